@@ -1,0 +1,155 @@
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+// prefetchRows is how many indices ahead a kernel asks for rows.
+const prefetchRows = 16
+
+// group walks an index list eight rows at a time, so that one horizontal
+// reduction yields eight dot products. It reads the arguments m, stride, rows,
+// width, idx, n and reach; reach is the number of indices it may prefetch by.
+type group struct {
+	idx, left Register
+	row       [lanes]GPVirtual // byte offsets of the current rows
+	mask      VecVirtual       // lanes of the current group that are real
+}
+
+// eachGroup emits the loop around body. A short last group repeats its first row.
+func eachGroup(masks Mem, body func(g *group)) {
+	g := &group{idx: arg("idx"), left: arg("n"), mask: YMM()}
+	for i := range g.row {
+		g.row[i] = GP64()
+	}
+	last := AllocLocal(vecBytes)
+	VPCMPEQD(g.mask, g.mask, g.mask)
+
+	Label("group")
+	g.prefetch()
+	CMPQ(g.left, U8(lanes))
+	JGE(LabelRef("full"))
+	loadMask(masks, g.left, g.mask)
+	given, first := YMM(), YMM()
+	VPMASKMOVD(Mem{Base: g.idx}, g.mask, given)
+	VPBROADCASTD(Mem{Base: g.idx}, first)
+	VPBLENDVB(g.mask, given, first, given)
+	VMOVDQU(given, last)
+	LEAQ(last, g.idx)
+	Label("full")
+	for i, r := range g.row {
+		rowOffset(Mem{Base: g.idx, Disp: 4 * i}, r)
+	}
+	body(g)
+	ADDQ(U8(vecBytes), g.idx)
+	SUBQ(U8(lanes), g.left)
+	JG(LabelRef("group"))
+}
+
+func (g *group) prefetch() {
+	CMPQ(argAddr("reach"), U8(prefetchRows+lanes))
+	JL(LabelRef("prefetched"))
+	SUBQ(U8(lanes), argAddr("reach"))
+	for i, r := range g.row {
+		MOVL(Mem{Base: g.idx, Disp: 4 * (prefetchRows + i)}, r.As32())
+		IMULQ(argAddr("stride"), r)
+	}
+	col, left := arg("m"), arg("width")
+	Label("line")
+	for _, r := range g.row {
+		PREFETCHT0(Mem{Base: col, Index: r, Scale: 1})
+	}
+	ADDQ(U8(lineBytes), col)
+	SUBQ(U8(lineBytes), left)
+	JG(LabelRef("line"))
+	Label("prefetched")
+}
+
+// eachColumn emits a loop over the rows' width beside the vector argument vec.
+func (g *group) eachColumn(vec string, body func(at Mem, row func(i int) Mem)) {
+	col, at, left := arg("m"), arg(vec), arg("width")
+	Label("along" + vec)
+	body(Mem{Base: at}, func(i int) Mem { return Mem{Base: col, Index: g.row[i], Scale: 1} })
+	ADDQ(U8(vecBytes), col)
+	ADDQ(U8(vecBytes), at)
+	SUBQ(U8(vecBytes), left)
+	JG(LabelRef("along" + vec))
+}
+
+// dots returns the products of the eight rows with the argument x.
+func (g *group) dots() VecVirtual {
+	acc, x := zeroed(lanes), YMM()
+	g.eachColumn("x", func(at Mem, row func(int) Mem) {
+		VMOVUPS(at, x)
+		for i := range acc {
+			VFMADD231PS(row(i), x, acc[i])
+		}
+	})
+	for i := 0; i < lanes; i += 2 {
+		VHADDPS(acc[i+1], acc[i], acc[i])
+	}
+	VHADDPS(acc[2], acc[0], acc[0])
+	VHADDPS(acc[6], acc[4], acc[4])
+	VPERM2F128(U8(0x21), acc[4], acc[0], x)
+	VBLENDPS(U8(0xf0), acc[4], acc[0], acc[0])
+	VADDPS(x, acc[0], acc[0])
+	return acc[0]
+}
+
+func gatherDot(masks Mem) {
+	function("gatherDotAVX2",
+		"func(out, x, m *float32, stride, rows, width int, idx *uint32, n, reach int) (ok bool)")
+	eachGroup(masks, func(g *group) {
+		s := g.dots()
+		out := arg("out")
+		CMPQ(g.left, U8(lanes))
+		JL(LabelRef("partial"))
+		VMOVUPS(s, Mem{Base: out})
+		ADDQ(U8(vecBytes), argAddr("out"))
+		JMP(LabelRef("stored"))
+		Label("partial")
+		VMASKMOVPS(s, g.mask, Mem{Base: out})
+		Label("stored")
+	})
+	leaveChecked()
+}
+
+func gatherNormal(masks Mem) {
+	function("gatherNormalAVX2", "func(y, x, m *float32, stride, rows, width int, idx *uint32, n, reach int,"+
+		" weights *float32, shift float32) (sum float32, ok bool)")
+	shift, total := broadcastArg("shift"), zeroed(1)[0]
+	spill := AllocLocal(vecBytes)
+	eachGroup(masks, func(g *group) {
+		t := g.dots()
+		VADDPS(shift, t, t)
+		VANDPS(g.mask, t, t)
+		weights, w := arg("weights"), YMM()
+		TESTQ(weights, weights)
+		JZ(LabelRef("weighted"))
+		VMASKMOVPS(Mem{Base: weights}, g.mask, w)
+		VMULPS(w, t, t)
+		ADDQ(U8(vecBytes), argAddr("weights"))
+		Label("weighted")
+		VADDPS(t, total, total)
+		VMOVUPS(t, spill)
+		var coef [lanes]VecVirtual
+		for i := range coef {
+			coef[i] = YMM()
+			VBROADCASTSS(spill.Offset(4*i), coef[i])
+		}
+		y := YMM()
+		g.eachColumn("y", func(at Mem, row func(int) Mem) {
+			VMOVUPS(at, y)
+			for i := range coef {
+				VFMADD231PS(row(i), coef[i], y)
+			}
+			VMOVUPS(y, at)
+		})
+	})
+	sum := sumLanes(total)
+	VZEROUPPER()
+	Store(sum, Return("sum"))
+	leaveChecked()
+}
