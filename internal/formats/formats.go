@@ -1,0 +1,10 @@
+// Package formats lists the kinds of stored file and their current versions.
+package formats
+
+import "github.com/cube3d/cube3d/internal/container"
+
+// The formats that this program writes.
+var (
+	Dataset = container.Format{Kind: "dataset", Version: 1}
+	Model   = container.Format{Kind: "model", Version: 1}
+)

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package mapping
+
+func adviseHuge([]byte) {}
+func adviseDrop([]byte) {}

@@ -1,0 +1,141 @@
+package dataset
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout"
+)
+
+// Options says how a dataset is built. The zero value builds a bipartite graph
+// in a scratch file that vanishes when the dataset is closed.
+type Options struct {
+	// Path, if set, is where the dataset is stored. It is written atomically,
+	// and replaces only another dataset.
+	Path string
+	// Graph puts sources and targets in one id space.
+	Graph bool
+	// Unweighted records that the values are only counts of rows.
+	Unweighted bool
+	// Duplicates merges repeated pairs. The default is Sum if Unweighted is
+	// set, and otherwise Last.
+	Duplicates Duplicates
+	// Threads defaults to every core.
+	Threads int
+	// TempDir holds scratch files. The default is os.TempDir.
+	TempDir string
+}
+
+// Builder collects edges for a dataset. It is not safe for concurrent use.
+type Builder struct {
+	opts Options
+	run  *run
+}
+
+// NewBuilder returns an empty builder. End it with Build or Discard.
+func NewBuilder(opts Options) *Builder {
+	opts.Threads = parallel.Threads(opts.Threads)
+	if opts.Unweighted {
+		opts.Duplicates = cmp.Or(opts.Duplicates, Sum)
+	}
+	opts.Duplicates = cmp.Or(opts.Duplicates, Last)
+	return &Builder{opts: opts, run: newRun(!opts.Graph)}
+}
+
+// Add adds an edge from u to v. It does not keep the slices.
+func (b *Builder) Add(u, v []byte, value float32) error {
+	if !(math.Abs(float64(value)) <= math.MaxFloat32) {
+		return fmt.Errorf("the pair %q, %q has the value %v; give a finite number", u, v, value)
+	}
+	return b.run.add(u, v, value)
+}
+
+// AddVertex makes sure that a vertex exists, even if no edge touches it.
+func (b *Builder) AddVertex(side layout.Side, id []byte) error {
+	_, err := b.run.dicts[side].intern(id)
+	return err
+}
+
+// Discard frees what was added. It does nothing after Build.
+func (b *Builder) Discard() { b.run.close() }
+
+// Build writes the dataset, opens it and empties the builder.
+func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
+	defer b.Discard()
+	if err := b.opts.Duplicates.Validate(); err != nil {
+		return nil, err
+	}
+	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir}
+	f, err := container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
+		info := Info{Bipartite: !b.opts.Graph, Unweighted: b.opts.Unweighted, Duplicates: b.opts.Duplicates}
+		if err := b.writeRun(ctx, w, &info); err != nil {
+			return err
+		}
+		return container.Finish(w, info)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return fromFile(f)
+}
+
+// writeRun writes a dataset whose edges are all in memory.
+func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info) error {
+	var mem mapping.Arena
+	defer mem.Close()
+	ids, err := b.run.number(ctx, &mem, b.opts.Threads)
+	if err != nil {
+		return err
+	}
+	for side, table := range ids {
+		info.Vertices[side] = table.Len()
+		if side == 0 || info.Bipartite {
+			container.Put(w, sectionName(layout.Side(side), "id_offsets"), table.Offsets)
+			container.Put(w, sectionName(layout.Side(side), "id_text"), table.Text)
+		}
+	}
+	rows := int64(b.run.edges)
+	byTarget, err := b.run.byTarget(ctx, ids, b.opts.Threads)
+	if err != nil {
+		return err
+	}
+	defer byTarget.mem.Close()
+	if pair, ok := byTarget.mergeRepeats(info.Duplicates); !ok {
+		return info.Duplicates.refusal(ids[layout.U].At(pair[layout.U]), ids[layout.V].At(pair[layout.V]))
+	}
+	for _, v := range byTarget.Values {
+		info.count(v)
+	}
+	info.Repeats = rows - info.Edges
+	byTarget.write(w)
+	bySource, err := byTarget.transpose(ctx, info.Vertices[layout.U], b.opts.Threads)
+	if err != nil {
+		return err
+	}
+	defer bySource.mem.Close()
+	bySource.write(w)
+	return nil
+}
+
+// count takes one more edge into account.
+func (info *Info) count(value float32) {
+	if info.Edges == 0 || value < info.Min {
+		info.Min = value
+	}
+	if info.Edges == 0 || value > info.Max {
+		info.Max = value
+	}
+	info.Edges++
+}
+
+func (s *sortedEdges) write(w *container.Writer) {
+	container.Put(w, sectionName(s.side, "offsets"), s.Offsets)
+	container.Put(w, sectionName(s.side, "neighbors"), s.Neighbors)
+	container.Put(w, sectionName(s.side, "values"), s.Values)
+}
