@@ -1,0 +1,62 @@
+package ingest
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// Options says how files are read. The zero value detects everything.
+type Options struct {
+	// Dataset says how Load builds its result. Its Threads also parse.
+	Dataset dataset.Options
+	// Format fixes the separator: "csv", "tsv", "semicolon", "pipe", "space" or
+	// "dat" (two colons).
+	Format string
+	// Columns gives the user, item and, if there is one, value columns, each by
+	// its name in the header or by its position from 1.
+	Columns []string
+	// Header says whether the first row holds names.
+	Header *bool
+	// Decimal is the decimal mark, "." or ",". The other one may then group thousands.
+	Decimal string
+	// IgnoreValues reads only the two ids of each row.
+	IgnoreValues bool
+	// SkipBadRows counts bad rows and goes on, instead of stopping at the first.
+	SkipBadRows bool
+	// Log receives what was detected and what was skipped.
+	Log *slog.Logger
+	// Progress is told how many bytes of a file were read. The total is -1 for a pipe.
+	Progress func(done, total int64)
+}
+
+// Validate reports options that no file could satisfy.
+func (o Options) Validate() error {
+	if o.Format != "" && !slices.ContainsFunc(separators, func(s separator) bool { return s.format == o.Format }) {
+		return fmt.Errorf("unknown format %q; use one of %s", o.Format,
+			strings.Join(mapped(separators, func(s separator) string { return s.format }), ", "))
+	}
+	if o.Decimal != "" && o.Decimal != "." && o.Decimal != "," {
+		return fmt.Errorf(`the decimal mark cannot be %q; use "." or ","`, o.Decimal)
+	}
+	if n := len(o.Columns); n == 1 || n > 3 {
+		return fmt.Errorf("%d columns were named; give user,item or user,item,value", n)
+	}
+	for _, column := range o.Columns {
+		if n, err := strconv.Atoi(column); column == "" || err == nil && n < 1 {
+			return fmt.Errorf("there is no column %q; give a name, or a position from 1", column)
+		}
+	}
+	return o.Dataset.Duplicates.Validate()
+}
+
+func (o Options) log() *slog.Logger {
+	if o.Log == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return o.Log
+}

@@ -1,0 +1,167 @@
+package ingest
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cube3d/cube3d/internal/parallel"
+)
+
+const (
+	// chunkBytes is how much text one goroutine parses at a time.
+	chunkBytes = 128 << 10
+	// maxLine is the longest row, in bytes.
+	maxLine = 4 << 20
+	// maxParsers is more than enough to keep the one consumer of rows busy.
+	maxParsers = 8
+)
+
+// chunker cuts a source into runs of whole records.
+type chunker struct {
+	src   *source
+	rest  []byte // read, but not yet in a chunk
+	ended bool
+}
+
+// more reads further into buf, making room if it is full.
+func (c *chunker) more(buf []byte) ([]byte, error) {
+	if len(buf) >= maxLine {
+		return nil, fmt.Errorf("%s has a line, or a preamble, of more than %d MiB; check that it holds one row a line",
+			c.src.name, maxLine>>20)
+	}
+	if len(buf) == cap(buf) || cap(buf) < chunkBytes {
+		buf = slices.Grow(buf, max(chunkBytes, len(buf)))
+	}
+	var err error
+	buf, c.ended, err = c.src.fill(buf)
+	return buf, err
+}
+
+// sniff reads until it has seen enough rows to choose a dialect.
+func (c *chunker) sniff(opts Options) (*dialect, error) {
+	for {
+		var err error
+		if c.rest, err = c.more(c.rest); err != nil {
+			return nil, err
+		}
+		newline, text := byte('\n'), c.rest
+		if bytes.Count(text, []byte{'\r'}) > 2*bytes.Count(text, []byte{'\n'}) {
+			newline = '\r'
+		}
+		if !c.ended {
+			if text = text[:bytes.LastIndexByte(text, newline)+1]; !hasRows(text, newline) && len(c.rest) < maxLine/2 {
+				continue
+			}
+		}
+		if d, err := sniff(c.src.name, text, newline, opts); d != nil || err != nil || c.ended {
+			return d, err
+		}
+	}
+}
+
+// hasRows reports whether text has a few lines that are not blank or comments.
+func hasRows(text []byte, newline byte) bool {
+	rows := 0
+	for line := range bytes.SplitSeq(text, []byte{newline}) {
+		if line = bytes.Trim(line, " \t\r,;|"); len(line) > 0 && !commentMark(line[0]) {
+			if rows++; rows > maxTitleRows {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// next returns the following chunk in buf, or nothing at the end.
+func (c *chunker) next(s *splitter, buf []byte) ([]byte, error) {
+	buf = append(buf[:0], c.rest...)
+	for !c.ended {
+		var err error
+		if buf, err = c.more(buf); err != nil {
+			return nil, err
+		}
+		if n := s.whole(buf); n > 0 && !c.ended {
+			c.rest = append(c.rest[:0], buf[n:]...)
+			return buf[:n], nil
+		}
+	}
+	c.rest = nil
+	return buf, nil
+}
+
+// tally follows the committed chunks of one file.
+type tally struct {
+	line, rows, comments, bad int64
+	firstBad                  error
+}
+
+func (t *tally) add(name string, c *chunk) {
+	if c.bad > 0 && t.bad == 0 {
+		t.firstBad = fmt.Errorf("%s:%d: %w", name, t.line+int64(c.badLine), c.badCause)
+	}
+	t.line += int64(c.lines)
+	t.rows += int64(len(c.rows))
+	t.comments += int64(c.comments)
+	t.bad += int64(c.bad)
+}
+
+func scanText(ctx context.Context, src *source, opts Options, visit func(Row) error) error {
+	in := &chunker{src: src}
+	d, err := in.sniff(opts)
+	if d == nil {
+		return err
+	}
+	in.rest = in.rest[d.start:]
+	if d.matrix != nil && d.matrix.Mirror != 0 {
+		visit = mirrored(d.matrix, visit)
+	}
+	threads := min(parallel.Threads(opts.Dataset.Threads), maxParsers)
+	chunks, seen := make([]chunk, 2*threads), tally{line: d.startLine}
+	err = parallel.Pipeline{
+		Threads: threads, Window: len(chunks),
+		Next: func(i int) (more bool, err error) {
+			c := &chunks[i%len(chunks)]
+			c.text, err = in.next(d.splitter, c.text)
+			return len(c.text) > 0, err
+		},
+		Work: func(_, i int) error {
+			d.parse(&chunks[i%len(chunks)], opts.SkipBadRows)
+			return nil
+		},
+		Commit: func(i int) error {
+			c := &chunks[i%len(chunks)]
+			for _, r := range c.rows {
+				u, v := c.text[r.u[0]:r.u[1]], c.text[r.v[0]:r.v[1]]
+				if err := visit(Row{u, v, r.value, d.value < 0, seen.line + int64(r.line)}); err != nil {
+					return err
+				}
+			}
+			if seen.add(src.name, c); seen.bad > 0 && !opts.SkipBadRows {
+				if seen.rows == 0 {
+					return fmt.Errorf("%w; fix the row, or choose the columns with --columns and --header", seen.firstBad)
+				}
+				return fmt.Errorf("%w; fix the row or pass --skip-bad-rows", seen.firstBad)
+			}
+			return nil
+		},
+	}.Run(ctx)
+	if err != nil {
+		return err
+	}
+	if d.matrix != nil && seen.rows+seen.bad != d.matrix.Entries {
+		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
+			src.name, seen.rows+seen.bad, d.matrix.Entries)
+	}
+	notes := slices.Concat([]string{fmt.Sprint(seen.rows, " rows")}, src.notes, d.describe())
+	if seen.comments > 0 && d.matrix == nil {
+		notes = append(notes, fmt.Sprint(seen.comments, " comment line(s)"))
+	}
+	opts.log().InfoContext(ctx, src.name+": "+strings.Join(notes, "; "))
+	if seen.bad > 0 {
+		opts.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", seen.bad, seen.firstBad))
+	}
+	return nil
+}
