@@ -1,0 +1,27 @@
+package singlecube_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/singlecube"
+	"github.com/cube3d/cube3d/upps"
+	"github.com/cube3d/cube3d/upps/uppstest"
+)
+
+func TestConforms(t *testing.T) {
+	for _, opts := range []singlecube.Options{{Grid: 1, Threads: 1}, {Grid: 1, Threads: 3}, {Grid: 2, Threads: 2}, {Grid: 5, Threads: 4}} {
+		t.Run(fmt.Sprintf("P=%d,threads=%d", opts.Grid, opts.Threads), func(t *testing.T) {
+			uppstest.Conform(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
+				opts.Layers = layers
+				e, err := singlecube.New(d, opts)
+				if err != nil {
+					t.Fatal(err)
+				}
+				t.Cleanup(e.Close)
+				return e
+			})
+		})
+	}
+}

@@ -1,0 +1,183 @@
+package singlecube
+
+import (
+	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// A batch is sized so that its temporaries and, over several rounds, its
+// neighbours stay in the first-level cache.
+const (
+	batchTempBytes = 8 << 10
+	batchFarBytes  = 24 << 10
+)
+
+// worker is one thread's frame and buffers.
+type worker struct {
+	frame   frame.Frame
+	slab    slab
+	buffers [][]byte // for each variable that is not in memory
+	offsets [2]uint64
+	// batchRows and batchEdges bound a batch of a Push or Pull.
+	batchRows, batchEdges int
+	_                     [lineBytes]byte // keeps neighbouring workers apart
+}
+
+func (w *worker) prepare(p *pass) error {
+	var tempBytes, farBytes int
+	for _, b := range p.vars {
+		if b.local() {
+			tempBytes += b.rowBytes
+		} else if b.Axis == frame.Far {
+			farBytes += b.rowBytes
+		}
+	}
+	w.batchRows, w.batchEdges = p.limits.rows, p.limits.giant
+	if tempBytes > 0 && p.plan.Kind == engine.Aggregate {
+		w.batchRows = min(max(batchTempBytes/tempBytes, 1), w.batchRows)
+		if p.plan.Rounds > 1 {
+			w.batchEdges = batchFarBytes / max(farBytes, 1)
+		}
+	}
+	size := func(b *binding) int {
+		switch {
+		case b.inMemory || b.Axis == frame.Far:
+			return 0
+		case b.Axis == frame.ByEdge:
+			return p.limits.giant * b.rowBytes
+		case b.local():
+			return w.batchRows * b.rowBytes
+		}
+		return p.limits.rows * b.rowBytes
+	}
+	total := 0
+	for k := range p.vars {
+		total += lines(size(&p.vars[k]))
+	}
+	if err := w.slab.reset(total); err != nil {
+		return err
+	}
+	w.buffers = w.buffers[:0]
+	for k := range p.vars {
+		w.buffers = append(w.buffers, w.slab.take(size(&p.vars[k])))
+	}
+	return nil
+}
+
+func (w *worker) run(p *pass, s *sweep, t task, r *result) error {
+	if err := w.load(p, s, t, r); err != nil {
+		return err
+	}
+	if p.plan.Kind == engine.Aggregate {
+		w.aggregate(p, s, t.endRow-t.row)
+	} else {
+		w.update(p, s, t)
+	}
+	for k := range p.vars {
+		if b := &p.vars[k]; b.write && !b.inMemory && b.table != nil && b.Stages&s.stages != 0 {
+			lo, _ := b.span(t)
+			if err := b.table.write(w.frame.Task().Views[k].Data, lo); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// load points the frame at a task, staging the rows that are not in memory.
+func (w *worker) load(p *pass, s *sweep, t task, r *result) error {
+	clear(r.sums)
+	task := w.frame.Task()
+	*task = frame.Task{Side: p.plan.Side, Vertex: t.row, Sums: r.sums, Views: task.Views[:0]}
+	if p.grid != nil && t.endRow > t.row && s.stages&frame.Gather != 0 {
+		strip := p.grid.Strip(s.strip)
+		lo, hi := p.grid.Far(s.strip)
+		task.FarVertex, task.FarRows = lo, hi-lo
+		task.Offsets, task.Neighbors = strip.Offsets[t.row:t.endRow+1], strip.Neighbors[t.edge:t.endEdge:t.endEdge]
+		if t.partial {
+			w.offsets = [2]uint64{uint64(t.edge), uint64(t.endEdge)}
+			task.Offsets = w.offsets[:]
+		}
+	}
+	for k := range p.vars {
+		b := &p.vars[k]
+		view := b.View
+		lo, hi := b.span(t)
+		switch {
+		case b.Stages&s.stages == 0:
+		case b.Axis == frame.Far:
+			view.Data = b.rows(task.FarVertex, task.FarVertex+task.FarRows)
+		case t.partial && r.shares[k] != nil:
+			view.Data = r.shares[k]
+			b.Spec.Init(view.Data)
+		case b.inMemory:
+			view.Data = b.rows(lo, hi)
+		case b.local() && p.plan.Kind == engine.Aggregate:
+			view.Data, view.Axis = w.buffers[k], frame.ByBatch
+		default:
+			view.Data = w.buffers[k][:(hi-lo)*b.rowBytes]
+			if b.read || s.round > 0 {
+				if err := b.table.read(view.Data, lo); err != nil {
+					return err
+				}
+			}
+		}
+		task.Views = append(task.Views, view)
+	}
+	return nil
+}
+
+func (w *worker) call(p *pass, s *sweep, stage frame.Stage, round int) {
+	if s.stages&stage == 0 {
+		return
+	}
+	w.frame.Enter(stage, round)
+	if stage == frame.Gather {
+		p.plan.Gather.Run((*upps.Batch)(&w.frame))
+	} else {
+		p.plan.Apply.Run((*upps.Batch)(&w.frame))
+	}
+}
+
+// update runs a task of an update or a Sink as one batch.
+func (w *worker) update(p *pass, s *sweep, t task) {
+	for _, view := range w.frame.Task().Views {
+		if p.First && view.Spec.Class == frame.Accumulator {
+			view.Spec.Init(view.Data)
+		}
+	}
+	if p.plan.Kind == engine.UpdateEdge {
+		w.frame.SelectEdges(t.endEdge - t.edge)
+	} else {
+		w.frame.SelectVertices(0, t.endRow-t.row)
+	}
+	w.call(p, s, frame.Gather, 0)
+	if p.plan.Kind == engine.Sink {
+		w.frame.SelectEdges(t.endEdge - t.edge)
+	}
+	w.call(p, s, frame.Apply, 0)
+}
+
+// aggregate runs a task of a Push or Pull, taking each batch through all the
+// sweep's rounds before the next.
+func (w *worker) aggregate(p *pass, s *sweep, rows int) {
+	task := w.frame.Task()
+	for lo, hi := 0, 0; lo < rows; lo = hi {
+		hi = min(lo+w.batchRows, rows)
+		if limit := uint64(w.batchEdges); task.Offsets != nil && task.Offsets[hi]-task.Offsets[lo] > limit {
+			for hi = lo + 1; hi < rows && task.Offsets[hi+1]-task.Offsets[lo] <= limit; hi++ {
+			}
+		}
+		w.frame.SelectVertices(lo, hi)
+		for round := s.round; round < s.round+s.rounds; round++ {
+			for k := range task.Views {
+				if v := &task.Views[k]; v.Axis == frame.ByBatch && (round == 0 || v.Spec.Class == frame.Accumulator) {
+					v.Spec.Init(v.Data[:(hi-lo)*p.vars[k].rowBytes])
+				}
+			}
+			w.call(p, s, frame.Gather, round)
+			w.call(p, s, frame.Apply, round)
+		}
+	}
+}

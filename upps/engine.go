@@ -1,0 +1,108 @@
+package upps
+
+import (
+	"context"
+
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// Engine runs operations on one graph, one at a time. After an operation fails,
+// what it was to write is undefined. A kernel's panic is returned as an error.
+//
+// Engines come from this module. Do not implement the interface: it may grow.
+type Engine interface {
+	// Dataset is the graph.
+	Dataset() *dataset.Dataset
+	// Layers is L, the number of parts that layered variables are cut into.
+	Layers() int
+
+	// UpdateVertex calls op.Apply once for each vertex, with whole vectors.
+	//
+	// With a combiner, whole vectors are never brought together: op.Gather adds
+	// each layer's contribution to op.Acc, and Apply then sees the totals and
+	// shared properties only.
+	UpdateVertex(ctx context.Context, op Op) error
+	// UpdateVertexU is UpdateVertex on the sources' side of a bipartite graph.
+	UpdateVertexU(ctx context.Context, op Op) error
+	// UpdateVertexV is UpdateVertex on the targets' side of a bipartite graph.
+	UpdateVertexV(ctx context.Context, op Op) error
+	// UpdateEdge is UpdateVertex for edges.
+	UpdateEdge(ctx context.Context, op Op) error
+
+	// Push updates each target from its edges and their sources.
+	//
+	// In each layer and round, op.Gather sees every edge once and adds to its
+	// vertex's op.Acc. A vertex's edges may come over several calls, and a vertex
+	// may come with none. Then op.Apply, if there is one, sees every vertex once,
+	// with its totals. Gather may write edge properties; Apply writes the vertex.
+	//
+	// Far values are those from before the layer began, even where Apply writes
+	// the same property.
+	Push(ctx context.Context, op Op) error
+	// Pull is Push against the edges: it updates each source from its targets.
+	Pull(ctx context.Context, op Op) error
+
+	// Sink updates each edge from its two ends. In each layer, op.Gather sees
+	// every edge once, in a batch of sources whose far ends are the targets.
+	//
+	// With op.Acc, Sink is fused with an UpdateEdge that has a combiner. Gather
+	// adds to a row of Acc for each edge, and op.Apply then sees each edge once
+	// with the totals over all layers. No vector is stored for an edge.
+	Sink(ctx context.Context, op Op) error
+
+	// Scan calls stage.Run on one side's vertices in order, with whole vectors
+	// and never concurrently. It is how results leave an engine.
+	Scan(ctx context.Context, side layout.Side, stage Stage) error
+	// Drop frees properties. If used again, they are zero.
+	Drop(props ...Var)
+}
+
+// Op describes an operation. The Engine method that it is passed to says what
+// its kernels see.
+type Op struct {
+	// Name appears in errors and reports.
+	Name string
+	// Span says how the operation treats layers.
+	Span Span
+	// Rounds repeats a Push's or Pull's Gather and Apply, within each layer. Acc
+	// starts afresh each round; State carries over. It suits an iterative solver
+	// at each vertex: where a vertex's edges are together, all its rounds run
+	// back to back while its neighbours are in the cache. The default is 1.
+	Rounds int
+	// Far lists the vertex properties that Gather reads at the other end of edges.
+	Far []Var
+	// Acc lists the accumulators, which both kernels see.
+	Acc []Var
+
+	Gather, Apply Stage
+
+	// Sums receives global sums. Kernels add to [Batch.Sums], and the totals over
+	// all batches, rounds and layers replace what is here.
+	Sums []float64
+}
+
+// Stage is a kernel and the variables of its own batch that it uses.
+type Stage struct {
+	// Reads lists what Run reads, and Writes what it changes. A property that
+	// the operation writes and never reads starts undefined and must be set in full.
+	Reads, Writes []Var
+	Run           func(b *Batch)
+}
+
+// Span says how an operation treats layers. One that names no layered variable
+// runs once, whatever its span.
+type Span int
+
+const (
+	// Usual is Whole for an update without a combiner, and otherwise PerLayer.
+	Usual Span = iota
+	// PerLayer runs the layers independently, so only layered properties can be
+	// written, except by a combiner's Apply. Nothing crosses between layers.
+	PerLayer
+	// InOrder runs the layers one after another. Shared properties can be
+	// written, and each layer sees what the one before left.
+	InOrder
+	// Whole runs once, on whole vectors. It forgoes what layers save.
+	Whole
+)

@@ -1,0 +1,230 @@
+// Package uppstest helps to test UPPS programs and engines. [NewSerial] is a
+// naive engine to check a program on, and [Conform] is the suite that every
+// engine passes.
+package uppstest
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// NewSerial returns an engine that is slow, simple and as strict as the model
+// allows. It calls kernels with one vertex or one edge at a time, gives each
+// edge a fresh accumulator, fills what is undefined with garbage, and fails if a
+// kernel changes what its stage only reads. A program that works on it relies on
+// nothing that a faster engine may do differently.
+func NewSerial(d *dataset.Dataset, layers int) upps.Engine {
+	s := &serial{data: d, layers: max(layers, 1), stored: map[place][]byte{}}
+	s.Operations = engine.NewOperations(d.Info().Bipartite, s.run)
+	out := d.Adjacency(layout.U)
+	for u := range d.Info().Vertices[layout.U] {
+		targets, _ := out.Row(u)
+		for _, v := range targets {
+			s.edges = append(s.edges, [2]int{u, int(v)})
+		}
+	}
+	s.stored[place{spec: frame.Value}] = slices.Clone(cast.Bytes(out.Values))
+	return s
+}
+
+type serial struct {
+	engine.Operations
+	data   *dataset.Dataset
+	layers int
+	edges  [][2]int
+	stored map[place][]byte // whole rows
+	frame  frame.Frame
+}
+
+type place struct {
+	spec *frame.Spec
+	side layout.Side
+}
+
+func (s *serial) Dataset() *dataset.Dataset { return s.data }
+func (s *serial) Layers() int               { return s.layers }
+
+func (s *serial) Drop(props ...upps.Var) {
+	for _, v := range props {
+		s.drop(frame.SpecOf(v))
+	}
+}
+
+func (s *serial) drop(spec *frame.Spec) {
+	if spec != frame.Value {
+		delete(s.stored, place{spec, layout.U})
+		delete(s.stored, place{spec, layout.V})
+	}
+}
+
+// array is one layer of a variable.
+type array struct {
+	engine.Use
+	all    []byte
+	lo, hi int // elements
+}
+
+func (a *array) rows() int { return len(a.all) / (a.Spec.Size * a.Spec.ElemSize) }
+
+func (a *array) row(i int) []byte {
+	at := i * a.Spec.Size
+	return a.all[(at+a.lo)*a.Spec.ElemSize : (at+a.hi)*a.Spec.ElemSize]
+}
+
+func (a *array) fill(set func(row []byte)) {
+	for i := range a.rows() {
+		set(a.row(i))
+	}
+}
+
+func (s *serial) array(u engine.Use, side layout.Side, layer int) *array {
+	if u.Axis == frame.Far {
+		side = side.Other()
+	}
+	rows := s.data.Info().Vertices[side]
+	if u.Axis == frame.ByEdge {
+		rows = len(s.edges)
+	}
+	if u.Axis == frame.ByEdge || !s.data.Info().Bipartite {
+		side = layout.U
+	}
+	at := place{u.Spec, side}
+	if s.stored[at] == nil {
+		s.stored[at] = make([]byte, rows*u.Spec.Size*u.Spec.ElemSize)
+	}
+	a := &array{Use: u, all: s.stored[at]}
+	a.lo, a.hi = u.Spec.Range(s.layers, layer)
+	if u.Axis == frame.Far {
+		a.all = slices.Clone(a.all)
+	}
+	return a
+}
+
+func (s *serial) run(ctx context.Context, p *engine.Plan) error {
+	defer func() {
+		for _, u := range p.Uses {
+			if u.Spec.Temporary() {
+				s.drop(u.Spec)
+			}
+		}
+	}()
+	for _, pass := range p.Passes(s.layers) {
+		r := &serialPass{serial: s, plan: p}
+		for _, u := range p.Uses {
+			r.arrays = append(r.arrays, s.array(u, p.Side, pass.Layer))
+		}
+		for round := range p.Rounds {
+			r.round = round
+			r.reset(pass)
+			if err := r.runRound(ctx, pass.Stages); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+type serialPass struct {
+	*serial
+	plan   *engine.Plan
+	arrays []*array
+	round  int
+}
+
+func (r *serialPass) reset(pass engine.Pass) {
+	for _, a := range r.arrays {
+		switch {
+		case a.Spec.Class == frame.Accumulator && (pass.First || !r.plan.Combines()),
+			a.Spec.Class == frame.State && r.round == 0:
+			a.fill(a.Spec.Init)
+		case a.Reads == 0 && r.round == 0:
+			a.fill(func(row []byte) { copy(row, bytes.Repeat([]byte{0xff}, len(row))) })
+		}
+	}
+}
+
+// none stands for a batch's missing vertex or edge.
+const none = -1
+
+func (r *serialPass) runRound(ctx context.Context, stages frame.Stage) error {
+	kind, side := r.plan.Kind, r.plan.Side
+	for _, stage := range []frame.Stage{frame.Gather, frame.Apply} {
+		onEdges := kind == engine.UpdateEdge || kind == engine.Sink || kind == engine.Aggregate && stage == frame.Gather
+		n := r.data.Info().Vertices[side]
+		if onEdges {
+			n = len(r.edges)
+		}
+		for i := 0; i < n && stages&stage != 0; i++ {
+			vertex, edge := i, none
+			if onEdges {
+				vertex, edge = r.edges[i][side], i
+			}
+			if kind == engine.UpdateEdge || kind == engine.Sink && stage == frame.Apply {
+				vertex = none
+			}
+			if err := r.call(stage, vertex, edge); err != nil {
+				return err
+			}
+		}
+	}
+	return context.Cause(ctx)
+}
+
+// call runs a kernel on copies of one vertex's and one edge's rows.
+func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
+	task := r.frame.Task()
+	*task = frame.Task{Side: r.plan.Side, Vertex: vertex, Sums: r.plan.Sums, Views: task.Views[:0]}
+	if vertex != none && edge != none {
+		task.Offsets, task.Neighbors = []uint64{0, 1}, []uint32{0}
+		task.FarVertex, task.FarRows = r.edges[edge][r.plan.Side.Other()], 1
+	}
+	index := [...]int{frame.ByVertex: vertex, frame.ByEdge: edge, frame.Far: task.FarVertex}
+	var used []*array
+	for _, a := range r.arrays {
+		if (a.Reads|a.Writes)&stage != 0 {
+			data := alignedCopy(a.row(index[a.Axis]))
+			if a.Spec.Class == frame.Accumulator && stage == frame.Gather {
+				a.Spec.Init(data)
+			}
+			used = append(used, a)
+			task.Views = append(task.Views, frame.View{
+				Spec: a.Spec, Axis: a.Axis, Stages: stage, Data: data, First: a.lo, Width: a.hi - a.lo,
+			})
+		}
+	}
+	if vertex == none {
+		r.frame.SelectEdges(1)
+	} else {
+		r.frame.SelectVertices(0, 1)
+	}
+	r.frame.Enter(stage, r.round)
+	if stage == frame.Gather {
+		r.plan.Gather.Run((*upps.Batch)(&r.frame))
+	} else {
+		r.plan.Apply.Run((*upps.Batch)(&r.frame))
+	}
+	for k, a := range used {
+		switch row, data := a.row(index[a.Axis]), task.Views[k].Data; {
+		case a.Spec.Class == frame.Accumulator && stage == frame.Gather:
+			a.Spec.Fold(row, data)
+		case a.Writes&stage != 0:
+			copy(row, data)
+		case !bytes.Equal(row, data):
+			return fmt.Errorf("a kernel changed %q, which its stage does not list in Writes", a.Spec.Name)
+		}
+	}
+	return nil
+}
+
+func alignedCopy(b []byte) []byte {
+	return append(cast.Bytes(make([]uint64, (len(b)+7)/8))[:0], b...)
+}
