@@ -1,0 +1,68 @@
+package cf
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+type candidate struct {
+	item  uint32
+	score float32
+}
+
+// compareCandidates puts higher scores first, and equal scores in order of item.
+func compareCandidates(a, b candidate) int {
+	return cmp.Or(cmp.Compare(b.score, a.score), cmp.Compare(a.item, b.item))
+}
+
+// best keeps one user's best unseen items. Items must be offered in rising order.
+type best struct {
+	// heap has its worst candidate first once it is full. Its capacity is N.
+	heap []candidate
+	seen []uint32
+}
+
+// floor is the score that an item must beat.
+func (b *best) floor() float32 {
+	if len(b.heap) < cap(b.heap) {
+		return float32(math.Inf(-1))
+	}
+	return b.heap[0].score
+}
+
+func (b *best) offer(c candidate) {
+	for len(b.seen) > 0 && b.seen[0] < c.item {
+		b.seen = b.seen[1:]
+	}
+	switch {
+	case len(b.seen) > 0 && b.seen[0] == c.item:
+	case len(b.heap) < cap(b.heap):
+		if b.heap = append(b.heap, c); len(b.heap) == cap(b.heap) {
+			for i := len(b.heap)/2 - 1; i >= 0; i-- {
+				b.sink(i, b.heap[i])
+			}
+		}
+	case c.score > b.heap[0].score:
+		b.sink(0, c)
+	}
+}
+
+// sink places c at or below position i. It is written out because
+// container/heap would cost an interface call for each comparison.
+func (b *best) sink(i int, c candidate) {
+	worse := func(x, y candidate) bool { return x.score < y.score || x.score == y.score && x.item > y.item }
+	for child := 2*i + 1; child < len(b.heap); i, child = child, 2*child+1 {
+		if child+1 < len(b.heap) && worse(b.heap[child+1], b.heap[child]) {
+			child++
+		}
+		if !worse(b.heap[child], c) {
+			break
+		}
+		b.heap[i] = b.heap[child]
+	}
+	b.heap[i] = c
+}
+
+// sort puts the candidates best first. Nothing may be offered afterwards.
+func (b *best) sort() { slices.SortFunc(b.heap, compareCandidates) }

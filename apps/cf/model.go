@@ -1,0 +1,130 @@
+package cf
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/linalg"
+)
+
+// Info describes a model.
+type Info struct {
+	FormatVersion int `json:"-"`
+	Users         int `json:"users"`
+	Items         int `json:"items"`
+	// Edges is the number of pairs that it was trained on.
+	Edges int64 `json:"edges"`
+	// Mean is μ: the mean rating, or 0 for implicit feedback.
+	Mean float64 `json:"mean"`
+	// Min and Max bound the values that it was trained on.
+	Min      float32  `json:"min"`
+	Max      float32  `json:"max"`
+	Settings Settings `json:"settings"`
+}
+
+// Model is a trained recommender: ids, factors, biases and the items that each
+// user has seen. It needs neither its dataset nor its engine, and it is safe for
+// concurrent use.
+type Model struct {
+	file         *container.File
+	info         Info
+	users, items modelSide
+	seenOffsets  []uint64
+	seenItems    []uint32
+	countSums    []uint64 // running totals of each item's users
+}
+
+type modelSide struct {
+	ids     dataset.IDs
+	factors linalg.Matrix
+	biases  []float32
+}
+
+// unknown stands for a user or an item that the model does not have.
+const unknown = -1
+
+func (s *modelSide) find(id []byte) int {
+	if at, ok := s.ids.Find(id); ok {
+		return at
+	}
+	return unknown
+}
+
+func (s *modelSide) bias(i int) float64 {
+	if i == unknown {
+		return 0
+	}
+	return float64(s.biases[i])
+}
+
+func (m *Model) side(side layout.Side) *modelSide {
+	if side == layout.U {
+		return &m.users
+	}
+	return &m.items
+}
+
+// The sides of a model and of its dataset.
+const (
+	Users = layout.U
+	Items = layout.V
+)
+
+// Info describes the model.
+func (m *Model) Info() Info { return m.info }
+
+// IDs returns the ids of the Users or the Items, in the order of the rows of
+// Factors and Biases. They are valid until Close.
+func (m *Model) IDs(side layout.Side) dataset.IDs { return m.side(side).ids }
+
+// Factors returns a copy of the Users' or the Items' factors, a row for each.
+// They are on the ratings' own scale: a prediction, before clipping, is the
+// mean plus both biases plus the product of the two rows.
+func (m *Model) Factors(side layout.Side) *mat.Dense { return m.side(side).factors.Dense() }
+
+// Biases returns a copy of the Users' or the Items' biases.
+func (m *Model) Biases(side layout.Side) *mat.VecDense {
+	biases := m.side(side).biases
+	return mat.NewVecDense(len(biases), linalg.NewMatrix(1, len(biases), biases).Dense().RawMatrix().Data)
+}
+
+// Predict returns the rating that user would give item, clipped to the range of
+// the training data, or an implicit model's preference. If either id is new,
+// known is false and the prediction is the mean plus whichever bias there is.
+func (m *Model) Predict(user, item string) (prediction float64, known bool) {
+	return m.predict(m.users.find([]byte(user)), m.items.find([]byte(item)))
+}
+
+func (m *Model) predict(user, item int) (prediction float64, known bool) {
+	score := m.items.bias(item)
+	if known = user != unknown && item != unknown; known {
+		score += float64(linalg.Dot(m.users.factors.Row(user), m.items.factors.Row(item)))
+	}
+	return m.complete(user, score), known
+}
+
+// complete turns the terms that depend on the item into a prediction.
+func (m *Model) complete(user int, score float64) float64 {
+	if m.info.Settings.Implicit {
+		return score
+	}
+	return min(max(m.info.Mean+m.users.bias(user)+score, float64(m.info.Min)), float64(m.info.Max))
+}
+
+// seen returns a user's training items, in rising order.
+func (m *Model) seen(user int) []uint32 {
+	return m.seenItems[m.seenOffsets[user]:m.seenOffsets[user+1]]
+}
+
+// Save writes the model to path atomically. It replaces only another model.
+func (m *Model) Save(ctx context.Context, path string) error { return m.file.Save(ctx, path) }
+
+// Close frees the model, which must not be used again.
+func (m *Model) Close() {
+	m.file.Close()
+	*m = Model{file: m.file, info: m.info}
+}

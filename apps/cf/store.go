@@ -1,0 +1,117 @@
+package cf
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// sidePrefix starts the names of a side's sections.
+var sidePrefix = [2]string{layout.U: "user.", layout.V: "item."}
+
+// store writes the model, on the ratings' own scale, and opens it.
+func (p *problem) store(ctx context.Context, path string) (*Model, error) {
+	data := p.engine.Dataset()
+	from, stats := container.FileOf(data), data.Info()
+	f, err := container.Create(ctx, formats.Model, container.Place{Path: path}, func(w *container.Writer) error {
+		for _, side := range []layout.Side{layout.U, layout.V} {
+			prefix, ids := sidePrefix[side], data.IDs(side)
+			container.Copy(w, prefix+"id_offsets", from, ids.Offsets)
+			container.Copy(w, prefix+"id_text", from, ids.Text)
+			w.Section(prefix + "factors")
+			if err := p.export(ctx, w, side, p.factors, p.Rank, math.Sqrt(p.spread)); err != nil {
+				return err
+			}
+			w.Section(prefix + "biases")
+			if err := p.export(ctx, w, side, p.bias, 1, p.spread); err != nil {
+				return err
+			}
+		}
+		container.Copy(w, "seen.offsets", from, data.Adjacency(layout.U).Offsets)
+		container.Copy(w, "seen.items", from, data.Adjacency(layout.U).Neighbors)
+		container.Copy(w, "item.count_sums", from, data.Adjacency(layout.V).Offsets)
+		return container.Finish(w, Info{
+			Users: stats.Vertices[layout.U], Items: stats.Vertices[layout.V], Edges: stats.Edges,
+			Mean: p.mean, Min: stats.Min, Max: stats.Max, Settings: p.Settings,
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return fromFile(f)
+}
+
+// export writes the first cols columns of a property, times scale.
+func (p *problem) export(ctx context.Context, w *container.Writer, side layout.Side, prop upps.Prop[float32], cols int, scale float64) error {
+	return p.engine.Scan(ctx, side, upps.Stage{Reads: vars{prop}, Run: func(b *upps.Batch) {
+		rows, out := prop.In(b), b.Scratch(b.Len() * cols)[:0]
+		for i := range b.Len() {
+			for _, v := range rows.Row(i)[:cols] {
+				out = append(out, float32(min(max(float64(v)*scale, -math.MaxFloat32), math.MaxFloat32)))
+			}
+		}
+		_, _ = w.Write(cast.Bytes(out)) // Finish reports the error.
+	}})
+}
+
+// Open maps the model at path, after checking all of it.
+func Open(ctx context.Context, path string) (*Model, error) {
+	f, err := container.Open(ctx, path, formats.Model)
+	if err != nil {
+		return nil, err
+	}
+	m, err := fromFile(f)
+	if err != nil {
+		return nil, err
+	}
+	err = cmp.Or(
+		container.CheckOffsets(ctx, f, m.users.ids.Offsets, len(m.users.ids.Text)),
+		container.CheckOffsets(ctx, f, m.items.ids.Offsets, len(m.items.ids.Text)),
+		container.CheckOffsets(ctx, f, m.seenOffsets, len(m.seenItems)))
+	if err != nil {
+		m.Close()
+		return nil, err
+	}
+	return m, nil
+}
+
+// fromFile takes over f, and closes it on failure.
+func fromFile(f *container.File) (*Model, error) {
+	m := &Model{file: f, info: container.Meta[Info](f)}
+	m.info.FormatVersion = f.Format.Version
+	rank := m.info.Settings.Rank
+	if rank < 1 || rank > MaxRank {
+		f.Close()
+		return nil, f.Damaged("its rank is out of range")
+	}
+	load := func(side layout.Side, n int) modelSide {
+		prefix := sidePrefix[side]
+		return modelSide{
+			ids: dataset.IDs{
+				Offsets: container.Get[uint64](f, prefix+"id_offsets", int64(n)+1),
+				Text:    container.Get[byte](f, prefix+"id_text", container.AnyLength),
+			},
+			factors: linalg.Matrix{
+				Rows: n, Cols: rank, Stride: rank, Data: container.Get[float32](f, prefix+"factors", int64(n)*int64(rank)),
+			},
+			biases: container.Get[float32](f, prefix+"biases", int64(n)),
+		}
+	}
+	m.users, m.items = load(layout.U, m.info.Users), load(layout.V, m.info.Items)
+	m.seenOffsets = container.Get[uint64](f, "seen.offsets", int64(m.info.Users)+1)
+	m.seenItems = container.Get[uint32](f, "seen.items", m.info.Edges)
+	m.countSums = container.Get[uint64](f, "item.count_sums", int64(m.info.Items)+1)
+	if err := f.Err(); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return m, nil
+}

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/layout/ingest"
+)
+
+type evalFlags struct {
+	input  inputFlags
+	out    output
+	top    int
+	asJSON bool
+}
+
+type evaluation struct {
+	RMSE    *float64 `json:"rmse,omitempty"`
+	MAE     *float64 `json:"mae,omitempty"`
+	Rows    int64    `json:"rows"`
+	Unknown int64    `json:"unknown"`
+	*ranking
+}
+
+type ranking struct {
+	Top       int     `json:"top"`
+	Users     int     `json:"users"`
+	Precision float64 `json:"precision"`
+	Recall    float64 `json:"recall"`
+	NDCG      float64 `json:"ndcg"`
+	MAP       float64 `json:"map"`
+}
+
+func (a *app) evalCommand() *cobra.Command {
+	var f evalFlags
+	cmd := &cobra.Command{
+		Use:   "eval MODEL TEST",
+		Short: "Measure a model on held-out rows",
+		Long: `Measure a model on held-out rows.
+
+RMSE and MAE cover every row; "unknown" counts those with a new user or item.
+Precision, recall, NDCG and MAP are means over the test users that the model knows.`,
+		Example: `  cube eval model test.csv
+  cube eval model test.csv --top 20 --json`,
+		Args: arguments("MODEL", "TEST"),
+	}
+	cmd.RunE = a.action(func(ctx context.Context, args []string) error {
+		if err := positive("top", f.top); err != nil && cmd.Flags().Changed("top") {
+			return err
+		}
+		return a.eval(ctx, &f, args[0], args[1])
+	})
+	cmd.Flags().IntVar(&f.top, "top", 0, "rank this many items for each user (default 10 for implicit models)")
+	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print JSON")
+	f.out.register(cmd.Flags())
+	f.input.register(cmd.Flags())
+	return cmd
+}
+
+func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error {
+	opts, err := a.readOptions(&f.input)
+	if err != nil {
+		return err
+	}
+	m, err := openModel(ctx, model, &f.out, test)
+	if err != nil {
+		return err
+	}
+	defer m.Close()
+	implicit, rated := m.Info().Settings.Implicit, true
+	if implicit && f.top == 0 {
+		f.top = defaultTop
+	}
+	e := cf.NewEvaluator(m, cf.EvalOptions{Top: f.top, Threads: a.threads, TempDir: a.tempDir})
+	defer e.Discard()
+	err = ingest.Scan(ctx, opts, test, func(r ingest.Row) error {
+		if rated = implicit || !r.Unweighted; !rated && f.top == 0 {
+			return fmt.Errorf("%s has no column of ratings; name it with --columns, or pass --top to measure ranking only", test)
+		}
+		return e.Add(r.U, r.V, r.Value)
+	})
+	if err != nil {
+		return err
+	}
+	metrics, err := e.Metrics(ctx)
+	if err != nil {
+		return fmt.Errorf("%s: %w", test, err)
+	}
+	result := evaluation{Rows: metrics.Rows, Unknown: metrics.Unknown, ranking: (*ranking)(metrics.Ranking)}
+	if rated {
+		result.RMSE, result.MAE = &metrics.RMSE, &metrics.MAE
+	}
+	if metrics.Unknown == metrics.Rows {
+		a.notef("every row has an unknown user or item; check that the columns are in the order used for training")
+	}
+	return record(&f.out, f.asJSON, result)
+}

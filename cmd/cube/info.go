@@ -1,0 +1,92 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+type summary struct {
+	Kind          string  `json:"kind"`
+	FormatVersion int     `json:"format_version"`
+	Users         *int    `json:"users,omitempty"`
+	Items         *int    `json:"items,omitempty"`
+	Vertices      *int    `json:"vertices,omitempty"`
+	Edges         int64   `json:"edges"`
+	Min           float32 `json:"min"`
+	Max           float32 `json:"max"`
+}
+
+type datasetSummary struct {
+	summary
+	Unweighted bool               `json:"unweighted"`
+	Repeats    int64              `json:"repeats"`
+	Duplicates dataset.Duplicates `json:"duplicates"`
+}
+
+type modelSummary struct {
+	summary
+	Mean float64 `json:"mean"`
+	cf.Settings
+}
+
+func (a *app) infoCommand() *cobra.Command {
+	var input inputFlags
+	var out output
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "info INPUT|MODEL",
+		Short: "Check and describe a file, a dataset or a model",
+		Example: `  cube info ratings.csv
+  cube info model --json`,
+		Args: arguments("INPUT..."),
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			if err := out.check(args...); err != nil {
+				return err
+			}
+			if len(args) == 1 && container.KindOf(args[0]) == formats.Model.Kind {
+				m, err := cf.Open(ctx, args[0])
+				if err != nil {
+					return err
+				}
+				defer m.Close()
+				return record(&out, asJSON, describeModel(m.Info()))
+			}
+			d, err := a.load(ctx, &input, false, args)
+			if err != nil {
+				return err
+			}
+			defer d.Close()
+			return record(&out, asJSON, describeDataset(d.Info()))
+		}),
+	}
+	flags := cmd.Flags()
+	flags.BoolVar(&asJSON, "json", false, "print JSON")
+	flags.BoolVar(&input.Dataset.Graph, "graph", false, "both id columns name the same vertices")
+	out.register(flags)
+	input.registerBuild(flags)
+	return cmd
+}
+
+func describeDataset(info dataset.Info) datasetSummary {
+	s := summary{Kind: formats.Dataset.Kind, FormatVersion: info.FormatVersion, Edges: info.Edges, Min: info.Min, Max: info.Max}
+	if info.Bipartite {
+		s.Users, s.Items = &info.Vertices[layout.U], &info.Vertices[layout.V]
+	} else {
+		s.Vertices = &info.Vertices[layout.U]
+	}
+	return datasetSummary{s, info.Unweighted, info.Repeats, info.Duplicates}
+}
+
+func describeModel(info cf.Info) modelSummary {
+	return modelSummary{summary{
+		Kind: formats.Model.Kind, FormatVersion: info.FormatVersion,
+		Users: &info.Users, Items: &info.Items, Edges: info.Edges, Min: info.Min, Max: info.Max,
+	}, info.Mean, info.Settings}
+}

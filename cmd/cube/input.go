@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/spf13/pflag"
+
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/ingest"
+)
+
+// inputFlags say how files are read.
+type inputFlags struct {
+	ingest.Options
+	duplicates string
+}
+
+func (f *inputFlags) register(flags *pflag.FlagSet) {
+	flags.StringVar(&f.Format, "format", "auto", "separator: auto, csv, tsv, semicolon, pipe, space or dat (::)")
+	flags.StringSliceVar(&f.Columns, "columns", nil, "the `user,item[,value]` columns, by name or by position from 1")
+	flags.BoolFunc("header", "the first row holds names; --header=false if it does not (default: detected)", func(text string) error {
+		header, err := strconv.ParseBool(text)
+		f.Header = &header
+		return err
+	})
+	flags.StringVar(&f.Decimal, "decimal", "", "decimal `mark`, \".\" or \",\" (default: detected)")
+	flags.BoolVar(&f.SkipBadRows, "skip-bad-rows", false, "count bad rows and go on, instead of stopping")
+}
+
+// registerBuild adds the flags for input that becomes a dataset.
+func (f *inputFlags) registerBuild(flags *pflag.FlagSet) {
+	f.register(flags)
+	flags.StringVar(&f.duplicates, "duplicates", "",
+		"`rule` for repeated pairs: last, sum, mean or error (default: last for ratings, sum for implicit)")
+}
+
+func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
+	opts := f.Options
+	if opts.Format == "auto" {
+		opts.Format = ""
+	}
+	opts.Dataset.Duplicates = dataset.Duplicates(f.duplicates)
+	opts.Dataset.Threads, opts.Dataset.TempDir = a.threads, a.tempDir
+	opts.Log = a.logger()
+	opts.Progress = func(done, total int64) { a.progress("reading", "", done, total) }
+	return opts, usage(opts.Validate())
+}
+
+// load reads the input as a dataset.
+func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []string) (*dataset.Dataset, error) {
+	opts, err := a.readOptions(f)
+	if err != nil {
+		return nil, err
+	}
+	if implicit && opts.Dataset.Duplicates == "" {
+		opts.Dataset.Duplicates = dataset.Sum
+	}
+	d, err := ingest.Load(ctx, opts, paths...)
+	if err != nil {
+		return nil, err
+	}
+	info := d.Info()
+	if info.Bipartite {
+		a.notef("%d users, %d items, %d pairs", info.Vertices[layout.U], info.Vertices[layout.V], info.Edges)
+	} else {
+		a.notef("%d vertices, %d edges", info.Vertices[layout.U], info.Edges)
+	}
+	if info.Repeats > 0 {
+		a.notef("%d repeated row(s) merged by the rule %q", info.Repeats, info.Duplicates)
+		if want := opts.Dataset.Duplicates; want != "" && want != info.Duplicates {
+			a.notef("to use the rule %q, import the original files again with --duplicates %s", want, want)
+		}
+	}
+	return d, nil
+}

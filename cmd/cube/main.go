@@ -1,0 +1,127 @@
+// Command cube trains and serves recommenders. Run "cube help" for its commands.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/internal/parallel"
+)
+
+// Exit codes.
+const (
+	exitFailure     = 1
+	exitUsage       = 2
+	exitInterrupted = 130
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks for a clean stop; a second then kills at once.
+	context.AfterFunc(ctx, stop)
+	os.Exit(run(ctx, os.Args[1:]))
+}
+
+// usageError is a mistake in the command line, as opposed to in the data.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// usage marks err, if there is one, as a usageError.
+func usage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return usageError{err}
+}
+
+// app is what all commands share.
+type app struct {
+	console
+	threads int
+	tempDir string
+	// started is set once cobra has accepted the command line.
+	started bool
+}
+
+func run(ctx context.Context, args []string) int {
+	a := &app{console: newConsole(os.Stderr)}
+	root := a.rootCommand()
+	root.SetArgs(args)
+	cmd := root
+	err := parallel.Guard(func() (err error) {
+		cmd, err = root.ExecuteContextC(ctx)
+		return err
+	})
+	a.endBar()
+	if err == nil {
+		return 0
+	}
+	code, message := exitFailure, err.Error()
+	if _, wrong := errors.AsType[usageError](err); wrong || !a.started {
+		code, message = exitUsage, fmt.Sprintf("%s (see %q)", strings.Join(strings.Fields(message), " "), cmd.CommandPath()+" --help")
+	} else if ctx.Err() != nil {
+		code, message = exitInterrupted, "interrupted; no file was changed"
+	}
+	fmt.Fprintln(os.Stderr, "cube:", oneLine(message))
+	return code
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "cube",
+		Short: "Machine learning on large graphs",
+		Example: `  cube demo
+  cube train ratings.csv -o model
+  cube recommend model --user 1`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress or notes")
+	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
+	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
+	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.trainCommand(), a.predictCommand(),
+		a.recommendCommand(), a.evalCommand(), a.genCommand(), a.versionCommand())
+	return root
+}
+
+// action adapts a command's body to cobra.
+func (a *app) action(body func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		a.started = true
+		if a.threads < 0 {
+			return usagef("--threads cannot be %d; use 1 or more", a.threads)
+		}
+		return body(cmd.Context(), args)
+	}
+}
+
+// arguments accepts exactly the named arguments, or more if the last name ends in "...".
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		open := len(names) > 0 && strings.HasSuffix(names[len(names)-1], "...")
+		switch {
+		case len(args) < len(names):
+			return usagef("%s is missing", strings.TrimSuffix(names[len(args)], "..."))
+		case len(args) > len(names) && !open:
+			return usagef("unexpected argument %q", args[len(names)])
+		}
+		return nil
+	}
+}
+
+// positive refuses a count below 1.
+func positive[T int | int64](flag string, n T) error {
+	if n < 1 {
+		return usagef("--%s cannot be %d; use 1 or more", flag, n)
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/tsv"
+)
+
+// output is where a command's results go: a file, or else standard output.
+type output struct{ path string }
+
+func (o *output) register(flags *pflag.FlagSet) {
+	flags.StringVarP(&o.path, "output", "o", "", "write to `file` instead of standard output")
+}
+
+func (o *output) standard() bool { return o.path == "" || o.path == "-" }
+
+// check refuses, before any work is done, a file that cannot or must not be
+// written: one of the command's other files, a dataset or a model.
+func (o *output) check(others ...string) error {
+	if o.standard() {
+		return nil
+	}
+	if kind := container.KindOf(o.path); kind != "" {
+		return fmt.Errorf("%s is a %s, so it will not be replaced; choose another name for the output", o.path, kind)
+	}
+	mine, _ := os.Stat(o.path)
+	for _, path := range others {
+		if other, err := os.Stat(path); path == o.path || err == nil && other.Mode().IsRegular() && os.SameFile(mine, other) {
+			return fmt.Errorf("%s is also another of this command's files; choose another name for the output", o.path)
+		}
+	}
+	return safefile.Check(o.path)
+}
+
+func (o *output) write(fill func(io.Writer) error) error {
+	if o.standard() {
+		return fill(os.Stdout)
+	}
+	return safefile.Write(o.path, fill)
+}
+
+func (o *output) table(header []string, fill func(*tsv.Writer) error) error {
+	return o.write(func(w io.Writer) error {
+		t := tsv.NewWriter(w, header...)
+		if err := fill(t); err != nil {
+			return err
+		}
+		return t.Flush()
+	})
+}
+
+// record writes a struct as a JSON object, or its fields as rows of name and value.
+func record[T any](o *output, asJSON bool, value T) error {
+	text, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		return o.write(func(w io.Writer) error {
+			_, err := w.Write(append(text, '\n'))
+			return err
+		})
+	}
+	return o.table([]string{"name", "value"}, func(t *tsv.Writer) error {
+		fields := json.NewDecoder(bytes.NewReader(text))
+		if _, err := fields.Token(); err != nil {
+			return err
+		}
+		for fields.More() {
+			name, err := fields.Token()
+			var value json.RawMessage
+			if err == nil {
+				err = fields.Decode(&value)
+			}
+			if err == nil {
+				err = t.Text(fmt.Sprint(name)).Text(string(bytes.Trim(value, `"`))).End()
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,25 @@
+// Package shareddata finds, for tests, the public data sets that are kept beside
+// the project and not in it.
+package shareddata
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Path returns a file under ../shared/data. If that is absent the test is
+// skipped, or fails if CUBE3D_REQUIRE_DATA is set.
+func Path(t testing.TB, name string) string {
+	t.Helper()
+	_, source, _, _ := runtime.Caller(0)
+	path := filepath.Join(filepath.Dir(source), "..", "..", "..", "shared", "data", filepath.FromSlash(name))
+	if _, err := os.Stat(path); err != nil {
+		if os.Getenv("CUBE3D_REQUIRE_DATA") != "" {
+			t.Fatalf("the public data sets are required: %v", err)
+		}
+		t.Skipf("needs the public data set ../shared/data/%s", name)
+	}
+	return path
+}
