@@ -20,7 +20,7 @@ func axpyDotAVX2(*float32, *float32, *float32, int, float32) float32 {
 	panic(noAssembly)
 }
 
-func gatherDotAVX2(*float32, *float32, *float32, int, int, int, *uint32, int, int) (ok bool) {
+func gatherDotAVX2(*float32, *float32, *float32, int, int, int, *uint32, int, int, *float32) (ok bool) {
 	panic(noAssembly)
 }
 

@@ -7,18 +7,22 @@ const (
 	cachedFloats = 8 << 10
 )
 
-// GatherDot sets out[e] = Dot(m.Row(idx[e]), x) for each e.
-func GatherDot(out []float32, m Matrix, idx []uint32, x []float32) {
+// GatherDot sets out[e] = Dot(m.Row(idx[e]), x) + bias[idx[e]] for each e.
+// A nil bias is all 0.
+func GatherDot(out []float32, m Matrix, idx []uint32, x, bias []float32) {
 	if len(idx) == 0 {
 		return
 	}
 	if m.padded() {
 		_, _ = out[len(idx)-1], x[m.Cols-1]
-		inRange(gatherDotAVX2(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx), cap(idx)))
+		inRange(gatherDotAVX2(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
+			&idx[0], len(idx), cap(idx), optional(bias, m.Rows)))
 		return
 	}
 	for e, i := range idx {
-		out[e] = Dot(m.checkedRow(i), x)
+		if out[e] = Dot(m.checkedRow(i), x); bias != nil {
+			out[e] += bias[i]
+		}
 	}
 }
 

@@ -14,7 +14,7 @@ func axpbyAVX2(y *float32, x *float32, n int, a float32, b float32)
 func axpyDotAVX2(y *float32, x *float32, z *float32, n int, a float32) float32
 
 //go:noescape
-func gatherDotAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int) (ok bool)
+func gatherDotAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
 
 //go:noescape
 func gatherNormalAVX2(y *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)

@@ -215,32 +215,45 @@ by1end:
 	MOVSS X2, ret+40(FP)
 	RET
 
-// func gatherDotAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int) (ok bool)
+// func gatherDotAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·gatherDotAVX2(SB), NOSPLIT, $32-73
+TEXT ·gatherDotAVX2(SB), NOSPLIT, $32-81
 	MOVQ     idx+48(FP), AX
 	MOVQ     n+56(FP), CX
 	VPCMPEQD Y0, Y0, Y0
 
 group:
-	CMPQ  reach+64(FP), $0x18
-	JL    prefetched
-	SUBQ  $0x08, reach+64(FP)
-	MOVL  64(AX), DX
+	CMPQ       reach+64(FP), $0x18
+	JL         prefetched
+	SUBQ       $0x08, reach+64(FP)
+	MOVL       64(AX), DX
+	MOVL       68(AX), BX
+	MOVL       72(AX), SI
+	MOVL       76(AX), DI
+	MOVL       80(AX), R8
+	MOVL       84(AX), R9
+	MOVL       88(AX), R10
+	MOVL       92(AX), R11
+	MOVQ       bias+72(FP), R12
+	TESTQ      R12, R12
+	JZ         unbiased
+	PREFETCHT0 (R12)(DX*4)
+	PREFETCHT0 (R12)(BX*4)
+	PREFETCHT0 (R12)(SI*4)
+	PREFETCHT0 (R12)(DI*4)
+	PREFETCHT0 (R12)(R8*4)
+	PREFETCHT0 (R12)(R9*4)
+	PREFETCHT0 (R12)(R10*4)
+	PREFETCHT0 (R12)(R11*4)
+
+unbiased:
 	IMULQ stride+24(FP), DX
-	MOVL  68(AX), BX
 	IMULQ stride+24(FP), BX
-	MOVL  72(AX), SI
 	IMULQ stride+24(FP), SI
-	MOVL  76(AX), DI
 	IMULQ stride+24(FP), DI
-	MOVL  80(AX), R8
 	IMULQ stride+24(FP), R8
-	MOVL  84(AX), R9
 	IMULQ stride+24(FP), R9
-	MOVL  88(AX), R10
 	IMULQ stride+24(FP), R10
-	MOVL  92(AX), R11
 	IMULQ stride+24(FP), R11
 	MOVQ  m+16(FP), R12
 	MOVQ  width+40(FP), R13
@@ -306,45 +319,68 @@ full:
 	IMULQ  stride+24(FP), R11
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
 	VXORPS Y4, Y4, Y4
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
 	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
 	MOVQ   m+16(FP), R12
 	MOVQ   x+8(FP), R13
 	MOVQ   width+40(FP), R14
 
 alongx:
-	VMOVUPS     (R13), Y9
-	VFMADD231PS (R12)(DX*1), Y9, Y1
-	VFMADD231PS (R12)(BX*1), Y9, Y2
-	VFMADD231PS (R12)(SI*1), Y9, Y3
-	VFMADD231PS (R12)(DI*1), Y9, Y4
-	VFMADD231PS (R12)(R8*1), Y9, Y5
-	VFMADD231PS (R12)(R9*1), Y9, Y6
-	VFMADD231PS (R12)(R10*1), Y9, Y7
-	VFMADD231PS (R12)(R11*1), Y9, Y8
+	VMOVUPS     (R13), Y10
+	VFMADD231PS (R12)(DX*1), Y10, Y1
+	VFMADD231PS (R12)(BX*1), Y10, Y2
+	VFMADD231PS (R12)(SI*1), Y10, Y4
+	VFMADD231PS (R12)(DI*1), Y10, Y5
+	VFMADD231PS (R12)(R8*1), Y10, Y6
+	VFMADD231PS (R12)(R9*1), Y10, Y7
+	VFMADD231PS (R12)(R10*1), Y10, Y8
+	VFMADD231PS (R12)(R11*1), Y10, Y9
 	ADDQ        $0x20, R12
 	ADDQ        $0x20, R13
 	SUBQ        $0x20, R14
 	JG          alongx
 	VHADDPS     Y2, Y1, Y1
-	VHADDPS     Y4, Y3, Y3
-	VHADDPS     Y6, Y5, Y5
-	VHADDPS     Y8, Y7, Y7
-	VHADDPS     Y3, Y1, Y1
-	VHADDPS     Y7, Y5, Y5
-	VPERM2F128  $0x21, Y5, Y1, Y9
-	VBLENDPS    $0xf0, Y5, Y1, Y1
-	VADDPS      Y9, Y1, Y1
-	MOVQ        out+0(FP), DX
-	CMPQ        CX, $0x08
-	JL          partial
-	VMOVUPS     Y1, (DX)
-	ADDQ        $0x20, out+0(FP)
-	JMP         stored
+	VHADDPS     Y5, Y4, Y4
+	VHADDPS     Y7, Y6, Y6
+	VHADDPS     Y9, Y8, Y8
+	VHADDPS     Y4, Y1, Y1
+	VHADDPS     Y8, Y6, Y6
+	VPERM2F128  $0x21, Y6, Y1, Y10
+	VBLENDPS    $0xf0, Y6, Y1, Y1
+	VADDPS      Y10, Y1, Y1
+	MOVQ        bias+72(FP), DX
+	TESTQ       DX, DX
+	JZ          added
+	MOVL        (AX), BX
+	VMOVSS      (DX)(BX*4), X3
+	MOVL        4(AX), BX
+	VINSERTPS   $0x10, (DX)(BX*4), X3, X3
+	MOVL        8(AX), BX
+	VINSERTPS   $0x20, (DX)(BX*4), X3, X3
+	MOVL        12(AX), BX
+	VINSERTPS   $0x30, (DX)(BX*4), X3, X3
+	MOVL        16(AX), BX
+	VMOVSS      (DX)(BX*4), X2
+	MOVL        20(AX), BX
+	VINSERTPS   $0x10, (DX)(BX*4), X2, X2
+	MOVL        24(AX), BX
+	VINSERTPS   $0x20, (DX)(BX*4), X2, X2
+	MOVL        28(AX), BX
+	VINSERTPS   $0x30, (DX)(BX*4), X2, X2
+	VINSERTF128 $0x01, X2, Y3, Y3
+	VADDPS      Y3, Y1, Y1
+
+added:
+	MOVQ    out+0(FP), DX
+	CMPQ    CX, $0x08
+	JL      partial
+	VMOVUPS Y1, (DX)
+	ADDQ    $0x20, out+0(FP)
+	JMP     stored
 
 partial:
 	VMASKMOVPS Y1, Y0, (DX)
@@ -353,12 +389,12 @@ stored:
 	ADDQ $0x20, AX
 	SUBQ $0x08, CX
 	JG   group
-	MOVB $0x01, ok+72(FP)
+	MOVB $0x01, ok+80(FP)
 	VZEROUPPER
 	RET
 
 bad:
-	MOVB $0x00, ok+72(FP)
+	MOVB $0x00, ok+80(FP)
 	VZEROUPPER
 	RET
 
@@ -376,20 +412,20 @@ group:
 	JL    prefetched
 	SUBQ  $0x08, reach+64(FP)
 	MOVL  64(AX), DX
-	IMULQ stride+24(FP), DX
 	MOVL  68(AX), BX
-	IMULQ stride+24(FP), BX
 	MOVL  72(AX), SI
-	IMULQ stride+24(FP), SI
 	MOVL  76(AX), DI
-	IMULQ stride+24(FP), DI
 	MOVL  80(AX), R8
-	IMULQ stride+24(FP), R8
 	MOVL  84(AX), R9
-	IMULQ stride+24(FP), R9
 	MOVL  88(AX), R10
-	IMULQ stride+24(FP), R10
 	MOVL  92(AX), R11
+	IMULQ stride+24(FP), DX
+	IMULQ stride+24(FP), BX
+	IMULQ stride+24(FP), SI
+	IMULQ stride+24(FP), DI
+	IMULQ stride+24(FP), R8
+	IMULQ stride+24(FP), R9
+	IMULQ stride+24(FP), R10
 	IMULQ stride+24(FP), R11
 	MOVQ  m+16(FP), R12
 	MOVQ  width+40(FP), R13

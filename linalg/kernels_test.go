@@ -140,8 +140,14 @@ func TestGatherKernels(t *testing.T) {
 			floats.AddScaled(wantNormal, w[e]*(wantDots[e]+0.25), row)
 			wantSum += w[e] * (wantDots[e] + 0.25)
 		}
-		linalg.GatherDot(dots, m, idx, x)
+		linalg.GatherDot(dots, m, idx, x, nil)
 		f.check("GatherDot", dots, wantDots...)
+		bias := f.vector(m.Rows)
+		for e, i := range idx {
+			wantDots[e] += float64(bias[i])
+		}
+		linalg.GatherDot(dots, m, idx, x, bias)
+		f.check("GatherDot with biases", dots, wantDots...)
 		linalg.GatherAxpy(axpy, m, idx, coef)
 		f.check("GatherAxpy", axpy, wantAxpy...)
 		f.check("GatherNormal's sum", []float32{linalg.GatherNormal(normal, m, idx, weights, x, 0.25)}, wantSum)
@@ -236,7 +242,7 @@ func TestSolveSingular(t *testing.T) {
 		t.Fatal("not solved")
 	}
 	got := make([]float32, 3)
-	linalg.GatherDot(got, m, []uint32{0, 1, 2}, b)
+	linalg.GatherDot(got, m, []uint32{0, 1, 2}, b, nil)
 	f.check("singular Solve", got, wide(target)...)
 }
 
@@ -245,7 +251,7 @@ func TestBadArgumentsPanic(t *testing.T) {
 	a := linalg.NewMatrix(8, 8, make([]float32, 64))
 	v, idx := make([]float32, 8*linalg.PanelRows), []uint32{0, 3}
 	for name, call := range map[string]func(){
-		"GatherDot":    func() { linalg.GatherDot(v, m, idx, v) },
+		"GatherDot":    func() { linalg.GatherDot(v, m, idx, v, nil) },
 		"GatherAxpy":   func() { linalg.GatherAxpy(v, m, idx, v) },
 		"GatherNormal": func() { linalg.GatherNormal(v, m, idx, nil, v, 0) },
 		"GatherGram":   func() { linalg.GatherGram(a, m, idx, nil, v) },

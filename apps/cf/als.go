@@ -137,13 +137,13 @@ func part(values []float32, lo, hi int) []float32 {
 func (v *edgeView) descend(g []float32, i, lo, hi int) (gBias float32, loss float64) {
 	var buf [segment]float32
 	t, neighbors := buf[:hi-lo], v.neighbors[lo:hi]
-	linalg.GatherDot(t, v.far, neighbors, v.own.Row(i))
+	linalg.GatherDot(t, v.far, neighbors, v.own.Row(i), v.farBias)
 	gBias, loss = v.residuals(t, i, lo)
 	linalg.GatherAxpy(g, v.far, neighbors, t)
 	return gBias, loss
 }
 
-// residuals turns the products t of row i's edges, from edge lo on, into what
+// residuals turns the scores t of row i's edges, from edge lo on, into what
 // each neighbour is multiplied by in the descent. It returns their sum and loss.
 func (v *edgeView) residuals(t []float32, i, lo int) (sum float32, loss float64) {
 	values := v.values[lo:][:len(t)]
@@ -160,15 +160,13 @@ func (v *edgeView) residuals(t []float32, i, lo int) (sum float32, loss float64)
 		}
 		return 0, loss
 	}
+	scale := 1 / v.spread
+	offset := v.mean * scale
 	if v.Biases {
-		own, far := v.bias[i], v.farBias
-		for e, n := range v.neighbors[lo:][:len(t)] {
-			t[e] += own + far[n]
-		}
+		offset += float64(v.bias[i])
 	}
-	mean, scale := v.mean, 1/v.spread
 	for e, value := range values {
-		miss := (float64(value)-mean)*scale - float64(t[e])
+		miss := float64(value)*scale - offset - float64(t[e])
 		t[e] = float32(miss)
 		sum, loss = sum+t[e], loss+miss*miss
 	}

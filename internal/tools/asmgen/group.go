@@ -16,11 +16,12 @@ type group struct {
 	idx, left Register
 	row       [lanes]GPVirtual // byte offsets of the current rows
 	mask      VecVirtual       // lanes of the current group that are real
+	biased    bool             // there is a "bias" argument, with a value for each row
 }
 
 // eachGroup emits the loop around body. A short last group repeats its first row.
-func eachGroup(masks Mem, body func(g *group)) {
-	g := &group{idx: arg("idx"), left: arg("n"), mask: YMM()}
+func eachGroup(masks Mem, biased bool, body func(g *group)) {
+	g := &group{idx: arg("idx"), left: arg("n"), mask: YMM(), biased: biased}
 	for i := range g.row {
 		g.row[i] = GP64()
 	}
@@ -54,6 +55,17 @@ func (g *group) prefetch() {
 	SUBQ(U8(lanes), argAddr("reach"))
 	for i, r := range g.row {
 		MOVL(Mem{Base: g.idx, Disp: 4 * (prefetchRows + i)}, r.As32())
+	}
+	if g.biased {
+		bias := arg("bias")
+		TESTQ(bias, bias)
+		JZ(LabelRef("unbiased"))
+		for _, r := range g.row {
+			PREFETCHT0(Mem{Base: bias, Index: r, Scale: 4})
+		}
+		Label("unbiased")
+	}
+	for _, r := range g.row {
 		IMULQ(argAddr("stride"), r)
 	}
 	col, left := arg("m"), arg("width")
@@ -98,11 +110,33 @@ func (g *group) dots() VecVirtual {
 	return acc[0]
 }
 
+// addBias adds the eight rows' biases to s. It loads them one by one, because
+// the gather instruction is no faster and takes signed indices.
+func (g *group) addBias(s VecVirtual) {
+	bias, i := arg("bias"), GP64()
+	TESTQ(bias, bias)
+	JZ(LabelRef("added"))
+	halves := [2]VecVirtual{YMM(), YMM()}
+	for lane := range lanes {
+		half, at := halves[lane/4].AsX(), Mem{Base: bias, Index: i, Scale: 4}
+		MOVL(Mem{Base: g.idx, Disp: 4 * lane}, i.As32())
+		if lane%4 == 0 {
+			VMOVSS(at, half)
+		} else {
+			VINSERTPS(U8(lane%4<<4), at, half, half)
+		}
+	}
+	VINSERTF128(U8(1), halves[1].AsX(), halves[0], halves[0])
+	VADDPS(halves[0], s, s)
+	Label("added")
+}
+
 func gatherDot(masks Mem) {
 	function("gatherDotAVX2",
-		"func(out, x, m *float32, stride, rows, width int, idx *uint32, n, reach int) (ok bool)")
-	eachGroup(masks, func(g *group) {
+		"func(out, x, m *float32, stride, rows, width int, idx *uint32, n, reach int, bias *float32) (ok bool)")
+	eachGroup(masks, true, func(g *group) {
 		s := g.dots()
+		g.addBias(s)
 		out := arg("out")
 		CMPQ(g.left, U8(lanes))
 		JL(LabelRef("partial"))
@@ -121,7 +155,7 @@ func gatherNormal(masks Mem) {
 		" weights *float32, shift float32) (sum float32, ok bool)")
 	shift, total := broadcastArg("shift"), zeroed(1)[0]
 	spill := AllocLocal(vecBytes)
-	eachGroup(masks, func(g *group) {
+	eachGroup(masks, false, func(g *group) {
 		t := g.dots()
 		VADDPS(shift, t, t)
 		VANDPS(g.mask, t, t)
