@@ -1,0 +1,64 @@
+// Command cubebench times cube3d beside installed peers, on seeded data, and
+// prints the ratios. docs/performance.md has the method and the results.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/internal/synth"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	root := &cobra.Command{
+		Use: "cubebench", Short: "Benchmarks of cube3d", SilenceUsage: true, SilenceErrors: true,
+		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+	}
+	root.AddCommand(alsCommand())
+	err := root.ExecuteContext(ctx)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "cubebench:", err)
+		os.Exit(1)
+	}
+}
+
+// shape returns one of the named rating sets.
+func shape(name string) (synth.Ratings, error) {
+	spec, ok := map[string]synth.Ratings{
+		"tiny":   {Users: 700, Items: 300, Edges: 20_000},
+		"dense":  {Users: 70_000, Items: 10_000, Edges: 10_000_000},
+		"sparse": {Users: 360_000, Items: 160_000, Edges: 10_000_000},
+	}[name]
+	if !ok {
+		return spec, fmt.Errorf("unknown shape %q; use dense, sparse or tiny", name)
+	}
+	return spec, nil
+}
+
+// timings are repeated measurements in seconds.
+type timings []float64
+
+func (t timings) median() float64 {
+	sorted := slices.Sorted(slices.Values(t))
+	return (sorted[(len(t)-1)/2] + sorted[len(t)/2]) / 2
+}
+
+func (t timings) String() string {
+	return fmt.Sprintf("%.2f (%.2f–%.2f)", t.median(), slices.Min(t), slices.Max(t))
+}
+
+// printHeader starts a Markdown table.
+func printHeader(names ...string) {
+	printRow(names...)
+	fmt.Println(strings.Repeat("|---", len(names)) + "|")
+}
+
+func printRow(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }
