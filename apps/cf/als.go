@@ -31,6 +31,9 @@ type half struct {
 	*problem
 	// gram is the other side's YᵀY, which stands for the unobserved implicit pairs.
 	gram linalg.Matrix
+	// minCurvature is the least that stands clear of the rounding error in gram.
+	// Without it, an unregularised row would run off along a flat direction.
+	minCurvature float32
 }
 
 // halfStep solves for one side.
@@ -39,6 +42,9 @@ func (p *problem) halfStep(ctx context.Context, side layout.Side) (sums []float6
 	if p.Implicit {
 		if h.gram, err = p.gramOf(ctx, side.Other()); err != nil {
 			return nil, err
+		}
+		for k := range h.width {
+			h.minCurvature += 1e-5 * h.gram.Row(k)[k]
 		}
 	}
 	op := h.cgOp()

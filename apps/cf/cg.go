@@ -113,7 +113,7 @@ func (v *rowView) stepCG(i int, state cgState, acc []float32, last bool) {
 	if v.Biases {
 		productBias = acc[v.width] + float32(v.BiasLambda)*k[directionBias]
 	}
-	curvature := linalg.AxpyDot(product, v.lambda[i], d, d) + productBias*k[directionBias]
+	curvature := linalg.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*k[directionBias]
 	if !(curvature > 1e-30) {
 		k[squaredResidual] = 0
 		return

@@ -84,7 +84,7 @@ func (p *problem) lambdaOp() upps.Op {
 // that the start depends neither on the engine nor on what other ids there are.
 func (p *problem) startOp() upps.Op {
 	data := p.engine.Dataset()
-	scale := math.Sqrt(3 / float64(p.Rank)) // vectors of about unit length
+	scale := p.startLength() * math.Sqrt(3/float64(p.Rank))
 	run := func(b *upps.Batch) {
 		x, ids := p.factors.In(b), data.IDs(b.Side())
 		for i := range b.Len() {
@@ -102,6 +102,16 @@ func (p *problem) startOp() upps.Op {
 		mapped.Release(cast.Bytes(ids.Offsets[first : last+2]))
 	}
 	return upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Writes: vars{p.factors}, Run: run}}
+}
+
+// startLength is about the length of a starting vector.
+func (p *problem) startLength() float64 {
+	if data := p.engine.Dataset().Info(); !p.Implicit && data.Min == data.Max {
+		return 0 // the mean explains everything
+	}
+	// Under a huge λ, the penalty of a unit vector would swamp the rest of the
+	// loss in float32.
+	return math.Sqrt(30 / max(p.Lambda, 30))
 }
 
 // mix is the SplitMix64 generator's step.

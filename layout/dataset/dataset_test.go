@@ -23,20 +23,20 @@ type row struct {
 	value float32
 }
 
-func build(t *testing.T, opts dataset.Options, rows ...row) (*dataset.Dataset, error) {
+func build(t *testing.T, opts dataset.Options, rows ...row) error {
 	t.Helper()
 	b := dataset.NewBuilder(opts)
 	defer b.Discard()
 	for _, r := range rows {
 		if err := b.Add([]byte(r.u), []byte(r.v), r.value); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	d, err := b.Build(t.Context())
 	if err == nil {
-		t.Cleanup(d.Close)
+		d.Close()
 	}
-	return d, err
+	return err
 }
 
 // randomID covers each form of key: short, long, and sharing a long prefix.
@@ -106,7 +106,7 @@ func TestRandomRowsSurviveStorage(t *testing.T) {
 			Path: filepath.Join(t.TempDir(), "data"), Graph: seed%2 == 0, Threads: 1 + rng.IntN(5),
 			Duplicates: []dataset.Duplicates{dataset.Last, dataset.Sum, dataset.Mean}[seed%3],
 		}
-		if _, err := build(t, opts, rows...); err != nil {
+		if err := build(t, opts, rows...); err != nil {
 			t.Fatal(err)
 		}
 		d, err := dataset.Open(t.Context(), opts.Path)
@@ -130,7 +130,7 @@ func TestRefusals(t *testing.T) {
 		{"first", nil, "unknown rule"},
 		{"", []row{{"a", "b", float32(math.NaN())}}, "finite"},
 	} {
-		if _, err := build(t, dataset.Options{Duplicates: c.rule}, c.rows...); err == nil || !strings.Contains(err.Error(), c.want) {
+		if err := build(t, dataset.Options{Duplicates: c.rule}, c.rows...); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"regexp"
@@ -116,4 +117,22 @@ func decimalMark(values []string) byte {
 		return '.'
 	}
 	return ','
+}
+
+// doubtfulPoint returns a value such as 13.883 from a column in which every point
+// could group thousands, or "". likely is set if whole numbers beside it suggest
+// that they do: a program that rounds to three places would not write 950 and 1.990.
+func doubtfulPoint(values []string) (example string, likely bool) {
+	var whole, large, padded bool
+	for _, v := range values {
+		switch {
+		case grouped[','].MatchString(v):
+			example, padded = cmp.Or(example, v), padded || strings.HasSuffix(v, "0")
+		case strings.Contains(v, "."):
+			return "", false
+		case numeric(v):
+			whole, large = true, large || len(v) == 3
+		}
+	}
+	return example, example != "" && whole && (large || padded)
 }

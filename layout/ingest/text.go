@@ -160,6 +160,9 @@ func scanText(ctx context.Context, src *source, opts Options, visit func(Row) er
 		notes = append(notes, fmt.Sprint(seen.comments, " comment line(s)"))
 	}
 	opts.log().InfoContext(ctx, src.name+": "+strings.Join(notes, "; "))
+	if d.doubtful != "" {
+		opts.log().WarnContext(ctx, fmt.Sprintf(`warning: %s was read as a fraction; if the point groups thousands, pass --decimal ","`, d.doubtful))
+	}
 	if seen.bad > 0 {
 		opts.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", seen.bad, seen.firstBad))
 	}
