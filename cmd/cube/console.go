@@ -69,6 +69,7 @@ func (c *console) progress(task, detail string, done, total int64) {
 func (c *console) endBar() {
 	if c.bar != nil {
 		_ = c.bar.Clear()
+		fmt.Fprint(c.out, "\r\x1b[K") // the terminal may have echoed ^C after the bar
 		c.task, c.bar = "", nil
 	}
 }

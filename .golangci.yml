@@ -1,0 +1,44 @@
+version: "2"
+linters:
+  default: standard
+  enable:
+    - copyloopvar
+    - depguard
+    - errorlint
+    - misspell
+    - nilerr
+    - revive
+    - unconvert
+    - unparam
+    - usetesting
+  settings:
+    errcheck:
+      # Closing a file that was only read, and removing scratch, cannot lose data.
+      exclude-functions:
+        - (*os.File).Close
+        - os.RemoveAll
+        - fmt.Fprint
+        - fmt.Fprintln
+    staticcheck:
+      dot-import-whitelist:
+        - github.com/mmcloughlin/avo/build
+        - github.com/mmcloughlin/avo/operand
+        - github.com/mmcloughlin/avo/reg
+    revive:
+      rules:
+        - name: context-as-argument
+          arguments: [{allowTypesBefore: "*testing.T"}]
+        - name: exported
+        - name: package-comments
+        - name: unused-parameter
+        - name: redefines-builtin-id
+    depguard:
+      rules:
+        engines:
+          files: ["**/apps/**", "**/upps/**", "**/layout/**", "**/linalg/**", "!$test"]
+          deny:
+            - pkg: github.com/cube3d/cube3d/singlecube
+              desc: algorithms are written against upps; only cmd chooses an engine
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
