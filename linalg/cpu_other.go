@@ -2,7 +2,7 @@
 
 package linalg
 
-const useAVX2 = false
+var useAVX2 = false
 
 // The stubs below let the dispatching code compile; useAVX2 keeps it from
 // calling them.
