@@ -26,3 +26,12 @@ func Range(n, parts, i int) (lo, hi int) {
 	start := func(i int) int { return i*(n/parts) + min(i, n%parts) }
 	return start(i), start(i + 1)
 }
+
+// PartOf is the reverse of Range: it returns the part that holds thing k.
+func PartOf(n, parts, k int) int {
+	size, longer := n/parts, n%parts
+	if k < longer*(size+1) {
+		return k / (size + 1)
+	}
+	return (k - longer) / size
+}

@@ -47,3 +47,19 @@ func gramStripAVX2(*float32, int, *float32, *float32, int, int, int, float32) {
 func scorePanelAVX2(*float32, *uint16, *float32, *float32, *float32, *float32, int, int, int) {
 	panic(noAssembly)
 }
+
+func blockSystemAVX2(*float32, *float32, *float32, int, int, *uint32, int, int, *float32, *float32) (ok bool) {
+	panic(noAssembly)
+}
+
+func solveBlockAVX2(*float32, *float32, *float32) {
+	panic(noAssembly)
+}
+
+func gatherUpdateAVX2(*float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, float32) (ok bool) {
+	panic(noAssembly)
+}
+
+func descendAVX2(*float32, *float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, *float32) (squares float32, ok bool) {
+	panic(noAssembly)
+}

@@ -33,3 +33,15 @@ func gramStripAVX2(c *float32, cStride int, a *float32, b *float32, stride int, 
 
 //go:noescape
 func scorePanelAVX2(scores *float32, above *uint16, panel *float32, floor *float32, bias *float32, m *float32, stride int, cols int, n int)
+
+//go:noescape
+func blockSystemAVX2(a *float32, b *float32, m *float32, stride int, rows int, idx *uint32, n int, reach int, weights *float32, coef *float32) (ok bool)
+
+//go:noescape
+func solveBlockAVX2(a *float32, diagonal *float32, b *float32)
+
+//go:noescape
+func gatherUpdateAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (ok bool)
+
+//go:noescape
+func descendAVX2(x *float32, own *float32, m *float32, far *float32, stride int, rows int, width int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)

@@ -1567,3 +1567,573 @@ high1column:
 high1end:
 	VZEROUPPER
 	RET
+
+// func blockSystemAVX2(a *float32, b *float32, m *float32, stride int, rows int, idx *uint32, n int, reach int, weights *float32, coef *float32) (ok bool)
+// Requires: AVX, FMA3, MMX+
+TEXT ·blockSystemAVX2(SB), NOSPLIT, $0-81
+	MOVQ    a+0(FP), AX
+	MOVQ    b+8(FP), CX
+	MOVQ    m+16(FP), DX
+	MOVQ    idx+40(FP), BX
+	MOVQ    n+48(FP), SI
+	MOVQ    reach+56(FP), DI
+	MOVQ    stride+24(FP), R8
+	MOVQ    rows+32(FP), R9
+	MOVQ    weights+64(FP), R10
+	MOVQ    coef+72(FP), R11
+	VMOVUPS (AX), Y0
+	VMOVUPS 32(AX), Y1
+	VMOVUPS 64(AX), Y2
+	VMOVUPS 96(AX), Y3
+	VMOVUPS 128(AX), Y4
+	VMOVUPS 160(AX), Y5
+	VMOVUPS 192(AX), Y6
+	VMOVUPS 224(AX), Y7
+	VMOVUPS (CX), Y8
+	SUBQ    $0x28, DI
+	XORQ    R12, R12
+	TESTQ   R10, R10
+	JZ      plain
+
+weighted:
+	CMPQ       R12, DI
+	JGE        weightednear
+	MOVL       160(BX)(R12*4), R13
+	IMULQ      R8, R13
+	PREFETCHT0 (DX)(R13*1)
+
+weightednear:
+	MOVL         (BX)(R12*4), R13
+	CMPQ         R13, R9
+	JAE          bad
+	IMULQ        R8, R13
+	ADDQ         DX, R13
+	VMOVUPS      (R13), Y9
+	VBROADCASTSS (R11)(R12*4), Y10
+	VFMADD231PS  Y9, Y10, Y8
+	VBROADCASTSS (R10)(R12*4), Y10
+	VMULPS       Y10, Y9, Y9
+	VBROADCASTSS (R13), Y10
+	VFMADD231PS  Y9, Y10, Y0
+	VBROADCASTSS 4(R13), Y10
+	VFMADD231PS  Y9, Y10, Y1
+	VBROADCASTSS 8(R13), Y10
+	VFMADD231PS  Y9, Y10, Y2
+	VBROADCASTSS 12(R13), Y10
+	VFMADD231PS  Y9, Y10, Y3
+	VBROADCASTSS 16(R13), Y10
+	VFMADD231PS  Y9, Y10, Y4
+	VBROADCASTSS 20(R13), Y10
+	VFMADD231PS  Y9, Y10, Y5
+	VBROADCASTSS 24(R13), Y10
+	VFMADD231PS  Y9, Y10, Y6
+	VBROADCASTSS 28(R13), Y10
+	VFMADD231PS  Y9, Y10, Y7
+	INCQ         R12
+	CMPQ         R12, SI
+	JL           weighted
+	JMP          done
+
+plain:
+	CMPQ       R12, DI
+	JGE        plainnear
+	MOVL       160(BX)(R12*4), R10
+	IMULQ      R8, R10
+	PREFETCHT0 (DX)(R10*1)
+
+plainnear:
+	MOVL         (BX)(R12*4), R10
+	CMPQ         R10, R9
+	JAE          bad
+	IMULQ        R8, R10
+	ADDQ         DX, R10
+	VMOVUPS      (R10), Y9
+	VBROADCASTSS (R11)(R12*4), Y10
+	VFMADD231PS  Y9, Y10, Y8
+	VBROADCASTSS (R10), Y10
+	VFMADD231PS  Y9, Y10, Y0
+	VBROADCASTSS 4(R10), Y10
+	VFMADD231PS  Y9, Y10, Y1
+	VBROADCASTSS 8(R10), Y10
+	VFMADD231PS  Y9, Y10, Y2
+	VBROADCASTSS 12(R10), Y10
+	VFMADD231PS  Y9, Y10, Y3
+	VBROADCASTSS 16(R10), Y10
+	VFMADD231PS  Y9, Y10, Y4
+	VBROADCASTSS 20(R10), Y10
+	VFMADD231PS  Y9, Y10, Y5
+	VBROADCASTSS 24(R10), Y10
+	VFMADD231PS  Y9, Y10, Y6
+	VBROADCASTSS 28(R10), Y10
+	VFMADD231PS  Y9, Y10, Y7
+	INCQ         R12
+	CMPQ         R12, SI
+	JL           plain
+
+done:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	VMOVUPS Y8, (CX)
+	MOVB    $0x01, ok+80(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+80(FP)
+	VZEROUPPER
+	RET
+
+// func solveBlockAVX2(a *float32, diagonal *float32, b *float32)
+// Requires: AVX, FMA3
+TEXT ·solveBlockAVX2(SB), NOSPLIT, $64-24
+	MOVQ         a+0(FP), AX
+	MOVQ         b+16(FP), CX
+	VXORPS       Y0, Y0, Y0
+	MOVQ         diagonal+8(FP), DX
+	VMOVUPS      (DX), Y2
+	VMOVUPS      (CX), Y1
+	VBLENDPS     $0x01, Y2, Y0, Y4
+	VADDPS       (AX), Y4, Y4
+	VBLENDPS     $0x02, Y2, Y0, Y5
+	VADDPS       32(AX), Y5, Y5
+	VBLENDPS     $0x04, Y2, Y0, Y6
+	VADDPS       64(AX), Y6, Y6
+	VBLENDPS     $0x08, Y2, Y0, Y7
+	VADDPS       96(AX), Y7, Y7
+	VBLENDPS     $0x10, Y2, Y0, Y8
+	VADDPS       128(AX), Y8, Y8
+	VBLENDPS     $0x20, Y2, Y0, Y9
+	VADDPS       160(AX), Y9, Y9
+	VBLENDPS     $0x40, Y2, Y0, Y10
+	VADDPS       192(AX), Y10, Y10
+	VBLENDPS     $0x80, Y2, Y0, Y11
+	VADDPS       224(AX), Y11, Y11
+	VMOVUPS      Y4, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x01, Y4, Y2, Y2
+	VBROADCASTSS (SP), Y3
+	VBLENDPS     $0x01, Y0, Y4, Y4
+	VDIVPS       Y3, Y4, Y4
+	VBROADCASTSS 4(SP), Y3
+	VFNMADD231PS Y4, Y3, Y5
+	VBROADCASTSS 8(SP), Y3
+	VFNMADD231PS Y4, Y3, Y6
+	VBROADCASTSS 12(SP), Y3
+	VFNMADD231PS Y4, Y3, Y7
+	VBROADCASTSS 16(SP), Y3
+	VFNMADD231PS Y4, Y3, Y8
+	VBROADCASTSS 20(SP), Y3
+	VFNMADD231PS Y4, Y3, Y9
+	VBROADCASTSS 24(SP), Y3
+	VFNMADD231PS Y4, Y3, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y4, Y3, Y11
+	VBROADCASTSS 32(SP), Y3
+	VFNMADD231PS Y4, Y3, Y1
+	VMOVUPS      Y5, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x02, Y5, Y2, Y2
+	VBROADCASTSS 4(SP), Y3
+	VBLENDPS     $0x02, Y0, Y5, Y5
+	VDIVPS       Y3, Y5, Y5
+	VBROADCASTSS 8(SP), Y3
+	VFNMADD231PS Y5, Y3, Y6
+	VBROADCASTSS 12(SP), Y3
+	VFNMADD231PS Y5, Y3, Y7
+	VBROADCASTSS 16(SP), Y3
+	VFNMADD231PS Y5, Y3, Y8
+	VBROADCASTSS 20(SP), Y3
+	VFNMADD231PS Y5, Y3, Y9
+	VBROADCASTSS 24(SP), Y3
+	VFNMADD231PS Y5, Y3, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y5, Y3, Y11
+	VBROADCASTSS 36(SP), Y3
+	VFNMADD231PS Y5, Y3, Y1
+	VMOVUPS      Y6, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x04, Y6, Y2, Y2
+	VBROADCASTSS 8(SP), Y3
+	VBLENDPS     $0x04, Y0, Y6, Y6
+	VDIVPS       Y3, Y6, Y6
+	VBROADCASTSS 12(SP), Y3
+	VFNMADD231PS Y6, Y3, Y7
+	VBROADCASTSS 16(SP), Y3
+	VFNMADD231PS Y6, Y3, Y8
+	VBROADCASTSS 20(SP), Y3
+	VFNMADD231PS Y6, Y3, Y9
+	VBROADCASTSS 24(SP), Y3
+	VFNMADD231PS Y6, Y3, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y6, Y3, Y11
+	VBROADCASTSS 40(SP), Y3
+	VFNMADD231PS Y6, Y3, Y1
+	VMOVUPS      Y7, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x08, Y7, Y2, Y2
+	VBROADCASTSS 12(SP), Y3
+	VBLENDPS     $0x08, Y0, Y7, Y7
+	VDIVPS       Y3, Y7, Y7
+	VBROADCASTSS 16(SP), Y3
+	VFNMADD231PS Y7, Y3, Y8
+	VBROADCASTSS 20(SP), Y3
+	VFNMADD231PS Y7, Y3, Y9
+	VBROADCASTSS 24(SP), Y3
+	VFNMADD231PS Y7, Y3, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y7, Y3, Y11
+	VBROADCASTSS 44(SP), Y3
+	VFNMADD231PS Y7, Y3, Y1
+	VMOVUPS      Y8, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x10, Y8, Y2, Y2
+	VBROADCASTSS 16(SP), Y3
+	VBLENDPS     $0x10, Y0, Y8, Y8
+	VDIVPS       Y3, Y8, Y8
+	VBROADCASTSS 20(SP), Y3
+	VFNMADD231PS Y8, Y3, Y9
+	VBROADCASTSS 24(SP), Y3
+	VFNMADD231PS Y8, Y3, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y8, Y3, Y11
+	VBROADCASTSS 48(SP), Y3
+	VFNMADD231PS Y8, Y3, Y1
+	VMOVUPS      Y9, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x20, Y9, Y2, Y2
+	VBROADCASTSS 20(SP), Y3
+	VBLENDPS     $0x20, Y0, Y9, Y9
+	VDIVPS       Y3, Y9, Y9
+	VBROADCASTSS 24(SP), Y3
+	VFNMADD231PS Y9, Y3, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y9, Y3, Y11
+	VBROADCASTSS 52(SP), Y3
+	VFNMADD231PS Y9, Y3, Y1
+	VMOVUPS      Y10, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x40, Y10, Y2, Y2
+	VBROADCASTSS 24(SP), Y3
+	VBLENDPS     $0x40, Y0, Y10, Y10
+	VDIVPS       Y3, Y10, Y10
+	VBROADCASTSS 28(SP), Y3
+	VFNMADD231PS Y10, Y3, Y11
+	VBROADCASTSS 56(SP), Y3
+	VFNMADD231PS Y10, Y3, Y1
+	VMOVUPS      Y11, (SP)
+	VMOVUPS      Y1, 32(SP)
+	VBLENDPS     $0x80, Y11, Y2, Y2
+	VBROADCASTSS 28(SP), Y3
+	VBLENDPS     $0x80, Y0, Y11, Y11
+	VDIVPS       Y3, Y11, Y11
+	VBROADCASTSS 60(SP), Y3
+	VFNMADD231PS Y11, Y3, Y1
+	VDIVPS       Y2, Y1, Y1
+	VMOVUPS      Y1, (CX)
+	VZEROUPPER
+	RET
+
+// func gatherUpdateAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (ok bool)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·gatherUpdateAVX2(SB), NOSPLIT, $32-89
+	VBROADCASTSS shift+80(FP), Y0
+	MOVQ         idx+48(FP), AX
+	MOVQ         n+56(FP), CX
+	VPCMPEQD     Y1, Y1, Y1
+
+group:
+	CMPQ  reach+64(FP), $0x18
+	JL    prefetched
+	SUBQ  $0x08, reach+64(FP)
+	MOVL  64(AX), DX
+	MOVL  68(AX), BX
+	MOVL  72(AX), SI
+	MOVL  76(AX), DI
+	MOVL  80(AX), R8
+	MOVL  84(AX), R9
+	MOVL  88(AX), R10
+	MOVL  92(AX), R11
+	IMULQ stride+24(FP), DX
+	IMULQ stride+24(FP), BX
+	IMULQ stride+24(FP), SI
+	IMULQ stride+24(FP), DI
+	IMULQ stride+24(FP), R8
+	IMULQ stride+24(FP), R9
+	IMULQ stride+24(FP), R10
+	IMULQ stride+24(FP), R11
+	MOVQ  m+16(FP), R12
+	MOVQ  width+40(FP), R13
+
+line:
+	PREFETCHT0 (R12)(DX*1)
+	PREFETCHT0 (R12)(BX*1)
+	PREFETCHT0 (R12)(SI*1)
+	PREFETCHT0 (R12)(DI*1)
+	PREFETCHT0 (R12)(R8*1)
+	PREFETCHT0 (R12)(R9*1)
+	PREFETCHT0 (R12)(R10*1)
+	PREFETCHT0 (R12)(R11*1)
+	ADDQ       $0x40, R12
+	SUBQ       $0x40, R13
+	JG         line
+
+prefetched:
+	CMPQ         CX, $0x08
+	JGE          full
+	LEAQ         laneMasks<>+0(SB), DX
+	MOVQ         CX, BX
+	NEGQ         BX
+	VMOVUPS      32(DX)(BX*4), Y1
+	VPMASKMOVD   (AX), Y1, Y2
+	VPBROADCASTD (AX), Y3
+	VPBLENDVB    Y1, Y2, Y3, Y2
+	VMOVDQU      Y2, (SP)
+	LEAQ         (SP), AX
+
+full:
+	MOVL   (AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   4(AX), BX
+	CMPQ   BX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), BX
+	MOVL   8(AX), SI
+	CMPQ   SI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), SI
+	MOVL   12(AX), DI
+	CMPQ   DI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DI
+	MOVL   16(AX), R8
+	CMPQ   R8, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R8
+	MOVL   20(AX), R9
+	CMPQ   R9, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R9
+	MOVL   24(AX), R10
+	CMPQ   R10, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R10
+	MOVL   28(AX), R11
+	CMPQ   R11, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R11
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	MOVQ   m+16(FP), R12
+	MOVQ   x+8(FP), R13
+	MOVQ   width+40(FP), R14
+
+alongx:
+	VMOVUPS     (R13), Y10
+	VFMADD231PS (R12)(DX*1), Y10, Y2
+	VFMADD231PS (R12)(BX*1), Y10, Y3
+	VFMADD231PS (R12)(SI*1), Y10, Y4
+	VFMADD231PS (R12)(DI*1), Y10, Y5
+	VFMADD231PS (R12)(R8*1), Y10, Y6
+	VFMADD231PS (R12)(R9*1), Y10, Y7
+	VFMADD231PS (R12)(R10*1), Y10, Y8
+	VFMADD231PS (R12)(R11*1), Y10, Y9
+	ADDQ        $0x20, R12
+	ADDQ        $0x20, R13
+	SUBQ        $0x20, R14
+	JG          alongx
+	VHADDPS     Y3, Y2, Y2
+	VHADDPS     Y5, Y4, Y4
+	VHADDPS     Y7, Y6, Y6
+	VHADDPS     Y9, Y8, Y8
+	VHADDPS     Y4, Y2, Y2
+	VHADDPS     Y8, Y6, Y6
+	VPERM2F128  $0x21, Y6, Y2, Y10
+	VBLENDPS    $0xf0, Y6, Y2, Y2
+	VADDPS      Y10, Y2, Y2
+	VADDPS      Y0, Y2, Y2
+	VANDPS      Y1, Y2, Y2
+	MOVQ        weights+72(FP), DX
+	TESTQ       DX, DX
+	JZ          weighted
+	VMASKMOVPS  (DX), Y1, Y3
+	VMULPS      Y3, Y2, Y2
+	ADDQ        $0x20, weights+72(FP)
+
+weighted:
+	MOVQ       out+0(FP), DX
+	VMASKMOVPS (DX), Y1, Y3
+	VSUBPS     Y2, Y3, Y3
+	MOVQ       out+0(FP), DX
+	CMPQ       CX, $0x08
+	JL         partial
+	VMOVUPS    Y3, (DX)
+	ADDQ       $0x20, out+0(FP)
+	JMP        stored
+
+partial:
+	VMASKMOVPS Y3, Y1, (DX)
+
+stored:
+	ADDQ $0x20, AX
+	SUBQ $0x08, CX
+	JG   group
+	MOVB $0x01, ok+88(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+88(FP)
+	VZEROUPPER
+	RET
+
+// func descendAVX2(x *float32, own *float32, m *float32, far *float32, stride int, rows int, width int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)
+// Requires: AVX, AVX2, FMA3, MMX+, SSE
+TEXT ·descendAVX2(SB), NOSPLIT, $0-101
+	MOVQ   x+0(FP), AX
+	MOVQ   own+8(FP), CX
+	MOVQ   width+48(FP), DX
+	MOVQ   idx+56(FP), BX
+	MOVQ   settings+88(FP), SI
+	VMOVSS unit<>+0(SB), X0
+	VXORPS X1, X1, X1
+	XORQ   DI, DI
+	SUBQ   $0x06, reach+72(FP)
+
+edge:
+	CMPQ       DI, reach+72(FP)
+	JGE        near
+	MOVL       24(BX)(DI*4), R8
+	MOVQ       R8, R9
+	SHLQ       $0x04, R9
+	ADDQ       far+24(FP), R9
+	IMULQ      stride+32(FP), R8
+	ADDQ       m+16(FP), R8
+	PREFETCHT0 (R9)
+	XORQ       R10, R10
+
+ahead:
+	PREFETCHT0 (R8)(R10*1)
+	ADDQ       $0x40, R10
+	CMPQ       R10, DX
+	JL         ahead
+
+near:
+	MOVL   (BX)(DI*4), R8
+	CMPQ   R8, rows+40(FP)
+	JAE    bad
+	MOVQ   R8, R9
+	SHLQ   $0x04, R9
+	ADDQ   far+24(FP), R9
+	IMULQ  stride+32(FP), R8
+	ADDQ   m+16(FP), R8
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	XORQ   R10, R10
+
+dot:
+	VMOVUPS      (AX)(R10*1), Y4
+	VFMADD132PS  (R8)(R10*1), Y2, Y4
+	VMOVAPS      Y3, Y2
+	VMOVAPS      Y4, Y3
+	ADDQ         $0x20, R10
+	CMPQ         R10, DX
+	JL           dot
+	VADDPS       Y3, Y2, Y2
+	MOVQ         values+80(FP), R10
+	VMOVSS       (R10)(DI*4), X7
+	VSUBSS       (SI), X7, X7
+	VMULSS       4(SI), X7, X7
+	VSUBSS       (R9), X7, X7
+	VSUBSS       (CX), X7, X7
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPS       X2, X3, X3
+	VMOVHLPS     X3, X3, X2
+	VADDPS       X2, X3, X3
+	VMOVSHDUP    X3, X2
+	VADDSS       X2, X3, X3
+	VSUBSS       X3, X7, X7
+	VFMADD231SS  X7, X7, X1
+	VXORPS       Y4, Y4, Y4
+	VMOVSS       4(CX), X3
+	VFMADD231SS  X7, X7, X3
+	VADDSS       X0, X3, X2
+	VMOVSS       X3, 4(CX)
+	VSQRTSS      X2, X2, X2
+	VMOVSS       8(SI), X3
+	VDIVSS       X2, X3, X2
+	VMULSS       X7, X2, X5
+	VMOVAPS      X0, X3
+	VFNMADD231SS 12(CX), X2, X3
+	VMAXSS       X4, X3, X3
+	VMULSS       (CX), X3, X3
+	VFMADD231SS  12(SI), X5, X3
+	VMOVSS       X3, (CX)
+	VMOVAPS      X0, X3
+	VFNMADD231SS 8(CX), X2, X3
+	VMAXSS       X4, X3, X3
+	VBROADCASTSS X3, Y3
+	VBROADCASTSS X5, Y5
+	VXORPS       Y4, Y4, Y4
+	VMOVSS       4(R9), X6
+	VFMADD231SS  X7, X7, X6
+	VADDSS       X0, X6, X2
+	VMOVSS       X6, 4(R9)
+	VSQRTSS      X2, X2, X2
+	VMOVSS       8(SI), X6
+	VDIVSS       X2, X6, X2
+	VMULSS       X7, X2, X7
+	VMOVAPS      X0, X6
+	VFNMADD231SS 12(R9), X2, X6
+	VMAXSS       X4, X6, X6
+	VMULSS       (R9), X6, X6
+	VFMADD231SS  12(SI), X7, X6
+	VMOVSS       X6, (R9)
+	VMOVAPS      X0, X6
+	VFNMADD231SS 8(R9), X2, X6
+	VMAXSS       X4, X6, X6
+	VBROADCASTSS X6, Y6
+	VBROADCASTSS X7, Y7
+	XORQ         R10, R10
+
+update:
+	VMOVUPS     (AX)(R10*1), Y4
+	VMOVUPS     (R8)(R10*1), Y2
+	VMULPS      Y4, Y3, Y8
+	VFMADD231PS Y2, Y5, Y8
+	VMOVUPS     Y8, (AX)(R10*1)
+	VMULPS      Y2, Y6, Y8
+	VFMADD231PS Y4, Y7, Y8
+	VMOVUPS     Y8, (R8)(R10*1)
+	ADDQ        $0x20, R10
+	CMPQ        R10, DX
+	JL          update
+	INCQ        DI
+	CMPQ        DI, n+64(FP)
+	JL          edge
+	VZEROUPPER
+	MOVSS       X1, squares+96(FP)
+	MOVB        $0x01, ok+100(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+100(FP)
+	VZEROUPPER
+	RET
+
+DATA unit<>+0(SB)/4, $(1.0)
+GLOBL unit<>(SB), RODATA|NOPTR, $4

@@ -152,6 +152,12 @@ func TestGatherKernels(t *testing.T) {
 		f.check("GatherAxpy", axpy, wantAxpy...)
 		f.check("GatherNormal's sum", []float32{linalg.GatherNormal(normal, m, idx, weights, x, 0.25)}, wantSum)
 		f.check("GatherNormal", normal, wantNormal...)
+		wantLeft := wide(coef)
+		for e, i := range idx {
+			wantLeft[e] -= w[e] * (floats.Dot(wide(m.Row(int(i))), wide(x)) + 0.25)
+		}
+		linalg.GatherUpdate(coef, m, idx, weights, x, 0.25)
+		f.check("GatherUpdate", coef, wantLeft...)
 	})
 }
 
@@ -244,6 +250,69 @@ func TestSolveSingular(t *testing.T) {
 	got := make([]float32, 3)
 	linalg.GatherDot(got, m, []uint32{0, 1, 2}, b, nil)
 	f.check("singular Solve", got, wide(target)...)
+}
+
+func TestBlock(t *testing.T) {
+	f := newFixture(t)
+	const k = linalg.Lanes
+	for n := range 100 {
+		m, idx, coef := f.matrix(11, k), f.indices(n, 11), f.vector(n)
+		weights, w := f.weights(n)
+		a, b, diagonal := mat.NewSymDense(k, nil), mat.NewVecDense(k, nil), [k]float32{1, 2, 3, 1, 0.5, 1, 9, 1}
+		for e, i := range idx {
+			row := mat.NewVecDense(k, wide(m.Row(int(i))))
+			a.SymRankOne(a, w[e], row)
+			b.AddScaledVec(b, float64(coef[e]), row)
+		}
+		var s linalg.Block
+		s.Gather(m, idx[:n/3], weights, coef)
+		if weights != nil {
+			weights = weights[n/3:]
+		}
+		s.Gather(m, idx[n/3:], weights, coef[n/3:])
+		f.check("Block's matrix", s.A[:], mat.DenseCopyOf(a).RawMatrix().Data...)
+		for i, d := range diagonal {
+			a.SetSym(i, i, a.At(i, i)+float64(d))
+		}
+		if err := b.SolveVec(a, b); err != nil {
+			t.Fatal(err)
+		}
+		s.Solve(&diagonal)
+		f.check("Block's solution", s.B[:], b.RawVector().Data...)
+	}
+}
+
+func TestDescent(t *testing.T) {
+	f := newFixture(t)
+	eachShape(func(cols, n int) {
+		// Row 0 of the reference is x, and the rest are m.
+		m, idx, values, x, learners := f.matrix(5, cols), f.indices(n, 5), f.vector(n), f.vector(cols), f.vector(6*linalg.LearnerSize)
+		d := linalg.Descent{Mean: 0.5, Scale: 2, Rate: 0.02, BiasGain: float32(n % 2)}
+		rows := [][]float64{wide(x)}
+		for i := range m.Rows {
+			rows = append(rows, wide(m.Row(i)))
+		}
+		for i := range learners {
+			learners[i] *= learners[i] * float32(1+i%3*40) // some decays are large enough to be clamped
+		}
+		state, squares := wide(learners), 0.0
+		for e, i := range idx {
+			ends, old := [2]int{0, int(i) + 1}, [2][]float64{slices.Clone(rows[0]), slices.Clone(rows[i+1])}
+			miss := (float64(values[e])-0.5)*2 - floats.Dot(old[0], old[1]) - state[0] - state[4*ends[1]]
+			for side, end := range ends {
+				l := state[4*end:]
+				step := 0.02 / math.Sqrt(1+l[1]+miss*miss)
+				floats.Scale(max(1-step*l[2], 0), rows[end])
+				floats.AddScaled(rows[end], step*miss, old[1-side])
+				l[0], l[1] = max(1-step*l[3], 0)*l[0]+step*miss*float64(d.BiasGain), l[1]+miss*miss
+			}
+			squares += miss * miss
+		}
+		f.check("Descent's errors", []float32{d.Run(x, learners, m, learners[linalg.LearnerSize:], idx, values)}, squares)
+		f.check("Descent's x", x, rows[0]...)
+		f.check("Descent's rows", m.Row(2), rows[3]...)
+		f.check("Descent's learners", learners, state...)
+	})
 }
 
 func TestBadArgumentsPanic(t *testing.T) {

@@ -1,35 +1,45 @@
 // Package singlecube is the UPPS engine for one machine.
 //
-// It streams the edges from mapped grid blocks on all cores, one layer at a
-// time. With a grid of one chunk a vertex has all its edges together, so its
-// Gather and Apply run back to back and its accumulator never leaves the cache.
-// With more chunks, and for a vertex with so many edges that several threads
-// share them, partial sums are stored and added in a fixed order.
+// It streams the edges from grid blocks on all cores, one layer at a time. With
+// a grid of one chunk a vertex has all its edges together, so its Gather and
+// Apply run back to back and its accumulator never leaves the cache. With more
+// chunks, and for a vertex with so many edges that several threads share them,
+// partial sums are stored and added in a fixed order.
+//
+// While everything fits in the memory budget, properties are in memory and the
+// blocks are mapped. Beyond that, properties are in scratch files, and each
+// operation takes the smallest grid on which a chunk of one layer fits. [Plan]
+// chooses the layer count that moves the fewest bytes.
 package singlecube
 
 import (
 	"context"
-	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
 
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/parallel"
-	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/grid"
 	"github.com/cube3d/cube3d/upps"
 )
 
-// maxThreads keeps a slip of the keyboard from exhausting memory.
-const maxThreads = 4096
-
 // Options configures an engine. The zero value works.
 type Options struct {
-	// Layers is L. The default is 1.
+	// Layers is L. The default is 1, or in [Plan] the best.
 	Layers int
-	// Grid is P, the number of chunks that each side is cut into. The default is 1.
+	// Memory bounds the whole process's resident memory, in bytes, provided that
+	// the rest of the process is small. The default is four fifths of what is
+	// available, within any cgroup limit.
+	Memory int64
+	// Grid is the least P, the number of chunks that each side is cut into.
 	Grid int
-	// Threads defaults to every core. It never changes a result.
+	// OutOfCore keeps properties in files from the start. Otherwise they move
+	// there when they outgrow Memory.
+	OutOfCore bool
+	// Threads defaults to every core. It never changes a property.
 	Threads int
 	// TempDir holds scratch files. The default is os.TempDir.
 	TempDir string
@@ -40,32 +50,29 @@ type operations = engine.Operations
 // Engine implements upps.Engine.
 type Engine struct {
 	operations
+	planner *planner
 	data    *dataset.Dataset
-	opts    Options
 	grids   map[order]*grid.Grid
-	tasks   map[taskKey][]task
-	props   map[*frame.Spec]*property
+	tables  map[place]table
 	workers []*worker
 	held    slab // chunks of vertices
+	waiting slab // tasks that are under way
+
+	read, written atomic.Int64
+	usage         []Usage
 }
 
 var _ upps.Engine = (*Engine)(nil)
 
 // New returns an engine for d, which must stay open until the engine is closed.
 func New(d *dataset.Dataset, opts Options) (*Engine, error) {
-	if opts.Layers < 0 || opts.Grid < 0 || opts.Threads < 0 {
-		return nil, fmt.Errorf("layers, grid and threads cannot be negative: %d, %d, %d", opts.Layers, opts.Grid, opts.Threads)
+	p, err := newPlanner(cost.GraphOf(d.Info()), opts)
+	if err != nil {
+		return nil, err
 	}
-	count := d.Info().Vertices
-	opts.Layers, opts.Threads = max(opts.Layers, 1), min(parallel.Threads(opts.Threads), maxThreads)
-	// More chunks than vertices would all be empty.
-	opts.Grid = max(min(opts.Grid, max(count[layout.U], count[layout.V])), 1)
-	e := &Engine{
-		data: d, opts: opts,
-		grids: map[order]*grid.Grid{}, tasks: map[taskKey][]task{}, props: map[*frame.Spec]*property{},
-	}
+	e := &Engine{planner: p, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
 	e.operations = engine.NewOperations(d.Info().Bipartite, e.run)
-	for range opts.Threads {
+	for range p.Threads {
 		e.workers = append(e.workers, &worker{})
 	}
 	return e, nil
@@ -75,39 +82,89 @@ func New(d *dataset.Dataset, opts Options) (*Engine, error) {
 func (e *Engine) Dataset() *dataset.Dataset { return e.data }
 
 // Layers implements upps.Engine.
-func (e *Engine) Layers() int { return e.opts.Layers }
+func (e *Engine) Layers() int { return e.planner.Layers }
 
-// Grid is P.
-func (e *Engine) Grid() int { return e.opts.Grid }
+// Usage is what all the calls of one operation have taken.
+type Usage struct {
+	// Operation is the method and the Op's name, as in "Push cg".
+	Operation string
+	Calls     int
+	Seconds   float64
+	// Grid is the P of the last call.
+	Grid int
+	// Traffic counts the bytes read from and written to files, mapped ones
+	// included. The page cache may keep some of them from reaching the disk. It
+	// leaves out the cutting of a grid, which happens once.
+	Traffic cost.Traffic
+}
+
+// Usage lists the operations so far, in order of first use.
+func (e *Engine) Usage() []Usage { return slices.Clone(e.usage) }
+
+func (e *Engine) record(plan *engine.Plan, start time.Time, o order) {
+	name := plan.Method + " " + plan.Name
+	at := slices.IndexFunc(e.usage, func(u Usage) bool { return u.Operation == name })
+	if at < 0 {
+		at, e.usage = len(e.usage), append(e.usage, Usage{Operation: name})
+	}
+	u := &e.usage[at]
+	u.Calls, u.Seconds, u.Grid = u.Calls+1, u.Seconds+time.Since(start).Seconds(), o.p
+	u.Traffic = u.Traffic.Plus(1, cost.Traffic{Read: e.read.Swap(0), Written: e.written.Swap(0)})
+}
 
 // Drop implements upps.Engine.
 func (e *Engine) Drop(props ...upps.Var) {
 	for _, v := range props {
-		e.drop(frame.SpecOf(v))
+		e.planner.drop(frame.SpecOf(v))
 	}
+	e.closeStale()
 }
 
 // Close frees every property and scratch file. It leaves the dataset open.
 func (e *Engine) Close() {
-	for spec := range e.props {
-		e.drop(spec)
-	}
+	e.planner.stored = nil
+	e.closeStale()
 	for _, g := range e.grids {
 		g.Close()
 	}
 	clear(e.grids)
+	e.freeBuffers()
+}
+
+func (e *Engine) freeBuffers() {
 	for _, w := range e.workers {
 		w.slab.region.Close()
+		w.frame.Close()
 	}
 	e.held.region.Close()
+	e.waiting.region.Close()
 }
 
 func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
+	start, wasOutOfCore := time.Now(), e.planner.OutOfCore
 	// A combiner's totals are stored between its layers only.
 	defer e.Drop(plan.Acc...)
-	passes := plan.Passes(e.opts.Layers)
-	for _, step := range passes {
-		p := &pass{Engine: e, Pass: step, plan: plan, storeAcc: plan.Combines() && len(passes) > 1}
+	s, err := e.planner.schedule(plan)
+	if e.planner.OutOfCore && !wasOutOfCore {
+		if err := e.moveToFiles(); err != nil {
+			return err
+		}
+	}
+	if err != nil {
+		return err
+	}
+	defer e.record(plan, start, s.order)
+	var g *grid.Grid
+	if s.hasEdges() {
+		if g, err = e.gridFor(ctx, s.order); err != nil {
+			return err
+		}
+	}
+	if err := e.provide(ctx, s); err != nil {
+		return err
+	}
+	for _, step := range s.passes {
+		p := &pass{Engine: e, passPlan: step, plan: plan, order: s.order, grid: g}
 		if err := p.run(ctx); err != nil {
 			return err
 		}
@@ -115,15 +172,10 @@ func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
 	return nil
 }
 
-// order names an arrangement of the edges.
-type order struct {
-	near layout.Side
-	p    int
-}
-
 func (e *Engine) gridFor(ctx context.Context, o order) (*grid.Grid, error) {
 	if e.grids[o] == nil {
-		g, err := grid.New(ctx, e.data, o.near, o.p, e.opts.TempDir)
+		e.freeBuffers() // cutting has buffers of its own
+		g, err := grid.New(ctx, e.data, o.near, o.p, e.planner.TempDir)
 		if err != nil {
 			return nil, err
 		}

@@ -11,8 +11,11 @@ import (
 )
 
 func TestConforms(t *testing.T) {
-	for _, opts := range []singlecube.Options{{Grid: 1, Threads: 1}, {Grid: 1, Threads: 3}, {Grid: 2, Threads: 2}, {Grid: 5, Threads: 4}} {
-		t.Run(fmt.Sprintf("P=%d,threads=%d", opts.Grid, opts.Threads), func(t *testing.T) {
+	for _, opts := range []singlecube.Options{
+		{Threads: 1}, {Threads: 3}, {Grid: 4, Threads: 2},
+		{OutOfCore: true, Threads: 2}, {OutOfCore: true, Grid: 3, Threads: 4},
+	} {
+		t.Run(fmt.Sprintf("P=%d,threads=%d,files=%v", opts.Grid, opts.Threads, opts.OutOfCore), func(t *testing.T) {
 			uppstest.Conform(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
 				opts.Layers = layers
 				e, err := singlecube.New(d, opts)

@@ -2,7 +2,6 @@ package singlecube
 
 import (
 	"context"
-	"slices"
 
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
@@ -12,134 +11,126 @@ import (
 // pass is one sweep of an operation: one layer of it, or all at once.
 type pass struct {
 	*Engine
-	engine.Pass
-	plan *engine.Plan
-	// storeAcc is set when accumulators outlive the pass.
-	storeAcc bool
+	passPlan
+	plan  *engine.Plan
+	order order
+	grid  *grid.Grid // nil in an operation without edges
 
-	vars      []binding
-	limits    limits
-	order     order
-	grid      *grid.Grid // nil in an operation without edges
-	snapshots table
+	bound     []binding
+	snapshots []table
 }
 
 func (p *pass) run(ctx context.Context) error {
-	defer func() { p.snapshots.close() }()
-	p.declare()
-	if err := p.chooseGrid(ctx); err != nil {
-		return err
-	}
+	defer func() {
+		for _, t := range p.snapshots {
+			t.close()
+		}
+	}()
+	p.trimBuffers()
 	if err := p.bind(ctx); err != nil {
 		return err
 	}
-	info := p.data.Info()
-	switch p.plan.Kind {
-	case engine.UpdateEdge:
-		return p.sweep(ctx, sweep{tasks: p.limits.edgeTasks(int(info.Edges)), stages: p.Stages, rounds: 1})
-	case engine.UpdateVertex, engine.Scan:
-		return p.sweep(ctx, sweep{tasks: p.limits.rowTasks(0, info.Vertices[p.plan.Side]), stages: p.Stages, rounds: 1})
-	}
-	if p.grid.P() == 1 {
+	g := p.planner.graph
+	switch {
+	case p.plan.Kind == engine.UpdateEdge:
+		p.countEdges(int(g.Edges))
+		return p.sweep(ctx, sweep{next: p.limits.edgeTasks(int(g.Edges)), stages: p.Stages, rounds: 1})
+	case !walks(p.plan):
+		return p.sweep(ctx, sweep{next: p.limits.rowTasks(0, g.Vertices[p.plan.Side]), stages: p.Stages, rounds: 1})
+	case p.grid.P() == 1:
 		return p.streamRows(ctx)
 	}
 	return p.streamBlocks(ctx)
 }
 
-// declare lists the variables of the pass, and sizes its tasks to suit them.
-func (p *pass) declare() {
-	for _, u := range p.plan.Uses {
-		stages := (u.Reads | u.Writes) & p.Stages
-		if stages == 0 {
-			continue
-		}
-		lo, hi := u.Spec.Range(p.opts.Layers, p.Layer)
-		b := binding{
-			View:     frame.View{Spec: u.Spec, Axis: u.Axis, Stages: stages, First: lo, Width: hi - lo},
-			rowBytes: (hi - lo) * u.Spec.ElemSize,
-			read:     u.Reads != 0, write: u.Writes&p.Stages != 0,
-		}
-		if u.Spec.Temporary() {
-			b.read, b.write = p.storeAcc && !p.First, p.Stages&frame.Apply == 0
-		}
-		p.vars = append(p.vars, b)
+// trimBuffers gives back what earlier passes took beyond this one's share.
+func (p *pass) trimBuffers() {
+	total := len(p.waiting.region.Bytes)
+	for _, w := range p.workers {
+		total += len(w.slab.region.Bytes) + w.frame.ScratchBytes()
 	}
-	var rowBytes, edgeBytes int
-	for _, b := range p.vars {
-		switch {
-		case b.Axis == frame.ByEdge && b.Spec != frame.Value:
-			edgeBytes += b.rowBytes
-		case b.Axis == frame.ByVertex && (!b.Spec.Temporary() || p.plan.Kind != engine.Aggregate):
-			rowBytes += b.rowBytes
+	if int64(total)+int64(p.threads)*p.workerBytes > workShare(p.planner.Memory) {
+		p.waiting.region.Close()
+		for _, w := range p.workers {
+			w.slab.region.Close()
+			w.frame.Close()
 		}
 	}
-	p.limits = newLimits(rowBytes, edgeBytes)
+	if !walks(p.plan) && p.workerBytes > workShare(p.planner.Memory) {
+		p.held.region.Close()
+	}
 }
 
-func (p *pass) chooseGrid(ctx context.Context) (err error) {
-	switch p.plan.Kind {
-	case engine.UpdateVertex, engine.Scan:
-		return nil
-	case engine.UpdateEdge:
-		// Any order will do, so take one that needs no rearranging.
-		p.order = order{p.plan.Side, 1}
-		for _, u := range slices.Backward(p.plan.Uses) {
-			if o, ok := p.props[u.Spec].current(); ok {
-				p.order = o
-			}
+// countEdges counts what so many edges take from a mapped grid. Columns in
+// files count for themselves.
+func (p *pass) countEdges(n int) {
+	for _, b := range p.bound {
+		if b.inGrid() && b.table[0].file == nil {
+			p.read.Add(int64(n * b.rowBytes))
 		}
-	default:
-		p.order = order{p.plan.Side, p.opts.Grid}
 	}
-	p.grid, err = p.gridFor(ctx, p.order)
-	return err
-}
-
-func (p *pass) block(strip, chunk int) []task {
-	return p.blockTasks(p.grid, taskKey{p.order, strip, chunk, p.limits})
 }
 
 // streamRows runs a pass whose far side is in memory all at once. Only a giant
 // vertex is split.
 func (p *pass) streamRows(ctx context.Context) error {
-	tasks := p.block(0, 0)
-	var giants [][]task
-	if p.plan.Kind == engine.Aggregate {
-		tasks, giants = separateGiants(tasks)
+	_, far := p.grid.Far(0)
+	_, near := p.grid.Near(0)
+	need := p.holdBytes(frame.Far, far) + p.holdBytes(frame.ByVertex, 1)
+	if degree := p.planner.graph.MaxDegree[p.plan.Side]; p.plan.Rounds > 1 && degree > p.limits.giant {
+		need += p.holdBytes(frame.ByEdge, degree)
 	}
-	farLo, farHi := p.grid.Far(0)
-	if err := p.held.reset(p.holdBytes(frame.Far, farHi-farLo) + p.holdBytes(frame.ByVertex, 1)); err != nil {
+	if err := p.held.reset(need); err != nil {
 		return err
 	}
-	return p.hold(ctx, frame.Far, farLo, farHi, func() error {
-		if err := p.sweep(ctx, sweep{tasks: tasks, stages: p.Stages, rounds: p.plan.Rounds}); err != nil {
-			return err
+	rows := p.newCutter(p.grid, p.limits)
+	p.countEdges(rows.seek(0, 0, near))
+	return p.hold(ctx, frame.Far, 0, far, func() error {
+		if p.plan.Kind == engine.Sink {
+			return p.sweep(ctx, sweep{next: rows.shared(), stages: p.Stages, rounds: 1})
 		}
-		for _, shares := range giants {
-			err := p.split(ctx, shares[0].row, shares[0].endRow, func(round int) error {
-				return p.sweep(ctx, sweep{tasks: shares, stages: frame.Gather, round: round, rounds: 1})
-			})
+		for rows.row < rows.end {
+			giants, err := p.ordinaryRows(ctx, rows)
+			for _, giant := range giants {
+				if err == nil {
+					err = p.giantRow(ctx, giant)
+				}
+			}
 			if err != nil {
 				return err
 			}
 		}
-		return nil
+		return context.Cause(ctx)
 	})
 }
 
-// separateGiants returns the ordinary tasks, and the tasks of each giant vertex.
-func separateGiants(tasks []task) (ordinary []task, giants [][]task) {
-	for i, t := range tasks {
-		switch {
-		case !t.partial:
-			ordinary = append(ordinary, t)
-		case i > 0 && tasks[i-1].row == t.row:
-			giants[len(giants)-1] = append(giants[len(giants)-1], t)
-		default:
-			giants = append(giants, []task{t})
+// ordinaryRows runs rows whole, and returns the giants among them. In core it
+// goes to the end, so that threads meet only once. Out of core it stops at a
+// giant, so that files are read in order.
+func (p *pass) ordinaryRows(ctx context.Context, rows *cutter) (giants []task, err error) {
+	next := func(buf []uint64) (t task, ok bool) {
+		for t, ok = rows.next(buf); ok && rows.isGiant(t); t, ok = rows.next(buf) {
+			if giants = append(giants, t); p.planner.OutOfCore {
+				return t, false
+			}
 		}
+		return t, ok
 	}
-	return ordinary, giants
+	err = p.sweep(ctx, sweep{next: next, stages: p.Stages, rounds: p.plan.Rounds})
+	return giants, err
+}
+
+// giantRow has all threads share one vertex's edges.
+func (p *pass) giantRow(ctx context.Context, giant task) error {
+	rounds := func() error {
+		return p.split(ctx, giant.row, giant.endRow, func(round int) error {
+			return p.sweep(ctx, sweep{next: p.limits.shares(giant), stages: frame.Gather, round: round, rounds: 1})
+		})
+	}
+	if p.plan.Rounds == 1 {
+		return rounds()
+	}
+	return p.hold(ctx, frame.ByEdge, giant.edge, giant.endEdge, rounds)
 }
 
 // streamBlocks runs a pass one near chunk at a time, against each far chunk in
@@ -150,32 +141,35 @@ func (p *pass) streamBlocks(ctx context.Context) error {
 	if err := p.held.reset(p.holdBytes(frame.Far, farRows) + p.holdBytes(frame.ByVertex, nearRows)); err != nil {
 		return err
 	}
-	stages := frame.Gather
-	if p.plan.Kind == engine.Sink {
-		stages = p.Stages
-	}
-	for chunk := range p.grid.P() {
+	rows := p.newCutter(p.grid, p.limits)
+	for chunk := range min(p.grid.P(), p.planner.graph.Vertices[p.plan.Side]) {
 		lo, hi := p.grid.Near(chunk)
-		if lo == hi {
-			break
-		}
-		err := p.split(ctx, lo, hi, func(round int) error {
-			for strip := range p.grid.P() {
-				farLo, farHi := p.grid.Far(strip)
-				err := p.hold(ctx, frame.Far, farLo, farHi, func() error {
-					return p.sweep(ctx, sweep{tasks: p.block(strip, chunk), strip: strip, stages: stages, round: round, rounds: 1})
-				})
-				if err != nil {
-					return err
-				}
+		p.expect(frame.ByVertex, hi)
+		err := p.split(ctx, lo, hi, func(round int) (err error) {
+			for strip := 0; strip < p.grid.P() && err == nil; strip++ {
+				err = p.block(ctx, rows, strip, chunk, round)
 			}
-			return nil
+			return err
 		})
 		if err != nil {
 			return err
 		}
 	}
-	return nil
+	return context.Cause(ctx)
+}
+
+func (p *pass) block(ctx context.Context, rows *cutter, strip, chunk, round int) error {
+	lo, hi := p.grid.Near(chunk)
+	base := strip * p.planner.graph.Vertices[p.plan.Side]
+	end := rows.seek(base, lo, hi)
+	p.expect(frame.ByEdge, end)
+	p.countEdges(end - int(rows.offsets.At(base+lo)))
+	s := sweep{next: rows.shared(), strip: strip, stages: frame.Gather, round: round, rounds: 1}
+	if p.plan.Kind == engine.Sink {
+		s.stages = p.Stages
+	}
+	farLo, farHi := p.grid.Far(strip)
+	return p.hold(ctx, frame.Far, farLo, farHi, func() error { return p.sweep(ctx, s) })
 }
 
 // split runs vertices whose edges are not together. It keeps them and their
@@ -183,7 +177,7 @@ func (p *pass) streamBlocks(ctx context.Context) error {
 func (p *pass) split(ctx context.Context, lo, hi int, gather func(round int) error) error {
 	return p.hold(ctx, frame.ByVertex, lo, hi, func() error {
 		for round := range p.plan.Rounds {
-			for _, b := range p.vars {
+			for _, b := range p.bound {
 				if round > 0 && b.Spec.Class == frame.Accumulator {
 					b.Spec.Init(b.direct)
 				}
@@ -192,7 +186,7 @@ func (p *pass) split(ctx context.Context, lo, hi int, gather func(round int) err
 				return err
 			}
 			if p.plan.Kind == engine.Aggregate && p.Stages&frame.Apply != 0 {
-				apply := sweep{tasks: p.limits.rowTasks(lo, hi), stages: frame.Apply, round: round, rounds: 1}
+				apply := sweep{next: p.limits.rowTasks(lo, hi), stages: frame.Apply, round: round, rounds: 1}
 				if err := p.sweep(ctx, apply); err != nil {
 					return err
 				}

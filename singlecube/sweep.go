@@ -6,62 +6,69 @@ import (
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/cost"
 )
 
 const (
 	// maxLead is how many tasks a thread may be ahead of the slowest. It lets
 	// others go on while one works on a long row.
 	maxLead = 2 * giantTasks
-	// leadBytes bounds the results that wait for their turn, for each thread.
-	leadBytes = 256 << 10
+	// leadBytes bounds the tasks that wait for their turn, for each thread.
+	leadBytes = 512 << 10
 )
 
-// sweep is a list of tasks, and the kernels and rounds to run on each.
+// sweep is a run of tasks, and the kernels and rounds to run on each.
 type sweep struct {
-	tasks         []task
+	next          tasks
 	strip         int
 	stages        frame.Stage
 	round, rounds int
+	wave          *wave
 }
 
-// result is what a task adds to totals that it shares with other tasks.
-type result struct {
-	sums []float64
+// slot is a task under way, and what it adds to totals that tasks share.
+type slot struct {
+	task
+	index int
+	buf   []uint64
+	sums  []float64
 	// shares has, for each accumulator of a giant vertex, this task's part.
 	shares [][]byte
 }
 
 // sweep runs the tasks in parallel and adds up their results in order.
 func (p *pass) sweep(ctx context.Context, s sweep) error {
-	threads := min(len(p.workers), len(s.tasks))
+	threads := p.threads
 	if p.plan.Kind == engine.Scan {
-		threads = min(threads, 1)
+		threads = 1
 	}
-	if threads == 0 {
-		return context.Cause(ctx)
-	}
-	for _, w := range p.workers[:threads] {
-		if err := w.prepare(p); err != nil {
-			return err
-		}
-	}
-	results, memory, err := p.newResults(threads, s)
+	slots, err := p.newSlots(threads, &s)
 	if err != nil {
 		return err
 	}
-	defer memory.Close()
+	for _, w := range p.workers[:threads] {
+		w.ready = false
+	}
+	if p.plan.WritesEnds() && threads > 1 {
+		s.wave = newWave(p, s.strip, threads, len(slots))
+	}
 	return parallel.Pipeline{
-		Threads: threads, Window: len(results), Next: parallel.Count(len(s.tasks)),
-		Work: func(worker, i int) error { return p.workers[worker].run(p, &s, s.tasks[i], &results[i%len(results)]) },
+		Threads: threads, Window: len(slots),
+		Next: func(i int) (ok bool, _ error) {
+			t := &slots[i%len(slots)]
+			t.index = i
+			t.task, ok = s.next(t.buf)
+			return ok, nil
+		},
+		Work: func(worker, i int) error { return p.workers[worker].run(p, &s, &slots[i%len(slots)]) },
 		Commit: func(i int) error {
-			t, r := s.tasks[i], &results[i%len(results)]
-			for k, v := range r.sums {
+			t := &slots[i%len(slots)]
+			for k, v := range t.sums {
 				p.plan.Sums[k] += v
 			}
-			for k, share := range r.shares {
-				if b := &p.vars[k]; t.partial && share != nil {
+			for k, share := range t.shares {
+				if b := &p.bound[k]; t.partial && share != nil {
 					b.Spec.Fold(b.rows(t.row, t.endRow), share)
 				}
 			}
@@ -70,27 +77,32 @@ func (p *pass) sweep(ctx context.Context, s sweep) error {
 	}.Run(ctx)
 }
 
-func (p *pass) newResults(threads int, s sweep) ([]result, *mapping.Region, error) {
-	shareBytes, size := make([]int, len(p.vars)), lines(8*len(p.plan.Sums))
-	for k, b := range p.vars {
+func (p *pass) newSlots(threads int, s *sweep) ([]slot, error) {
+	offsetBytes := 2 * cost.OffsetBytes
+	if p.planner.OutOfCore && walks(p.plan) {
+		offsetBytes += p.limits.rows * cost.OffsetBytes
+	}
+	shareBytes, size := make([]int, len(p.bound)), lines(8*len(p.plan.Sums))+lines(offsetBytes)
+	for k, b := range p.bound {
 		if b.Spec.Class == frame.Accumulator && p.plan.Kind == engine.Aggregate && s.stages == frame.Gather {
 			shareBytes[k] = b.rowBytes
 			size += lines(b.rowBytes)
 		}
 	}
-	results := make([]result, min(threads*min(max(leadBytes/max(size, 1), 2), maxLead), len(s.tasks)))
-	var memory slab
-	if err := memory.reset(len(results) * size); err != nil {
-		return nil, nil, err
+	n := threads * min(max(leadBytes/size, 2), maxLead)
+	if err := p.waiting.reset(n * size); err != nil {
+		return nil, err
 	}
-	for i := range results {
-		r := &results[i]
-		r.sums, r.shares = cast.Slice[float64](memory.take(8*len(p.plan.Sums))), make([][]byte, len(p.vars))
+	slots, shares := make([]slot, n), make([][]byte, n*len(p.bound))
+	for i := range slots {
+		t := &slots[i]
+		t.buf, t.sums = cast.Slice[uint64](p.waiting.take(offsetBytes)), cast.Slice[float64](p.waiting.take(8*len(p.plan.Sums)))
+		t.shares = shares[i*len(p.bound):][:len(p.bound)]
 		for k, n := range shareBytes {
 			if n > 0 {
-				r.shares[k] = memory.take(n)
+				t.shares[k] = p.waiting.take(n)
 			}
 		}
 	}
-	return results, &memory.region, nil
+	return slots, nil
 }

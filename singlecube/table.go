@@ -1,34 +1,67 @@
 package singlecube
 
 import (
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/layout/grid"
 )
 
-// column is one layer of a variable, for every vertex of a side or every edge.
-type column struct {
-	rowBytes int
-	memory   mapping.Region
-}
-
-// table is a variable's columns, one for each layer that is not empty.
+// table is a variable's columns, one for each layer that is not empty. Out of
+// core they share one file, so the open files do not grow with the layers.
 type table []*column
 
-func (e *Engine) newTable(spec *frame.Spec, rows int) (table, error) {
-	var t table
-	for layer := 0; layer < e.opts.Layers && (layer == 0 || spec.Layered); layer++ {
-		c := &column{rowBytes: spec.Bytes(e.opts.Layers, layer)}
-		if c.rowBytes == 0 {
-			break
-		}
-		var err error
-		if c.memory, err = mapping.Alloc(rows * c.rowBytes); err != nil {
-			t.close()
+const pageBytes = 4096
+
+func pages(n int) int { return (n + pageBytes - 1) &^ (pageBytes - 1) }
+
+// layerBytes lists the size of a row in each layer that is not empty.
+func layerBytes(spec *frame.Spec, layers int) (sizes []int) {
+	for layer := 0; layer < layers && (layer == 0 || spec.Layered) && spec.Bytes(layers, layer) > 0; layer++ {
+		sizes = append(sizes, spec.Bytes(layers, layer))
+	}
+	return sizes
+}
+
+// newTable returns zeroed columns with rows of the given sizes.
+func (e *Engine) newTable(rows int, sizes ...int) (t table, err error) {
+	var file *safefile.Scratch
+	if e.planner.OutOfCore {
+		if file, err = safefile.NewScratch(e.planner.TempDir); err != nil {
 			return nil, err
 		}
-		t = append(t, c)
+	}
+	var end int64
+	for _, size := range sizes {
+		c := &column{engine: e, rows: rows, rowBytes: size, scratch: file, base: end}
+		t, end = append(t, c), end+int64(pages(rows*size))
+		if file != nil {
+			c.file = file.File
+		} else if err == nil {
+			c.region, err = mapping.Alloc(rows * size)
+			c.memory = c.region.Bytes
+		}
+	}
+	if file != nil {
+		err = file.Allocate(end)
+	}
+	if err != nil {
+		t.close()
+		return nil, err
 	}
 	return t, nil
+}
+
+// gridColumn presents one of a grid's arrays as a read-only column.
+func gridColumn[T cast.Number](e *Engine, g *grid.Grid, values []T) *column {
+	c := &column{engine: e, rows: len(values), rowBytes: cast.Size[T]()}
+	if region := mapping.RegionOf(g); e.planner.OutOfCore {
+		c.file, c.base = region.File, region.Offset(cast.Bytes(values))
+	} else {
+		c.memory = cast.Bytes(values)
+	}
+	return c
 }
 
 // layer returns the columns that a pass sees.
@@ -40,21 +73,7 @@ func (t table) layer(spec *frame.Spec, layer int) table {
 }
 
 // direct returns the table's bytes if kernels can use them where they lie.
-func (t table) direct() ([]byte, bool) {
-	return t[0].memory.Bytes, len(t) == 1
-}
-
-// read copies whole rows, from row lo on, into buf.
-func (t table) read(buf []byte, lo int) error {
-	t.eachPart(buf, lo, func(staged, stored []byte) { copy(staged, stored) })
-	return nil
-}
-
-// write is the reverse of read.
-func (t table) write(buf []byte, lo int) error {
-	t.eachPart(buf, lo, func(staged, stored []byte) { copy(stored, staged) })
-	return nil
-}
+func (t table) direct() ([]byte, bool) { return t[0].memory, len(t) == 1 && t[0].file == nil }
 
 func (t table) rowBytes() (n int) {
 	for _, c := range t {
@@ -63,46 +82,57 @@ func (t table) rowBytes() (n int) {
 	return n
 }
 
-func (t table) eachPart(buf []byte, lo int, visit func(staged, stored []byte)) {
+// expect says that reads will run in order up to row end.
+func (t table) expect(end, ahead int) {
+	for _, c := range t {
+		c.expect(end, ahead/len(t))
+	}
+}
+
+// read copies whole rows, from row lo on, into buf. Rows of several layers pass
+// through spare, which is as long as buf.
+func (t table) read(buf []byte, lo int, spare []byte) error {
+	if len(t) == 1 {
+		return t[0].read(buf, lo)
+	}
 	stride, offset := t.rowBytes(), 0
 	for _, c := range t {
-		stored := c.memory.Bytes[lo*c.rowBytes:]
-		for at := offset; at < len(buf); at, stored = at+stride, stored[c.rowBytes:] {
-			visit(buf[at:at+c.rowBytes], stored[:c.rowBytes])
+		part, err := c.view(spare, lo, lo+len(buf)/stride)
+		if err != nil {
+			return err
+		}
+		for at := offset; at < len(buf); at += stride {
+			part = part[copy(buf[at:at+c.rowBytes], part):]
 		}
 		offset += c.rowBytes
 	}
+	return nil
+}
+
+// write is the reverse of read.
+func (t table) write(buf []byte, lo int, spare []byte) error {
+	if len(t) == 1 {
+		return t[0].write(buf, lo)
+	}
+	stride, offset := t.rowBytes(), 0
+	for _, c := range t {
+		part := spare[:0]
+		for at := offset; at < len(buf); at += stride {
+			part = append(part, buf[at:at+c.rowBytes]...)
+		}
+		if err := c.write(part, lo); err != nil {
+			return err
+		}
+		offset += c.rowBytes
+	}
+	return nil
 }
 
 func (t table) close() {
 	for _, c := range t {
-		c.memory.Close()
+		c.region.Close()
 	}
-}
-
-// slab is reusable memory that buffers are carved from.
-type slab struct {
-	region mapping.Region
-	used   int
-}
-
-// lineBytes is a cache line. Every buffer starts on one.
-const lineBytes = 64
-
-func lines(n int) int { return (n + lineBytes - 1) &^ (lineBytes - 1) }
-
-// reset makes room for n bytes, counted by lines, and forgets earlier buffers.
-func (s *slab) reset(n int) (err error) {
-	s.used = 0
-	if n > len(s.region.Bytes) {
-		s.region.Close()
-		s.region, err = mapping.Alloc((n + 4095) &^ 4095)
+	if len(t) > 0 {
+		t[0].scratch.Close()
 	}
-	return err
-}
-
-func (s *slab) take(n int) []byte {
-	buf := s.region.Bytes[s.used:][:n]
-	s.used += lines(n)
-	return buf
 }

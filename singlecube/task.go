@@ -1,6 +1,12 @@
 package singlecube
 
-import "github.com/cube3d/cube3d/layout/grid"
+import (
+	"sort"
+
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/grid"
+)
 
 // task is what one worker takes at a time: the vertices from row up to endRow
 // with the edges from edge up to endEdge. Tasks depend on the graph and on the
@@ -8,9 +14,14 @@ import "github.com/cube3d/cube3d/layout/grid"
 type task struct {
 	row, endRow   int
 	edge, endEdge int
+	// offsets are those of the rows, if the task has both rows and edges.
+	offsets []uint64
 	// partial marks a share of one giant vertex's edges.
 	partial bool
 }
+
+// tasks yields tasks in order. One's offsets may be kept in buf.
+type tasks func(buf []uint64) (t task, ok bool)
 
 // limits bound a task, and so a worker's buffers.
 type limits struct {
@@ -21,7 +32,7 @@ type limits struct {
 
 const (
 	// stagingBytes is the most that a task's vertices take, and the most that
-	// its edges take.
+	// its edges' properties take.
 	stagingBytes = 512 << 10
 	maxTaskRows  = 2048
 	maxGiant     = 1 << 16
@@ -34,51 +45,92 @@ func newLimits(rowBytes, edgeBytes int) limits {
 	return limits{rows: min(max(stagingBytes/max(rowBytes, 1), 1), maxTaskRows), edges: giant / giantTasks, giant: giant}
 }
 
-// taskKey names a block as some limits cut it.
-type taskKey struct {
-	order
-	strip, chunk int
-	limits
-}
-
-func (e *Engine) blockTasks(g *grid.Grid, key taskKey) []task {
-	if tasks, ok := e.tasks[key]; ok {
-		return tasks
-	}
-	var tasks []task
-	offsets := g.Strip(key.strip).Offsets
-	for row, end := g.Near(key.chunk); row < end; {
-		t := task{row: row, endRow: row + 1, edge: int(offsets[row])}
-		for t.endRow < min(end, row+key.rows) && int(offsets[t.endRow+1])-t.edge <= key.edges {
-			t.endRow++
-		}
-		row, t.endEdge = t.endRow, int(offsets[t.endRow])
-		if t.endEdge-t.edge <= key.giant {
-			tasks = append(tasks, t)
-			continue
-		}
-		for at := t.edge; at < t.endEdge; at += key.edges {
-			tasks = append(tasks, task{t.row, t.endRow, at, min(at+key.edges, t.endEdge), true})
-		}
-	}
-	e.tasks[key] = tasks
-	return tasks
-}
-
 // rowTasks cuts a run of vertices, without their edges.
-func (l limits) rowTasks(lo, hi int) []task {
-	var tasks []task
-	for ; lo < hi; lo += l.rows {
-		tasks = append(tasks, task{row: lo, endRow: min(lo+l.rows, hi)})
+func (l limits) rowTasks(lo, hi int) tasks {
+	return func([]uint64) (task, bool) {
+		t := task{row: lo, endRow: min(lo+l.rows, hi)}
+		lo = t.endRow
+		return t, t.row < hi
 	}
-	return tasks
 }
 
 // edgeTasks cuts n edges, without their vertices.
-func (l limits) edgeTasks(n int) []task {
-	var tasks []task
-	for lo := 0; lo < n; lo += l.giant {
-		tasks = append(tasks, task{edge: lo, endEdge: min(lo+l.giant, n)})
+func (l limits) edgeTasks(n int) tasks {
+	lo := 0
+	return func([]uint64) (task, bool) {
+		t := task{edge: lo, endEdge: min(lo+l.giant, n)}
+		lo = t.endEdge
+		return t, t.edge < n
 	}
-	return tasks
+}
+
+// shares cuts the edges of one giant vertex.
+func (l limits) shares(giant task) tasks {
+	return func(buf []uint64) (task, bool) {
+		t := task{row: giant.row, endRow: giant.endRow, edge: giant.edge, endEdge: min(giant.edge+l.edges, giant.endEdge), partial: true}
+		t.offsets, giant.edge = append(buf[:0], uint64(t.edge), uint64(t.endEdge)), t.endEdge
+		return t, t.edge < giant.endEdge
+	}
+}
+
+// offsetWindowBytes is how much of a grid's offsets is read at a time.
+const offsetWindowBytes = 64 << 10
+
+// cutter cuts rows of a grid into tasks.
+type cutter struct {
+	limits
+	engine  *Engine
+	offsets *mapping.Window[uint64]
+	// Rows are from row up to end; their offsets are from base on.
+	base, row, end int
+}
+
+func (e *Engine) newCutter(g *grid.Grid, l limits) *cutter {
+	var region *mapping.Region
+	if e.planner.OutOfCore {
+		region = mapping.RegionOf(g)
+	}
+	return &cutter{limits: l, engine: e, offsets: mapping.NewWindow(region, g.Edges().Offsets, offsetWindowBytes)}
+}
+
+// seek makes the cutter yield rows lo up to hi of the strip whose rows start at
+// base. It returns the end of their edges.
+func (c *cutter) seek(base, lo, hi int) (endEdge int) {
+	c.base, c.row, c.end = base, lo, hi
+	c.engine.read.Add(int64(hi-lo) * cost.OffsetBytes)
+	return int(c.offsets.At(base + hi))
+}
+
+// next returns as many rows as fit in a task, or one row however long.
+func (c *cutter) next(buf []uint64) (task, bool) {
+	if c.row == c.end {
+		return task{}, false
+	}
+	offsets := c.offsets.Slice(c.base+c.row, c.base+min(c.row+c.rows, c.end)+1)
+	n := max(sort.Search(len(offsets), func(i int) bool { return offsets[i]-offsets[0] > uint64(c.edges) })-1, 1)
+	t := task{row: c.row, endRow: c.row + n, edge: int(offsets[0]), endEdge: int(offsets[n]), offsets: offsets[:n+1]}
+	if c.row = t.endRow; c.engine.planner.OutOfCore {
+		t.offsets = append(buf[:0], t.offsets...)
+	}
+	return t, true
+}
+
+func (l limits) isGiant(t task) bool { return t.endEdge-t.edge > l.giant }
+
+// shared is next with each giant vertex cut into shares.
+func (c *cutter) shared() tasks {
+	var rest tasks
+	return func(buf []uint64) (t task, ok bool) {
+		if rest != nil {
+			if t, ok = rest(buf); ok {
+				return t, true
+			}
+			rest = nil
+		}
+		if t, ok = c.next(buf); ok && c.isGiant(t) {
+			rest = c.shares(t)
+			return rest(buf)
+		}
+		return t, ok
+	}
 }

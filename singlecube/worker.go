@@ -1,6 +1,7 @@
 package singlecube
 
 import (
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/upps"
@@ -15,18 +16,21 @@ const (
 
 // worker is one thread's frame and buffers.
 type worker struct {
-	frame   frame.Frame
-	slab    slab
+	frame frame.Frame
+	slab  slab
+	// ready is set once the fields below suit the current sweep.
+	ready   bool
 	buffers [][]byte // for each variable that is not in memory
-	offsets [2]uint64
+	spare   []byte   // for putting rows together from layers
+	stripe  stripe
 	// batchRows and batchEdges bound a batch of a Push or Pull.
 	batchRows, batchEdges int
 	_                     [lineBytes]byte // keeps neighbouring workers apart
 }
 
-func (w *worker) prepare(p *pass) error {
+func (w *worker) sizeBatches(p *pass) {
 	var tempBytes, farBytes int
-	for _, b := range p.vars {
+	for _, b := range p.bound {
 		if b.local() {
 			tempBytes += b.rowBytes
 		} else if b.Axis == frame.Far {
@@ -40,44 +44,71 @@ func (w *worker) prepare(p *pass) error {
 			w.batchEdges = batchFarBytes / max(farBytes, 1)
 		}
 	}
-	size := func(b *binding) int {
-		switch {
-		case b.inMemory || b.Axis == frame.Far:
-			return 0
-		case b.Axis == frame.ByEdge:
-			return p.limits.giant * b.rowBytes
-		case b.local():
-			return w.batchRows * b.rowBytes
+}
+
+func (w *worker) bufferBytes(p *pass, b *binding) int {
+	switch {
+	case b.inMemory || b.Axis == frame.Far:
+		return 0
+	case b.Axis == frame.ByEdge:
+		return p.limits.giant * b.rowBytes
+	case b.local():
+		return w.batchRows * b.rowBytes
+	}
+	return p.limits.rows * b.rowBytes
+}
+
+func (w *worker) prepare(p *pass, s *sweep) error {
+	w.sizeBatches(p)
+	total, spare := 0, 0
+	for k := range p.bound {
+		size := w.bufferBytes(p, &p.bound[k])
+		if total += lines(size); len(p.bound[k].table) > 1 {
+			spare = max(spare, size/p.bound[k].rowBytes*p.bound[k].table[0].rowBytes)
 		}
-		return p.limits.rows * b.rowBytes
 	}
-	total := 0
-	for k := range p.vars {
-		total += lines(size(&p.vars[k]))
+	if s.wave != nil {
+		total += stripeBytes(p)
 	}
-	if err := w.slab.reset(total); err != nil {
+	if err := w.slab.reset(total + lines(spare)); err != nil {
 		return err
 	}
-	w.buffers = w.buffers[:0]
-	for k := range p.vars {
-		w.buffers = append(w.buffers, w.slab.take(size(&p.vars[k])))
+	w.ready, w.buffers, w.spare = true, w.buffers[:0], w.slab.take(spare)
+	for k := range p.bound {
+		w.buffers = append(w.buffers, w.slab.take(w.bufferBytes(p, &p.bound[k])))
+	}
+	if s.wave != nil {
+		w.stripe.prepare(p, &w.slab)
 	}
 	return nil
 }
 
-func (w *worker) run(p *pass, s *sweep, t task, r *result) error {
-	if err := w.load(p, s, t, r); err != nil {
+func (w *worker) run(p *pass, s *sweep, t *slot) error {
+	if s.wave != nil {
+		// Whatever happens, the next task must not wait for ever.
+		defer s.wave.finish(t)
+		s.wave.begin(t)
+	}
+	if !w.ready {
+		if err := w.prepare(p, s); err != nil {
+			return err
+		}
+	}
+	if err := w.load(p, s, t); err != nil {
 		return err
 	}
-	if p.plan.Kind == engine.Aggregate {
+	switch {
+	case s.wave != nil:
+		w.stripes(p, s, t)
+	case p.plan.Kind == engine.Aggregate:
 		w.aggregate(p, s, t.endRow-t.row)
-	} else {
+	default:
 		w.update(p, s, t)
 	}
-	for k := range p.vars {
-		if b := &p.vars[k]; b.write && !b.inMemory && b.table != nil && b.Stages&s.stages != 0 {
-			lo, _ := b.span(t)
-			if err := b.table.write(w.frame.Task().Views[k].Data, lo); err != nil {
+	for k := range p.bound {
+		if b := &p.bound[k]; b.write && !b.inMemory && b.Stages&s.stages != 0 {
+			lo, _ := b.span(&t.task)
+			if err := b.table.write(w.frame.Task().Views[k].Data, lo, w.spare); err != nil {
 				return err
 			}
 		}
@@ -86,30 +117,24 @@ func (w *worker) run(p *pass, s *sweep, t task, r *result) error {
 }
 
 // load points the frame at a task, staging the rows that are not in memory.
-func (w *worker) load(p *pass, s *sweep, t task, r *result) error {
-	clear(r.sums)
+func (w *worker) load(p *pass, s *sweep, t *slot) error {
+	clear(t.sums)
 	task := w.frame.Task()
-	*task = frame.Task{Side: p.plan.Side, Vertex: t.row, Sums: r.sums, Views: task.Views[:0]}
-	if p.grid != nil && t.endRow > t.row && s.stages&frame.Gather != 0 {
-		strip := p.grid.Strip(s.strip)
+	*task = frame.Task{Side: p.plan.Side, Vertex: t.row, Offsets: t.offsets, Sums: t.sums, Views: task.Views[:0]}
+	if t.offsets != nil {
 		lo, hi := p.grid.Far(s.strip)
 		task.FarVertex, task.FarRows = lo, hi-lo
-		task.Offsets, task.Neighbors = strip.Offsets[t.row:t.endRow+1], strip.Neighbors[t.edge:t.endEdge:t.endEdge]
-		if t.partial {
-			w.offsets = [2]uint64{uint64(t.edge), uint64(t.endEdge)}
-			task.Offsets = w.offsets[:]
-		}
 	}
-	for k := range p.vars {
-		b := &p.vars[k]
+	for k := range p.bound {
+		b := &p.bound[k]
 		view := b.View
-		lo, hi := b.span(t)
+		lo, hi := b.span(&t.task)
 		switch {
 		case b.Stages&s.stages == 0:
 		case b.Axis == frame.Far:
 			view.Data = b.rows(task.FarVertex, task.FarVertex+task.FarRows)
-		case t.partial && r.shares[k] != nil:
-			view.Data = r.shares[k]
+		case t.partial && t.shares[k] != nil:
+			view.Data = t.shares[k]
 			b.Spec.Init(view.Data)
 		case b.inMemory:
 			view.Data = b.rows(lo, hi)
@@ -117,13 +142,15 @@ func (w *worker) load(p *pass, s *sweep, t task, r *result) error {
 			view.Data, view.Axis = w.buffers[k], frame.ByBatch
 		default:
 			view.Data = w.buffers[k][:(hi-lo)*b.rowBytes]
-			if b.read || s.round > 0 {
-				if err := b.table.read(view.Data, lo); err != nil {
+			if b.read {
+				if err := b.table.read(view.Data, lo, w.spare); err != nil {
 					return err
 				}
 			}
 		}
-		task.Views = append(task.Views, view)
+		if task.Views = append(task.Views, view); b.Spec == neighborSpec {
+			task.Neighbors = cast.Slice[uint32](view.Data)
+		}
 	}
 	return nil
 }
@@ -141,7 +168,7 @@ func (w *worker) call(p *pass, s *sweep, stage frame.Stage, round int) {
 }
 
 // update runs a task of an update or a Sink as one batch.
-func (w *worker) update(p *pass, s *sweep, t task) {
+func (w *worker) update(p *pass, s *sweep, t *slot) {
 	for _, view := range w.frame.Task().Views {
 		if p.First && view.Spec.Class == frame.Accumulator {
 			view.Spec.Init(view.Data)
@@ -173,7 +200,7 @@ func (w *worker) aggregate(p *pass, s *sweep, rows int) {
 		for round := s.round; round < s.round+s.rounds; round++ {
 			for k := range task.Views {
 				if v := &task.Views[k]; v.Axis == frame.ByBatch && (round == 0 || v.Spec.Class == frame.Accumulator) {
-					v.Spec.Init(v.Data[:(hi-lo)*p.vars[k].rowBytes])
+					v.Spec.Init(v.Data[:(hi-lo)*p.bound[k].rowBytes])
 				}
 			}
 			w.call(p, s, frame.Gather, round)

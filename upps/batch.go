@@ -2,6 +2,7 @@ package upps
 
 import (
 	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -55,3 +56,11 @@ func (b *Batch) Sums() []float64 { return b.frame().Task().Sums }
 // Scratch returns n values for the kernel's use until it returns or calls
 // Scratch again. Their contents are undefined.
 func (b *Batch) Scratch(n int) []float32 { return b.frame().Scratch(n) }
+
+// Fail ends the kernel at once and makes the operation return err. It does
+// nothing if err is nil. Call it only from the kernel's own goroutine.
+func (b *Batch) Fail(err error) {
+	if err != nil {
+		panic(parallel.Failure{Err: err})
+	}
+}

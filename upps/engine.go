@@ -49,6 +49,11 @@ type Engine interface {
 	// With op.Acc, Sink is fused with an UpdateEdge that has a combiner. Gather
 	// adds to a row of Acc for each edge, and op.Apply then sees each edge once
 	// with the totals over all layers. No vector is stored for an edge.
+	//
+	// With op.FarWrites, on a bipartite graph, Gather instead changes the vertices
+	// at both ends, as stochastic descent does. Calls that overlap in time share no
+	// vertex, and each vertex meets its edges in a fixed order. Global sums may
+	// then round differently for different numbers of threads.
 	Sink(ctx context.Context, op Op) error
 
 	// Scan calls stage.Run on one side's vertices in order, with whole vectors
@@ -72,6 +77,8 @@ type Op struct {
 	Rounds int
 	// Far lists the vertex properties that Gather reads at the other end of edges.
 	Far []Var
+	// FarWrites lists those of them that a Sink also changes.
+	FarWrites []Var
 	// Acc lists the accumulators, which both kernels see.
 	Acc []Var
 

@@ -1,6 +1,6 @@
 package cf
 
-// What the ALS solvers share. With the other side fixed, the loss is a quadratic
+// What the solvers that take whole rows share. With the other side fixed, the loss is a quadratic
 // in each row's factors and bias. A solver measures the row's loss and its
 // direction of descent g (minus half the gradient) at the current point, and
 // moves by some d towards the solution of A·d = g. Working from the current
@@ -8,7 +8,7 @@ package cf
 // without another pass over the edges.
 
 import (
-	"context"
+	"slices"
 
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
@@ -26,82 +26,70 @@ const (
 // second of two kernels finds them in the cache.
 const segment = linalg.PanelRows
 
-// half is one half-step.
+// ones is as long as any solver's segment.
+var ones = slices.Repeat([]float32{1}, max(segment, blockSegment))
+
+// half is the state of a half-step.
 type half struct {
 	*problem
-	// gram is the other side's YᵀY, which stands for the unobserved implicit pairs.
+	// gram is the other side's YᵀY, for implicit feedback.
 	gram linalg.Matrix
 	// minCurvature is the least that stands clear of the rounding error in gram.
 	// Without it, an unregularised row would run off along a flat direction.
 	minCurvature float32
+	itemPenalty  float64
 }
 
-// halfStep solves for one side.
-func (p *problem) halfStep(ctx context.Context, side layout.Side) (sums []float64, err error) {
-	h := &half{problem: p}
-	if p.Implicit {
-		if h.gram, err = p.gramOf(ctx, side.Other()); err != nil {
-			return nil, err
+// wholeRows is ALS with one Push or Pull for each half-step.
+func (p *problem) wholeRows() upps.Program {
+	h, program := &half{problem: p}, upps.Program{Setup: p.lambdas()}
+	for _, side := range itemsThenUsers {
+		op := h.cgOp()
+		if p.Solver == Cholesky {
+			op = h.choleskyOp()
 		}
+		solve := upps.Step{Kind: aggregate[side], Op: op, Then: func() error { return h.total(side, op.Sums) }}
+		program.Iteration = append(append(program.Iteration, h.prepare(side)...), solve)
+	}
+	return program
+}
+
+// prepare returns what must run before a side is solved.
+func (h *half) prepare(side layout.Side) steps {
+	if !h.Implicit {
+		return nil
+	}
+	return steps{h.gramOf(side.Other(), func(gram []float64) error {
+		if h.gram.Data == nil {
+			h.gram = linalg.NewMatrix(h.width, h.width, make([]float32, len(gram)))
+		}
+		for at, v := range gram {
+			h.gram.Data[at] = float32(v)
+		}
+		h.minCurvature = 0
 		for k := range h.width {
 			h.minCurvature += 1e-5 * h.gram.Row(k)[k]
 		}
-	}
-	op := h.cgOp()
-	if p.Solver == Cholesky {
-		op = h.choleskyOp()
-	}
-	return op.Sums, p.aggregate(side)(ctx, op)
+		return nil
+	})}
 }
 
-// aggregate is the Push or Pull that updates side.
-func (p *problem) aggregate(side layout.Side) func(context.Context, upps.Op) error {
+// total takes a half-step's sums into the loss.
+func (h *half) total(side layout.Side, sums []float64) error {
 	if side == layout.V {
-		return p.engine.Push
+		h.itemPenalty = sums[sumPenalty]
+	} else {
+		h.loss = sums[sumLoss] + h.itemPenalty
 	}
-	return p.engine.Pull
-}
-
-// update is the UpdateVertex for one side.
-func (p *problem) update(side layout.Side) func(context.Context, upps.Op) error {
-	if side == layout.V {
-		return p.engine.UpdateVertexV
-	}
-	return p.engine.UpdateVertexU
-}
-
-func (p *problem) gramOf(ctx context.Context, side layout.Side) (linalg.Matrix, error) {
-	n := p.width
-	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: vars{p.factors}, Run: func(b *upps.Batch) {
-		part, sums := linalg.NewMatrix(n, n, b.Scratch(n*n)), b.Sums()
-		clear(part.Data)
-		linalg.Gram(part, upps.Matrix(p.factors.In(b)))
-		for at, v := range part.Data {
-			sums[at] += float64(v)
-		}
-	}}}
-	err := p.update(side)(ctx, op)
-	gram := linalg.NewMatrix(n, n, make([]float32, n*n))
-	for i := range n {
-		for j := range n {
-			gram.Row(i)[j] = float32(op.Sums[min(i, j)*n+max(i, j)])
-		}
-	}
-	return gram, err
+	return nil
 }
 
 // op returns a solver's operation with the variables that all of them use.
 func (h *half) op(name string, acc upps.Var, gather, apply func(*upps.Batch)) upps.Op {
-	own, edge := vars{h.factors}, vars{upps.Value()}
-	if h.Biases {
-		own = append(own, h.bias)
-	}
-	if h.Implicit {
-		edge = append(edge, h.weight)
-	}
+	own := h.parameters()
 	return upps.Op{
 		Name: name, Span: upps.Whole, Far: own, Acc: vars{acc}, Sums: make([]float64, numSums),
-		Gather: upps.Stage{Reads: append(edge, own...), Run: gather},
+		Gather: upps.Stage{Reads: append(h.observations(), own...), Run: gather},
 		Apply:  upps.Stage{Reads: append(vars{h.lambda}, own...), Writes: own, Run: apply},
 	}
 }
@@ -119,23 +107,12 @@ type edgeView struct {
 func (p *problem) edges(b *upps.Batch) edgeView {
 	v := edgeView{
 		problem: p, far: upps.Matrix(p.factors.Far(b)), own: p.factors.In(b),
-		neighbors: b.Neighbors(), values: upps.Value().In(b).Data,
-	}
-	if p.Implicit {
-		v.weights = p.weight.In(b).Data
+		neighbors: b.Neighbors(), values: upps.Value().In(b).Data, weights: p.weights(b),
 	}
 	if p.Biases {
 		v.farBias, v.bias = p.bias.Far(b).Data, p.bias.In(b).Data
 	}
 	return v
-}
-
-// part is values[lo:hi], or nil for nil.
-func part(values []float32, lo, hi int) []float32 {
-	if values == nil {
-		return nil
-	}
-	return values[lo:hi]
 }
 
 // descend adds to g the descent of row i from its edges lo up to hi, at most a
@@ -144,39 +121,13 @@ func (v *edgeView) descend(g []float32, i, lo, hi int) (gBias float32, loss floa
 	var buf [segment]float32
 	t, neighbors := buf[:hi-lo], v.neighbors[lo:hi]
 	linalg.GatherDot(t, v.far, neighbors, v.own.Row(i), v.farBias)
-	gBias, loss = v.residuals(t, i, lo)
+	var bias float32
+	if v.Biases {
+		bias = v.bias[i]
+	}
+	gBias, loss = v.residuals(t, v.values[lo:hi], part(v.weights, lo, hi), bias)
 	linalg.GatherAxpy(g, v.far, neighbors, t)
 	return gBias, loss
-}
-
-// residuals turns the scores t of row i's edges, from edge lo on, into what
-// each neighbour is multiplied by in the descent. It returns their sum and loss.
-func (v *edgeView) residuals(t []float32, i, lo int) (sum float32, loss float64) {
-	values := v.values[lo:][:len(t)]
-	if v.Implicit {
-		// The Gram matrix already counts s² for this pair: add c·(p-s)² - s².
-		for e, w := range v.weights[lo:][:len(t)] {
-			var liked float32
-			if values[e] > 0 {
-				liked = 1 + w
-			}
-			s := t[e]
-			t[e] = liked - w*s
-			loss += float64(liked) - float64(s)*float64(liked+t[e])
-		}
-		return 0, loss
-	}
-	scale := 1 / v.spread
-	offset := v.mean * scale
-	if v.Biases {
-		offset += float64(v.bias[i])
-	}
-	for e, value := range values {
-		miss := float64(value)*scale - offset - float64(t[e])
-		t[e] = float32(miss)
-		sum, loss = sum+t[e], loss+miss*miss
-	}
-	return sum, loss
 }
 
 // rowView is what Apply reads and writes of a batch.
@@ -191,9 +142,8 @@ type rowView struct {
 // rows returns the view, and extra scratch values.
 func (h *half) rows(b *upps.Batch, extra int) (rowView, []float32) {
 	scratch := b.Scratch(h.width + extra)
-	v := rowView{half: h, own: h.factors.In(b), lambda: h.problem.lambda.In(b).Data, sums: b.Sums(), scratch: scratch[:h.width]}
-	if h.Biases {
-		v.bias = h.problem.bias.In(b).Data
+	v := rowView{
+		half: h, own: h.factors.In(b), bias: h.biases(b), lambda: h.lambda.In(b).Data, sums: b.Sums(), scratch: scratch[:h.width],
 	}
 	return v, scratch[h.width:]
 }

@@ -60,10 +60,7 @@ func (s *cg) gather(b *upps.Batch) {
 		return
 	}
 	far, neighbors, state := upps.Matrix(s.factors.Far(b)), b.Neighbors(), s.state.In(b)
-	var weights []float32
-	if s.Implicit {
-		weights = s.weight.In(b).Data
-	}
+	weights := s.weights(b)
 	for i := range b.Len() {
 		if _, direction, k := cgState(state.Row(i)).split(width); k[squaredResidual] > k[floor] {
 			product := acc.Row(i)

@@ -4,8 +4,6 @@ package cf
 // it. The matrix is an accumulator, so it is stored only for a split row.
 
 import (
-	"slices"
-
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -30,8 +28,6 @@ func asSystem(row []float32, n int) system {
 	rest := row[n*n:]
 	return system{a: linalg.NewMatrix(n, n, row), g: rest[:n], column: rest[n : 2*n], scalars: rest[2*n:]}
 }
-
-var ones = slices.Repeat([]float32{1}, segment)
 
 func (h *half) choleskyOp() upps.Op {
 	n := h.width

@@ -1,7 +1,7 @@
 // Package cf trains and serves collaborative-filtering recommenders.
 //
 // [Train] factorises an engine's bipartite graph, whose sources are users and
-// whose targets are items, by alternating least squares.
+// whose targets are items, by alternating least squares or by descent.
 //
 // For explicit ratings it minimises
 //

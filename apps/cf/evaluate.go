@@ -1,11 +1,16 @@
 package cf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -40,10 +45,7 @@ type Ranking struct {
 type EvalOptions struct {
 	// Top is the length of the lists that are ranked. 0 leaves ranking out.
 	Top int
-	// Threads defaults to every core.
-	Threads int
-	// TempDir holds scratch files. The default is os.TempDir.
-	TempDir string
+	Resources
 }
 
 // Evaluator takes test rows one at a time. It is not safe for concurrent use.
@@ -52,44 +54,57 @@ type Evaluator struct {
 	opts            EvalOptions
 	metrics         Metrics
 	squares, errors float64
+	predictor       *Predictor
 	relevant        *dataset.Builder
 }
 
 // NewEvaluator returns an evaluator of m. End it with Metrics or Discard.
 func NewEvaluator(m *Model, opts EvalOptions) *Evaluator {
-	relevant := dataset.NewBuilder(dataset.Options{Threads: opts.Threads, TempDir: opts.TempDir})
-	return &Evaluator{model: m, opts: opts, relevant: relevant}
+	opts.Memory = budget.Resolve(opts.Memory)
+	e := &Evaluator{model: m, opts: opts}
+	e.predictor = NewPredictor(m, opts.Resources, e.count)
+	e.relevant = dataset.NewBuilder(dataset.Options{
+		Memory: max(opts.Memory-opts.share(), budget.Minimum), Threads: opts.Threads, TempDir: opts.TempDir,
+	})
+	return e
 }
 
 // Add takes one test row. It does not keep the slices.
-func (e *Evaluator) Add(userID, itemID []byte, value float32) error {
-	m := e.model
-	user, item, truth, relevant := m.users.find(userID), m.items.find(itemID), float64(value), true
-	if m.info.Settings.Implicit {
-		if truth, relevant = 0, value > 0; relevant {
+func (e *Evaluator) Add(user, item []byte, value float32) error {
+	return e.predictor.Add(Pair{User: user, Item: item, Value: value})
+}
+
+func (e *Evaluator) count(pair Pair, p Prediction) error {
+	truth, relevant := float64(pair.Value), true
+	if e.model.info.Settings.Implicit {
+		if truth, relevant = 0, pair.Value > 0; relevant {
 			truth = 1
 		}
 	}
-	prediction, known := m.predict(user, item)
-	e.squares += (prediction - truth) * (prediction - truth)
-	e.errors += math.Abs(prediction - truth)
-	if e.metrics.Rows++; !known {
+	e.squares += (p.Score - truth) * (p.Score - truth)
+	e.errors += math.Abs(p.Score - truth)
+	if e.metrics.Rows++; !p.KnownUser || !p.KnownItem {
 		e.metrics.Unknown++
 	}
-	if e.opts.Top <= 0 || user == unknown || !relevant {
+	if e.opts.Top <= 0 || !p.KnownUser || !relevant {
 		return nil
 	}
-	if _, seen := slices.BinarySearch(m.seen(user), uint32(item)); seen {
-		return nil
-	}
-	return e.relevant.Add(userID, itemID, 1)
+	return e.relevant.Add(pair.User, pair.Item, 1)
 }
 
 // Discard frees what was added. It does nothing after Metrics.
-func (e *Evaluator) Discard() { e.relevant.Discard() }
+func (e *Evaluator) Discard() {
+	e.predictor.Close()
+	e.relevant.Discard()
+}
 
 // Metrics ends the evaluation.
 func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
+	defer e.Discard()
+	if err := e.predictor.Flush(); err != nil {
+		return Metrics{}, err
+	}
+	e.predictor.Close()
 	out := e.metrics
 	if out.Rows == 0 {
 		return out, errors.New("there are no test rows; give a file of users, items and values")
@@ -103,37 +118,70 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 		return out, err
 	}
 	defer test.Close()
-	out.Ranking, err = e.rank(ctx, test)
-	return out, err
+	out.Ranking = &Ranking{Top: e.opts.Top}
+	return out, parallel.Guard(func() error { return e.rank(ctx, test, out.Ranking) })
 }
 
-func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset) (*Ranking, error) {
-	m, users, items := e.model, test.IDs(Users), test.IDs(Items)
-	r := &Ranking{Top: e.opts.Top, Users: users.Len()}
-	find := func(k int) int { return m.users.find(users.At(k)) }
-	err := m.topN(ctx, r.Users, find, r.Top, e.opts.Threads, func(k, _ int, list []candidate) error {
-		relevant, _ := test.Adjacency(Users).Row(k)
-		var hits, gain, precisions, ideal float64
-		for i, c := range list {
-			item, ok := items.Find(m.items.ids.At(int(c.item)))
-			if _, hit := slices.BinarySearch(relevant, uint32(item)); ok && hit {
-				hits++
-				gain += 1 / math.Log2(float64(i+2))
-				precisions += hits / float64(i+1)
+func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking) error {
+	m, file := e.model, container.FileOf(test).Region()
+	users, items := newIDReader(file, test.IDs(Users), sortedStep), newIDReader(file, test.IDs(Items), sortedStep)
+	if table := 4 * int64(items.n); table > e.opts.Memory/8 {
+		return budget.TooSmall(e.opts.Memory, 8*table)
+	}
+	// Both are in order of id, so the model's numbers for a user's items rise too.
+	var mem mapping.Arena
+	defer mem.Close()
+	inModel, known, cursor := mapping.Make[uint32](&mem, items.n), newIDReader(m.source(e.opts.Resources), m.IDs(Items), sortedStep), 0
+	for i := range inModel {
+		inModel[i] = uint32(known.findFrom(&cursor, items.id(i)))
+	}
+	offsets := mapping.NewWindow(file, test.Adjacency(Users).Offsets, sortedStep)
+	neighbors := mapping.NewWindow(file, test.Adjacency(Users).Neighbors, sortedStep)
+	var relevant []uint32
+	cursor = 0
+	find := func(k int, in *idReader) int { return in.findFrom(&cursor, users.id(k)) }
+	err := cmp.Or(mem.Err(), context.Cause(ctx))
+	if err == nil {
+		err = m.topN(ctx, e.opts.Resources, r.Top, users.n, find, func(k int, list *ranking) error {
+			span, missing := offsets.Slice(k, k+2), 0
+			relevant = relevant[:0]
+			for _, i := range neighbors.Slice(int(span[0]), int(span[1])) {
+				if inModel[i] == math.MaxUint32 {
+					missing++
+				} else if _, seen := slices.BinarySearch(list.allSeen, inModel[i]); !seen {
+					relevant = append(relevant, inModel[i])
+				}
 			}
-		}
-		possible := min(r.Top, len(relevant))
-		for i := range possible {
-			ideal += 1 / math.Log2(float64(i+2))
-		}
-		r.Precision += hits / float64(r.Top)
-		r.Recall += hits / float64(len(relevant))
-		r.NDCG += gain / ideal
-		r.MAP += precisions / float64(possible)
-		return nil
-	})
+			r.add(list.heap, relevant, len(relevant)+missing)
+			return nil
+		})
+	}
 	for _, sum := range []*float64{&r.Precision, &r.Recall, &r.NDCG, &r.MAP} {
 		*sum /= float64(max(r.Users, 1))
 	}
-	return r, err
+	return err
+}
+
+// add sums one user's metrics. Of total relevant items, the model knows those in relevant.
+func (r *Ranking) add(list []candidate, relevant []uint32, total int) {
+	if total == 0 {
+		return
+	}
+	var hits, gain, precisions, ideal float64
+	for i, c := range list {
+		if _, hit := slices.BinarySearch(relevant, c.item); hit {
+			hits++
+			gain += 1 / math.Log2(float64(i+2))
+			precisions += hits / float64(i+1)
+		}
+	}
+	possible := min(r.Top, total)
+	for i := range possible {
+		ideal += 1 / math.Log2(float64(i+2))
+	}
+	r.Users++
+	r.Precision += hits / float64(r.Top)
+	r.Recall += hits / float64(total)
+	r.NDCG += gain / ideal
+	r.MAP += precisions / float64(possible)
 }

@@ -30,42 +30,20 @@ type Info struct {
 // user has seen. It needs neither its dataset nor its engine, and it is safe for
 // concurrent use.
 type Model struct {
-	file         *container.File
-	info         Info
-	users, items modelSide
-	seenOffsets  []uint64
-	seenItems    []uint32
-	countSums    []uint64 // running totals of each item's users
+	file  *container.File
+	info  Info
+	sides [2]modelSide
+	// mapped reads the sides through the mapping.
+	mapped      [2]*sideReader
+	seenOffsets []uint64
+	seenItems   []uint32
+	countSums   []uint64 // running totals of each item's users
 }
 
 type modelSide struct {
 	ids     dataset.IDs
 	factors linalg.Matrix
 	biases  []float32
-}
-
-// unknown stands for a user or an item that the model does not have.
-const unknown = -1
-
-func (s *modelSide) find(id []byte) int {
-	if at, ok := s.ids.Find(id); ok {
-		return at
-	}
-	return unknown
-}
-
-func (s *modelSide) bias(i int) float64 {
-	if i == unknown {
-		return 0
-	}
-	return float64(s.biases[i])
-}
-
-func (m *Model) side(side layout.Side) *modelSide {
-	if side == layout.U {
-		return &m.users
-	}
-	return &m.items
 }
 
 // The sides of a model and of its dataset.
@@ -79,16 +57,16 @@ func (m *Model) Info() Info { return m.info }
 
 // IDs returns the ids of the Users or the Items, in the order of the rows of
 // Factors and Biases. They are valid until Close.
-func (m *Model) IDs(side layout.Side) dataset.IDs { return m.side(side).ids }
+func (m *Model) IDs(side layout.Side) dataset.IDs { return m.sides[side].ids }
 
 // Factors returns a copy of the Users' or the Items' factors, a row for each.
 // They are on the ratings' own scale: a prediction, before clipping, is the
 // mean plus both biases plus the product of the two rows.
-func (m *Model) Factors(side layout.Side) *mat.Dense { return m.side(side).factors.Dense() }
+func (m *Model) Factors(side layout.Side) *mat.Dense { return m.sides[side].factors.Dense() }
 
 // Biases returns a copy of the Users' or the Items' biases.
 func (m *Model) Biases(side layout.Side) *mat.VecDense {
-	biases := m.side(side).biases
+	biases := m.sides[side].biases
 	return mat.NewVecDense(len(biases), linalg.NewMatrix(1, len(biases), biases).Dense().RawMatrix().Data)
 }
 
@@ -96,28 +74,30 @@ func (m *Model) Biases(side layout.Side) *mat.VecDense {
 // the training data, or an implicit model's preference. If either id is new,
 // known is false and the prediction is the mean plus whichever bias there is.
 func (m *Model) Predict(user, item string) (prediction float64, known bool) {
-	return m.predict(m.users.find([]byte(user)), m.items.find([]byte(item)))
+	p := m.predict([]byte(user), []byte(item))
+	return p.Score, p.KnownUser && p.KnownItem
 }
 
-func (m *Model) predict(user, item int) (prediction float64, known bool) {
-	score := m.items.bias(item)
-	if known = user != unknown && item != unknown; known {
-		score += float64(linalg.Dot(m.users.factors.Row(user), m.items.factors.Row(item)))
+func (m *Model) predict(userID, itemID []byte) Prediction {
+	users, items := m.mapped[Users], m.mapped[Items]
+	user, item := users.find(userID), items.find(itemID)
+	return Prediction{m.score(users.entry(user), items.entry(item)), user != unknown, item != unknown}
+}
+
+func (m *Model) score(user, item entry) float64 {
+	score := float64(item.bias)
+	if user.factors != nil && item.factors != nil {
+		score += float64(linalg.Dot(user.factors, item.factors))
 	}
-	return m.complete(user, score), known
+	return m.complete(user.bias, score)
 }
 
 // complete turns the terms that depend on the item into a prediction.
-func (m *Model) complete(user int, score float64) float64 {
+func (m *Model) complete(userBias float32, score float64) float64 {
 	if m.info.Settings.Implicit {
 		return score
 	}
-	return min(max(m.info.Mean+m.users.bias(user)+score, float64(m.info.Min)), float64(m.info.Max))
-}
-
-// seen returns a user's training items, in rising order.
-func (m *Model) seen(user int) []uint32 {
-	return m.seenItems[m.seenOffsets[user]:m.seenOffsets[user+1]]
+	return min(max(m.info.Mean+float64(userBias)+score, float64(m.info.Min)), float64(m.info.Max))
 }
 
 // Save writes the model to path atomically. It replaces only another model.

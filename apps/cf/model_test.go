@@ -60,7 +60,7 @@ func TestTopNEqualsAFullSort(t *testing.T) {
 		all := scores(m)
 		for _, n := range []int{0, 1, 10, 190, 1 << 40} {
 			u := 0
-			must(t, m.RecommendEach(t.Context(), n, cf.RecommendOptions{Threads: 3}, func(r cf.Recommendation) error {
+			must(t, m.RecommendEach(t.Context(), n, cf.RecommendOptions{Resources: cf.Resources{Threads: 3}}, func(r cf.Recommendation) error {
 				var want, got []float64
 				for i, score := range all.RawRowView(u) {
 					if !seen[[2]string{r.User, fmt.Sprint(i)}] {

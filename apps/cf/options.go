@@ -2,10 +2,30 @@ package cf
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// Algorithm is a way to minimise the objective.
+type Algorithm string
+
+// The algorithms. Only ALS takes implicit feedback.
+const (
+	// ALS solves for the items and for the users in turn.
+	ALS Algorithm = "als"
+	// SGD takes a small step for each rating. An iteration is an epoch.
+	SGD Algorithm = "sgd"
+	// GD takes one step along the whole gradient in each iteration.
+	GD Algorithm = "gd"
+)
+
+var (
+	defaultIterations = map[Algorithm]int{ALS: 15, SGD: 20, GD: 100}
+	defaultRate       = map[Algorithm]float64{SGD: 0.3, GD: 0.5}
 )
 
 // Solver is a way to solve each user's or item's least-squares problem.
@@ -17,13 +37,17 @@ const (
 	CG Solver = "cg"
 	// Cholesky solves each row exactly.
 	Cholesky Solver = "cholesky"
+	// Block solves exactly for eight factors at a time. It needs only one layer in
+	// memory, so it is the solver for factors that do not fit.
+	Block Solver = "block"
+	// Outer is the paper's Algorithm 3. It gives Cholesky's answer, far more slowly.
+	Outer Solver = "outer"
 )
 
 // Defaults and limits.
 const (
-	DefaultRank       = 64
-	DefaultIterations = 15
-	MaxRank           = 4096
+	DefaultRank = 64
+	MaxRank     = 4096
 	// maxWeight keeps sums of weights far inside the range of a float32.
 	maxWeight = 1e9
 )
@@ -34,11 +58,16 @@ const (
 type Options struct {
 	// Implicit treats values as counts of use instead of as ratings.
 	Implicit bool
-	// Solver defaults to CG.
+	// Algorithm defaults to ALS.
+	Algorithm Algorithm
+	// Solver, which is for ALS, defaults to CG.
 	Solver Solver
 	// Rank is the number of factors.
-	Rank       int
+	Rank int
+	// Iterations defaults to 15 for ALS, 20 for SGD and 100 for GD.
 	Iterations int
+	// LearningRate defaults to 0.3 for SGD and 0.5 for GD.
+	LearningRate float64
 	// Seed, with each id, decides the starting factors.
 	Seed uint64
 
@@ -58,37 +87,49 @@ type Options struct {
 	// Path, if set, is where the model is written, atomically. It is then mapped
 	// from there instead of being held in memory.
 	Path string
-	// OnIteration is called after each iteration.
+	// OnStart is called before the first iteration, and OnIteration after each.
+	OnStart     func()
 	OnIteration func(Iteration)
 }
 
 // Iteration reports on one update of all items and then all users.
 type Iteration struct {
 	Seconds float64 `json:"seconds"`
-	// Loss is the objective at the end of the iteration.
+	// Loss is the objective at the end of the iteration. SGD takes each error as
+	// it was when its rating came up.
 	Loss float64 `json:"loss"`
 }
 
 // Settings are the values that a model was trained with.
 type Settings struct {
-	Algorithm      string  `json:"algorithm"`
-	Implicit       bool    `json:"implicit"`
-	Solver         Solver  `json:"solver"`
-	Rank           int     `json:"rank"`
-	Iterations     int     `json:"iterations"`
-	Seed           uint64  `json:"seed"`
-	Lambda         float64 `json:"lambda"`
-	LambdaExponent float64 `json:"lambda_exponent"`
-	Biases         bool    `json:"biases"`
-	BiasLambda     float64 `json:"bias_lambda"`
-	Alpha          float64 `json:"alpha"`
+	Algorithm      Algorithm `json:"algorithm"`
+	Implicit       bool      `json:"implicit"`
+	Solver         Solver    `json:"solver,omitempty"`
+	Rank           int       `json:"rank"`
+	Iterations     int       `json:"iterations"`
+	Seed           uint64    `json:"seed"`
+	Lambda         float64   `json:"lambda"`
+	LambdaExponent float64   `json:"lambda_exponent"`
+	Biases         bool      `json:"biases"`
+	BiasLambda     float64   `json:"bias_lambda"`
+	Alpha          float64   `json:"alpha"`
+	LearningRate   float64   `json:"learning_rate,omitempty"`
 }
 
 // Validate reports options that no data could satisfy.
 func (o Options) Validate() error {
+	als := cmp.Or(o.Algorithm, ALS) == ALS
 	switch {
-	case o.Solver != "" && o.Solver != CG && o.Solver != Cholesky:
-		return fmt.Errorf("unknown solver %q; use cg or cholesky", string(o.Solver))
+	case !als && o.Algorithm != SGD && o.Algorithm != GD:
+		return fmt.Errorf("unknown algorithm %q; use als, sgd or gd", string(o.Algorithm))
+	case !slices.Contains([]Solver{"", CG, Cholesky, Block, Outer}, o.Solver):
+		return fmt.Errorf("unknown solver %q; use cg, block, cholesky or outer", string(o.Solver))
+	case !als && o.Implicit:
+		return fmt.Errorf("%s does not take implicit feedback; use --algo als", o.Algorithm)
+	case !als && o.Solver != "":
+		return fmt.Errorf("%s has no solver; leave out --solver, or use --algo als", o.Algorithm)
+	case als && o.LearningRate != 0:
+		return errors.New("als has no learning rate; leave it out, or use --algo sgd or gd")
 	case o.Rank < 0 || o.Rank > MaxRank:
 		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, MaxRank)
 	case o.Iterations < 0:
@@ -96,7 +137,8 @@ func (o Options) Validate() error {
 	}
 	return cmp.Or(
 		within("lambda", o.Lambda, maxWeight), within("lambda's exponent", o.LambdaExponent, 1),
-		within("the biases' lambda", o.BiasLambda, maxWeight), within("alpha", o.Alpha, maxWeight))
+		within("the biases' lambda", o.BiasLambda, maxWeight), within("alpha", o.Alpha, maxWeight),
+		within("the learning rate", &o.LearningRate, maxWeight))
 }
 
 func within(name string, v *float64, limit float64) error {
@@ -106,11 +148,13 @@ func within(name string, v *float64, limit float64) error {
 	return nil
 }
 
-func (o Options) settings(data dataset.Info) Settings {
+// Settings fills in the defaults for such data.
+func (o Options) Settings(data dataset.Info) Settings {
 	or := func(given *float64, usual float64) float64 { return *cmp.Or(given, &usual) }
-	s := Settings{
-		Algorithm: "als", Implicit: o.Implicit, Solver: cmp.Or(o.Solver, CG), Seed: o.Seed,
-		Rank: cmp.Or(o.Rank, DefaultRank), Iterations: cmp.Or(o.Iterations, DefaultIterations),
+	s := Settings{Algorithm: cmp.Or(o.Algorithm, ALS), Implicit: o.Implicit, Seed: o.Seed, Rank: cmp.Or(o.Rank, DefaultRank)}
+	s.Iterations, s.LearningRate = cmp.Or(o.Iterations, defaultIterations[s.Algorithm]), cmp.Or(o.LearningRate, defaultRate[s.Algorithm])
+	if s.Algorithm == ALS {
+		s.Solver = cmp.Or(o.Solver, CG)
 	}
 	if o.Implicit {
 		// Singular values grow as the root of the number of pairs at most, so on a

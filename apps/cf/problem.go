@@ -1,69 +1,127 @@
 package cf
 
 import (
-	"context"
 	"math"
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
-type vars = []upps.Var
+type (
+	vars  = []upps.Var
+	steps = []upps.Step
+)
 
-// problem is the objective and its variables on an engine.
+// The operations that update each side.
+var (
+	aggregate = [2]upps.Kind{layout.U: upps.Pull, layout.V: upps.Push}
+	update    = [2]upps.Kind{layout.U: upps.UpdateVertexU, layout.V: upps.UpdateVertexV}
+	// An iteration ends with the users, so that those of a finished model are
+	// fitted to its items.
+	itemsThenUsers = []layout.Side{layout.V, layout.U}
+)
+
+// problem is the objective and its variables.
 type problem struct {
 	Settings
-	engine upps.Engine
+	info dataset.Info
+	data *dataset.Dataset // nil when only planning
 	// width is the rank padded to whole registers. The padding stays zero.
 	width int
+	shape upps.Shape
 	// An edge's target is (value - mean) / spread.
 	mean, spread float64
+	// loss is the objective after an iteration. misfit is its squared errors alone.
+	loss, misfit float64
 
 	factors upps.Prop[float32]
-	bias    upps.Prop[float32]
+	bias    upps.Prop[float32] // in its first column
 	lambda  upps.Prop[float32] // λ·nᵛ
 	weight  upps.Prop[float32] // an implicit pair's confidence, less 1
+	// working lists the properties that the model does not need.
+	working vars
 }
 
-func newProblem(e upps.Engine, s Settings) *problem {
-	width := linalg.Pad(s.Rank)
-	return &problem{
-		Settings: s, engine: e, width: width, spread: 1,
-		factors: upps.VertexProp[float32]("factors", upps.Layered(width).Grain(linalg.Lanes)),
-		bias:    upps.VertexProp[float32]("bias", upps.Shared(1)),
-		lambda:  upps.VertexProp[float32]("lambda", upps.Shared(1)),
-		weight:  upps.EdgeProp[float32]("weight", upps.Shared(1)),
+func newProblem(info dataset.Info, opts Options) *problem {
+	p := &problem{Settings: opts.Settings(info), info: info, spread: 1}
+	p.width = linalg.Pad(p.Rank)
+	p.shape = upps.Layered(p.width).Grain(linalg.Lanes)
+	p.factors, p.bias = upps.VertexProp[float32]("factors", p.shape), upps.VertexProp[float32]("bias", upps.Shared(1))
+	p.lambda = p.temporary(upps.VertexProp[float32]("lambda", upps.Shared(1)))
+	p.weight = p.temporary(upps.EdgeProp[float32]("weight", upps.Shared(1)))
+	return p
+}
+
+// temporary marks a property to be dropped when training ends.
+func (p *problem) temporary(prop upps.Prop[float32]) upps.Prop[float32] {
+	p.working = append(p.working, prop)
+	return prop
+}
+
+func (p *problem) program(layers int) upps.Program {
+	var own upps.Program
+	switch {
+	case p.Algorithm == SGD:
+		own = p.sgd()
+	case p.Algorithm == GD:
+		own = p.gd()
+	case p.Solver == Block:
+		own = p.block(layers)
+	case p.Solver == Outer:
+		own = p.outer()
+	default:
+		own = p.wholeRows()
 	}
-}
-
-func (p *problem) drop() { p.engine.Drop(p.factors, p.bias, p.lambda, p.weight) }
-
-// prepare sets everything that the first iteration reads.
-func (p *problem) prepare(ctx context.Context) error {
-	scale := p.standardise
+	setup := p.standardise()
 	if p.Implicit {
-		scale = p.weigh
+		setup = p.weigh()
 	}
-	if err := scale(ctx); err != nil {
-		return err
-	}
-	if err := p.engine.Push(ctx, p.lambdaOp()); err != nil {
-		return err
-	}
-	if err := p.engine.Pull(ctx, p.lambdaOp()); err != nil {
-		return err
-	}
-	return p.engine.UpdateVertex(ctx, p.startOp())
+	return upps.Program{Setup: append(append(setup, p.start()), own.Setup...), Iteration: own.Iteration}
 }
 
-func (p *problem) lambdaOp() upps.Op {
+// parameters are the properties that the objective depends on.
+func (p *problem) parameters() vars {
+	if p.Biases {
+		return vars{p.factors, p.bias}
+	}
+	return vars{p.factors}
+}
+
+// observations are the properties of edges that it depends on.
+func (p *problem) observations() vars {
+	if p.Implicit {
+		return vars{upps.Value(), p.weight}
+	}
+	return vars{upps.Value()}
+}
+
+// weights returns the batch's weights, or nil for ratings.
+func (p *problem) weights(b *upps.Batch) []float32 {
+	if p.Implicit {
+		return p.weight.In(b).Data
+	}
+	return nil
+}
+
+// biases returns the batch's biases, or nil if there are none.
+func (p *problem) biases(b *upps.Batch) []float32 {
+	if p.Biases {
+		return p.bias.In(b).Data
+	}
+	return nil
+}
+
+// fromDegrees sets each vertex's row of out from its number of edges, taken as
+// at least 1, and from its λ·nᵛ.
+func (p *problem) fromDegrees(out upps.Prop[float32], set func(row []float32, n, lambda float64)) steps {
 	degree := upps.Sum[uint32]("degree", upps.Shared(1))
-	return upps.Op{
-		Name: "lambda", Acc: vars{degree},
+	op := upps.Op{
+		Name: "degrees", Acc: vars{degree},
 		Gather: upps.Stage{Run: func(b *upps.Batch) {
 			n := degree.In(b).Data
 			for i := range n {
@@ -71,43 +129,48 @@ func (p *problem) lambdaOp() upps.Op {
 				n[i] += uint32(hi - lo)
 			}
 		}},
-		Apply: upps.Stage{Writes: vars{p.lambda}, Run: func(b *upps.Batch) {
-			lambda := p.lambda.In(b).Data
-			for i, n := range degree.In(b).Data {
-				lambda[i] = float32(p.Lambda * math.Pow(float64(max(n, 1)), p.LambdaExponent))
+		Apply: upps.Stage{Writes: vars{out}, Run: func(b *upps.Batch) {
+			rows := out.In(b)
+			for i, edges := range degree.In(b).Data {
+				n := float64(max(edges, 1))
+				set(rows.Row(i), n, p.Lambda*math.Pow(n, p.LambdaExponent))
 			}
 		}},
 	}
+	return steps{{Kind: upps.Push, Op: op}, {Kind: upps.Pull, Op: op}}
 }
 
-// startOp sets each factor from a hash of the seed, the id and the column, so
-// that the start depends neither on the engine nor on what other ids there are.
-func (p *problem) startOp() upps.Op {
-	data := p.engine.Dataset()
+func (p *problem) lambdas() steps {
+	return p.fromDegrees(p.lambda, func(row []float32, _, lambda float64) { row[0] = float32(lambda) })
+}
+
+// start sets each factor from a hash of the seed, the id and the column, so that
+// the start depends neither on the engine nor on what other ids there are.
+func (p *problem) start() upps.Step {
 	scale := p.startLength() * math.Sqrt(3/float64(p.Rank))
 	run := func(b *upps.Batch) {
-		x, ids := p.factors.In(b), data.IDs(b.Side())
+		x, ids := p.factors.In(b), newIDReader(container.FileOf(p.data).Region(), p.data.IDs(b.Side()), 8*(b.Len()+1))
 		for i := range b.Len() {
 			// User 1 and item 1 are unrelated.
-			hash := mix(xxh3.HashSeed(ids.At(b.Vertex(i)), p.Seed) + uint64(b.Side()))
+			hash := mix(xxh3.HashSeed(ids.id(b.Vertex(i)), p.Seed) + uint64(b.Side()))
 			row := x.Row(i)
 			clear(row)
 			for k := range min(len(row), p.Rank-x.First) {
 				row[k] = float32(scale * float64(int64(mix(hash+uint64(x.First+k)))) * 0x1p-63)
 			}
 		}
-		first, last := b.Vertex(0), b.Vertex(b.Len()-1)
-		mapped := container.FileOf(data).Region()
-		mapped.Release(ids.Text[ids.Offsets[first]:ids.Offsets[last+1]])
-		mapped.Release(cast.Bytes(ids.Offsets[first : last+2]))
 	}
-	return upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Writes: vars{p.factors}, Run: run}}
+	op := upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Writes: vars{p.factors}, Run: run}}
+	return upps.Step{Kind: upps.UpdateVertex, Op: op}
 }
 
 // startLength is about the length of a starting vector.
 func (p *problem) startLength() float64 {
-	if data := p.engine.Dataset().Info(); !p.Implicit && data.Min == data.Max {
+	switch {
+	case !p.Implicit && p.info.Min == p.info.Max:
 		return 0 // the mean explains everything
+	case p.Algorithm != ALS:
+		return 0.6 // descent sheds its starting noise only slowly
 	}
 	// Under a huge λ, the penalty of a unit vector would swamp the rest of the
 	// loss in float32.

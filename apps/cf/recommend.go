@@ -23,40 +23,42 @@ type Scored struct {
 // Recommend returns the n best items that user did not have in training, or all
 // of them if there are fewer.
 func (m *Model) Recommend(user string, n int) Recommendation {
-	t := &tile{users: []int{m.users.find([]byte(user))}}
-	t.rank(m, min(max(n, 0), m.info.Items))
-	return m.recommendation(user, t.users[0], t.best[0].heap)
+	t := &tile{items: m.mapped[Items]}
+	t.add(m.newUserSource(nil), m.mapped[Users].find([]byte(user)))
+	_ = t.rank(context.Background(), m, nil, min(max(n, 0), m.info.Items)) // Only cancelling fails it.
+	return m.recommendation(user, &t.users[0], t.items)
 }
 
-// RecommendOptions says whom [Model.RecommendEach] recommends for.
+// RecommendOptions configures [Model.RecommendEach].
 type RecommendOptions struct {
 	// Users defaults to every user of the model.
 	Users []string
-	// Threads defaults to every core.
-	Threads int
+	Resources
 }
 
 // RecommendEach is Recommend for many users, and many times faster for each.
 // Calls to visit come in the users' order and do not overlap.
 func (m *Model) RecommendEach(ctx context.Context, n int, opts RecommendOptions, visit func(Recommendation) error) error {
-	count, find := m.info.Users, func(k int) int { return k }
-	name := func(k int) string { return string(m.users.ids.At(k)) }
+	from := m.source(opts.Resources)
+	users, items := newIDReader(from, m.IDs(Users), sortedStep), m.newReader(Items, from, scatteredStep)
+	count, find := m.info.Users, func(k int, _ *idReader) int { return k }
+	name := func(k int) string { return string(users.id(k)) }
 	if opts.Users != nil {
-		count, find = len(opts.Users), func(k int) int { return m.users.find([]byte(opts.Users[k])) }
+		count, find = len(opts.Users), func(k int, in *idReader) int { return in.find([]byte(opts.Users[k])) }
 		name = func(k int) string { return opts.Users[k] }
 	}
-	return m.topN(ctx, count, find, n, opts.Threads, func(k, user int, items []candidate) error {
-		return visit(m.recommendation(name(k), user, items))
+	return m.topN(ctx, opts.Resources, n, count, find, func(k int, r *ranking) error {
+		return visit(m.recommendation(name(k), r, items))
 	})
 }
 
-func (m *Model) recommendation(name string, user int, items []candidate) Recommendation {
-	r := Recommendation{User: name, Known: user != unknown, Items: make([]Scored, len(items))}
-	for i, c := range items {
-		r.Items[i] = Scored{Item: string(m.items.ids.At(int(c.item))), Score: m.complete(user, float64(c.score))}
-		if user == unknown && !m.info.Settings.Implicit {
-			r.Items[i].Score, _ = m.predict(user, int(c.item))
+func (m *Model) recommendation(name string, r *ranking, items *sideReader) Recommendation {
+	out := Recommendation{User: name, Known: r.user != unknown, Items: make([]Scored, len(r.heap))}
+	for i, c := range r.heap {
+		if !out.Known && !m.info.Settings.Implicit && !m.info.Settings.Biases {
+			c.score = 0 // it was a share of the users, not a rating
 		}
+		out.Items[i] = Scored{Item: string(items.id(int(c.item))), Score: m.complete(r.bias, float64(c.score))}
 	}
-	return r
+	return out
 }

@@ -18,8 +18,8 @@ import (
 var sidePrefix = [2]string{layout.U: "user.", layout.V: "item."}
 
 // store writes the model, on the ratings' own scale, and opens it.
-func (p *problem) store(ctx context.Context, path string) (*Model, error) {
-	data := p.engine.Dataset()
+func (p *problem) store(ctx context.Context, e upps.Engine, path string) (*Model, error) {
+	data := e.Dataset()
 	from, stats := container.FileOf(data), data.Info()
 	f, err := container.Create(ctx, formats.Model, container.Place{Path: path}, func(w *container.Writer) error {
 		for _, side := range []layout.Side{layout.U, layout.V} {
@@ -27,11 +27,11 @@ func (p *problem) store(ctx context.Context, path string) (*Model, error) {
 			container.Copy(w, prefix+"id_offsets", from, ids.Offsets)
 			container.Copy(w, prefix+"id_text", from, ids.Text)
 			w.Section(prefix + "factors")
-			if err := p.export(ctx, w, side, p.factors, p.Rank, math.Sqrt(p.spread)); err != nil {
+			if err := export(ctx, e, w, side, p.factors, p.Rank, math.Sqrt(p.spread)); err != nil {
 				return err
 			}
 			w.Section(prefix + "biases")
-			if err := p.export(ctx, w, side, p.bias, 1, p.spread); err != nil {
+			if err := export(ctx, e, w, side, p.bias, 1, p.spread); err != nil {
 				return err
 			}
 		}
@@ -50,15 +50,16 @@ func (p *problem) store(ctx context.Context, path string) (*Model, error) {
 }
 
 // export writes the first cols columns of a property, times scale.
-func (p *problem) export(ctx context.Context, w *container.Writer, side layout.Side, prop upps.Prop[float32], cols int, scale float64) error {
-	return p.engine.Scan(ctx, side, upps.Stage{Reads: vars{prop}, Run: func(b *upps.Batch) {
+func export(ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, prop upps.Prop[float32], cols int, scale float64) error {
+	return e.Scan(ctx, side, upps.Stage{Reads: vars{prop}, Run: func(b *upps.Batch) {
 		rows, out := prop.In(b), b.Scratch(b.Len() * cols)[:0]
 		for i := range b.Len() {
 			for _, v := range rows.Row(i)[:cols] {
 				out = append(out, float32(min(max(float64(v)*scale, -math.MaxFloat32), math.MaxFloat32)))
 			}
 		}
-		_, _ = w.Write(cast.Bytes(out)) // Finish reports the error.
+		_, err := w.Write(cast.Bytes(out))
+		b.Fail(err)
 	}})
 }
 
@@ -73,8 +74,8 @@ func Open(ctx context.Context, path string) (*Model, error) {
 		return nil, err
 	}
 	err = cmp.Or(
-		container.CheckOffsets(ctx, f, m.users.ids.Offsets, len(m.users.ids.Text)),
-		container.CheckOffsets(ctx, f, m.items.ids.Offsets, len(m.items.ids.Text)),
+		container.CheckOffsets(ctx, f, m.sides[Users].ids.Offsets, len(m.sides[Users].ids.Text)),
+		container.CheckOffsets(ctx, f, m.sides[Items].ids.Offsets, len(m.sides[Items].ids.Text)),
 		container.CheckOffsets(ctx, f, m.seenOffsets, len(m.seenItems)))
 	if err != nil {
 		m.Close()
@@ -105,7 +106,7 @@ func fromFile(f *container.File) (*Model, error) {
 			biases: container.Get[float32](f, prefix+"biases", int64(n)),
 		}
 	}
-	m.users, m.items = load(layout.U, m.info.Users), load(layout.V, m.info.Items)
+	m.sides = [2]modelSide{load(Users, m.info.Users), load(Items, m.info.Items)}
 	m.seenOffsets = container.Get[uint64](f, "seen.offsets", int64(m.info.Users)+1)
 	m.seenItems = container.Get[uint32](f, "seen.items", m.info.Edges)
 	m.countSums = container.Get[uint64](f, "item.count_sums", int64(m.info.Items)+1)
@@ -113,5 +114,12 @@ func fromFile(f *container.File) (*Model, error) {
 		f.Close()
 		return nil, err
 	}
+	m.mapped = [2]*sideReader{m.newReader(Users, nil, 0), m.newReader(Items, nil, 0)}
 	return m, nil
+}
+
+// ModelBytes is about the size of the model file that such data and options give.
+func ModelBytes(data dataset.Info, opts Options) int64 {
+	const perVertex = 32 // its id, bias and offsets
+	return int64(data.Vertices[Users]+data.Vertices[Items])*int64(4*opts.Settings(data).Rank+perVertex) + 4*data.Edges
 }

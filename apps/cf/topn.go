@@ -10,6 +10,8 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/linalg"
 )
@@ -17,55 +19,95 @@ import (
 const (
 	panelUsers = linalg.PanelCols
 	// tileUsers is the most users that share one pass over the items.
-	tileUsers = 16 * panelUsers
-	// tileCandidates bounds a tile's memory when N is large.
-	tileCandidates = 1 << 16
+	tileUsers = 32 * panelUsers
+	// tileValues bounds each of a tile's arrays: candidates, factors and seen items.
+	tileValues = 1 << 16
 	// blockItems is a multiple of the kernel's height.
 	blockItems = 96
 )
 
+// ranking is one user's result.
+type ranking struct {
+	best
+	user int
+	bias float32
+	// allSeen is the user's training items, in rising order.
+	allSeen []uint32
+}
+
+// userSource reads what top-N needs of users.
+type userSource struct {
+	*sideReader
+	seenOffsets *mapping.Window[uint64]
+	seenItems   *mapping.Window[uint32]
+	// copies is set if what the windows return does not last.
+	copies bool
+}
+
+func (m *Model) newUserSource(from *mapping.Region) *userSource {
+	return &userSource{
+		sideReader: m.newReader(Users, from, sortedStep), copies: from != nil,
+		seenOffsets: mapping.NewWindow(from, m.seenOffsets, sortedStep), seenItems: mapping.NewWindow(from, m.seenItems, sortedStep),
+	}
+}
+
 // tile is some users and their results.
 type tile struct {
-	users      []int
-	best       []best
+	first      int // of the users that topN was asked for
+	users      []ranking
 	candidates []candidate
 	panels     []float32
+	seen       []uint32
+	items      *sideReader
 	scores     [blockItems * panelUsers]float32
 	above      [blockItems]uint16
 }
 
-// rank finds the n best unseen items of each of the tile's users.
-func (t *tile) rank(m *Model, n int) {
-	rank, panels := m.users.factors.Cols, (len(t.users)+panelUsers-1)/panelUsers
-	t.candidates = slices.Grow(t.candidates[:0], n*len(t.users))
-	t.panels = append(t.panels[:0], make([]float32, panels*panelUsers*rank)...)
-	t.best = t.best[:0]
-	for j, user := range t.users {
-		t.best = append(t.best, best{heap: t.candidates[j*n : j*n : (j+1)*n]})
-		if user != unknown {
-			t.best[j].seen = m.seen(user)
-			panel := t.panels[j/panelUsers*panelUsers*rank+j%panelUsers:]
-			for k, v := range m.users.factors.Row(user) {
-				panel[k*panelUsers] = v
-			}
+func (t *tile) add(source *userSource, user int) {
+	j, r, e := len(t.users), ranking{user: user}, source.entry(user)
+	if j%panelUsers == 0 {
+		t.panels = append(t.panels, make([]float32, panelUsers*source.rank)...)
+	}
+	panel := t.panels[len(t.panels)-panelUsers*source.rank+j%panelUsers:]
+	for k, v := range e.factors {
+		panel[k*panelUsers] = v
+	}
+	if r.bias = e.bias; user != unknown {
+		span := source.seenOffsets.Slice(user, user+2)
+		if r.allSeen = source.seenItems.Slice(int(span[0]), int(span[1])); source.copies {
+			t.seen = append(t.seen, r.allSeen...)
+			r.allSeen = t.seen[len(t.seen)-len(r.allSeen):]
 		}
 	}
-	for first := 0; first < m.info.Items && n > 0; first += blockItems {
-		block := m.items.factors.RowRange(first, min(first+blockItems, m.info.Items))
-		for p := range panels {
-			users := t.best[p*panelUsers : min((p+1)*panelUsers, len(t.best))]
-			t.offer(users, t.panels[p*panelUsers*rank:], block, m.items.biases[first:], first)
-		}
-	}
-	for j, user := range t.users {
-		if user == unknown && !m.info.Settings.Biases && n > 0 {
-			m.popular(&t.best[j])
-		}
-		t.best[j].sort()
-	}
+	t.users = append(t.users, r)
 }
 
-func (t *tile) offer(users []best, panel []float32, block linalg.Matrix, biases []float32, first int) {
+// rank finds the n best unseen items of each of the tile's users.
+func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) error {
+	t.candidates = slices.Grow(t.candidates[:0], n*len(t.users))
+	for j := range t.users {
+		t.users[j].best = best{heap: t.candidates[j*n : j*n : (j+1)*n], seen: t.users[j].allSeen}
+	}
+	for first := 0; first < m.info.Items && n > 0; first += blockItems {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		end := min(first+blockItems, m.info.Items)
+		block, biases := t.items.rows(first, end), t.items.biases.Slice(first, end)
+		for j := 0; j < len(t.users); j += panelUsers {
+			t.offer(t.users[j:min(j+panelUsers, len(t.users))], t.panels[j*block.Cols:], block, biases, first)
+		}
+	}
+	for j := range t.users {
+		if t.users[j].user == unknown && !m.info.Settings.Biases && n > 0 {
+			m.popular(from, &t.users[j].best)
+		}
+		t.users[j].sort()
+	}
+	return nil
+}
+
+func (t *tile) offer(users []ranking, panel []float32, block linalg.Matrix, biases []float32, first int) {
 	var floor [panelUsers]float32
 	for j := range floor {
 		if floor[j] = float32(math.Inf(1)); j < len(users) {
@@ -82,38 +124,56 @@ func (t *tile) offer(users []best, panel []float32, block linalg.Matrix, biases 
 }
 
 // popular fills b with the items that most users have, scored by their share.
-func (m *Model) popular(b *best) {
+func (m *Model) popular(from *mapping.Region, b *best) {
 	b.heap = b.heap[:0]
+	sums := mapping.NewWindow(from, m.countSums, sortedStep)
 	for item := range m.info.Items {
-		b.offer(candidate{uint32(item), float32(m.countSums[item+1]-m.countSums[item]) / float32(m.info.Users)})
+		span := sums.Slice(item, item+2)
+		b.offer(candidate{uint32(item), float32(span[1]-span[0]) / float32(m.info.Users)})
 	}
 }
 
+// topThreads is how many threads top-N can use. It fails if not even one fits.
+func (m *Model) topThreads(r Resources, n int) (int, error) {
+	// A thread has two tiles. Each list also becomes ids and scores, once.
+	each := int64(2 * (8*max(n, tileValues) + 4*max(panelUsers*m.info.Settings.Rank, tileValues) + 8*tileValues + 2*orderedStep))
+	memory := budget.Resolve(r.Memory)
+	room := (memory-budget.Reserve)/2 - 128*int64(n)
+	if room < each {
+		return 0, budget.TooSmall(memory, max(memory+2*(each-room), budget.Minimum))
+	}
+	return int(min(room/each, int64(parallel.Threads(r.Threads)))), r.check()
+}
+
 // topN calls visit, in order, with the n best items of each of count users.
-func (m *Model) topN(ctx context.Context, count int, user func(k int) int, n, threads int, visit func(k, user int, items []candidate) error) error {
+func (m *Model) topN(ctx context.Context, r Resources, n, count int, user func(k int, in *idReader) int, visit func(k int, r *ranking) error) error {
 	n = min(max(n, 0), m.info.Items)
-	size := min(max(tileCandidates/max(n, 1), 1), tileUsers)
-	tiles := (count + size - 1) / size
-	threads = min(parallel.Threads(threads), tiles)
-	slots := make([]tile, max(2*threads, 1))
+	threads, err := m.topThreads(r, n)
+	if err != nil {
+		return err
+	}
+	from := m.source(r)
+	source, next := m.newUserSource(from), 0
+	size := min(max(tileValues/max(n, m.info.Settings.Rank), 1), tileUsers)
+	slots := make([]tile, 2*threads)
 	return parallel.Pipeline{
 		Threads: threads, Window: len(slots),
 		Next: func(i int) (bool, error) {
 			t := &slots[i%len(slots)]
-			t.users = t.users[:0]
-			for k := i * size; k < min((i+1)*size, count); k++ {
-				t.users = append(t.users, user(k))
+			if t.items == nil {
+				t.items = m.newReader(Items, from, orderedStep)
+			}
+			t.first, t.users, t.panels, t.seen = next, t.users[:0], t.panels[:0], t.seen[:0]
+			for ; next < count && len(t.users) < size && len(t.seen) < tileValues; next++ {
+				t.add(source, user(next, &source.idReader))
 			}
 			return len(t.users) > 0, nil
 		},
-		Work: func(_, i int) error {
-			slots[i%len(slots)].rank(m, n)
-			return nil
-		},
+		Work: func(_, i int) error { return slots[i%len(slots)].rank(ctx, m, from, n) },
 		Commit: func(i int) error {
 			t := &slots[i%len(slots)]
-			for j, user := range t.users {
-				if err := visit(i*size+j, user, t.best[j].heap); err != nil {
+			for j := range t.users {
+				if err := visit(t.first+j, &t.users[j]); err != nil {
 					return err
 				}
 			}

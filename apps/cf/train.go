@@ -9,66 +9,84 @@ import (
 
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
 )
 
 // Train fits a model to the engine's dataset. The same data, options and seed
 // give the same bytes for any number of threads.
 func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
-	if err := check(e, opts); err != nil {
+	if err := opts.Check(e.Dataset().Info()); err != nil {
 		return nil, err
 	}
-	p := newProblem(e, opts.settings(e.Dataset().Info()))
-	defer p.drop()
-	if err := p.prepare(ctx); err != nil {
-		return nil, err
-	}
-	for i := range p.Iterations {
-		start := time.Now()
-		loss, err := p.iterate(ctx)
-		if err != nil {
+	if opts.Path != "" {
+		if err := container.CheckTarget(opts.Path, formats.Model); err != nil {
 			return nil, err
 		}
-		if math.IsNaN(loss) || math.IsInf(loss, 0) {
-			return nil, fmt.Errorf("the factors overflowed in iteration %d; raise lambda", i+1)
+	}
+	p := newProblem(e.Dataset().Info(), opts)
+	p.data = e.Dataset()
+	program := p.program(e.Layers())
+	defer func() { e.Drop(append(p.working, p.factors, p.bias)...) }()
+	if err := upps.Run(ctx, e, program.Setup...); err != nil {
+		return nil, err
+	}
+	if opts.OnStart != nil {
+		opts.OnStart()
+	}
+	for i := 1; i <= p.Iterations; i++ {
+		start := time.Now()
+		if err := upps.Run(ctx, e, program.Iteration...); err != nil {
+			return nil, err
+		}
+		if err := p.checkLoss(i); err != nil {
+			return nil, err
 		}
 		if opts.OnIteration != nil {
-			opts.OnIteration(Iteration{Seconds: time.Since(start).Seconds(), Loss: loss})
+			// Rounding can take a perfect fit just below zero.
+			opts.OnIteration(Iteration{Seconds: time.Since(start).Seconds(), Loss: max(p.loss, 0)})
 		}
 	}
-	return p.store(ctx, opts.Path)
+	e.Drop(p.working...)
+	return p.store(ctx, e, opts.Path)
 }
 
-func check(e upps.Engine, opts Options) error {
-	switch data := e.Dataset().Info(); {
+// Program returns the steps that Train would run on such data, for an engine's
+// planner. They are not for running. opts must have passed Check.
+func Program(data dataset.Info, opts Options, layers int) upps.Program {
+	return newProblem(data, opts).program(layers)
+}
+
+// Check reports options that are invalid, or that do not suit the data.
+func (o Options) Check(data dataset.Info) error {
+	switch {
 	case !data.Bipartite:
 		return errors.New("the dataset is a graph with one set of vertices; import it again without --graph")
 	case data.Edges == 0:
 		return errors.New("the dataset has no ratings; give it at least one")
-	case data.Unweighted && !opts.Implicit:
+	case data.Unweighted && !o.Implicit:
 		return errors.New("the input has no column of ratings; pass --implicit, or name the column with --columns")
-	case opts.Implicit && data.Max <= 0:
+	case o.Implicit && data.Max <= 0:
 		return errors.New("no value is positive, so no user likes any item; give counts of use, or leave out --implicit")
-	case opts.Path != "":
-		if err := container.CheckTarget(opts.Path, formats.Model); err != nil {
-			return err
-		}
 	}
-	return opts.Validate()
+	return o.Validate()
 }
 
-// iterate solves for the items and then for the users, so that the users of a
-// finished model are fitted to its items. It returns the loss.
-func (p *problem) iterate(ctx context.Context) (float64, error) {
-	items, err := p.halfStep(ctx, layout.V)
-	if err != nil {
-		return 0, err
+// ErrDiverged is wrapped by Train's error when the loss runs away.
+var ErrDiverged = errors.New("training diverged")
+
+// divergence is how many times worse than guessing the mean counts as diverged.
+const divergence = 10
+
+func (p *problem) checkLoss(iteration int) error {
+	finite := !math.IsNaN(p.loss) && !math.IsInf(p.loss, 0)
+	switch {
+	case p.Algorithm == ALS && !finite:
+		return fmt.Errorf("%w in iteration %d; raise --lambda", ErrDiverged, iteration)
+	// Guessing the mean costs 1 for each standardised rating.
+	case p.Algorithm != ALS && (!finite || p.misfit > divergence*float64(p.info.Edges)):
+		return fmt.Errorf("%w in epoch %d; lower --learning-rate from %v, to %v for a start",
+			ErrDiverged, iteration, p.LearningRate, min(p.LearningRate/4, defaultRate[p.Algorithm]))
 	}
-	users, err := p.halfStep(ctx, layout.U)
-	if err != nil {
-		return 0, err
-	}
-	// Rounding can take a perfect fit just below zero.
-	return max(users[sumLoss]+items[sumPenalty], 0), nil
+	return nil
 }

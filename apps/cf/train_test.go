@@ -21,7 +21,7 @@ import (
 	"github.com/cube3d/cube3d/upps/uppstest"
 )
 
-var solvers = []cf.Solver{cf.CG, cf.Cholesky}
+var solvers = []cf.Solver{cf.CG, cf.Cholesky, cf.Block, cf.Outer}
 
 // objectives cover each form of the loss, with ranks on and off a register's width.
 var objectives = map[string]cf.Options{
@@ -47,10 +47,10 @@ func eachObjective(t *testing.T, solvers []cf.Solver, test func(*testing.T, cf.O
 	}
 }
 
-func TestCholeskyHalfStepsEqualGonum(t *testing.T) {
+func TestExactHalfStepsEqualGonum(t *testing.T) {
 	rows := smallSet(t)
 	d := build(t, rows)
-	eachObjective(t, []cf.Solver{cf.Cholesky}, func(t *testing.T, opts cf.Options) {
+	eachObjective(t, []cf.Solver{cf.Cholesky, cf.Outer}, func(t *testing.T, opts cf.Options) {
 		opts.Iterations = 1
 		before, _ := train(t, d, singlecube.Options{}, opts)
 		opts.Iterations = 2

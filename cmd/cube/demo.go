@@ -32,7 +32,7 @@ type heldOut struct {
 func (a *app) demoData(ctx context.Context) (train *dataset.Dataset, test []heldOut, err error) {
 	spec := synth.Ratings{Users: 10_000, Items: 2_000, Edges: 500_000}
 	a.notef("generating %d ratings of %d items by %d users; every fifth is held out", spec.Edges, spec.Items, spec.Users)
-	b := dataset.NewBuilder(dataset.Options{Threads: a.threads, TempDir: a.tempDir})
+	b := dataset.NewBuilder(dataset.Options{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir})
 	defer b.Discard()
 	rows := 0
 	err = spec.EachText(ctx, func(user, item []byte, value float32) error {
@@ -54,12 +54,7 @@ func (a *app) demo(ctx context.Context) error {
 		return err
 	}
 	defer data.Close()
-	e, err := singlecube.New(data, singlecube.Options{Threads: a.threads, TempDir: a.tempDir})
-	if err != nil {
-		return err
-	}
-	defer e.Close()
-	m, _, err := a.fit(ctx, e, cf.Options{Iterations: cf.DefaultIterations})
+	m, err := a.fit(ctx, data, cf.Options{}, singlecube.Options{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}, &output{})
 	if err != nil {
 		return err
 	}

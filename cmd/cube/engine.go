@@ -1,13 +1,13 @@
 package main
 
 import (
+	"fmt"
 	"strconv"
 
 	"github.com/spf13/pflag"
 
-	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/sysinfo"
-	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
 )
 
@@ -20,12 +20,12 @@ type engineFlags struct {
 
 func (f *engineFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.layers, "layers", "auto", "number of layers that vectors are cut into, or auto")
-	flags.IntVar(&f.grid, "grid", 1, "number of chunks that each side's vertices are cut into")
-	flags.StringVar(&f.report.path, "report", "", "write times, losses and memory use to `file` as JSON")
+	flags.IntVar(&f.grid, "grid", 1, "least number of chunks that each side's vertices are cut into")
+	flags.StringVar(&f.report.path, "report", "", "write times, losses, memory and traffic to `file` as JSON")
 }
 
 func (a *app) engineOptions(f *engineFlags) (singlecube.Options, error) {
-	opts := singlecube.Options{Grid: f.grid, Threads: a.threads, TempDir: a.tempDir}
+	opts := singlecube.Options{Grid: f.grid, Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}
 	if f.layers != "auto" {
 		var err error
 		if opts.Layers, err = strconv.Atoi(f.layers); err != nil || opts.Layers < 1 {
@@ -35,25 +35,17 @@ func (a *app) engineOptions(f *engineFlags) (singlecube.Options, error) {
 	return opts, positive("grid", f.grid)
 }
 
-// report is what --report writes.
-type report struct {
-	Engine            string         `json:"engine"`
-	Kernel            string         `json:"kernel"`
-	Solver            string         `json:"solver"`
-	Layers            int            `json:"layers"`
-	Grid              int            `json:"grid"`
-	Workers           int            `json:"workers"`
-	ReplicationFactor float64        `json:"replication_factor"`
-	PeakRSSBytes      int64          `json:"peak_rss_bytes"`
-	Iterations        []cf.Iteration `json:"iterations"`
-}
-
-func (f *engineFlags) writeReport(e *singlecube.Engine, solver string, iterations []cf.Iteration) error {
-	if f.report.path == "" {
-		return nil
+// start says how a job will run, makes sure that its files fit, and opens the engine.
+func (a *app) start(data *dataset.Dataset, job string, plan singlecube.Forecast, disk budget.Disk) (*singlecube.Engine, error) {
+	disk.TempDir, disk.Scratch = a.tempDir, disk.Scratch+plan.Scratch
+	if err := disk.Check(); err != nil {
+		return nil, err
 	}
-	return record(&f.report, true, report{
-		Engine: "singlecube", Kernel: linalg.Kernel(), Solver: solver, Layers: e.Layers(), Grid: e.Grid(),
-		Workers: 1, ReplicationFactor: 1, PeakRSSBytes: sysinfo.PeakRSS(), Iterations: iterations,
-	})
+	where := "in memory"
+	if plan.Options.OutOfCore {
+		where = fmt.Sprintf("out of core within %s, moving %s an iteration", budget.Format(a.memory), budget.Format(plan.Later.Total()))
+	}
+	a.notef("%s; layers %d, grid %d; %s", job, plan.Options.Layers, plan.Grid, where)
+	trimHeap()
+	return singlecube.New(data, plan.Options)
 }

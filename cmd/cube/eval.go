@@ -74,7 +74,7 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 	if implicit && f.top == 0 {
 		f.top = defaultTop
 	}
-	e := cf.NewEvaluator(m, cf.EvalOptions{Top: f.top, Threads: a.threads, TempDir: a.tempDir})
+	e := cf.NewEvaluator(m, cf.EvalOptions{Top: f.top, Resources: a.resources()})
 	defer e.Discard()
 	err = ingest.Scan(ctx, opts, test, func(r ingest.Row) error {
 		if rated = implicit || !r.Unweighted; !rated && f.top == 0 {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/linalg"
 )
 
 func (a *app) genCommand() *cobra.Command {
@@ -17,9 +19,9 @@ func (a *app) genCommand() *cobra.Command {
 		Use:     "gen KIND",
 		Short:   "Generate seeded data",
 		Example: "  cube gen ratings --users 70000 --items 10000 --edges 10000000 -o ratings.tsv",
-		RunE:    func(*cobra.Command, []string) error { return usagef("name what to generate: ratings") },
+		RunE:    func(*cobra.Command, []string) error { return usagef("name what to generate: ratings or dense") },
 	}
-	cmd.AddCommand(a.genRatingsCommand())
+	cmd.AddCommand(a.genRatingsCommand(), a.genDenseCommand())
 	return cmd
 }
 
@@ -75,4 +77,35 @@ func (a *app) writeRatings(ctx context.Context, w io.Writer, spec synth.Ratings,
 		return err
 	}
 	return t.Flush()
+}
+
+// maxDenseCols keeps one generated row small.
+const maxDenseCols = 1 << 20
+
+func (a *app) genDenseCommand() *cobra.Command {
+	var out denseOutput
+	var seed uint64
+	cmd := &cobra.Command{
+		Use:     "dense",
+		Short:   "Generate a matrix of values from -1 to 1, as .npy or else Matrix Market",
+		Example: "  cube gen dense --rows 2000 --cols 64 -o x.npy",
+		Args:    arguments(),
+		RunE: a.action(func(ctx context.Context, _ []string) error {
+			if out.cols > maxDenseCols {
+				return usagef("--cols cannot be %d; use at most %d", out.cols, maxDenseCols)
+			}
+			if err := cmp.Or(positive("rows", out.rows), positive("cols", out.cols), out.check()); err != nil {
+				return err
+			}
+			if err := out.disk(a.tempDir).Check(); err != nil {
+				return err
+			}
+			return a.writeDense(ctx, out, func(put func(linalg.Matrix) error) error { return synth.Dense(ctx, out.rows, out.cols, seed, put) })
+		}),
+	}
+	cmd.Flags().IntVar(&out.rows, "rows", 2000, "number of rows")
+	cmd.Flags().IntVar(&out.cols, "cols", 64, "number of columns")
+	cmd.Flags().Uint64Var(&seed, "seed", 0, "seed")
+	out.register(cmd.Flags())
+	return cmd
 }

@@ -42,7 +42,7 @@ func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
 		opts.Format = ""
 	}
 	opts.Dataset.Duplicates = dataset.Duplicates(f.duplicates)
-	opts.Dataset.Threads, opts.Dataset.TempDir = a.threads, a.tempDir
+	opts.Dataset.Memory, opts.Dataset.Threads, opts.Dataset.TempDir = a.memory, a.threads, a.tempDir
 	opts.Log = a.logger()
 	opts.Progress = func(done, total int64) { a.progress("reading", "", done, total) }
 	return opts, usage(opts.Validate())

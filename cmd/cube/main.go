@@ -1,7 +1,9 @@
-// Command cube trains and serves recommenders. Run "cube help" for its commands.
+// Command cube trains recommenders and multiplies sparse matrices.
+// Run "cube help" for its commands.
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,7 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/safefile"
 )
 
 // Exit codes.
@@ -45,6 +49,7 @@ func usage(err error) error {
 // app is what all commands share.
 type app struct {
 	console
+	memory  int64
 	threads int
 	tempDir string
 	// started is set once cobra has accepted the command line.
@@ -68,7 +73,7 @@ func run(ctx context.Context, args []string) int {
 	if _, wrong := errors.AsType[usageError](err); wrong || !a.started {
 		code, message = exitUsage, fmt.Sprintf("%s (see %q)", strings.Join(strings.Fields(message), " "), cmd.CommandPath()+" --help")
 	} else if ctx.Err() != nil {
-		code, message = exitInterrupted, "interrupted; no file was changed"
+		code, message = exitInterrupted, "interrupted; no file was left half-written"
 	}
 	fmt.Fprintln(os.Stderr, "cube:", oneLine(message))
 	return code
@@ -86,10 +91,11 @@ func (a *app) rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress or notes")
+	root.PersistentFlags().Func("memory", "the most memory to use, an `amount` such as 512MiB (default: 4/5 of what is available)", a.parseMemory)
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
 	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.trainCommand(), a.predictCommand(),
-		a.recommendCommand(), a.evalCommand(), a.genCommand(), a.versionCommand())
+		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.genCommand(), a.versionCommand())
 	return root
 }
 
@@ -100,8 +106,16 @@ func (a *app) action(body func(ctx context.Context, args []string) error) func(*
 		if a.threads < 0 {
 			return usagef("--threads cannot be %d; use 1 or more", a.threads)
 		}
+		if err := a.settleMemory(); err != nil {
+			return err
+		}
+		safefile.RemoveStale(cmp.Or(a.tempDir, os.TempDir()))
 		return body(cmd.Context(), args)
 	}
+}
+
+func (a *app) resources() cf.Resources {
+	return cf.Resources{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}
 }
 
 // arguments accepts exactly the named arguments, or more if the last name ends in "...".

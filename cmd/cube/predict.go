@@ -62,20 +62,23 @@ func (a *app) predict(ctx context.Context, f *predictFlags, model, pairs string)
 	defer m.Close()
 	var rows, unknown int64
 	err = f.out.table([]string{"user", "item", "prediction"}, func(t *tsv.Writer) error {
-		return ingest.Scan(ctx, opts, pairs, func(r ingest.Row) error {
-			user, item := string(r.U), string(r.V)
-			prediction, known := m.Predict(user, item)
-			if rows++; !known {
+		p := cf.NewPredictor(m, a.resources(), func(pair cf.Pair, p cf.Prediction) error {
+			if rows++; !p.KnownUser || !p.KnownItem {
 				switch unknown++; f.unknown {
 				case "drop":
 					return nil
 				case "error":
 					return fmt.Errorf("%s:%d: the model does not know user %q or item %q; pass --unknown fallback or drop",
-						pairs, r.Line, r.U, r.V)
+						pairs, pair.Line, pair.User, pair.Item)
 				}
 			}
-			return t.Text(user).Text(item).Float(prediction).End()
+			return t.Text(string(pair.User)).Text(string(pair.Item)).Float(p.Score).End()
 		})
+		defer p.Close()
+		if err := ingest.Scan(ctx, opts, pairs, func(r ingest.Row) error { return p.Add(cf.Pair{User: r.U, Item: r.V, Line: r.Line}) }); err != nil {
+			return err
+		}
+		return p.Flush()
 	})
 	if err == nil && unknown > 0 {
 		a.notef("%d of %d pairs have an unknown user or item (--unknown %s)", unknown, rows, f.unknown)

@@ -48,7 +48,7 @@ func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) err
 	var done, unknown int64
 	var firstUnknown string
 	err := f.out.table([]string{"user", "rank", "item", "score"}, func(t *tsv.Writer) error {
-		return m.RecommendEach(ctx, f.top, cf.RecommendOptions{Users: f.users, Threads: a.threads}, func(r cf.Recommendation) error {
+		return m.RecommendEach(ctx, f.top, cf.RecommendOptions{Users: f.users, Resources: a.resources()}, func(r cf.Recommendation) error {
 			if done++; done%1024 == 0 && !f.out.standard() {
 				a.progress("recommending", "", done, int64(cmp.Or(len(f.users), m.Info().Users)))
 			}

@@ -11,17 +11,18 @@ import (
 // CheckOffsets verifies that offsets rise from 0 to total.
 func CheckOffsets(ctx context.Context, f *File, offsets []uint64, total int) error {
 	bad := f.Damaged("its offsets are out of order")
-	if len(offsets) == 0 || offsets[0] != 0 || offsets[len(offsets)-1] != uint64(total) {
-		return bad
-	}
-	var last uint64
-	return Walk(ctx, f, offsets, func(part []uint64) error {
-		if part[0] < last || !slices.IsSorted(part) {
+	var last, limit uint64 // the first offset may not exceed 0
+	err := Walk(ctx, f, offsets, func(part []uint64) error {
+		if part[0] < last || part[0] > limit || !slices.IsSorted(part) {
 			return bad
 		}
-		last = part[len(part)-1]
+		last, limit = part[len(part)-1], uint64(total)
 		return nil
 	})
+	if err == nil && (len(offsets) == 0 || last != uint64(total)) {
+		return bad
+	}
+	return err
 }
 
 // CheckIndices verifies that every index is below limit.

@@ -16,6 +16,8 @@ const (
 	magic = "CUBE3D\r\n"
 	// align is a cache line. The header fills one, and every section starts on one.
 	align = 64
+	// maxTable is far above the size of any real table of contents.
+	maxTable = 1 << 20
 	// trailerSize covers the table's offset, its checksum and the magic again.
 	trailerSize = 8 + 4 + len(magic)
 )

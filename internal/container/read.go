@@ -11,6 +11,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/mapping"
@@ -18,8 +19,8 @@ import (
 	"github.com/cube3d/cube3d/internal/safefile"
 )
 
-// walkStep is how many bytes of a mapping a pass over it keeps resident.
-const walkStep = 2 << 20
+// WalkStep is how many bytes a pass over a section reads at a time.
+const WalkStep = 256 << 10
 
 // File is an open container.
 type File struct {
@@ -41,7 +42,7 @@ func Open(ctx context.Context, path string, format Format) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := parallel.Guard(func() error { return f.verify(ctx) }); err != nil {
+	if err := f.verify(ctx); err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -56,7 +57,6 @@ func mapPath(path string) (mapping.Region, error) {
 	if err != nil {
 		return mapping.Region{}, OpenError(path, err)
 	}
-	defer f.Close()
 	return mapping.File(f)
 }
 
@@ -71,7 +71,7 @@ func OpenError(path string, err error) error {
 // parse takes over region, and closes it on failure.
 func parse(name string, region mapping.Region, want Format) (*File, error) {
 	f := &File{name: cmp.Or(name, "the new "+want.Kind), region: region}
-	if err := f.parse(want); err != nil {
+	if err := parallel.Guard(func() error { return f.parse(want) }); err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -79,9 +79,11 @@ func parse(name string, region mapping.Region, want Format) (*File, error) {
 }
 
 func (f *File) parse(want Format) error {
-	data := f.region.Bytes
+	size := len(f.region.Bytes)
+	data := mapping.NewWindow(&f.region, f.region.Bytes, 0)
+	header := slices.Clone(data.Slice(0, min(align, size)))
 	var ok bool
-	switch f.Format, ok = parseHeader(data); {
+	switch f.Format, ok = parseHeader(header); {
 	case binary.NativeEndian.Uint16([]byte{1, 0}) != 1:
 		return errors.New("cube3d files need a little-endian processor")
 	case !ok:
@@ -92,14 +94,16 @@ func (f *File) parse(want Format) error {
 	case f.Format.Version > want.Version:
 		return fmt.Errorf("%s has format version %d and this program reads up to %d; upgrade cube3d",
 			f.name, f.Format.Version, want.Version)
-	case len(data) < align+trailerSize || string(data[len(data)-len(magic):]) != magic:
+	case size < align+trailerSize || string(data.Slice(size-len(magic), size)) != magic:
 		return f.Damaged("its end is missing")
 	}
-	end := len(data) - trailerSize
-	start := order.Uint64(data[end:])
-	if start < align || start > uint64(end) ||
-		tableCRC(data[:align], data[start:end+8]) != order.Uint32(data[end+8:]) ||
-		json.Unmarshal(data[start:end], &f.table) != nil {
+	end := size - trailerSize
+	start := order.Uint64(data.Slice(end, size))
+	if start < align || start > uint64(end) || uint64(end)-start > maxTable {
+		return f.Damaged("its table of contents is out of place")
+	}
+	tail, n := data.Slice(int(start), size), end-int(start)
+	if tableCRC(header, tail[:n+8]) != order.Uint32(tail[n+8:]) || json.Unmarshal(tail[:n], &f.table) != nil {
 		return f.Damaged("its table of contents fails its checksum")
 	}
 	left := int64(start) - align
@@ -137,15 +141,15 @@ func (f *File) verify(ctx context.Context) error {
 // Walk hands visit successive parts of values, which lie in f, without keeping
 // them resident.
 func Walk[T cast.Number](ctx context.Context, f *File, values []T, visit func(part []T) error) error {
-	for len(values) > 0 {
-		n := min(len(values), walkStep/cast.Size[T]())
-		if err := cmp.Or(context.Cause(ctx), visit(values[:n])); err != nil {
-			return err
+	return parallel.Guard(func() error {
+		w, step := mapping.NewWindow(&f.region, values, WalkStep), WalkStep/cast.Size[T]()
+		for lo := 0; lo < len(values); lo += step {
+			if err := cmp.Or(context.Cause(ctx), visit(w.Slice(lo, min(lo+step, len(values))))); err != nil {
+				return err
+			}
 		}
-		f.region.Release(cast.Bytes(values[:n]))
-		values = values[n:]
-	}
-	return nil
+		return nil
+	})
 }
 
 // Damaged words a fault in the file's contents.

@@ -13,6 +13,7 @@ import (
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/spill"
 )
 
 // writeStep is how much is written between checks for cancellation.
@@ -155,12 +156,9 @@ func createScratch(dir string, write func(io.Writer) error) (mapping.Region, err
 	if err != nil {
 		return mapping.Region{}, err
 	}
-	defer s.Close()
-	out := s.Writer(0, 256<<10)
-	if err := write(out); err != nil {
-		return mapping.Region{}, err
-	}
-	if err := out.Flush(); err != nil {
+	out := spill.NewWriter(s, 0, spill.BufferSize(1))
+	if err := cmp.Or(write(out), out.Close()); err != nil {
+		s.Close()
 		return mapping.Region{}, err
 	}
 	return mapping.File(s.File)

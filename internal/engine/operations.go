@@ -11,10 +11,10 @@ import (
 	"github.com/cube3d/cube3d/upps"
 )
 
-// Kind is the sort of an operation.
+// Kind is the sort of an operation, apart from its side.
 type Kind int
 
-// The kinds. Push and Pull are one kind, on different sides.
+// The kinds. Push and Pull are both Aggregate.
 const (
 	UpdateVertex Kind = iota
 	UpdateEdge
@@ -22,6 +22,44 @@ const (
 	Sink
 	Scan
 )
+
+// scan extends upps.Kind.
+const scan = upps.Sink + 1
+
+var methods = [...]struct {
+	name string
+	kind Kind
+	side layout.Side
+}{
+	upps.UpdateVertex:  {"UpdateVertex", UpdateVertex, layout.U},
+	upps.UpdateVertexU: {"UpdateVertexU", UpdateVertex, layout.U},
+	upps.UpdateVertexV: {"UpdateVertexV", UpdateVertex, layout.V},
+	upps.UpdateEdge:    {"UpdateEdge", UpdateEdge, layout.U},
+	upps.Push:          {"Push", Aggregate, layout.V},
+	upps.Pull:          {"Pull", Aggregate, layout.U},
+	upps.Sink:          {"Sink", Sink, layout.U},
+	scan:               {"Scan", Scan, layout.U},
+	scan + 1:           {"Scan", Scan, layout.V},
+}
+
+// EachPlan checks an operation and hands visit a plan for each side that it updates.
+func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) error) error {
+	if kind < 0 || int(kind) >= len(methods) {
+		return fmt.Errorf("step %q has an unknown kind", op.Name)
+	}
+	method := methods[kind]
+	p, err := newPlan(method.kind, op, bipartite)
+	if p.Side, p.Method = method.side, method.name; err == nil {
+		err = visit(p)
+	}
+	if p.Side = layout.V; err == nil && kind == upps.UpdateVertex && bipartite {
+		err = visit(p)
+	}
+	if err != nil {
+		return fmt.Errorf("%s %q: %w", method.name, op.Name, err)
+	}
+	return nil
+}
 
 // Operations gives an engine the operations of upps.Engine from one function,
 // which receives each as a checked plan. The function adds to Plan.Sums.
@@ -35,62 +73,49 @@ func NewOperations(bipartite bool, run func(context.Context, *Plan) error) Opera
 	return Operations{bipartite, run}
 }
 
-func (o Operations) do(ctx context.Context, method string, kind Kind, op upps.Op, sides ...layout.Side) error {
-	p, err := NewPlan(kind, op)
-	if err == nil {
-		clear(op.Sums)
-	}
-	for _, side := range sides {
-		if err == nil {
-			p.Side = side
-			err = parallel.Guard(func() error { return o.run(ctx, p) })
-		}
-	}
-	if err != nil {
-		return fmt.Errorf("%s %q: %w", method, op.Name, err)
-	}
-	return nil
+func (o Operations) do(ctx context.Context, kind upps.Kind, op upps.Op) error {
+	clear(op.Sums)
+	return EachPlan(kind, op, o.bipartite, func(p *Plan) error {
+		return parallel.Guard(func() error { return o.run(ctx, p) })
+	})
 }
 
 // UpdateVertex implements upps.Engine.
 func (o Operations) UpdateVertex(ctx context.Context, op upps.Op) error {
-	if !o.bipartite {
-		return o.do(ctx, "UpdateVertex", UpdateVertex, op, layout.U)
-	}
-	return o.do(ctx, "UpdateVertex", UpdateVertex, op, layout.U, layout.V)
+	return o.do(ctx, upps.UpdateVertex, op)
 }
 
 // UpdateVertexU implements upps.Engine.
 func (o Operations) UpdateVertexU(ctx context.Context, op upps.Op) error {
-	return o.do(ctx, "UpdateVertexU", UpdateVertex, op, layout.U)
+	return o.do(ctx, upps.UpdateVertexU, op)
 }
 
 // UpdateVertexV implements upps.Engine.
 func (o Operations) UpdateVertexV(ctx context.Context, op upps.Op) error {
-	return o.do(ctx, "UpdateVertexV", UpdateVertex, op, layout.V)
+	return o.do(ctx, upps.UpdateVertexV, op)
 }
 
 // UpdateEdge implements upps.Engine.
 func (o Operations) UpdateEdge(ctx context.Context, op upps.Op) error {
-	return o.do(ctx, "UpdateEdge", UpdateEdge, op, layout.U)
+	return o.do(ctx, upps.UpdateEdge, op)
 }
 
 // Push implements upps.Engine.
 func (o Operations) Push(ctx context.Context, op upps.Op) error {
-	return o.do(ctx, "Push", Aggregate, op, layout.V)
+	return o.do(ctx, upps.Push, op)
 }
 
 // Pull implements upps.Engine.
 func (o Operations) Pull(ctx context.Context, op upps.Op) error {
-	return o.do(ctx, "Pull", Aggregate, op, layout.U)
+	return o.do(ctx, upps.Pull, op)
 }
 
 // Sink implements upps.Engine.
 func (o Operations) Sink(ctx context.Context, op upps.Op) error {
-	return o.do(ctx, "Sink", Sink, op, layout.U)
+	return o.do(ctx, upps.Sink, op)
 }
 
 // Scan implements upps.Engine.
 func (o Operations) Scan(ctx context.Context, side layout.Side, stage upps.Stage) error {
-	return o.do(ctx, "Scan", Scan, upps.Op{Name: side.String(), Apply: stage}, side)
+	return o.do(ctx, scan+upps.Kind(side), upps.Op{Name: side.String(), Apply: stage})
 }

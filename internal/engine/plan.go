@@ -22,6 +22,8 @@ type Use struct {
 type Plan struct {
 	upps.Op
 	Kind Kind
+	// Method is the name of the engine's method.
+	Method string
 	// Side holds the batch's own vertices.
 	Side layout.Side
 	Uses []Use
@@ -40,6 +42,9 @@ type Pass struct {
 
 // Combines reports whether the accumulators add up over layers.
 func (p *Plan) Combines() bool { return p.Kind != Aggregate && len(p.Acc) > 0 }
+
+// WritesEnds reports whether Gather changes the vertices at both ends.
+func (p *Plan) WritesEnds() bool { return len(p.FarWrites) > 0 }
 
 // Passes lists the sweeps that the operation takes on an engine of so many layers.
 func (p *Plan) Passes(layers int) []Pass {
@@ -63,8 +68,8 @@ func (p *Plan) Passes(layers int) []Pass {
 	return passes
 }
 
-// NewPlan checks op against the rules for its kind.
-func NewPlan(kind Kind, op upps.Op) (*Plan, error) {
+// newPlan checks op against the rules for its kind.
+func newPlan(kind Kind, op upps.Op, bipartite bool) (*Plan, error) {
 	p := &Plan{Op: op, Kind: kind}
 	p.Rounds = max(p.Rounds, 1)
 	if p.Span == upps.Usual {
@@ -75,12 +80,16 @@ func NewPlan(kind Kind, op upps.Op) (*Plan, error) {
 	}
 	const both = frame.Gather | frame.Apply
 	err := p.checkKernels(op.Rounds)
+	if p.WritesEnds() && (kind != Sink || !bipartite || len(op.Acc) > 0) {
+		err = errors.New("only a Sink without Acc, on a bipartite graph, has FarWrites")
+	}
 	for _, list := range []struct {
 		vars []upps.Var
 		use  Use
 		acc  bool
 	}{
 		{vars: op.Far, use: Use{Axis: frame.Far, Reads: frame.Gather}},
+		{vars: op.FarWrites, use: Use{Axis: frame.Far, Reads: frame.Gather, Writes: frame.Gather}},
 		{vars: op.Acc, use: Use{Reads: both, Writes: both}, acc: true},
 		{vars: op.Gather.Reads, use: Use{Reads: frame.Gather}},
 		{vars: op.Gather.Writes, use: Use{Writes: frame.Gather}},
@@ -137,6 +146,9 @@ func (p *Plan) add(u Use, acc bool) error {
 	if at < 0 {
 		at, p.Uses = len(p.Uses), append(p.Uses, u)
 	}
+	if p.WritesEnds() {
+		u.Reads |= u.Writes // a vertex comes many times, so it carries its value along
+	}
 	p.Uses[at].Reads |= u.Reads
 	p.Uses[at].Writes |= u.Writes
 	return p.checkSharedWrites()
@@ -153,7 +165,7 @@ func (p *Plan) forbids(u Use, acc bool) string {
 		return "accumulators, and nothing else, go in Acc"
 	case u.Axis == frame.Far && s.Class != frame.VertexProp:
 		return "only vertex properties have far ends"
-	case u.Writes != 0 && (s == frame.Value || p.Kind == Scan):
+	case u.Writes != 0 && (s == frame.Value || p.Kind == Scan || onEdges && p.WritesEnds()):
 		return "it is read-only here"
 	case s.Class == frame.State && p.Kind != Aggregate:
 		return "only Push and Pull have State"
@@ -161,7 +173,7 @@ func (p *Plan) forbids(u Use, acc bool) string {
 		return "this kernel has no edges"
 	case !onEdges && (p.Kind == UpdateEdge || p.Kind == Sink && inApply):
 		return "this kernel has no vertices"
-	case !onEdges && !acc && u.Writes&frame.Gather != 0 && p.Kind != UpdateVertex:
+	case !onEdges && !acc && u.Writes&frame.Gather != 0 && p.Kind != UpdateVertex && !p.WritesEnds():
 		return "Gather may see a vertex many times, so it cannot write one"
 	case s.Layered && inApply && p.Combines():
 		return "a combiner's Acc and Apply take shared variables only"

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -61,7 +63,7 @@ type Frame struct {
 	round        int
 	start, count [axes]int
 	offsets      []uint64
-	scratch      []float32
+	scratch      mapping.Region
 }
 
 // Task returns the frame's task, for the engine to fill.
@@ -119,11 +121,21 @@ func undeclared(s *Spec, far bool) error {
 	return fmt.Errorf("a kernel uses %q; list it in that stage's Reads or Writes", s.Name)
 }
 
-// Scratch returns n values that belong to this frame, starting on a cache line.
+// Scratch returns n values that belong to this frame until Close.
 func (f *Frame) Scratch(n int) []float32 {
-	if n > len(f.scratch) {
-		// The allocator aligns sizes that are multiples of 4 KiB.
-		f.scratch = make([]float32, (n+n/4+1023)&^1023)
+	if 4*n > len(f.scratch.Bytes) {
+		f.scratch.Close()
+		var err error
+		// Whole pages are aligned even on the heap.
+		if f.scratch, err = mapping.Alloc((4*n + 4095) &^ 4095); err != nil {
+			panic(err)
+		}
 	}
-	return f.scratch[:n:n]
+	return cast.Slice[float32](f.scratch.Bytes[:4*n])
 }
+
+// ScratchBytes is the memory that Scratch has taken.
+func (f *Frame) ScratchBytes() int { return len(f.scratch.Bytes) }
+
+// Close frees that memory. The frame stays usable.
+func (f *Frame) Close() { f.scratch.Close() }

@@ -10,20 +10,19 @@ import (
 	mmap "github.com/edsrzf/mmap-go"
 
 	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/hint"
 )
 
 // heapLimit is the size up to which a system call and whole pages cost more
 // than they save.
-const heapLimit = 256 << 10
-
-// FaultSpan is the most that the system maps in answer to one page fault.
-const FaultSpan = 2 << 20
+const heapLimit = 32 << 10
 
 // Region is a run of bytes that lasts until Close. Its zero value is empty.
 type Region struct {
-	Bytes  []byte
+	Bytes []byte
+	// File is what is mapped, if anything.
+	File   *os.File
 	mapped mmap.MMap
-	file   bool
 }
 
 // Alloc returns n zero bytes, on huge pages where the system offers them.
@@ -40,47 +39,46 @@ func Alloc(n int) (Region, error) {
 	return Region{Bytes: m, mapped: m}, nil
 }
 
-// File maps the whole of f for reading. The mapping outlives f.
+// File maps the whole of f for reading. It takes over f, and closes it on failure.
 func File(f *os.File) (Region, error) {
+	r := Region{File: f}
 	info, err := f.Stat()
-	if err != nil || info.Size() == 0 {
-		return Region{}, err
+	if err == nil && info.Size() > 0 {
+		r.mapped, err = mmap.Map(f, mmap.RDONLY, 0)
 	}
-	m, err := mmap.Map(f, mmap.RDONLY, 0)
 	if err != nil {
-		return Region{}, fmt.Errorf("cannot map %s: %w", f.Name(), err)
+		r.Close()
+		return r, fmt.Errorf("cannot map %s: %w", f.Name(), err)
 	}
-	return Region{Bytes: m, mapped: m, file: true}, nil
+	hint.OwnReadAhead(f)
+	r.Bytes = r.mapped
+	return r, nil
 }
 
-// Release takes the pages around part, which lies in a mapped file, out of this
-// process's resident set. They come back from the page cache when next read.
-// Regions that are not files are unaffected.
-func (r *Region) Release(part []byte) {
-	if pages := r.around(part, FaultSpan); len(pages) > 0 {
-		adviseDrop(pages)
+// Offset returns where part, which lies in the region, starts.
+func (r *Region) Offset(part []byte) int64 {
+	if len(part) == 0 {
+		return 0
 	}
+	return int64(uintptr(unsafe.Pointer(&part[0])) - uintptr(unsafe.Pointer(&r.Bytes[0])))
 }
 
-// around widens part to addresses that are multiples of step.
-func (r *Region) around(part []byte, step uintptr) []byte {
-	if !r.file || len(part) == 0 {
-		return nil
+// Release takes a mapped file's pages out of this process's resident set. They
+// come back from the page cache when next read. Other regions are unaffected.
+func (r *Region) Release() {
+	if r.File != nil && r.mapped != nil {
+		adviseDrop(r.mapped)
 	}
-	base, at := uintptr(unsafe.Pointer(&r.Bytes[0])), uintptr(unsafe.Pointer(&part[0]))
-	end := base + uintptr(len(r.Bytes))
-	if at < base || at >= end {
-		return nil
-	}
-	lo, hi := at&^(step-1), (at+uintptr(len(part))+step-1)&^(step-1)
-	return r.Bytes[max(lo, base)-base : min(hi, end)-base]
 }
 
 // Close frees the region. Closing it again does nothing.
 func (r *Region) Close() {
+	// Unmapping fails only for a range that was never mapped, and the file was only read.
 	if r.mapped != nil {
-		// Unmapping fails only for a range that was never mapped.
 		_ = r.mapped.Unmap()
+	}
+	if r.File != nil {
+		_ = r.File.Close()
 	}
 	*r = Region{}
 }
@@ -113,3 +111,15 @@ func (a *Arena) Close() {
 	}
 	*a = Arena{}
 }
+
+// Holder lets a public type keep a Region that the project's other packages can
+// reach through RegionOf, and its users cannot.
+type Holder struct{ r *Region }
+
+// Hold wraps r.
+func Hold(r *Region) Holder { return Holder{r} }
+
+func (h Holder) region() *Region { return h.r }
+
+// RegionOf returns the region behind a value that embeds a Holder.
+func RegionOf(h interface{ region() *Region }) *Region { return h.region() }

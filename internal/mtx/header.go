@@ -1,10 +1,11 @@
-// Package mtx reads and writes the Matrix Market exchange format.
+// Package mtx reads the headers of the Matrix Market exchange format.
 package mtx
 
 import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -16,6 +17,8 @@ type Header struct {
 	Entries int64
 	// Dense is set for the array format, which lists values by column.
 	Dense bool
+	// Vector is set for one column whose entries have no column number.
+	Vector bool
 	// Pattern is set when entries have no values.
 	Pattern bool
 	// Mirror times an entry off the diagonal is the entry opposite it, which the
@@ -45,7 +48,7 @@ func ParseHeader(text []byte, newline byte) (h Header, size int, err error) {
 				return h, 0, err
 			}
 		case words[0][0] != '%':
-			err := h.parseSize(words, banner[1] == "vector")
+			err := h.parseSize(words)
 			return h, size, err
 		}
 	}
@@ -58,7 +61,7 @@ func (h *Header) parseBanner(words []string) error {
 	if len(words) < 5 || words[1] != "matrix" && words[1] != "vector" || words[2] != "coordinate" && words[2] != "array" {
 		return bad
 	}
-	h.Dense = words[2] == "array"
+	h.Vector, h.Dense = words[1] == "vector", words[2] == "array"
 	switch words[3] {
 	case "real", "double", "integer", "unsigned-integer":
 	case "pattern":
@@ -77,17 +80,17 @@ func (h *Header) parseBanner(words []string) error {
 	default:
 		return bad
 	}
-	if h.Dense && h.Pattern || words[1] == "vector" && !h.Dense {
+	if h.Dense && h.Pattern {
 		return fmt.Errorf("a %s in %s %s form is not supported; save it as a real matrix", words[1], words[2], words[3])
 	}
 	return nil
 }
 
-func (h *Header) parseSize(words []string, vector bool) error {
+func (h *Header) parseSize(words []string) error {
 	bad := fmt.Errorf("cannot read the size line %.80q; it should give rows, columns and, for coordinates, entries",
 		strings.Join(words, " "))
-	if vector {
-		words = append(words, "1")
+	if h.Vector {
+		words = slices.Insert(words, 1, "1")
 	}
 	var n []int64
 	for _, w := range words {

@@ -9,6 +9,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"sync"
+
+	"github.com/cube3d/cube3d/internal/mapping"
 )
 
 // Threads returns n, or the number of usable cores if n is not positive.
@@ -138,6 +140,9 @@ func (r *run) finish(i int, err error) {
 // ErrFault is returned when mapped memory could not be read.
 var ErrFault = errors.New("a mapped file could not be read: it was cut short while in use, or its disk failed")
 
+// Failure is a panic that Guard unwraps: a way out of a callback with no result.
+type Failure struct{ Err error }
+
 // Guard calls f and turns a panic or a memory fault into an error.
 func Guard(f func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
@@ -146,6 +151,10 @@ func Guard(f func() error) (err error) {
 		case nil:
 		case interface{ Addr() uintptr }:
 			err = ErrFault
+		case Failure:
+			err = p.Err
+		case mapping.ReadError:
+			err = p
 		case error:
 			err = fmt.Errorf("panic: %w", p)
 		default:

@@ -21,3 +21,9 @@ func publish(f *os.File, target string) error {
 	}
 	return os.Rename(f.Name(), target)
 }
+
+// Windows does not remove a file that is open, so no lock is needed.
+
+func claim(*os.File) bool { return true }
+
+func removeIfAbandoned(path string) { _ = os.Remove(path) }

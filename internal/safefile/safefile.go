@@ -11,6 +11,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+
+	"github.com/cube3d/cube3d/internal/hint"
 )
 
 // pendingPrefix starts the name of a file that is still being written.
@@ -89,8 +91,15 @@ func last(path string) byte {
 
 // createPending differs from os.CreateTemp in leaving permissions to the umask.
 func createPending(dir string) (*os.File, error) {
-	name := filepath.Join(dir, fmt.Sprintf("%s%016x", pendingPrefix, rand.Uint64()))
-	return os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	RemoveStale(dir)
+	for {
+		name := filepath.Join(dir, fmt.Sprintf("%s%016x", pendingPrefix, rand.Uint64()))
+		f, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+		if err != nil || claim(f) {
+			return f, err
+		}
+		discard(f)
+	}
 }
 
 // discard removes a pending file; after publish there is nothing to remove.
@@ -100,22 +109,27 @@ func discard(f *os.File) {
 }
 
 func buffered(f *os.File, path string, fill func(io.Writer) error) error {
-	w := bufio.NewWriterSize(named{f, path}, 256<<10)
+	w := bufio.NewWriterSize(&named{f: f, path: path}, 256<<10)
 	if err := fill(w); err != nil {
 		return err
 	}
 	return w.Flush()
 }
 
-// named reports errors under the name that the user knows.
+// named reports errors under the name that the user knows, and writes behind.
 type named struct {
-	f    *os.File
-	path string
+	f             *os.File
+	path          string
+	written, sent int64
 }
 
-func (n named) Write(p []byte) (int, error) {
-	written, err := n.f.Write(p)
-	return written, writeError(n.path, err)
+func (n *named) Write(p []byte) (int, error) {
+	count, err := n.f.Write(p)
+	if n.written += int64(count); n.written-n.sent >= writeBehindBytes {
+		hint.WriteBehind(n.f, n.sent, n.written-n.sent)
+		n.sent = n.written
+	}
+	return count, writeError(n.path, err)
 }
 
 func writeError(path string, err error) error {

@@ -79,3 +79,18 @@ func TestScratchLeavesNothing(t *testing.T) {
 	s.Close()
 	wantFiles(t, dir, 0)
 }
+
+func TestStaleFilesGoAndLiveOnesStay(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{pendingPrefix + "dead", "the user's own"} {
+		if err := os.WriteFile(filepath.Join(dir, name), nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	// The inner write sweeps the folder while the outer one is unfinished.
+	err := Write(filepath.Join(dir, "outer"), func(io.Writer) error { return Write(filepath.Join(dir, "inner"), text("", nil)) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantFiles(t, dir, 3)
+}

@@ -1,12 +1,14 @@
 package safefile
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
+	"sync/atomic"
+
+	"github.com/cube3d/cube3d/internal/hint"
+	"github.com/cube3d/cube3d/internal/sysinfo"
 )
 
 // Scratch is a nameless file in a temporary folder. The system frees it when it
@@ -14,33 +16,55 @@ import (
 type Scratch struct {
 	File *os.File
 	dir  string
+	// unsent counts the bytes written since write-behind was last started.
+	unsent atomic.Int64
+	// extent is about the file's size. One of up to cached bytes is left to the
+	// page cache, which may never have to write it at all.
+	extent atomic.Int64
+	cached int64
 }
+
+// writeBehindBytes is how much is written between starts of write-behind.
+const writeBehindBytes = 4 << 20
 
 // NewScratch makes an empty scratch file in dir, or in os.TempDir if dir is "".
 func NewScratch(dir string) (*Scratch, error) {
-	s := &Scratch{dir: cmp.Or(dir, os.TempDir())}
+	s := &Scratch{dir: cmp.Or(dir, os.TempDir()), cached: sysinfo.AvailableMemory() / 16}
 	var err error
 	if s.File, err = createScratch(s.dir); err != nil {
 		return nil, s.explain(err)
 	}
+	hint.OwnReadAhead(s.File)
 	return s, nil
+}
+
+// Allocate makes the file so many zero bytes long, failing now if they do not fit.
+func (s *Scratch) Allocate(size int64) error { return s.explain(hint.Allocate(s.File, size)) }
+
+// ReadAt implements io.ReaderAt.
+func (s *Scratch) ReadAt(p []byte, off int64) (int, error) {
+	n, err := s.File.ReadAt(p, off)
+	return n, s.explain(err)
 }
 
 // WriteAt implements io.WriterAt.
 func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
 	n, err := s.File.WriteAt(p, off)
+	if s.extent.Load() < off {
+		s.extent.Store(off)
+	}
+	if s.unsent.Add(int64(n)) >= writeBehindBytes && s.extent.Load() > s.cached && s.unsent.Swap(0) >= writeBehindBytes {
+		hint.WriteBehind(s.File, 0, 1<<62)
+	}
 	return n, s.explain(err)
 }
 
-// Writer returns a buffered writer that starts at off.
-func (s *Scratch) Writer(off int64, buffer int) *bufio.Writer {
-	return bufio.NewWriterSize(io.NewOffsetWriter(s, off), buffer)
-}
-
-// Close gives up the file. A mapping of it stays valid.
+// Close gives up the file. It accepts nil.
 func (s *Scratch) Close() {
-	// Nothing in a scratch file has to reach the disk.
-	_ = s.File.Close()
+	if s != nil {
+		// Nothing in a scratch file has to reach the disk.
+		_ = s.File.Close()
+	}
 }
 
 func (s *Scratch) explain(err error) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/mapping"
@@ -26,6 +27,9 @@ type Options struct {
 	// Duplicates merges repeated pairs. The default is Sum if Unweighted is
 	// set, and otherwise Last.
 	Duplicates Duplicates
+	// Memory bounds the whole process's resident memory, in bytes. Edges and ids
+	// that do not fit are sorted on disk. The default is what is available.
+	Memory int64
 	// Threads defaults to every core.
 	Threads int
 	// TempDir holds scratch files. The default is os.TempDir.
@@ -36,6 +40,9 @@ type Options struct {
 type Builder struct {
 	opts Options
 	run  *run
+	// room is the memory for one run.
+	room    int64
+	spilled *spilled
 }
 
 // NewBuilder returns an empty builder. End it with Build or Discard.
@@ -45,7 +52,10 @@ func NewBuilder(opts Options) *Builder {
 		opts.Duplicates = cmp.Or(opts.Duplicates, Sum)
 	}
 	opts.Duplicates = cmp.Or(opts.Duplicates, Last)
-	return &Builder{opts: opts, run: newRun(!opts.Graph)}
+	opts.Memory = budget.Resolve(opts.Memory)
+	// A sixteenth is left for whatever is parsing the input.
+	room := opts.Memory - budget.Reserve - opts.Memory/16
+	return &Builder{opts: opts, room: room, run: newRun(!opts.Graph, room)}
 }
 
 // Add adds an edge from u to v. It does not keep the slices.
@@ -53,28 +63,62 @@ func (b *Builder) Add(u, v []byte, value float32) error {
 	if !(math.Abs(float64(value)) <= math.MaxFloat32) {
 		return fmt.Errorf("the pair %q, %q has the value %v; give a finite number", u, v, value)
 	}
+	if err := b.makeRoom(); err != nil {
+		return err
+	}
 	return b.run.add(u, v, value)
+}
+
+// makeRoom moves a full run to disk.
+func (b *Builder) makeRoom() error {
+	if b.run.cost < b.room {
+		return nil
+	}
+	if err := budget.Check(b.opts.Memory); err != nil {
+		return err
+	}
+	return b.spillRun()
+}
+
+// DiskNeed estimates the space that a dataset of so many rows needs while it is
+// built, if the rest are like those added so far.
+func (b *Builder) DiskNeed(rows int64) (scratch, output int64) {
+	if b.spilled != nil || rows*edgeCost > b.room {
+		scratch = rows * spillBytes
+	}
+	return scratch, rows * 16
 }
 
 // AddVertex makes sure that a vertex exists, even if no edge touches it.
 func (b *Builder) AddVertex(side layout.Side, id []byte) error {
-	_, err := b.run.dicts[side].intern(id)
+	if err := b.makeRoom(); err != nil {
+		return err
+	}
+	_, err := b.run.intern(side, id)
 	return err
 }
 
 // Discard frees what was added. It does nothing after Build.
-func (b *Builder) Discard() { b.run.close() }
+func (b *Builder) Discard() {
+	b.run.close()
+	b.spilled.close()
+	b.spilled = nil
+}
 
 // Build writes the dataset, opens it and empties the builder.
 func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
 	defer b.Discard()
-	if err := b.opts.Duplicates.Validate(); err != nil {
+	if err := cmp.Or(b.opts.Duplicates.Validate(), budget.Check(b.opts.Memory)); err != nil {
 		return nil, err
 	}
 	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir}
 	f, err := container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
 		info := Info{Bipartite: !b.opts.Graph, Unweighted: b.opts.Unweighted, Duplicates: b.opts.Duplicates}
-		if err := b.writeRun(ctx, w, &info); err != nil {
+		write := b.writeRun
+		if b.spilled != nil {
+			write = b.writeMerged
+		}
+		if err := write(ctx, w, &info); err != nil {
 			return err
 		}
 		return container.Finish(w, info)
@@ -101,7 +145,7 @@ func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info)
 		}
 	}
 	rows := int64(b.run.edges)
-	byTarget, err := b.run.byTarget(ctx, ids, b.opts.Threads)
+	byTarget, err := b.run.byTarget(ctx, info.Vertices, b.opts.Threads)
 	if err != nil {
 		return err
 	}
@@ -113,13 +157,13 @@ func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info)
 		info.count(v)
 	}
 	info.Repeats = rows - info.Edges
-	byTarget.write(w)
+	byTarget.write(w, info)
 	bySource, err := byTarget.transpose(ctx, info.Vertices[layout.U], b.opts.Threads)
 	if err != nil {
 		return err
 	}
 	defer bySource.mem.Close()
-	bySource.write(w)
+	bySource.write(w, info)
 	return nil
 }
 
@@ -134,7 +178,10 @@ func (info *Info) count(value float32) {
 	info.Edges++
 }
 
-func (s *sortedEdges) write(w *container.Writer) {
+func (s *sortedEdges) write(w *container.Writer, info *Info) {
+	for row, end := range s.Offsets[1:] {
+		info.MaxDegree[s.side] = max(info.MaxDegree[s.side], int(end-s.Offsets[row]))
+	}
 	container.Put(w, sectionName(s.side, "offsets"), s.Offsets)
 	container.Put(w, sectionName(s.side, "neighbors"), s.Neighbors)
 	container.Put(w, sectionName(s.side, "values"), s.Values)

@@ -30,6 +30,8 @@ type Info struct {
 	// bipartite both counts are of the same vertices.
 	Vertices [2]int `json:"vertices"`
 	Edges    int64  `json:"edges"`
+	// MaxDegree is, for each side, the most edges that one vertex has.
+	MaxDegree [2]int `json:"max_degree"`
 	// Unweighted says that the input had no values, so each row counted as 1.
 	Unweighted bool `json:"unweighted"`
 	// Min and Max bound the edges' values.

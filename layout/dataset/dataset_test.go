@@ -2,10 +2,12 @@ package dataset_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -115,6 +117,43 @@ func TestRandomRowsSurviveStorage(t *testing.T) {
 		}
 		checkContents(t, d, rows, opts.Duplicates)
 		d.Close()
+	}
+}
+
+func TestSortingOnDiskGivesTheSameFile(t *testing.T) {
+	for seed := range uint64(12) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		opts := dataset.Options{
+			Graph: seed%2 == 0, TempDir: t.TempDir(),
+			Duplicates: []dataset.Duplicates{dataset.Last, dataset.Sum, dataset.Refuse}[seed%3],
+		}
+		distinct, room := 1+rng.IntN(1<<(seed+2)), 2000+rng.Int64N(40_000)
+		var results [2]string
+		for spills := range results {
+			opts.Path, rng = filepath.Join(t.TempDir(), "data"), rand.New(rand.NewPCG(seed, 2))
+			b := dataset.NewBuilder(opts)
+			if spills == 1 {
+				b.SetRoom(room)
+			}
+			for range 4000 {
+				u, v := []byte(randomID(rng, distinct)), []byte(randomID(rng, distinct))
+				if err := errors.Join(b.Add(u, v, rng.Float32()), b.AddVertex(layout.V, append(u, '!'))); err != nil {
+					t.Fatal(err)
+				}
+			}
+			if (b.Runs() > 1) != (spills == 1) {
+				t.Fatalf("seed %d: %d runs", seed, b.Runs())
+			}
+			d, err := b.Build(t.Context())
+			if err == nil {
+				d.Close()
+			}
+			file, _ := os.ReadFile(opts.Path)
+			results[spills] = fmt.Sprint(err, string(file))
+		}
+		if results[0] != results[1] {
+			t.Errorf("seed %d: got %.80q, want %.80q", seed, results[1], results[0])
+		}
 	}
 }
 

@@ -47,7 +47,7 @@ func (d *dictionary) id(index uint64) []byte {
 	return d.text.values[lo:d.offsets.values[index]]
 }
 
-// sortKey orders ids as compareIDs does, up to ties. It is never 0.
+// sortKey orders ids as CompareIDs does, up to ties. It is never 0.
 func sortKey(id []byte) uint64 {
 	if len(id) >= 0xfe {
 		return longKey
@@ -146,7 +146,7 @@ func (d *dictionary) sorted(mem *mapping.Arena) (ids IDs, rank []uint32, err err
 		if a.key != b.key {
 			return cmp.Compare(a.key, b.key)
 		}
-		return compareIDs(d.id(a.index), d.id(b.index))
+		return CompareIDs(d.id(a.index), d.id(b.index))
 	})
 	for i, s := range order {
 		rank[s.index] = uint32(i)

@@ -26,10 +26,11 @@ func (ids IDs) At(i int) []byte {
 
 // Find returns the vertex with the given id.
 func (ids IDs) Find(id []byte) (vertex int, found bool) {
-	return sort.Find(ids.Len(), func(i int) int { return compareIDs(id, ids.At(i)) })
+	return sort.Find(ids.Len(), func(i int) int { return CompareIDs(id, ids.At(i)) })
 }
 
-func compareIDs(a, b []byte) int {
+// CompareIDs orders ids as datasets do.
+func CompareIDs(a, b []byte) int {
 	if len(a) != len(b) {
 		return cmp.Compare(len(a), len(b))
 	}

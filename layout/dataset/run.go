@@ -14,45 +14,68 @@ const (
 	maxBlock = 1 << 20
 )
 
+// The most memory that a run takes while it is filled and sorted, in bytes.
+const (
+	edgeCost = 24  // its triple, its sorted form and a share of the cursors
+	idCost   = 128 // a hash table that is doubling, offsets and ranks
+	textCost = 4   // for each byte of an id: an array that is doubling, and the sorted copy
+)
+
 // run holds edges in order of arrival, with ids numbered in order of arrival.
 type run struct {
 	dicts  [2]*dictionary // the same one twice, unless the graph is bipartite
 	blocks []triples
 	edges  int
 	mem    mapping.Arena
+	cost   int64
+	// blockSize bounds the memory that is allocated and not yet used.
+	blockSize int
 }
 
-func newRun(bipartite bool) *run {
-	r := &run{dicts: [2]*dictionary{{}, {}}}
+func newRun(bipartite bool, room int64) *run {
+	r := &run{dicts: [2]*dictionary{{}, {}}, blockSize: int(min(room/256, maxBlock))}
 	if !bipartite {
 		r.dicts[layout.V] = r.dicts[layout.U]
 	}
 	return r
 }
 
+func (r *run) intern(side layout.Side, id []byte) (uint32, error) {
+	known := r.dicts[side].len()
+	index, err := r.dicts[side].intern(id)
+	if int(index) == known {
+		r.cost += idCost + textCost*int64(len(id))
+	}
+	return index, err
+}
+
 func (r *run) add(u, v []byte, value float32) error {
-	from, err := r.dicts[layout.U].intern(u)
+	from, err := r.intern(layout.U, u)
 	if err != nil {
 		return err
 	}
-	to, err := r.dicts[layout.V].intern(v)
+	to, err := r.intern(layout.V, v)
 	if err != nil {
 		return err
 	}
 	if n := len(r.blocks); n == 0 || len(r.blocks[n-1].values) == cap(r.blocks[n-1].values) {
-		size := min(max(r.edges, minBlock), maxBlock)
-		us, vs := mapping.Make[uint32](&r.mem, size), mapping.Make[uint32](&r.mem, size)
-		values := mapping.Make[float32](&r.mem, size)
-		if r.mem.Err() != nil {
-			return r.mem.Err()
+		b, err := r.newBlock(max(min(r.edges, r.blockSize), minBlock))
+		if err != nil {
+			return err
 		}
-		r.blocks = append(r.blocks, triples{[2][]uint32{us[:0], vs[:0]}, values[:0]})
+		r.blocks = append(r.blocks, b.slice(0, 0))
 	}
 	b := &r.blocks[len(r.blocks)-1]
 	b.ends[layout.U], b.ends[layout.V] = append(b.ends[layout.U], from), append(b.ends[layout.V], to)
 	b.values = append(b.values, value)
 	r.edges++
+	r.cost += edgeCost
 	return nil
+}
+
+func (r *run) newBlock(size int) (triples, error) {
+	ends := [2][]uint32{mapping.Make[uint32](&r.mem, size), mapping.Make[uint32](&r.mem, size)}
+	return triples{ends, mapping.Make[float32](&r.mem, size)}, r.mem.Err()
 }
 
 // number sorts the ids, into mem, and renumbers the edges to match.
@@ -77,20 +100,20 @@ func (r *run) number(ctx context.Context, mem *mapping.Arena, threads int) (ids 
 
 // byTarget sorts the numbered edges by target, then source, then arrival, and
 // frees the run.
-func (r *run) byTarget(ctx context.Context, ids [2]IDs, threads int) (*sortedEdges, error) {
-	bySource, err := groupBy(ctx, r.source, layout.U, ids[layout.U].Len(), r.edges, threads)
+func (r *run) byTarget(ctx context.Context, vertices [2]int, threads int) (*sortedEdges, error) {
+	bySource, err := groupBy(ctx, r.source, layout.U, vertices[layout.U], r.edges, threads)
 	r.close()
 	if err != nil {
 		return nil, err
 	}
-	return bySource.transpose(ctx, ids[layout.V].Len(), threads)
+	return bySource.transpose(ctx, vertices[layout.V], threads)
 }
 
 func (r *run) source(part, parts int, visit func(triples)) {
 	lo, hi := layout.Range(r.edges, parts, part)
 	for _, b := range r.blocks {
 		if from, to := max(lo, 0), min(hi, len(b.values)); from < to {
-			visit(triples{[2][]uint32{b.ends[0][from:to], b.ends[1][from:to]}, b.values[from:to]})
+			visit(b.slice(from, to))
 		}
 		lo, hi = lo-len(b.values), hi-len(b.values)
 	}
@@ -100,5 +123,5 @@ func (r *run) close() {
 	r.dicts[layout.U].close()
 	r.dicts[layout.V].close()
 	r.mem.Close()
-	r.blocks, r.edges = nil, 0
+	r.blocks, r.edges, r.cost = nil, 0, 0
 }

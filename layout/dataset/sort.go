@@ -15,6 +15,10 @@ type triples struct {
 	values []float32
 }
 
+func (t triples) slice(lo, hi int) triples {
+	return triples{[2][]uint32{t.ends[0][lo:hi], t.ends[1][lo:hi]}, t.values[lo:hi]}
+}
+
 // edgeSource hands visit, in order, the edges of one of several equal parts.
 type edgeSource func(part, parts int, visit func(triples))
 
@@ -28,7 +32,7 @@ type sortedEdges struct {
 // groupBy is a parallel, stable counting sort of edges by their end on one side.
 func groupBy(ctx context.Context, source edgeSource, side layout.Side, rows, edges, threads int) (*sortedEdges, error) {
 	// Each part needs a cursor per row; keep those small beside the edges.
-	parts := max(1, min(threads, edges/(4*rows+1)))
+	parts := max(1, min(threads, edges/(8*rows+1)))
 	out := &sortedEdges{side: side}
 	out.Offsets = mapping.Make[uint64](&out.mem, rows+1)
 	out.Neighbors = mapping.Make[uint32](&out.mem, edges)

@@ -1,23 +1,22 @@
 package grid
 
 import (
-	"bufio"
 	"cmp"
 	"context"
-	"encoding/binary"
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/spill"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 const (
-	// writeBuffers is shared among the writers of all strips.
-	writeBuffers = 2 << 20
-	// step is how many edges or rows are read between releases of the source.
-	step = 1 << 17
+	windowBytes = 128 << 10
+	// maxPiece is the most edges that are handled at a time.
+	maxPiece = 4096
 )
 
 // cut returns the one-chunk grid g in p chunks. It reads g twice, in order:
@@ -30,57 +29,31 @@ func (g *Grid) cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 		starts[i+1] = uint32(hi)
 	}
 	next := make([]uint64, p+1) // each strip's next edge
-	err := g.eachPiece(ctx, starts, func(i, lo, hi int) { next[i+1] += uint64(hi - lo) }, func() {})
+	err := g.eachPiece(ctx, starts, func(i, _ int, neighbors []uint32) { next[i+1] += uint64(len(neighbors)) }, func() {})
 	if err != nil {
 		return nil, err
 	}
 	for i := range p {
 		next[i+1] += next[i]
 	}
-
 	file, err := safefile.NewScratch(tempDir)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
 	neighborsAt := 8 * (int64(p)*int64(g.near) + 1)
 	valuesAt := neighborsAt + 4*int64(next[p])
-	buffer := max(writeBuffers/(3*p), 4096)
-	var offsets, neighbors, values []*bufio.Writer
-	for i := range p {
-		// The first offset is 0; each strip then writes where its rows end.
-		offsets = append(offsets, file.Writer(8*(int64(i)*int64(g.near)+1), buffer))
-		neighbors = append(neighbors, file.Writer(neighborsAt+4*int64(next[i]), buffer))
-		values = append(values, file.Writer(valuesAt+4*int64(next[i]), buffer))
-	}
-	// A bufio.Writer keeps its first error for Flush.
-	var local []uint32
-	err = g.eachPiece(ctx, starts, func(i, lo, hi int) {
-		local = local[:0]
-		for _, n := range g.edges.Neighbors[lo:hi] {
-			local = append(local, n-starts[i])
-		}
-		_, _ = neighbors[i].Write(cast.Bytes(local))
-		_, _ = values[i].Write(cast.Bytes(g.edges.Values[lo:hi]))
-		next[i] += uint64(hi - lo)
-	}, func() {
-		for i, w := range offsets {
-			_, _ = w.Write(binary.NativeEndian.AppendUint64(w.AvailableBuffer(), next[i]))
-		}
-	})
-	_, first := file.WriteAt(make([]byte, 8), 0)
-	err = cmp.Or(err, first)
-	for _, w := range slices.Concat(offsets, neighbors, values) {
-		err = cmp.Or(err, w.Flush())
+	if err = file.Allocate(valuesAt + 4*int64(next[p])); err == nil {
+		err = g.fill(ctx, file, starts, next, neighborsAt, valuesAt)
 	}
 	if err != nil {
+		file.Close()
 		return nil, err
 	}
 	if out.own, err = mapping.File(file.File); err != nil {
 		return nil, err
 	}
 	data := out.own.Bytes
-	out.region, out.edges = &out.own, dataset.Adjacency{
+	out.holder, out.edges = mapping.Hold(&out.own), dataset.Adjacency{
 		Offsets:   cast.Slice[uint64](data[:neighborsAt]),
 		Neighbors: cast.Slice[uint32](data[neighborsAt:valuesAt]),
 		Values:    cast.Slice[float32](data[valuesAt:]),
@@ -88,37 +61,58 @@ func (g *Grid) cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 	return out, nil
 }
 
-// eachPiece calls piece for each run of a row's edges that lies in one chunk,
-// and endRow after each row. Chunk i begins at starts[i].
-func (g *Grid) eachPiece(ctx context.Context, starts []uint32, piece func(i, lo, hi int), endRow func()) error {
-	offsets, neighbors := g.edges.Offsets, g.edges.Neighbors
-	var at, keptRow, keptEdge int
-	forget := func(row int) error {
-		release(g, offsets[keptRow:row+1])
-		release(g, neighbors[keptEdge:at])
-		release(g, g.edges.Values[keptEdge:at])
-		keptRow, keptEdge = row, at
-		return context.Cause(ctx)
+func (g *Grid) fill(ctx context.Context, file *safefile.Scratch, starts []uint32, next []uint64, neighborsAt, valuesAt int64) error {
+	p := len(starts) - 1
+	size := spill.BufferSize(3 * p)
+	var offsets, neighbors, values []*spill.Writer
+	for i := range p {
+		// The first offset is 0; each strip then writes where its rows end.
+		offsets = append(offsets, spill.NewWriter(file, 8*(int64(i)*int64(g.near)+1), size))
+		neighbors = append(neighbors, spill.NewWriter(file, neighborsAt+4*int64(next[i]), size))
+		values = append(values, spill.NewWriter(file, valuesAt+4*int64(next[i]), size))
 	}
-	for row := range g.near {
-		for i, end := 0, int(offsets[row+1]); ; {
-			if at-keptEdge+row-keptRow >= step {
-				if err := forget(row); err != nil {
-					return err
+	source, local := mapping.NewWindow(mapping.RegionOf(g), g.edges.Values, windowBytes), make([]uint32, maxPiece)
+	err := g.eachPiece(ctx, starts, func(i, at int, piece []uint32) {
+		for k, n := range piece {
+			local[k] = n - starts[i]
+		}
+		neighbors[i].Put(cast.Bytes(local[:len(piece)]))
+		values[i].Put(cast.Bytes(source.Slice(at, at+len(piece))))
+		next[i] += uint64(len(piece))
+	}, func() {
+		for i, w := range offsets {
+			w.Put(cast.Bytes(next[i : i+1]))
+		}
+	})
+	for _, w := range slices.Concat(offsets, neighbors, values) {
+		err = cmp.Or(err, w.Close())
+	}
+	return err
+}
+
+// eachPiece calls piece for each run of a row's edges, from edge at on, that
+// lies in one chunk, and endRow after each row. Chunk i begins at starts[i].
+func (g *Grid) eachPiece(ctx context.Context, starts []uint32, piece func(i, at int, neighbors []uint32), endRow func()) error {
+	offsets := mapping.NewWindow(mapping.RegionOf(g), g.edges.Offsets, windowBytes)
+	neighbors := mapping.NewWindow(mapping.RegionOf(g), g.edges.Neighbors, windowBytes)
+	return parallel.Guard(func() error {
+		for row, at := 0, 0; row < g.near; row++ {
+			for i, end := 0, int(offsets.At(row+1)); at < end; {
+				rest := neighbors.Slice(at, min(end, at+maxPiece))
+				for rest[0] >= starts[i+1] {
+					i++
 				}
+				n := 1
+				for n < len(rest) && rest[n] < starts[i+1] {
+					n++
+				}
+				piece(i, at, rest[:n])
+				at += n
 			}
-			if at == end {
+			if endRow(); row%1024 == 0 && ctx.Err() != nil {
 				break
 			}
-			for neighbors[at] >= starts[i+1] {
-				i++
-			}
-			lo := at
-			for limit := min(end, lo+step); at < limit && neighbors[at] < starts[i+1]; at++ {
-			}
-			piece(i, lo, at)
 		}
-		endRow()
-	}
-	return forget(g.near)
+		return context.Cause(ctx)
+	})
 }

@@ -10,19 +10,20 @@ package grid
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
+type holder = mapping.Holder
+
 // Grid is a dataset's edges in blocks, mapped from a file.
 type Grid struct {
+	holder
 	near, far int // vertices on each side
 	p         int
 	edges     dataset.Adjacency // with the offsets of all strips, one after another
-	region    *mapping.Region
 	own       mapping.Region
 }
 
@@ -30,7 +31,8 @@ type Grid struct {
 // is the dataset itself. Otherwise it is written to a scratch file in tempDir.
 func New(ctx context.Context, d *dataset.Dataset, near layout.Side, p int, tempDir string) (*Grid, error) {
 	count := d.Info().Vertices
-	g := &Grid{near: count[near], far: count[near.Other()], p: 1, edges: d.Adjacency(near), region: container.FileOf(d).Region()}
+	g := &Grid{near: count[near], far: count[near.Other()], p: 1, edges: d.Adjacency(near)}
+	g.holder = mapping.Hold(container.FileOf(d).Region())
 	if p <= 1 {
 		return g, nil
 	}
@@ -55,8 +57,9 @@ func (g *Grid) Strip(i int) dataset.Adjacency {
 	return strip
 }
 
-// release takes a part of a strip out of the resident set.
-func release[T cast.Number](g *Grid, part []T) { g.region.Release(cast.Bytes(part)) }
+// Edges returns all the strips as one list, in which row i*n + v is vertex v in
+// strip i, for n near vertices.
+func (g *Grid) Edges() dataset.Adjacency { return g.edges }
 
 // Close frees the scratch file, if there is one.
 func (g *Grid) Close() { g.own.Close() }

@@ -8,12 +8,12 @@ package ingest
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"strings"
 
+	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/mtx"
+	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -29,84 +29,56 @@ type Row struct {
 	Line int64
 }
 
-// Load returns the rows of all the files as one dataset. The path "-" is
-// standard input. A single stored dataset is opened as it is, unless
-// opts.Dataset.Path asks for a copy.
-func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset, error) {
-	if len(paths) == 1 && opts.Dataset.Path == "" && container.KindOf(paths[0]) != "" {
-		return dataset.Open(ctx, paths[0])
-	}
-	if opts.Dataset.Path != "" {
-		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {
-			return nil, err
-		}
-	}
-	var b *dataset.Builder
-	for _, path := range paths {
-		err := Scan(ctx, opts, path, func(r Row) error {
-			if b == nil {
-				opts.Dataset.Unweighted = r.Unweighted
-				b = dataset.NewBuilder(opts.Dataset)
-			} else if r.Unweighted != opts.Dataset.Unweighted {
-				return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", path)
-			}
-			return b.Add(r.U, r.V, r.Value)
-		})
-		if err != nil {
-			if b != nil {
-				b.Discard()
-			}
-			return nil, err
-		}
-	}
-	if b == nil {
-		return nil, fmt.Errorf("%s: %w; each line should hold a user, an item and, if there is one, a value",
-			strings.Join(mapped(paths, displayName), ", "), ErrEmpty)
-	}
-	return b.Build(ctx)
-}
-
-// ErrEmpty is returned by Load for input that holds no rows.
-var ErrEmpty = errors.New("no rows of data")
-
 // Scan calls visit for each row of a file or a stored dataset, in order. Parsing
 // is parallel, but calls to visit do not overlap.
 func Scan(ctx context.Context, opts Options, path string, visit func(Row) error) error {
-	if err := opts.Validate(); err != nil {
-		return err
-	}
-	if container.KindOf(path) != "" {
-		return scanDataset(ctx, path, visit)
-	}
-	src, err := openSource(ctx, path, opts.Progress)
-	if err != nil {
-		return err
-	}
-	defer src.close()
-	return scanText(ctx, src, opts, visit)
+	return scan(ctx, opts, path, func(*mtx.Header) error { return nil }, visit)
 }
 
-func scanDataset(ctx context.Context, path string, visit func(Row) error) error {
+// scan is Scan with a call before the rows of a Matrix Market file.
+func scan(ctx context.Context, opts Options, path string, matrix func(*mtx.Header) error, visit func(Row) error) error {
+	if container.KindOf(path) != "" {
+		return parallel.Guard(func() error { return scanDataset(ctx, opts, path, visit) })
+	}
+	return scanFile(ctx, opts, path, func(d *dialect) (rowFunc, error) {
+		if d.matrix != nil {
+			add := matrixRows(d.matrix, visit)
+			return func(_ []byte, r parsedRow, line int64) error { return add(r, line) }, matrix(d.matrix)
+		}
+		return func(text []byte, r parsedRow, line int64) error {
+			return visit(Row{text[r.u[0]:r.u[1]], text[r.v[0]:r.v[1]], r.value, d.value < 0, line})
+		}, nil
+	})
+}
+
+func scanDataset(ctx context.Context, opts Options, path string, visit func(Row) error) error {
 	d, err := dataset.Open(ctx, path)
 	if err != nil {
 		return err
 	}
 	defer d.Close()
-	sources, targets, edges := d.IDs(layout.U), d.IDs(layout.V), d.Adjacency(layout.U)
-	u, e := 0, uint64(0)
-	return container.Walk(ctx, container.FileOf(d), edges.Neighbors, func(neighbors []uint32) error {
-		for _, v := range neighbors {
-			for edges.Offsets[u+1] <= e {
-				u++
-			}
-			row := Row{U: sources.At(u), V: targets.At(int(v)), Value: edges.Values[e], Unweighted: d.Info().Unweighted}
+	const step = 64 << 10
+	file, edges, sources, targets := container.FileOf(d).Region(), d.Adjacency(layout.U), d.IDs(layout.U), d.IDs(layout.V)
+	offsets, neighbors := mapping.NewWindow(file, edges.Offsets, step), mapping.NewWindow(file, edges.Neighbors, step)
+	values := mapping.NewWindow(file, edges.Values, step)
+	source := mapping.NewStrings(file, sources.Offsets, sources.Text, step)
+	// Targets come in no order, so they are read through the mapping if that fits.
+	if size := int64(len(targets.Text) + 8*targets.Len()); size+8<<20 < budget.Resolve(opts.Dataset.Memory)/32 {
+		file = nil
+	}
+	target := mapping.NewStrings(file, targets.Offsets, targets.Text, 4096)
+	for u := range sources.Len() {
+		for e, end := int(offsets.At(u)), int(offsets.At(u+1)); e < end; e++ {
+			row := Row{U: source.At(u), V: target.At(int(neighbors.At(e))), Value: values.At(e), Unweighted: d.Info().Unweighted}
 			if err := visit(row); err != nil {
 				return err
 			}
-			e++
 		}
-		return nil
-	})
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+	}
+	return nil
 }
 
 func mapped[A, B any](in []A, f func(A) B) []B {

@@ -2,49 +2,114 @@ package ingest
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/cube3d/cube3d/internal/mtx"
 )
 
-// matrixHeader is what a Matrix Market file says of itself.
-type matrixHeader = mtx.Header
-
-func isMatrixMarket(text []byte) bool { return mtx.HasBanner(text) }
-
-// sniffMatrix reads a coordinate file as rows of space-separated fields. Its
-// ids are the row and column numbers as written, from 1.
-func sniffMatrix(name string, text []byte, start int, newline byte, opts Options) (*dialect, error) {
+// sniffMatrix reads a Matrix Market file as rows of space-separated fields.
+func sniffMatrix(name string, text []byte, start int, newline byte) (*dialect, error) {
 	h, size, err := mtx.ParseHeader(text[start:], newline)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	if h.Dense {
-		return nil, fmt.Errorf("%s is a dense Matrix Market array; give a coordinate file", name)
-	}
 	spaces := separators[slices.IndexFunc(separators, func(s separator) bool { return s.text == " " })]
 	d := &dialect{
-		splitter: newSplitter(spaces, newline), columns: columns{0, 1, 2}, matrix: &h,
+		splitter: newSplitter(spaces, newline), matrix: &h, width: 2, numericIDs: true, decimal: '.',
 		start: start + size, startLine: 1 + int64(bytes.Count(text[:start+size], []byte{newline})),
-		width: 3, numericIDs: true, decimal: '.',
 	}
-	if h.Pattern {
-		d.width = 2
+	switch {
+	case h.Dense:
+		d.width = 0
+	case h.Vector:
+		d.width = 1
 	}
-	if h.Pattern || opts.IgnoreValues {
-		d.value = -1
+	if d.value = -1; !h.Pattern {
+		d.value, d.width = d.width, d.width+1
 	}
 	return d, nil
 }
 
-// mirrored adds the entries that a symmetric file leaves out.
-func mirrored(h *matrixHeader, visit func(Row) error) func(Row) error {
-	return func(r Row) error {
-		if err := visit(r); err != nil || bytes.Equal(r.U, r.V) {
+// entry parses one line of a matrix. The row and column, from 0, go in u[0] and v[0].
+func (d *dialect) entry(text []byte, fields []field) (parsedRow, error) {
+	if len(fields) != d.width {
+		return parsedRow{}, fmt.Errorf("the entry has %d fields where the banner calls for %d", len(fields), d.width)
+	}
+	row, indices := parsedRow{value: 1}, fields
+	if d.value >= 0 {
+		indices = fields[:d.value]
+	}
+	for k, f := range indices {
+		n, err := strconv.Atoi(string(text[f.lo:f.hi]))
+		if err != nil || n < 1 || n > [...]int{d.matrix.Rows, d.matrix.Cols}[k] {
+			return row, fmt.Errorf("the entry is not within the %d x %d matrix, counting from 1", d.matrix.Rows, d.matrix.Cols)
+		}
+		*[...]*int32{&row.u[0], &row.v[0]}[k] = int32(uint32(n - 1))
+	}
+	return d.withValue(row, text, fields)
+}
+
+// entries returns a function that takes a file's entries in order and calls visit
+// with their places, and with those that a symmetric file leaves out.
+func entries(h *mtx.Header, visit func(i, j int, value float32, line int64) error) func(parsedRow, int64) error {
+	// An array lists its values by column, and a symmetric one only its lower triangle.
+	top := func(j int) int {
+		if h.Mirror == 0 {
+			return 0
+		}
+		return j + int(1-h.Mirror)/2
+	}
+	nextI, nextJ := top(0), 0
+	return func(r parsedRow, line int64) error {
+		i, j := int(uint32(r.u[0])), int(uint32(r.v[0]))
+		if h.Dense {
+			if i, j = nextI, nextJ; i >= h.Rows || j >= h.Cols {
+				return nil // the count at the end refuses the file
+			}
+			if nextI++; nextI == h.Rows {
+				nextI, nextJ = top(j+1), j+1
+			}
+		}
+		if err := visit(i, j, r.value, line); err != nil || h.Mirror == 0 || i == j {
 			return err
 		}
-		r.U, r.V, r.Value = r.V, r.U, h.Mirror*r.Value
-		return visit(r)
+		return visit(j, i, h.Mirror*r.value, line)
 	}
+}
+
+// matrixRows presents entries as rows whose ids are their numbers, from 1. An
+// array's zeros are not edges.
+func matrixRows(h *mtx.Header, visit func(Row) error) func(parsedRow, int64) error {
+	var u, v []byte
+	return entries(h, func(i, j int, value float32, line int64) error {
+		if h.Dense && value == 0 {
+			return nil
+		}
+		u, v = strconv.AppendInt(u[:0], int64(i+1), 10), strconv.AppendInt(v[:0], int64(j+1), 10)
+		return visit(Row{u, v, value, h.Pattern, line})
+	})
+}
+
+// Matrix receives a Matrix Market file.
+type Matrix interface {
+	// Size comes first.
+	Size(rows, cols int) error
+	// Add adds a value to element (i, j), counted from 0. Unless repeats is set,
+	// it is the only call for that element.
+	Add(i, j int, value float32, repeats bool) error
+}
+
+// ScanMatrix reads a Matrix Market file, in array or coordinate form, into m.
+func ScanMatrix(ctx context.Context, opts Options, path string, m Matrix) error {
+	return scanFile(ctx, opts, path, func(d *dialect) (rowFunc, error) {
+		h := d.matrix
+		if h == nil {
+			return nil, fmt.Errorf("%s is not a Matrix Market file; give one, or a .npy file", displayName(path))
+		}
+		add := entries(h, func(i, j int, value float32, _ int64) error { return m.Add(i, j, value, !h.Dense) })
+		return func(_ []byte, r parsedRow, line int64) error { return add(r, line) }, m.Size(h.Rows, h.Cols)
+	})
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"strconv"
 )
 
 // maxID is the longest id, in bytes.
@@ -80,6 +79,9 @@ func (d *dialect) repeatsHeader(text []byte, fields []field) bool {
 }
 
 func (d *dialect) row(text []byte, fields []field) (parsedRow, error) {
+	if d.matrix != nil {
+		return d.entry(text, fields)
+	}
 	n := len(fields)
 	switch {
 	case n <= max(d.user, d.item):
@@ -94,11 +96,15 @@ func (d *dialect) row(text []byte, fields []field) (parsedRow, error) {
 		return row, errors.New("the row has an empty id")
 	case max(u.hi-u.lo, v.hi-v.lo) > maxID:
 		return row, fmt.Errorf("an id is longer than %d bytes", maxID)
-	case d.matrix != nil && (!isIndex(text[u.lo:u.hi], d.matrix.Rows) || !isIndex(text[v.lo:v.hi], d.matrix.Cols)):
-		return row, fmt.Errorf("the entry is not within the %d x %d matrix, counting from 1", d.matrix.Rows, d.matrix.Cols)
+	}
+	return d.withValue(row, text, fields)
+}
+
+func (d *dialect) withValue(row parsedRow, text []byte, fields []field) (parsedRow, error) {
+	switch {
 	case d.value < 0:
 		return row, nil
-	case n <= d.value || fields[d.value].lo == fields[d.value].hi:
+	case len(fields) <= d.value || fields[d.value].lo == fields[d.value].hi:
 		return row, fmt.Errorf("the value in column %d is missing", d.value+1)
 	}
 	number := text[fields[d.value].lo:fields[d.value].hi]
@@ -107,9 +113,4 @@ func (d *dialect) row(text []byte, fields []field) (parsedRow, error) {
 		return row, fmt.Errorf("the value %.40q in column %d %w", number, d.value+1, err)
 	}
 	return row, nil
-}
-
-func isIndex(text []byte, limit int) bool {
-	n, err := strconv.Atoi(string(text))
-	return err == nil && n >= 1 && n <= limit
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"strings"
+
+	"github.com/cube3d/cube3d/internal/mtx"
 )
 
 const (
@@ -26,7 +28,7 @@ type dialect struct {
 	numericIDs bool  // rows start with a number, so one that starts with # is a comment
 	decimal    byte
 	doubtful   string // a value whose point could group thousands
-	matrix     *matrixHeader
+	matrix     *mtx.Header
 }
 
 // sniff works out a dialect from the whole lines at the start of a file. It
@@ -36,8 +38,8 @@ func sniff(name string, text []byte, newline byte, opts Options) (*dialect, erro
 	for bytes.HasPrefix(text[d.start:], []byte(byteOrderMark)) {
 		d.start += len(byteOrderMark)
 	}
-	if isMatrixMarket(text[d.start:]) {
-		return sniffMatrix(name, text, d.start, newline, opts)
+	if mtx.HasBanner(text[d.start:]) {
+		return sniffMatrix(name, text, d.start, newline)
 	}
 	best := d.chooseSeparator(text, newline, opts)
 	if len(best.rows) == 0 {

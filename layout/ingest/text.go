@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/parallel"
 )
 
@@ -108,17 +109,32 @@ func (t *tally) add(name string, c *chunk) {
 	t.bad += int64(c.bad)
 }
 
-func scanText(ctx context.Context, src *source, opts Options, visit func(Row) error) error {
+// rowFunc takes one parsed row, which points into text.
+type rowFunc func(text []byte, r parsedRow, line int64) error
+
+// scanFile hands each row of a text file to the function that begin returns.
+// begin is not called for a file without rows.
+func scanFile(ctx context.Context, opts Options, path string, begin func(*dialect) (rowFunc, error)) error {
+	if err := opts.Validate(); err != nil {
+		return err
+	}
+	src, err := openSource(ctx, path, opts.Progress)
+	if err != nil {
+		return err
+	}
+	defer src.close()
 	in := &chunker{src: src}
 	d, err := in.sniff(opts)
 	if d == nil {
 		return err
 	}
-	in.rest = in.rest[d.start:]
-	if d.matrix != nil && d.matrix.Mirror != 0 {
-		visit = mirrored(d.matrix, visit)
+	visit, err := begin(d)
+	if err != nil {
+		return err
 	}
-	threads := min(parallel.Threads(opts.Dataset.Threads), maxParsers)
+	in.rest = in.rest[d.start:]
+	// Each parser's two chunks and their rows take about a megabyte.
+	threads := min(parallel.Threads(opts.Dataset.Threads), maxParsers, int(max(budget.Resolve(opts.Dataset.Memory)/(16<<20), 1)))
 	chunks, seen := make([]chunk, 2*threads), tally{line: d.startLine}
 	err = parallel.Pipeline{
 		Threads: threads, Window: len(chunks),
@@ -134,8 +150,7 @@ func scanText(ctx context.Context, src *source, opts Options, visit func(Row) er
 		Commit: func(i int) error {
 			c := &chunks[i%len(chunks)]
 			for _, r := range c.rows {
-				u, v := c.text[r.u[0]:r.u[1]], c.text[r.v[0]:r.v[1]]
-				if err := visit(Row{u, v, r.value, d.value < 0, seen.line + int64(r.line)}); err != nil {
+				if err := visit(c.text, r, seen.line+int64(r.line)); err != nil {
 					return err
 				}
 			}
@@ -151,20 +166,25 @@ func scanText(ctx context.Context, src *source, opts Options, visit func(Row) er
 	if err != nil {
 		return err
 	}
-	if d.matrix != nil && seen.rows+seen.bad != d.matrix.Entries {
+	return seen.report(ctx, src, d, opts)
+}
+
+// report checks the count of a matrix's entries, and says what was read.
+func (t *tally) report(ctx context.Context, src *source, d *dialect, opts Options) error {
+	if d.matrix != nil && t.rows+t.bad != d.matrix.Entries {
 		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
-			src.name, seen.rows+seen.bad, d.matrix.Entries)
+			src.name, t.rows+t.bad, d.matrix.Entries)
 	}
-	notes := slices.Concat([]string{fmt.Sprint(seen.rows, " rows")}, src.notes, d.describe())
-	if seen.comments > 0 && d.matrix == nil {
-		notes = append(notes, fmt.Sprint(seen.comments, " comment line(s)"))
+	notes := slices.Concat([]string{fmt.Sprint(t.rows, " rows")}, src.notes, d.describe())
+	if t.comments > 0 && d.matrix == nil {
+		notes = append(notes, fmt.Sprint(t.comments, " comment line(s)"))
 	}
 	opts.log().InfoContext(ctx, src.name+": "+strings.Join(notes, "; "))
 	if d.doubtful != "" {
 		opts.log().WarnContext(ctx, fmt.Sprintf(`warning: %s was read as a fraction; if the point groups thousands, pass --decimal ","`, d.doubtful))
 	}
-	if seen.bad > 0 {
-		opts.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", seen.bad, seen.firstBad))
+	if t.bad > 0 {
+		opts.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", t.bad, t.firstBad))
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package uppstest
 
 import (
+	"math"
 	"slices"
 
 	"github.com/cube3d/cube3d/layout"
@@ -102,4 +103,43 @@ func (c *check) fusedSink() {
 	}
 	c.wantSums(op.Sums, float64(len(c.edges)))
 	c.wantEdges(residual, func(e edge, _ int) float64 { return c.dot(e) - e.value() })
+}
+
+// sinkOnVertices mixes each edge's ends with steps that do not commute. Every
+// vertex must meet its neighbours in rising order.
+func (c *check) sinkOnVertices() {
+	step := func(u, v, value float64) (float64, float64) {
+		return math.Mod(3*u+v+value, 101), math.Mod(u-2*v, 103)
+	}
+	err := c.engine.Sink(c.Context(), upps.Op{
+		FarWrites: vars{c.x},
+		Gather: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{c.x}, Run: func(b *upps.Batch) {
+			u, v, values := c.x.In(b), c.x.Far(b), upps.Value().In(b).Data
+			eachEdge(b, func(i, e, far int) {
+				for k := range u.Width {
+					u.Row(i)[k], v.Row(far)[k] = step(u.Row(i)[k], v.Row(far)[k], float64(values[e]))
+				}
+			})
+		}},
+	})
+	if !c.bipartite {
+		if err == nil {
+			c.Fatal("both ends were written in a general graph")
+		}
+		return
+	}
+	must(c.T, err)
+	var want [2][][]float64
+	for _, side := range sides {
+		want[side] = c.table(side, size, func(i, k int) float64 { return c.start(side, i, k) })
+	}
+	for _, e := range slices.SortedFunc(slices.Values(c.edges), func(a, b edge) int { return slices.Compare(a[:], b[:]) }) {
+		u, v := want[layout.U][e[0]], want[layout.V][e[1]]
+		for k := range size {
+			u[k], v[k] = step(u[k], v[k], e.value())
+		}
+	}
+	for _, side := range sides {
+		c.wantVertices(c.x, side, want[side])
+	}
 }

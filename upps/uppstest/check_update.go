@@ -102,6 +102,7 @@ func (c *check) failures() {
 	if len(c.edges) > 0 {
 		refusals["list it"] = refusal{e.UpdateVertex, upps.Op{Apply: upps.Stage{Run: func(b *upps.Batch) { c.x.In(b) }}}}
 		refusals["Op.Far"] = refusal{e.Push, upps.Op{Gather: upps.Stage{Run: func(b *upps.Batch) { c.x.Far(b) }}}}
+		refusals["gave up"] = refusal{e.Sink, upps.Op{Gather: upps.Stage{Run: func(b *upps.Batch) { b.Fail(errors.New("gave up")) }}}}
 		refusals["oops"] = refusal{e.Pull, upps.Op{Gather: upps.Stage{Run: func(*upps.Batch) { panic("oops") }}}}
 	}
 	for want, r := range refusals {

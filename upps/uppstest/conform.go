@@ -28,6 +28,7 @@ func Conform(t *testing.T, open func(t *testing.T, d *dataset.Dataset, layers in
 		{"in order", (*check).inOrder},
 		{"edge vectors", (*check).edgeVectors},
 		{"fused sink", (*check).fusedSink},
+		{"sink on vertices", (*check).sinkOnVertices},
 		{"failures", (*check).failures},
 	}
 	for _, g := range graphs() {

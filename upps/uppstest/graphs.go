@@ -45,6 +45,10 @@ func graphs() []graph {
 			star = append(star, edge{u, 0}, edge{u, 2})
 		}
 	}
+	var fan []edge
+	for _, e := range star {
+		fan = append(fan, edge{e[1], e[0]})
+	}
 	// Vectors have 7 elements: 2 and 3 do not divide that, and 9 exceeds it.
 	every := []int{1, 2, 3, 7, 9}
 	return []graph{
@@ -53,7 +57,8 @@ func graphs() []graph {
 		{"one self-loop", false, [2]int{1, 1}, []edge{{0, 0}}, []int{2}},
 		{"no edges", true, [2]int{3, 2}, nil, []int{2}},
 		{"no vertices", false, [2]int{}, nil, []int{2}},
-		{"one giant vertex", true, [2]int{giant, 3}, star, []int{2}},
+		{"one giant target", true, [2]int{giant, 3}, star, []int{2}},
+		{"one giant source", true, [2]int{3, giant}, fan, []int{1}},
 	}
 }
 

@@ -103,7 +103,7 @@ func (s *serial) array(u engine.Use, side layout.Side, layer int) *array {
 	}
 	a := &array{Use: u, all: s.stored[at]}
 	a.lo, a.hi = u.Spec.Range(s.layers, layer)
-	if u.Axis == frame.Far {
+	if u.Axis == frame.Far && u.Writes == 0 {
 		a.all = slices.Clone(a.all)
 	}
 	return a
@@ -111,6 +111,7 @@ func (s *serial) array(u engine.Use, side layout.Side, layer int) *array {
 
 func (s *serial) run(ctx context.Context, p *engine.Plan) error {
 	defer func() {
+		s.frame.Close()
 		for _, u := range p.Uses {
 			if u.Spec.Temporary() {
 				s.drop(u.Spec)

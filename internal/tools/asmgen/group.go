@@ -137,17 +137,38 @@ func gatherDot(masks Mem) {
 	eachGroup(masks, true, func(g *group) {
 		s := g.dots()
 		g.addBias(s)
-		out := arg("out")
-		CMPQ(g.left, U8(lanes))
-		JL(LabelRef("partial"))
-		VMOVUPS(s, Mem{Base: out})
-		ADDQ(U8(vecBytes), argAddr("out"))
-		JMP(LabelRef("stored"))
-		Label("partial")
-		VMASKMOVPS(s, g.mask, Mem{Base: out})
-		Label("stored")
+		g.store(s)
 	})
 	leaveChecked()
+}
+
+// store writes the group's real lanes at the argument out, and advances that.
+func (g *group) store(s VecVirtual) {
+	out := arg("out")
+	CMPQ(g.left, U8(lanes))
+	JL(LabelRef("partial"))
+	VMOVUPS(s, Mem{Base: out})
+	ADDQ(U8(vecBytes), argAddr("out"))
+	JMP(LabelRef("stored"))
+	Label("partial")
+	VMASKMOVPS(s, g.mask, Mem{Base: out})
+	Label("stored")
+}
+
+// weightedDots returns dots plus shift, times the argument weights unless that
+// is nil, and zero in the lanes that are not real.
+func (g *group) weightedDots(shift VecVirtual) VecVirtual {
+	t := g.dots()
+	VADDPS(shift, t, t)
+	VANDPS(g.mask, t, t)
+	weights, w := arg("weights"), YMM()
+	TESTQ(weights, weights)
+	JZ(LabelRef("weighted"))
+	VMASKMOVPS(Mem{Base: weights}, g.mask, w)
+	VMULPS(w, t, t)
+	ADDQ(U8(vecBytes), argAddr("weights"))
+	Label("weighted")
+	return t
 }
 
 func gatherNormal(masks Mem) {
@@ -156,16 +177,7 @@ func gatherNormal(masks Mem) {
 	shift, total := broadcastArg("shift"), zeroed(1)[0]
 	spill := AllocLocal(vecBytes)
 	eachGroup(masks, false, func(g *group) {
-		t := g.dots()
-		VADDPS(shift, t, t)
-		VANDPS(g.mask, t, t)
-		weights, w := arg("weights"), YMM()
-		TESTQ(weights, weights)
-		JZ(LabelRef("weighted"))
-		VMASKMOVPS(Mem{Base: weights}, g.mask, w)
-		VMULPS(w, t, t)
-		ADDQ(U8(vecBytes), argAddr("weights"))
-		Label("weighted")
+		t := g.weightedDots(shift)
 		VADDPS(t, total, total)
 		VMOVUPS(t, spill)
 		var coef [lanes]VecVirtual

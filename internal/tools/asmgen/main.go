@@ -29,6 +29,10 @@ func main() {
 	packRows()
 	gramStrip()
 	scorePanel()
+	blockSystem()
+	solveBlock()
+	gatherUpdate(masks)
+	descend()
 	Generate()
 }
 

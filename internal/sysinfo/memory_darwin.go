@@ -10,3 +10,12 @@ func PeakRSS() int64 {
 	}
 	return usage.Maxrss
 }
+
+// AvailableMemory is taken to be half of the machine's.
+func AvailableMemory() int64 {
+	total, _ := unix.SysctlUint64("hw.memsize")
+	return int64(total / 2)
+}
+
+// StorageIO is not measured on this system.
+func StorageIO() (read, written int64) { return 0, 0 }

@@ -1,0 +1,145 @@
+package cf
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// Pair is a user and an item to predict for. Value and Line are only passed along.
+type Pair struct {
+	User, Item []byte
+	Value      float32
+	Line       int64
+}
+
+// Prediction is what [Model.Predict] gives a pair.
+type Prediction struct {
+	Score                float64
+	KnownUser, KnownItem bool
+}
+
+// Predictor is [Model.Predict] for a stream of pairs, within a memory budget. If
+// the model does not fit, it collects a batch of pairs and looks them up in the
+// order of the file. It is not safe for concurrent use.
+type Predictor struct {
+	model *Model
+	visit func(Pair, Prediction) error
+	from  *mapping.Region
+	err   error
+
+	// The batch, as parallel arrays that are not on the Go heap.
+	mem              mapping.Arena
+	n                int
+	text             []byte
+	ends             []uint64 // of each pair's two ids in text, after a leading 0
+	values, userBias []float32
+	userFactors      []float32
+	lines            []int64
+	scores           []float64
+	known            []uint8 // a bit for each side
+	order            []uint32
+}
+
+// NewPredictor returns a predictor that calls visit for each pair, in order. The
+// pair's slices are valid only during the call. End it with Flush and Close.
+func NewPredictor(m *Model, r Resources, visit func(Pair, Prediction) error) *Predictor {
+	p := &Predictor{model: m, visit: visit, from: m.source(r), err: r.check()}
+	if p.from == nil || p.err != nil {
+		return p
+	}
+	const textBytes, otherBytes = 32, 48 // for each pair
+	rank := m.info.Settings.Rank
+	size := int(min(max(r.share()/int64(4*rank+textBytes+otherBytes), 1), 1<<24))
+	p.text, p.ends = mapping.Make[byte](&p.mem, size*textBytes)[:0], mapping.Make[uint64](&p.mem, 2*size+1)
+	p.values, p.userBias = mapping.Make[float32](&p.mem, size), mapping.Make[float32](&p.mem, size)
+	p.userFactors, p.lines = mapping.Make[float32](&p.mem, size*rank), mapping.Make[int64](&p.mem, size)
+	p.scores, p.known = mapping.Make[float64](&p.mem, size), mapping.Make[uint8](&p.mem, size)
+	p.order, p.err = mapping.Make[uint32](&p.mem, size), p.mem.Err()
+	return p
+}
+
+// Add takes one pair. It does not keep the slices.
+func (p *Predictor) Add(pair Pair) error {
+	switch {
+	case p.err != nil:
+		return p.err
+	case p.from == nil:
+		return p.visit(pair, p.model.predict(pair.User, pair.Item))
+	case p.n == len(p.order) || len(p.text)+len(pair.User)+len(pair.Item) > cap(p.text):
+		if err := p.Flush(); err != nil {
+			return err
+		}
+	}
+	for side, id := range [][]byte{pair.User, pair.Item} {
+		p.text = append(p.text, id...)
+		p.ends[2*p.n+side+1] = uint64(len(p.text))
+	}
+	p.values[p.n], p.lines[p.n] = pair.Value, pair.Line
+	p.n++
+	return nil
+}
+
+func (p *Predictor) id(i uint32, side layout.Side) []byte {
+	at := 2*int(i) + int(side)
+	return p.text[p.ends[at]:p.ends[at+1]]
+}
+
+// lookUp visits the batch in the order of one side's ids.
+func (p *Predictor) lookUp(side layout.Side, visit func(i int, e entry)) {
+	order := p.order[:p.n]
+	for i := range order {
+		order[i] = uint32(i)
+	}
+	slices.SortFunc(order, func(a, b uint32) int { return dataset.CompareIDs(p.id(a, side), p.id(b, side)) })
+	r, cursor := p.model.newReader(side, p.from, sortedStep), 0
+	for _, i := range order {
+		vertex := r.findFrom(&cursor, p.id(i, side))
+		if vertex != unknown {
+			p.known[i] |= 1 << side
+		}
+		visit(int(i), r.entry(vertex))
+	}
+}
+
+// Flush visits the pairs that are waiting.
+func (p *Predictor) Flush() error {
+	if p.n == 0 {
+		return p.err
+	}
+	defer func() { p.n, p.text = 0, p.text[:0] }()
+	return parallel.Guard(func() error {
+		rank := p.model.info.Settings.Rank
+		clear(p.known[:p.n])
+		p.lookUp(Users, func(i int, user entry) {
+			copy(p.userFactors[i*rank:], user.factors)
+			p.userBias[i] = user.bias
+		})
+		p.lookUp(Items, func(i int, item entry) {
+			user := entry{bias: p.userBias[i]}
+			if p.known[i]&(1<<Users) != 0 {
+				user.factors = p.userFactors[i*rank:][:rank]
+			}
+			p.scores[i] = p.model.score(user, item)
+		})
+		for i := range uint32(p.n) {
+			pair := Pair{User: p.id(i, Users), Item: p.id(i, Items), Value: p.values[i], Line: p.lines[i]}
+			if err := p.visit(pair, Prediction{p.scores[i], p.known[i]&(1<<Users) != 0, p.known[i]&(1<<Items) != 0}); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Close frees the batch. Pairs that were not flushed are dropped.
+func (p *Predictor) Close() {
+	p.mem.Close()
+	*p = Predictor{model: p.model, err: errClosed}
+}
+
+var errClosed = errors.New("the predictor is closed")

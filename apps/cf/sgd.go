@@ -1,0 +1,44 @@
+package cf
+
+// Stochastic descent takes one step for each rating, on both its ends. A row's
+// step shrinks with the squared errors that it has seen (AdaGrad with one number
+// a row), and each of its n ratings carries 1/n of its penalty. An epoch is one
+// Sink, which the engine orders so that it needs no locks and repeats exactly.
+
+import (
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+func (p *problem) sgd() upps.Program {
+	// The bias is the first element of a learner, where the model looks for it.
+	p.bias = upps.VertexProp[float32]("learner", upps.Shared(linalg.LearnerSize))
+	start := p.fromDegrees(p.bias, func(l []float32, n, lambda float64) {
+		l[linalg.LearnerBias], l[linalg.LearnerSquares] = 0, 0
+		l[linalg.LearnerDecay], l[linalg.LearnerBiasDecay] = float32(lambda/n), float32(p.BiasLambda/n)
+	})
+	run := func(b *upps.Batch) {
+		d := linalg.Descent{Mean: float32(p.mean), Scale: float32(1 / p.spread), Rate: float32(p.LearningRate)}
+		if p.Biases {
+			d.BiasGain = 1
+		}
+		x, own, y, far := p.factors.In(b), p.bias.In(b), upps.Matrix(p.factors.Far(b)), p.bias.Far(b).Data
+		neighbors, values, squares := b.Neighbors(), upps.Value().In(b).Data, 0.0
+		for i := range b.Len() {
+			lo, hi := b.Edges(i)
+			squares += float64(d.Run(x.Row(i), own.Row(i), y, far, neighbors[lo:hi], values[lo:hi]))
+		}
+		b.Sums()[0] += squares
+	}
+	both := vars{p.factors, p.bias}
+	op := upps.Op{
+		Name: "sgd", Span: upps.Whole, FarWrites: both, Sums: make([]float64, 1),
+		Gather: upps.Stage{Reads: vars{upps.Value()}, Writes: both, Run: run},
+	}
+	epoch := upps.Step{Kind: upps.Sink, Op: op, Then: func() error {
+		// Each error was measured just before its step, which saves a second sweep.
+		p.misfit = op.Sums[0]
+		return nil
+	}}
+	return upps.Program{Setup: append(p.lambdas(), start...), Iteration: steps{epoch, p.totalLoss()}}
+}

@@ -1,0 +1,109 @@
+// Package spmm multiplies an engine's graph, taken as a sparse matrix, by dense
+// matrices. The matrix A has a row for each source and a column for each target.
+//
+// [Multiply] is the call for data in memory. A [Product] takes its input and
+// gives its result in pieces, so neither has to fit. [Sample] is the sampled
+// dense product. Arithmetic is float32.
+package spmm
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+type vars = []upps.Var
+
+// Options configures a product. The zero value is A·X.
+type Options struct {
+	// Transpose makes it Aᵀ·X.
+	Transpose bool
+}
+
+// Multiply returns A·x, or Aᵀ·x.
+func Multiply(ctx context.Context, e upps.Engine, x linalg.Matrix, opts Options) (linalg.Matrix, error) {
+	p := NewProduct(InMemory(x), opts)
+	defer p.Drop(e)
+	if err := p.Run(ctx, e); err != nil {
+		return linalg.Matrix{}, err
+	}
+	y := make([]float32, 0, e.Dataset().Info().Vertices[p.side]*x.Cols)
+	err := p.Rows(ctx, e, func(block linalg.Matrix) error {
+		y = append(y, block.Data...)
+		return nil
+	})
+	return linalg.NewMatrix(len(y)/x.Cols, x.Cols, y), err
+}
+
+// Product is Y = A·X, which is one Pull, or Y = Aᵀ·X, which is one Push. Each
+// layer multiplies some of the columns.
+type Product struct {
+	x    *operand
+	y    upps.Prop[float32]
+	side layout.Side // of Y's rows
+}
+
+// NewProduct describes a product. It reads nothing yet.
+func NewProduct(x Dense, opts Options) *Product {
+	p := &Product{side: layout.U}
+	if opts.Transpose {
+		p.side = layout.V
+	}
+	p.x = newOperand("X", x, p.side.Other())
+	p.y = upps.VertexProp[float32]("Y", p.x.shape)
+	return p
+}
+
+// Check reports whether X suits a matrix A of the given rows and columns.
+func (p *Product) Check(size [2]int) error {
+	err := p.x.check(size)
+	if rows, _ := p.x.Dims(); err != nil && rows == size[p.side] && rows > 0 {
+		return fmt.Errorf("%w, or turn --transpose on or off", err)
+	}
+	return err
+}
+
+// Program returns the steps, for an engine's planner: Setup loads X, and
+// Iteration multiplies.
+func (p *Product) Program() upps.Program {
+	total, x := upps.Sum[float32]("total", p.x.shape), p.x.prop
+	gather := func(b *upps.Batch) {
+		far, neighbors, values, y := upps.Matrix(x.Far(b)), b.Neighbors(), upps.Value().In(b).Data, total.In(b)
+		for i := range b.Len() {
+			lo, hi := b.Edges(i)
+			linalg.GatherAxpy(y.Row(i), far, neighbors[lo:hi], values[lo:hi])
+		}
+	}
+	multiply := upps.Step{Kind: upps.Pull, Op: upps.Op{
+		Name: "spmm", Far: vars{x}, Acc: vars{total},
+		Gather: upps.Stage{Reads: vars{upps.Value()}, Run: gather},
+		Apply:  upps.Stage{Writes: vars{p.y}, Run: func(b *upps.Batch) { copy(p.y.In(b).Data, total.In(b).Data) }},
+	}}
+	if p.side == layout.V {
+		multiply.Kind = upps.Push
+	}
+	return upps.Program{Setup: []upps.Step{p.x.load()}, Iteration: []upps.Step{multiply}}
+}
+
+// Run loads X and multiplies.
+func (p *Product) Run(ctx context.Context, e upps.Engine) error {
+	if err := p.Check(e.Dataset().Info().Vertices); err != nil {
+		return err
+	}
+	program := p.Program()
+	defer e.Drop(p.x.prop)
+	return upps.Run(ctx, e, append(program.Setup, program.Iteration...)...)
+}
+
+// Rows hands put the rows of Y in order. A block is valid only during the call.
+func (p *Product) Rows(ctx context.Context, e upps.Engine, put func(block linalg.Matrix) error) error {
+	return e.Scan(ctx, p.side, upps.Stage{Reads: vars{p.y}, Run: func(b *upps.Batch) {
+		b.Fail(put(upps.Matrix(p.y.In(b))))
+	}})
+}
+
+// Drop frees X and Y.
+func (p *Product) Drop(e upps.Engine) { e.Drop(p.x.prop, p.y) }

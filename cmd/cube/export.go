@@ -1,0 +1,120 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/dense"
+	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/linalg"
+)
+
+func (a *app) exportCommand() *cobra.Command {
+	var dir, to string
+	cmd := &cobra.Command{
+		Use:   "export MODEL -o DIR",
+		Short: "Write a model's ids, factors and biases for other programs",
+		Long: `Write a model's ids, factors and biases for other programs.
+
+A prediction is mean + user bias + item bias + the product of the two rows of
+factors, clipped to min and max. Those three numbers are in model.json. An
+implicit model's is the product alone.`,
+		Example: `  cube export model -o factors
+  cube export model -o factors --to tsv`,
+		Args: arguments("MODEL"),
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			if dir == "" || to != "npy" && to != "tsv" {
+				return usagef("name a folder with -o, and give --to as npy or tsv")
+			}
+			m, err := cf.Open(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			defer m.Close()
+			if err := (exporter{m, dir}).export(ctx, to == "npy"); err != nil {
+				return err
+			}
+			a.notef("wrote %s", dir)
+			return nil
+		}),
+	}
+	cmd.Flags().StringVarP(&dir, "output", "o", "", "`folder` to write to")
+	cmd.Flags().StringVar(&to, "to", "npy", "format: npy or tsv")
+	return cmd
+}
+
+type exporter struct {
+	model *cf.Model
+	dir   string
+}
+
+func (x exporter) file(name string) *output { return &output{filepath.Join(x.dir, name)} }
+
+func (x exporter) export(ctx context.Context, asNumPy bool) error {
+	if err := os.MkdirAll(x.dir, 0o777); err != nil {
+		return fmt.Errorf("%w; choose another folder with -o", err)
+	}
+	info, summary, write, valueBytes := x.model.Info(), x.file("model.json"), x.table, 12
+	if asNumPy {
+		write, valueBytes = x.arrays, 4
+	}
+	disk := budget.Disk{Path: summary.path, Output: int64(info.Users+info.Items) * int64(valueBytes*(info.Settings.Rank+2))}
+	err := cmp.Or(summary.check(), disk.Check())
+	for side, name := range []string{cf.Users: "user", cf.Items: "item"} {
+		if err == nil {
+			err = write(ctx, layout.Side(side), name)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return record(summary, true, describeModel(info))
+}
+
+func (x exporter) table(ctx context.Context, side layout.Side, name string) error {
+	header := []string{name, "bias"}
+	for k := range x.model.Info().Settings.Rank {
+		header = append(header, fmt.Sprint("f", k))
+	}
+	return x.file(name+"s.tsv").table(header, func(t *tsv.Writer) error {
+		return x.model.Each(ctx, side, func(id []byte, bias float32, factors []float32) error {
+			t.Text(string(id)).Float(float64(bias))
+			for _, v := range factors {
+				t.Float(float64(v))
+			}
+			return t.End()
+		})
+	})
+}
+
+func (x exporter) arrays(ctx context.Context, side layout.Side, name string) error {
+	array := func(what string, pick func(bias float32, factors []float32) []float32, shape ...int) error {
+		return x.file(name + "_" + what + ".npy").write(func(w io.Writer) error {
+			return dense.WriteNumPy(w, func(put func(linalg.Matrix) error) error {
+				return x.model.Each(ctx, side, func(_ []byte, bias float32, factors []float32) error {
+					row := pick(bias, factors)
+					return put(linalg.NewMatrix(1, len(row), row))
+				})
+			}, shape...)
+		})
+	}
+	n := x.model.IDs(side).Len()
+	if err := array("factors", func(_ float32, factors []float32) []float32 { return factors }, n, x.model.Info().Settings.Rank); err != nil {
+		return err
+	}
+	if err := array("biases", func(bias float32, _ []float32) []float32 { return []float32{bias} }, n); err != nil {
+		return err
+	}
+	return x.file(name+"_ids.tsv").table([]string{name}, func(t *tsv.Writer) error {
+		return x.model.Each(ctx, side, func(id []byte, _ float32, _ []float32) error { return t.Text(string(id)).End() })
+	})
+}

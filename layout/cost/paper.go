@@ -1,0 +1,40 @@
+// Package cost says how many bytes an out-of-core job moves to and from disk.
+//
+// It keeps two figures apart. [Paper] gives the equations of "3-D Partitioning
+// for Large-scale Graph Processing". [Pass] models what package singlecube
+// really moves, which is less: it reads only the far side of a bipartite graph
+// P times, and only the properties that an operation names.
+package cost
+
+// Paper holds the sizes in the paper's equations.
+type Paper struct {
+	// Vertices counts both sides of a bipartite graph.
+	Vertices, Edges int64
+	// VertexBytes is S_V, the size of a whole vector. EdgeBytes is S_E.
+	VertexBytes, EdgeBytes int64
+}
+
+func ceilDiv[T int | int64](a, b T) T { return (a + b - 1) / b }
+
+// Grid is the least P for which two chunks of one layer fit in memory bytes.
+func (p Paper) Grid(layers int, memory int64) int {
+	return int(2 * ceilDiv(ceilDiv(p.VertexBytes, int64(layers))*p.Vertices, memory))
+}
+
+// Push is the traffic of one Push or Pull (equations 2 and 10).
+func (p Paper) Push(layers, grid int) int64 {
+	return int64(layers)*p.EdgeBytes*p.Edges + int64(grid+2)*p.VertexBytes*p.Vertices
+}
+
+// ALS is the traffic of one iteration of Algorithm 3 (equation 11), whose
+// vectors have D + D² elements.
+func (p Paper) ALS(layers, grid int) int64 {
+	return 2*int64(layers)*p.EdgeBytes*p.Edges + int64(grid+4)*p.VertexBytes*p.Vertices
+}
+
+// GD is the traffic of one iteration of Algorithm 1, for which the paper has no
+// disk equation. It counts Sink, Pull and Push by equation 10, and each edge's
+// vector as written once and read once.
+func (p Paper) GD(layers, grid int) int64 {
+	return 3*p.Push(layers, grid) + 2*p.VertexBytes*p.Edges
+}

@@ -1,0 +1,174 @@
+package dataset
+
+// A dataset that does not fit in memory is built from runs that do:
+//
+//  1. Each run goes to disk with its own sorted ids, and its edges numbered by them.
+//  2. The runs' ids are merged. That gives each run a table from its numbers to
+//     the final ones, which keeps their order.
+//  3. Each run is sorted by target and by source, and renumbered.
+//  4. The sorted runs are merged, once for each side.
+//
+// Every step reads and writes in order, and no step holds more than one run.
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/spill"
+	"github.com/cube3d/cube3d/layout"
+)
+
+const (
+	// recordBytes is a sorted edge: its row and neighbour as one key, and its value.
+	recordBytes = 12
+	// spillBytes is the most scratch space that an edge takes at once.
+	spillBytes = 3 * recordBytes
+)
+
+// spilledRun says where a run's parts are in the scratch files.
+type spilledRun struct {
+	vertices [2]int
+	ids      [2][2]int64 // for each side, the range of its length-prefixed ids
+	tables   [2]int64    // for each side, room for its final numbers
+	edges    int
+	triples  int64
+	// first is the number of edges in earlier runs.
+	first int64
+}
+
+// spilled is the runs that are on disk.
+type spilled struct {
+	runs   []spilledRun
+	file   *safefile.Scratch
+	end    int64
+	edges  int64
+	sorted [2]*safefile.Scratch
+}
+
+func (s *spilled) close() {
+	if s != nil {
+		s.file.Close()
+		s.sorted[layout.U].Close()
+		s.sorted[layout.V].Close()
+	}
+}
+
+// spillRun is step 1. It empties the builder's run.
+func (b *Builder) spillRun() error {
+	if b.spilled == nil {
+		file, err := safefile.NewScratch(b.opts.TempDir)
+		if err != nil {
+			return err
+		}
+		b.spilled = &spilled{file: file}
+	}
+	s := b.spilled
+	// Merging takes a buffer to read and one to write for each run.
+	if need := int64(len(s.runs)) * 2 * spill.MinBuffer; need > (b.opts.Memory-budget.Reserve)/2 {
+		return budget.TooSmall(b.opts.Memory, 2*b.opts.Memory)
+	}
+	var mem mapping.Arena
+	defer mem.Close()
+	defer b.run.close()
+	ids, err := b.run.number(context.Background(), &mem, b.opts.Threads)
+	if err != nil {
+		return err
+	}
+	r := spilledRun{edges: b.run.edges, first: s.edges}
+	w := spill.NewWriter(s.file, s.end, spill.BufferSize(1))
+	var length [4]byte
+	for _, side := range b.idSides() {
+		r.ids[side][0] = w.Offset()
+		for i := range ids[side].Len() {
+			binary.NativeEndian.PutUint32(length[:], uint32(len(ids[side].At(i))))
+			w.Put(length[:])
+			w.Put(ids[side].At(i))
+		}
+		r.ids[side][1] = w.Offset()
+	}
+	r.triples = w.Offset()
+	for array := range 3 {
+		for _, block := range b.run.blocks {
+			w.Put(block.arrays()[array])
+		}
+	}
+	s.end = w.Offset()
+	for side, table := range ids {
+		r.vertices[side], r.tables[side] = table.Len(), r.tables[layout.U]
+		if side == 0 || !b.opts.Graph {
+			r.tables[side], s.end = s.end, s.end+4*int64(table.Len())
+		}
+	}
+	s.runs, s.edges = append(s.runs, r), s.edges+int64(r.edges)
+	return w.Close()
+}
+
+// idSides lists the sides that have ids of their own.
+func (b *Builder) idSides() []layout.Side {
+	if b.opts.Graph {
+		return []layout.Side{layout.U}
+	}
+	return []layout.Side{layout.U, layout.V}
+}
+
+func (t triples) arrays() [3][]byte {
+	return [3][]byte{cast.Bytes(t.ends[0]), cast.Bytes(t.ends[1]), cast.Bytes(t.values)}
+}
+
+// sortRun is step 3.
+func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
+	s := b.spilled
+	var mem mapping.Arena
+	defer mem.Close()
+	final := [2][]uint32{mapping.Make[uint32](&mem, r.vertices[0]), mapping.Make[uint32](&mem, r.vertices[1])}
+	block, err := b.run.newBlock(r.edges)
+	if err = cmp.Or(err, mem.Err()); err != nil {
+		return err
+	}
+	for side, table := range final {
+		err = cmp.Or(err, spill.ReadAll(s.file, cast.Bytes(table), r.tables[side]))
+	}
+	for k, array := range block.arrays() {
+		err = cmp.Or(err, spill.ReadAll(s.file, array, r.triples+int64(k*len(array))))
+	}
+	if err != nil {
+		return err
+	}
+	b.run.blocks, b.run.edges = []triples{block}, r.edges
+	byTarget, err := b.run.byTarget(ctx, r.vertices, b.opts.Threads)
+	if err != nil {
+		return err
+	}
+	defer byTarget.mem.Close()
+	if err := s.writeSorted(byTarget, r, final); err != nil {
+		return err
+	}
+	bySource, err := byTarget.transpose(ctx, r.vertices[layout.U], b.opts.Threads)
+	if err != nil {
+		return err
+	}
+	defer bySource.mem.Close()
+	return s.writeSorted(bySource, r, final)
+}
+
+func (s *spilled) writeSorted(edges *sortedEdges, r spilledRun, final [2][]uint32) error {
+	w := spill.NewWriter(s.sorted[edges.side], r.first*recordBytes, spill.BufferSize(1))
+	records, far := make([]uint32, 0, 3<<10), final[edges.side.Other()]
+	values := cast.Slice[uint32](cast.Bytes(edges.Values))
+	for local, row := range final[edges.side] {
+		for at := edges.Offsets[local]; at < edges.Offsets[local+1]; at++ {
+			// In little-endian order the first two words read as the key.
+			if records = append(records, far[edges.Neighbors[at]], row, values[at]); len(records) == cap(records) {
+				w.Put(cast.Bytes(records))
+				records = records[:0]
+			}
+		}
+	}
+	w.Put(cast.Bytes(records))
+	return w.Close()
+}

@@ -1,0 +1,121 @@
+package ingest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/mtx"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// ErrEmpty is returned by Load for input that holds no rows.
+var ErrEmpty = errors.New("no rows of data")
+
+// Load returns the rows of all the files as one dataset. The path "-" is
+// standard input. A single stored dataset is opened as it is, unless
+// opts.Dataset.Path asks for a copy.
+//
+// A matrix keeps its empty rows and columns, so its vertices are its indices.
+func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset, error) {
+	opts.Dataset.Memory = budget.Resolve(opts.Dataset.Memory)
+	if err := cmp.Or(opts.Validate(), budget.Check(opts.Dataset.Memory)); err != nil {
+		return nil, err
+	}
+	if len(paths) == 1 && opts.Dataset.Path == "" && container.KindOf(paths[0]) != "" {
+		return dataset.Open(ctx, paths[0])
+	}
+	if opts.Dataset.Path != "" {
+		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {
+			return nil, err
+		}
+	}
+	l := &loader{opts: opts.Dataset}
+	defer l.discard()
+	progress := opts.Progress
+	opts.Progress = func(done, total int64) {
+		if l.done.Store(done); progress != nil {
+			progress(done, total)
+		}
+		l.total.Store(total)
+	}
+	for _, l.path = range paths {
+		l.rows = 0
+		if err := scan(ctx, opts, l.path, func(h *mtx.Header) error { return l.addIndices(ctx, h) }, l.add); err != nil {
+			return nil, err
+		}
+	}
+	if l.builder == nil {
+		return nil, fmt.Errorf("%s: %w; each line should hold a user, an item and, if there is one, a value",
+			strings.Join(mapped(paths, displayName), ", "), ErrEmpty)
+	}
+	return l.builder.Build(ctx)
+}
+
+// sampleLength is the number of rows after which a file's size is estimated.
+const sampleLength = 1 << 19
+
+type loader struct {
+	opts    dataset.Options
+	builder *dataset.Builder
+	// path is the current file, of which so many rows and bytes were read.
+	path        string
+	rows        int64
+	done, total atomic.Int64
+}
+
+func (l *loader) discard() {
+	if l.builder != nil {
+		l.builder.Discard()
+	}
+}
+
+func (l *loader) start(unweighted bool) error {
+	if l.builder == nil {
+		l.opts.Unweighted = unweighted
+		l.builder = dataset.NewBuilder(l.opts)
+	} else if unweighted != l.opts.Unweighted {
+		return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", l.path)
+	}
+	return nil
+}
+
+func (l *loader) add(r Row) error {
+	if err := l.start(r.Unweighted); err != nil {
+		return err
+	}
+	if l.rows++; l.rows == sampleLength && l.total.Load() > 0 {
+		// Reading runs ahead of the rows, so this errs on the low side.
+		disk := budget.Disk{TempDir: l.opts.TempDir, Path: l.opts.Path}
+		disk.Scratch, disk.Output = l.builder.DiskNeed(int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load())))
+		if err := disk.Check(); err != nil {
+			return err
+		}
+	}
+	return l.builder.Add(r.U, r.V, r.Value)
+}
+
+// addIndices gives a matrix a vertex for each row and column, unless it is so
+// sparse that its indices must really be ids.
+func (l *loader) addIndices(ctx context.Context, h *mtx.Header) error {
+	err := l.start(h.Pattern)
+	if int64(max(h.Rows, h.Cols)) > 1<<24+16*h.Entries {
+		return err
+	}
+	var id []byte
+	for side, n := range []int{h.Rows, h.Cols} {
+		for i := 1; i <= n && err == nil; i++ {
+			id = strconv.AppendInt(id[:0], int64(i), 10)
+			err = cmp.Or(l.builder.AddVertex(layout.Side(side), id), ctx.Err())
+		}
+	}
+	return err
+}
