@@ -1,0 +1,147 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/internal/synth"
+)
+
+const mib = 1 << 20
+
+// outOfCoreCommand groups the benchmarks that run cube in a memory cgroup.
+func outOfCoreCommand() *cobra.Command {
+	var cube, parent string
+	var shapes []string
+	group := &cobra.Command{Use: "out-of-core", Short: "Run the cube command in a memory cgroup, with a cold cache"}
+	group.PersistentFlags().StringVar(&cube, "cube", "cube", "the command to run")
+	group.PersistentFlags().StringVar(&parent, "dir", "", "`folder` on the disk to use; up to 15 GB (default: the system's temporary one)")
+	add := func(name, short string, run func(context.Context, runner) error) *cobra.Command {
+		cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+			path, err := exec.LookPath(cube)
+			if err == nil {
+				path, err = filepath.Abs(path)
+			}
+			dir, dirErr := os.MkdirTemp(parent, "cubebench")
+			defer os.RemoveAll(dir)
+			if err := cmp.Or(err, dirErr); err != nil {
+				return err
+			}
+			return run(cmd.Context(), runner{path, dir})
+		}}
+		group.AddCommand(cmd)
+		return cmd
+	}
+	add("train", "Import and train on 10M to 100M ratings at rank 128", func(ctx context.Context, r runner) error {
+		return benchTraining(ctx, r, shapes)
+	}).Flags().StringSliceVar(&shapes, "shapes", []string{"dense", "sparse"}, "rating sets, which are scaled up")
+	add("spmm", "Multiply by 1,024 columns for every layer count", benchSpMM)
+	add("outer", "Run the paper's ALS for every layer count", benchOuter)
+	return group
+}
+
+func (r runner) generate(ctx context.Context, spec synth.Ratings, file string) error {
+	_, err := r.run(ctx, 0, fmt.Sprintf("gen ratings --users %d --items %d --edges %d -o %s", spec.Users, spec.Items, spec.Edges, file))
+	return err
+}
+
+func gigabytes(n int64) string { return fmt.Sprintf("%.2f", float64(n)/1e9) }
+func seconds(s float64) string { return fmt.Sprintf("%.1f", s) }
+
+// checkTraffic holds a run to its forecast and to the paper.
+func checkTraffic(o outcome) error {
+	t := o.Traffic
+	if math.Abs(float64(t.Measured-t.Predicted)) > 0.05*float64(t.Predicted) || t.Measured > t.Paper || t.Storage > t.Measured+t.Measured/20 {
+		return fmt.Errorf("at %d layers the traffic is out of bounds: %+v", o.Layers, t)
+	}
+	return nil
+}
+
+func benchTraining(ctx context.Context, r runner, shapes []string) (failures error) {
+	const rank, largest = 128, 10
+	printHeader("Shape", "Ratings", "M, MiB", "Import, s", "Import RSS, MiB", "Import disk, GB", "L", "P", "Train RSS, MiB",
+		"Train disk, GB", "Counted, GB", "Disk I/O, GB", "Iteration, s", "Unconstrained, s", "Ratio")
+	for _, name := range shapes {
+		base, err := shape(name)
+		if err != nil {
+			return err
+		}
+		// The largest set is eight times the budget.
+		memory := max(largest*(8*base.Edges+4*rank*int64(base.Users+base.Items))/8/mib, 32) * mib
+		for _, scale := range []int{1, 3, largest} {
+			spec := synth.Ratings{Users: scale * base.Users, Items: scale * base.Items, Edges: int64(scale) * base.Edges}
+			if err := r.generate(ctx, spec, "ratings.tsv"); err != nil {
+				return err
+			}
+			train := fmt.Sprintf("train data -o model --rank %d --iters 3 --solver block", rank)
+			imported, importErr := r.run(ctx, memory, "import ratings.tsv -o data")
+			bound, boundErr := r.run(ctx, memory, train)
+			free, freeErr := r.run(ctx, 0, train)
+			if err := cmp.Or(importErr, boundErr, freeErr); err != nil {
+				return err
+			}
+			printRow(name, fmt.Sprint(spec.Edges/1e6, "M"), fmt.Sprint(memory/mib), seconds(imported.seconds),
+				fmt.Sprint(imported.peakRSS/mib), gigabytes(imported.peakDisk), fmt.Sprint(bound.Layers), fmt.Sprint(bound.Grid),
+				fmt.Sprint(bound.peakRSS/mib), gigabytes(bound.peakDisk), gigabytes(bound.Traffic.Measured), gigabytes(bound.Traffic.Storage),
+				seconds(bound.iteration()), seconds(free.iteration()), fmt.Sprintf("%.2f", bound.iteration()/free.iteration()))
+			if a, b := bound.Iterations[2].Loss, free.Iterations[2].Loss; !(math.Abs(a-b) <= 1e-4*b) {
+				return fmt.Errorf("the loss is %v out of core and %v in memory", a, b)
+			}
+			failures = errors.Join(failures, checkTraffic(bound))
+		}
+	}
+	return failures
+}
+
+// lastFM has the shape of the paper's Last.fm set.
+var lastFM = synth.Ratings{Users: 360_000, Items: 211_000, Edges: 17_500_000}
+
+func (r runner) importLastFM(ctx context.Context) error {
+	if err := r.generate(ctx, lastFM, "a.mtx"); err != nil {
+		return err
+	}
+	_, err := r.run(ctx, 0, "import a.mtx -o a")
+	return err
+}
+
+func benchSpMM(ctx context.Context, r runner) error {
+	if err := r.importLastFM(ctx); err != nil {
+		return err
+	}
+	if _, err := r.run(ctx, 0, fmt.Sprintf("gen dense --rows %d --cols 1024 -o x.npy", lastFM.Items)); err != nil {
+		return err
+	}
+	return r.sweepLayers(ctx, "spmm a x.npy -o y.npy")
+}
+
+func benchOuter(ctx context.Context, r runner) error {
+	if err := r.importLastFM(ctx); err != nil {
+		return err
+	}
+	return r.sweepLayers(ctx, "train a -o model --solver outer --rank 20 --iters 2")
+}
+
+func (r runner) sweepLayers(ctx context.Context, line string) (failures error) {
+	printHeader("L", "P", "Counted, GB", "Predicted, GB", "Paper, GB", "Disk I/O, GB", "Seconds", "RSS, MiB")
+	for _, layers := range []string{"1", "2", "4", "8", "16", "32", "64", "auto"} {
+		o, err := r.run(ctx, 160*mib, line+" --layers "+layers)
+		if err != nil {
+			return err
+		}
+		if layers == "auto" {
+			layers = fmt.Sprint("auto: ", o.Layers)
+		}
+		printRow(layers, fmt.Sprint(o.Grid), gigabytes(o.Traffic.Measured), gigabytes(o.Traffic.Predicted),
+			gigabytes(o.Traffic.Paper), gigabytes(o.Traffic.Storage), seconds(o.iteration()), fmt.Sprint(o.peakRSS/mib))
+		failures = errors.Join(failures, checkTraffic(o))
+	}
+	return failures
+}

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/cube3d/cube3d/internal/hint"
+)
+
+// runner runs the cube command in a working folder.
+type runner struct{ cube, dir string }
+
+// outcome is one run, measured from outside, with what its report says.
+type outcome struct {
+	seconds           float64
+	peakRSS, peakDisk int64
+
+	Solver       string
+	Layers, Grid int
+	Iterations   []struct{ Seconds, Loss float64 }
+	Traffic      struct {
+		Measured  int64 `json:"measured_bytes"`
+		Predicted int64 `json:"predicted_bytes"`
+		Paper     int64 `json:"paper_bytes"`
+		Storage   int64 `json:"storage_bytes"`
+	}
+}
+
+// iteration is the median time of the iterations after the first, or of the only one.
+func (o outcome) iteration() float64 {
+	var t timings
+	for _, it := range o.Iterations[min(1, len(o.Iterations)-1):] {
+		t = append(t, it.Seconds)
+	}
+	return t.median()
+}
+
+// run runs cube with the words of a command line. If memory is set, cube gets it
+// as its budget, in a cgroup a quarter larger, with none of the folder's files cached.
+func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, err error) {
+	args := append(append([]string{r.cube}, strings.Fields(line)...), "--quiet", "--temp-dir", ".")
+	reports := strings.HasPrefix(line, "train") || strings.HasPrefix(line, "spmm")
+	if reports {
+		args = append(args, "--report", "report.json")
+	}
+	if memory > 0 {
+		group, groupErr := newCgroup(memory + memory/4)
+		if groupErr != nil {
+			return o, groupErr
+		}
+		defer func() { err = errors.Join(err, group.remove()) }()
+		args = group.wrap(append(args, "--memory", fmt.Sprint(memory)))
+		r.evict()
+	}
+	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
+	cmd.Dir, cmd.Stderr = r.dir, os.Stderr
+	if err := o.watch(cmd); err != nil {
+		return o, fmt.Errorf("cube %s: %w", line, err)
+	}
+	if memory > 0 && o.peakRSS > memory {
+		return o, fmt.Errorf("cube %s took %d bytes of a budget of %d", line, o.peakRSS, memory)
+	}
+	if !reports {
+		return o, nil
+	}
+	text, err := os.ReadFile(filepath.Join(r.dir, "report.json"))
+	return o, errors.Join(err, json.Unmarshal(text, &o))
+}
+
+func (r runner) evict() {
+	names, _ := filepath.Glob(filepath.Join(r.dir, "*"))
+	for _, name := range names {
+		if f, err := os.Open(name); err == nil {
+			hint.Evict(f) // cube syncs what it writes, so every page is clean
+			f.Close()
+		}
+	}
+}
+
+func (o *outcome) watch(cmd *exec.Cmd) error {
+	start := time.Now()
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	done := make(chan error)
+	go func() { done <- cmd.Wait() }()
+	for tick := time.Tick(100 * time.Millisecond); ; {
+		select {
+		case <-tick:
+			o.peakDisk = max(o.peakDisk, writtenFiles(cmd.Process.Pid))
+		case err := <-done:
+			if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
+				o.seconds, o.peakRSS = time.Since(start).Seconds(), usage.Maxrss<<10
+			}
+			return err
+		}
+	}
+}
+
+// writtenFiles is the disk space of a process's scratch files and unfinished outputs.
+func writtenFiles(pid int) (bytes int64) {
+	links, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", pid))
+	for _, link := range links {
+		var stat syscall.Stat_t
+		if name, _ := os.Readlink(link); strings.Contains(name, ".cube3d-partial-") && syscall.Stat(link, &stat) == nil {
+			bytes += stat.Blocks * 512
+		}
+	}
+	return bytes
+}
