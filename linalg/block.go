@@ -61,13 +61,12 @@ func (s *Block) Solve(diagonal *[Lanes]float32) {
 }
 
 // GatherUpdate subtracts weights[e] * (Dot(m.Row(idx[e]), x) + shift) from t[e]
-// for each e. Nil weights are all 1. Like [GatherNormal], it expects to follow
-// another pass over the same rows.
+// for each e. Nil weights are all 1.
 func GatherUpdate(t []float32, m Matrix, idx []uint32, weights, x []float32, shift float32) {
 	if len(idx) > 0 && m.padded() {
 		_, _ = t[len(idx)-1], x[m.Cols-1]
 		inRange(gatherUpdateAVX2(&t[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
-			&idx[0], len(idx), m.secondReach(idx), optional(weights, len(idx)), shift))
+			&idx[0], len(idx), cap(idx), optional(weights, len(idx)), shift))
 		return
 	}
 	for e, i := range idx {

@@ -59,8 +59,12 @@ func GatherNormal(y []float32, m Matrix, idx []uint32, weights, x []float32, shi
 	}
 	if m.padded() {
 		_, _ = y[m.Cols-1], x[m.Cols-1]
+		reach := 0
+		if len(idx)*m.Cols > cachedFloats {
+			reach = len(idx)
+		}
 		sum, ok := gatherNormalAVX2(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
-			&idx[0], len(idx), m.secondReach(idx), optional(weights, len(idx)), shift)
+			&idx[0], len(idx), reach, optional(weights, len(idx)), shift)
 		inRange(ok)
 		return sum
 	}
@@ -90,15 +94,6 @@ func VecMul(y, x []float32, m Matrix) {
 		n = strip(m.Cols - lo)
 		mulVecAVX2(&y[lo], &x[0], &m.Data[lo], 4*m.Stride, n, m.Rows)
 	}
-}
-
-// secondReach is how many indices a second pass over rows may prefetch by: none
-// if the first pass left them in the cache.
-func (m *Matrix) secondReach(idx []uint32) int {
-	if len(idx)*m.Cols > cachedFloats {
-		return len(idx)
-	}
-	return 0
 }
 
 // strip is how many of the remaining columns one assembly call takes.

@@ -1848,17 +1848,17 @@ TEXT ·gatherUpdateAVX2(SB), NOSPLIT, $32-89
 	VPCMPEQD     Y1, Y1, Y1
 
 group:
-	CMPQ  reach+64(FP), $0x18
+	CMPQ  reach+64(FP), $0x30
 	JL    prefetched
 	SUBQ  $0x08, reach+64(FP)
-	MOVL  64(AX), DX
-	MOVL  68(AX), BX
-	MOVL  72(AX), SI
-	MOVL  76(AX), DI
-	MOVL  80(AX), R8
-	MOVL  84(AX), R9
-	MOVL  88(AX), R10
-	MOVL  92(AX), R11
+	MOVL  160(AX), DX
+	MOVL  164(AX), BX
+	MOVL  168(AX), SI
+	MOVL  172(AX), DI
+	MOVL  176(AX), R8
+	MOVL  180(AX), R9
+	MOVL  184(AX), R10
+	MOVL  188(AX), R11
 	IMULQ stride+24(FP), DX
 	IMULQ stride+24(FP), BX
 	IMULQ stride+24(FP), SI

@@ -43,6 +43,10 @@ type Options struct {
 	Threads int
 	// TempDir holds scratch files. The default is os.TempDir.
 	TempDir string
+
+	// planned lists the grids that Plan foresees. They are cut before the first
+	// operation, so that no iteration bears that cost.
+	planned []order
 }
 
 type operations = engine.Operations
@@ -141,6 +145,11 @@ func (e *Engine) freeBuffers() {
 }
 
 func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
+	for _, o := range e.planner.planned {
+		if _, err := e.gridFor(ctx, o); err != nil {
+			return err
+		}
+	}
 	start, wasOutOfCore := time.Now(), e.planner.OutOfCore
 	// A combiner's totals are stored between its layers only.
 	defer e.Drop(plan.Acc...)
@@ -174,7 +183,9 @@ func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
 
 func (e *Engine) gridFor(ctx context.Context, o order) (*grid.Grid, error) {
 	if e.grids[o] == nil {
-		e.freeBuffers() // cutting has buffers of its own
+		if o.p > 1 {
+			e.freeBuffers() // cutting has buffers of its own
+		}
 		g, err := grid.New(ctx, e.data, o.near, o.p, e.planner.TempDir)
 		if err != nil {
 			return nil, err

@@ -96,6 +96,7 @@ func forecast(g cost.Graph, opts Options, program upps.Program) (Forecast, error
 		opts.OutOfCore = true
 		return forecast(g, opts, program)
 	}
+	f.Options.planned = p.grids
 	return f, nil
 }
 

@@ -109,11 +109,16 @@ func (s *blockSolver) gather(b *upps.Batch) {
 	withBias := s.Biases && layer.First+from == 0
 	for i := range sums {
 		sum, move := &sums[i], &moves[i]
-		for lo, end := b.Edges(i); lo < end; lo += blockSegment {
+		first, end := b.Edges(i)
+		for lo := first; lo < end; lo += blockSegment {
 			hi := min(lo+blockSegment, end)
 			idx, t, w := neighbors[lo:hi], residuals[lo:hi], part(weights, lo, hi)
 			if last.Cols > 0 {
-				linalg.GatherUpdate(t, last, idx, w, move.factors[:], move.bias)
+				again := idx
+				if end-first <= blockSegment {
+					again = idx[:len(idx):len(idx)] // still cached, so nothing to prefetch
+				}
+				linalg.GatherUpdate(t, last, again, w, move.factors[:], move.bias)
 			}
 			if next.Cols > 0 {
 				sum.Gather(next, idx, w, t)

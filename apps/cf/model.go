@@ -74,14 +74,12 @@ func (m *Model) Biases(side layout.Side) *mat.VecDense {
 // the training data, or an implicit model's preference. If either id is new,
 // known is false and the prediction is the mean plus whichever bias there is.
 func (m *Model) Predict(user, item string) (prediction float64, known bool) {
-	p := m.predict([]byte(user), []byte(item))
+	p := m.predict(m.mapped[Users].find([]byte(user)), m.mapped[Items].find([]byte(item)))
 	return p.Score, p.KnownUser && p.KnownItem
 }
 
-func (m *Model) predict(userID, itemID []byte) Prediction {
-	users, items := m.mapped[Users], m.mapped[Items]
-	user, item := users.find(userID), items.find(itemID)
-	return Prediction{m.score(users.entry(user), items.entry(item)), user != unknown, item != unknown}
+func (m *Model) predict(user, item int) Prediction {
+	return Prediction{m.score(m.mapped[Users].entry(user), m.mapped[Items].entry(item)), user != unknown, item != unknown}
 }
 
 func (m *Model) score(user, item entry) float64 {

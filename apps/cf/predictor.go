@@ -32,6 +32,10 @@ type Predictor struct {
 	from  *mapping.Region
 	err   error
 
+	// With the model mapped, indexes speed up all but the first few pairs.
+	seen, indexAfter int
+	indexes          [2]*index
+
 	// The batch, as parallel arrays that are not on the Go heap.
 	mem              mapping.Arena
 	n                int
@@ -49,6 +53,9 @@ type Predictor struct {
 // pair's slices are valid only during the call. End it with Flush and Close.
 func NewPredictor(m *Model, r Resources, visit func(Pair, Prediction) error) *Predictor {
 	p := &Predictor{model: m, visit: visit, from: m.source(r), err: r.check()}
+	if ids := m.info.Users + m.info.Items; int64(indexBytes*ids+len(m.file.Region().Bytes)) <= r.share() {
+		p.indexAfter = 1 + ids/16
+	}
 	if p.from == nil || p.err != nil {
 		return p
 	}
@@ -69,7 +76,7 @@ func (p *Predictor) Add(pair Pair) error {
 	case p.err != nil:
 		return p.err
 	case p.from == nil:
-		return p.visit(pair, p.model.predict(pair.User, pair.Item))
+		return p.addMapped(pair)
 	case p.n == len(p.order) || len(p.text)+len(pair.User)+len(pair.Item) > cap(p.text):
 		if err := p.Flush(); err != nil {
 			return err
@@ -82,6 +89,22 @@ func (p *Predictor) Add(pair Pair) error {
 	p.values[p.n], p.lines[p.n] = pair.Value, pair.Line
 	p.n++
 	return nil
+}
+
+// addMapped predicts at once. It builds indexes when the look-ups so far have
+// cost about as much as that will.
+func (p *Predictor) addMapped(pair Pair) error {
+	m := p.model
+	if p.seen++; p.seen == p.indexAfter {
+		p.indexes = [2]*index{newIndex(&p.mem, m.IDs(Users)), newIndex(&p.mem, m.IDs(Items))}
+		if p.err = p.mem.Err(); p.err != nil {
+			return p.err
+		}
+	}
+	if p.indexes[Users] == nil {
+		return p.visit(pair, m.predict(m.mapped[Users].find(pair.User), m.mapped[Items].find(pair.Item)))
+	}
+	return p.visit(pair, m.predict(p.indexes[Users].find(pair.User), p.indexes[Items].find(pair.Item)))
 }
 
 func (p *Predictor) id(i uint32, side layout.Side) []byte {

@@ -41,6 +41,18 @@ func TestDefaultsOnRealRatings(t *testing.T) {
 	}
 }
 
+func TestDefaultsOfOtherMethodsOnRealRatings(t *testing.T) {
+	rows, test := everyFifth(t, movieLens)
+	d := build(t, rows)
+	for _, opts := range []cf.Options{{Algorithm: cf.SGD}, {Algorithm: cf.GD}, {Solver: cf.Block}} {
+		m, _ := train(t, d, singlecube.Options{}, opts)
+		got := evaluate(t, m, test, 0).RMSE
+		if t.Logf("%s%s: RMSE %.4f", opts.Algorithm, opts.Solver, got); got > 0.86 {
+			t.Error("want at most 0.86")
+		}
+	}
+}
+
 func TestDefaultsOnRealImplicitFeedback(t *testing.T) {
 	for name, limit := range map[string]float64{movieLens: 0.355, lastFM: 0.225} {
 		rows, test := everyFifth(t, name)

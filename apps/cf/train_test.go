@@ -39,6 +39,14 @@ func smallSet(t *testing.T) []rating {
 	return rows
 }
 
+// eachMethod is eachObjective for every solver, and for both kinds of descent.
+func eachMethod(t *testing.T, test func(*testing.T, cf.Options)) {
+	eachObjective(t, solvers, test)
+	for _, algorithm := range []cf.Algorithm{cf.SGD, cf.GD} {
+		t.Run(string(algorithm), func(t *testing.T) { test(t, cf.Options{Algorithm: algorithm, Rank: 19, Lambda: new(1.0)}) })
+	}
+}
+
 func eachObjective(t *testing.T, solvers []cf.Solver, test func(*testing.T, cf.Options)) {
 	for name, opts := range objectives {
 		for _, opts.Solver = range solvers {
@@ -97,7 +105,7 @@ func withGiant(rows []rating) []rating {
 
 func TestThreadsDoNotChangeAByte(t *testing.T) {
 	d := build(t, withGiant(generate(t, 3000, 400, 40_000)))
-	eachObjective(t, solvers, func(t *testing.T, opts cf.Options) {
+	eachMethod(t, func(t *testing.T, opts cf.Options) {
 		opts.Iterations, opts.Rank = 2, 7
 		model := func(threads int, seed uint64) []byte {
 			opts.Path, opts.Seed = filepath.Join(t.TempDir(), "model"), seed
@@ -134,11 +142,14 @@ func wantSameScores(t *testing.T, name string, got, want *cf.Model) {
 
 func TestEveryLayoutAgreesWithTheSerialEngine(t *testing.T) {
 	d := build(t, smallSet(t))
-	eachObjective(t, solvers, func(t *testing.T, opts cf.Options) {
+	eachMethod(t, func(t *testing.T, opts cf.Options) {
 		opts.Iterations = 3
 		want, err := cf.Train(t.Context(), uppstest.NewSerial(d, 2), opts)
 		must(t, err)
-		for _, on := range []singlecube.Options{{}, {Layers: 2}, {Grid: 3}, {Layers: 3, Grid: 4}, {Layers: 64, Grid: 2}} {
+		for _, on := range []singlecube.Options{
+			{}, {Layers: 2}, {Layers: 3, Grid: 4}, {Layers: 64, Grid: 2},
+			{OutOfCore: true}, {OutOfCore: true, Layers: 3}, {OutOfCore: true, Layers: 2, Grid: 3},
+		} {
 			got, _ := train(t, d, on, opts)
 			wantSameScores(t, fmt.Sprintf("%+v", on), got, want)
 		}
@@ -220,6 +231,8 @@ func TestTrainRefuses(t *testing.T) {
 	one := uppstest.NewSerial(build(t, []rating{{"a", "b", 0}}), 1)
 	for want, opts := range map[string]cf.Options{
 		"unknown solver":       {Solver: "qr"},
+		"unknown algorithm":    {Algorithm: "adam"},
+		"has no solver":        {Algorithm: cf.GD, Solver: cf.CG},
 		"rank cannot be":       {Rank: -1},
 		"lambda cannot be NaN": {Lambda: new(math.NaN())},
 		"no value is positive": {Implicit: true},

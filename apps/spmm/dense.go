@@ -50,7 +50,7 @@ func newOperand(name string, d Dense, side layout.Side) *operand {
 func (o *operand) check(size [2]int) error {
 	switch rows, cols := o.Dims(); {
 	case rows != size[o.side]:
-		return fmt.Errorf("A is %d x %d, so %s needs %d rows and has %d; give another %[3]s",
+		return fmt.Errorf("the matrix A is %d x %d, so %s needs %d rows and has %d; give another %[3]s",
 			size[layout.U], size[layout.V], o.name, size[o.side], rows)
 	case cols < 1:
 		return fmt.Errorf("%s has no columns; give it at least one", o.name)

@@ -24,7 +24,7 @@ func Sample(ctx context.Context, e upps.Engine, x, z Dense, visit func(i, j int,
 	if left.shape != right.shape {
 		_, a := x.Dims()
 		_, b := z.Dims()
-		return fmt.Errorf("X has %d columns and Z has %d; give them the same number", a, b)
+		return fmt.Errorf("the widths of X and Z are %d and %d; make them equal", a, b)
 	}
 	dot, result := upps.Sum[float32]("dot", upps.Shared(1)), upps.EdgeProp[float32]("sample", upps.Shared(1))
 	defer e.Drop(left.prop, right.prop, result)

@@ -1,7 +1,7 @@
 // Package spmm multiplies an engine's graph, taken as a sparse matrix, by dense
 // matrices. The matrix A has a row for each source and a column for each target.
 //
-// [Multiply] is the call for data in memory. A [Product] takes its input and
+// [FromCSR] and [Multiply] are for data in memory. A [Product] takes its input and
 // gives its result in pieces, so neither has to fit. [Sample] is the sampled
 // dense product. Arithmetic is float32.
 package spmm

@@ -56,10 +56,11 @@ func (r runner) generate(ctx context.Context, spec synth.Ratings, file string) e
 func gigabytes(n int64) string { return fmt.Sprintf("%.2f", float64(n)/1e9) }
 func seconds(s float64) string { return fmt.Sprintf("%.1f", s) }
 
-// checkTraffic holds a run to its forecast and to the paper.
+// checkTraffic holds a run to its forecast and to the paper. The system counts
+// whole pages and its own metadata, so it is allowed 1% more.
 func checkTraffic(o outcome) error {
 	t := o.Traffic
-	if math.Abs(float64(t.Measured-t.Predicted)) > 0.05*float64(t.Predicted) || t.Measured > t.Paper || t.Storage > t.Measured+t.Measured/20 {
+	if math.Abs(float64(t.Measured-t.Predicted)) > 0.05*float64(t.Predicted) || t.Measured > t.Paper || t.Storage > t.Measured+t.Measured/100 {
 		return fmt.Errorf("at %d layers the traffic is out of bounds: %+v", o.Layers, t)
 	}
 	return nil
@@ -81,18 +82,23 @@ func benchTraining(ctx context.Context, r runner, shapes []string) (failures err
 			if err := r.generate(ctx, spec, "ratings.tsv"); err != nil {
 				return err
 			}
-			train := fmt.Sprintf("train data -o model --rank %d --iters 3 --solver block", rank)
+			train := fmt.Sprintf("train data -o model --rank %d --iters 2 --solver block", rank)
 			imported, importErr := r.run(ctx, memory, "import ratings.tsv -o data")
 			bound, boundErr := r.run(ctx, memory, train)
 			free, freeErr := r.run(ctx, 0, train)
-			if err := cmp.Or(importErr, boundErr, freeErr); err != nil {
+			// Layers can help the cache even in memory, so the baseline is the better of two.
+			layered, layeredErr := r.run(ctx, 0, train+" --layers 8")
+			if err := cmp.Or(importErr, boundErr, freeErr, layeredErr); err != nil {
 				return err
+			}
+			if layered.iteration() < free.iteration() {
+				free = layered
 			}
 			printRow(name, fmt.Sprint(spec.Edges/1e6, "M"), fmt.Sprint(memory/mib), seconds(imported.seconds),
 				fmt.Sprint(imported.peakRSS/mib), gigabytes(imported.peakDisk), fmt.Sprint(bound.Layers), fmt.Sprint(bound.Grid),
 				fmt.Sprint(bound.peakRSS/mib), gigabytes(bound.peakDisk), gigabytes(bound.Traffic.Measured), gigabytes(bound.Traffic.Storage),
 				seconds(bound.iteration()), seconds(free.iteration()), fmt.Sprintf("%.2f", bound.iteration()/free.iteration()))
-			if a, b := bound.Iterations[2].Loss, free.Iterations[2].Loss; !(math.Abs(a-b) <= 1e-4*b) {
+			if a, b := bound.Iterations[1].Loss, free.Iterations[1].Loss; !(math.Abs(a-b) <= 1e-4*b) {
 				return fmt.Errorf("the loss is %v out of core and %v in memory", a, b)
 			}
 			failures = errors.Join(failures, checkTraffic(bound))

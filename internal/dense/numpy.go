@@ -21,8 +21,8 @@ const maxHeader = 10_000
 
 // openNumPy reports false, without an error, for a file in some other format.
 func openNumPy(path string) (_ *File, ok bool, err error) {
-	info, err := os.Stat(path)
-	if !IsNumPy(path) && (err != nil || !info.Mode().IsRegular()) {
+	info, _ := os.Stat(path)
+	if !IsNumPy(path) && (info == nil || !info.Mode().IsRegular()) {
 		return nil, false, nil
 	}
 	file, err := os.Open(path)

@@ -1,6 +1,6 @@
 // Package ingest reads files of ratings or edges.
 //
-// It takes delimited text and Matrix Market, plain or gzipped, and works out the
+// It takes delimited text and Matrix Market, plain or compressed, and works out the
 // separator, the header and the columns from the start of each file. Where a
 // file is ambiguous or a row is bad it stops with an error that names the file,
 // the line and the remedy. docs/input.md has the rules.

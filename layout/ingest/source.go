@@ -3,6 +3,7 @@ package ingest
 import (
 	"bufio"
 	"bytes"
+	"compress/bzip2"
 	"compress/gzip"
 	"context"
 	"errors"
@@ -81,7 +82,6 @@ var foreign = []struct{ magic, remedy string }{
 	{"\xd0\xcf\x11\xe0", "a spreadsheet; save it as CSV"},
 	{"PAR1\x15", "a Parquet file; convert it to CSV"},
 	{"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it in with zstdcat"},
-	{"BZh91AY", "compressed with bzip2; pipe it in with bzcat"},
 	{"\xfd7zXZ", "compressed with xz; pipe it in with xzcat"},
 	{"CUBE3D\r\n", "a stored cube3d file, which cannot be piped or compressed; give its path"},
 }
@@ -94,6 +94,9 @@ func (s *source) unwrap() error {
 			return s.readError(err)
 		}
 		s.wrap(z, "gzip")
+		head, err = s.peek()
+	} else if len(head) >= 10 && string(head[:3]) == "BZh" && string(head[4:10]) == "1AY&SY" {
+		s.wrap(bzip2.NewReader(s.text), "bzip2")
 		head, err = s.peek()
 	}
 	if err != nil {

@@ -106,7 +106,7 @@ func gatherUpdate(masks Mem) {
 	function("gatherUpdateAVX2", "func(out, x, m *float32, stride, rows, width int, idx *uint32, n, reach int,"+
 		" weights *float32, shift float32) (ok bool)")
 	shift := broadcastArg("shift")
-	eachGroup(masks, false, func(g *group) {
+	eachGroup(masks, blockPrefetchRows, false, func(g *group) {
 		change, old := g.weightedDots(shift), YMM()
 		VMASKMOVPS(Mem{Base: arg("out")}, g.mask, old)
 		VSUBPS(change, old, old)

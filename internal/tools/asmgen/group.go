@@ -16,12 +16,13 @@ type group struct {
 	idx, left Register
 	row       [lanes]GPVirtual // byte offsets of the current rows
 	mask      VecVirtual       // lanes of the current group that are real
+	ahead     int              // how many indices ahead rows are prefetched
 	biased    bool             // there is a "bias" argument, with a value for each row
 }
 
 // eachGroup emits the loop around body. A short last group repeats its first row.
-func eachGroup(masks Mem, biased bool, body func(g *group)) {
-	g := &group{idx: arg("idx"), left: arg("n"), mask: YMM(), biased: biased}
+func eachGroup(masks Mem, ahead int, biased bool, body func(g *group)) {
+	g := &group{idx: arg("idx"), left: arg("n"), mask: YMM(), ahead: ahead, biased: biased}
 	for i := range g.row {
 		g.row[i] = GP64()
 	}
@@ -50,11 +51,11 @@ func eachGroup(masks Mem, biased bool, body func(g *group)) {
 }
 
 func (g *group) prefetch() {
-	CMPQ(argAddr("reach"), U8(prefetchRows+lanes))
+	CMPQ(argAddr("reach"), U8(g.ahead+lanes))
 	JL(LabelRef("prefetched"))
 	SUBQ(U8(lanes), argAddr("reach"))
 	for i, r := range g.row {
-		MOVL(Mem{Base: g.idx, Disp: 4 * (prefetchRows + i)}, r.As32())
+		MOVL(Mem{Base: g.idx, Disp: 4 * (g.ahead + i)}, r.As32())
 	}
 	if g.biased {
 		bias := arg("bias")
@@ -134,7 +135,7 @@ func (g *group) addBias(s VecVirtual) {
 func gatherDot(masks Mem) {
 	function("gatherDotAVX2",
 		"func(out, x, m *float32, stride, rows, width int, idx *uint32, n, reach int, bias *float32) (ok bool)")
-	eachGroup(masks, true, func(g *group) {
+	eachGroup(masks, prefetchRows, true, func(g *group) {
 		s := g.dots()
 		g.addBias(s)
 		g.store(s)
@@ -176,7 +177,7 @@ func gatherNormal(masks Mem) {
 		" weights *float32, shift float32) (sum float32, ok bool)")
 	shift, total := broadcastArg("shift"), zeroed(1)[0]
 	spill := AllocLocal(vecBytes)
-	eachGroup(masks, false, func(g *group) {
+	eachGroup(masks, prefetchRows, false, func(g *group) {
 		t := g.weightedDots(shift)
 		VADDPS(t, total, total)
 		VMOVUPS(t, spill)
