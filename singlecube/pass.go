@@ -47,13 +47,13 @@ func (p *pass) run(ctx context.Context) error {
 func (p *pass) trimBuffers() {
 	total := len(p.waiting.region.Bytes)
 	for _, w := range p.workers {
-		total += len(w.slab.region.Bytes) + w.frame.ScratchBytes()
+		total += len(w.slab.region.Bytes) + w.ScratchBytes()
 	}
 	if int64(total)+int64(p.threads)*p.workerBytes > workShare(p.planner.Memory) {
 		p.waiting.region.Close()
 		for _, w := range p.workers {
 			w.slab.region.Close()
-			w.frame.Close()
+			w.Close()
 		}
 	}
 	if !walks(p.plan) && p.workerBytes > workShare(p.planner.Memory) {
@@ -169,6 +169,8 @@ func (p *pass) block(ctx context.Context, rows *cutter, strip, chunk, round int)
 		s.stages = p.Stages
 	}
 	farLo, farHi := p.grid.Far(strip)
+	// The next chunk would be evicted again while this block runs.
+	p.expect(frame.Far, farHi)
 	return p.hold(ctx, frame.Far, farLo, farHi, func() error { return p.sweep(ctx, s) })
 }
 

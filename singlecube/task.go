@@ -98,6 +98,7 @@ func (e *Engine) newCutter(g *grid.Grid, l limits) *cutter {
 func (c *cutter) seek(base, lo, hi int) (endEdge int) {
 	c.base, c.row, c.end = base, lo, hi
 	c.engine.read.Add(int64(hi-lo) * cost.OffsetBytes)
+	c.offsets.Limit(base + hi + 1)
 	return int(c.offsets.At(base + hi))
 }
 

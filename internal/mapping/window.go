@@ -22,7 +22,8 @@ type Window[T cast.Number] struct {
 	step   int
 	buf    []T
 	lo     int // of buf
-	asked  int // how far read-ahead has got
+	// Read-ahead has got to asked, and stops at limit.
+	asked, limit int
 }
 
 // NewWindow returns a window on values that reads at least step bytes at a time.
@@ -31,8 +32,11 @@ func NewWindow[T cast.Number](r *Region, values []T, step int) *Window[T] {
 	if r == nil || r.File == nil {
 		return &Window[T]{all: values, buf: values}
 	}
-	return &Window[T]{region: r, all: values, step: step / cast.Size[T]()}
+	return &Window[T]{region: r, all: values, step: step / cast.Size[T](), limit: len(values)}
 }
+
+// Limit keeps the window from reading, unasked, beyond element end.
+func (w *Window[T]) Limit(end int) { w.limit = end }
 
 // At returns element i.
 func (w *Window[T]) At(i int) T {
@@ -54,13 +58,13 @@ func (w *Window[T]) Slice(lo, hi int) []T {
 }
 
 func (w *Window[T]) load(lo, hi int) {
-	part, size := w.all[lo:max(hi, min(lo+w.step, len(w.all))):len(w.all)], int64(cast.Size[T]())
+	part, size := w.all[lo:max(hi, min(lo+w.step, w.limit)):len(w.all)], int64(cast.Size[T]())
 	at, end := w.region.Offset(cast.Bytes(part)), lo+len(part)
 	if onward := len(w.buf) > 0 && lo >= w.lo && lo <= w.lo+len(w.buf)+w.step; !onward {
 		w.asked = 0
 	} else if w.asked < end+aheadSteps/2*w.step {
 		from := max(w.asked, end)
-		w.asked = min(end+aheadSteps*w.step, len(w.all))
+		w.asked = max(min(end+aheadSteps*w.step, w.limit), from)
 		hint.ReadAhead(w.region.File, at+int64(from-lo)*size, int64(w.asked-from)*size)
 	}
 	if cap(w.buf) < len(part) {
