@@ -91,7 +91,7 @@ func (p *passPlan) size(plan *engine.Plan) {
 		staged += p.limits.giant * (edgeBytes + gridBytes)
 	}
 	// A kernel's own scratch is taken to be a copy of the rows that it is given.
-	scratch := max(p.limits.rows*rowBytes, 2*max(tempBytes, batchTempBytes))
+	scratch := max(p.limits.rows*rowBytes, 2*max(tempBytes, engine.BatchTempBytes))
 	result := 8*len(plan.Sums) + tempBytes + cost.OffsetBytes*p.limits.rows
 	p.workerBytes = int64(staged + scratch + max(leadBytes, 2*result) + 2*result)
 }

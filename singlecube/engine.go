@@ -88,6 +88,9 @@ func (e *Engine) Dataset() *dataset.Dataset { return e.data }
 // Layers implements upps.Engine.
 func (e *Engine) Layers() int { return e.planner.Layers }
 
+// Rank implements upps.Engine.
+func (e *Engine) Rank() int { return 0 }
+
 // Usage is what all the calls of one operation have taken.
 type Usage struct {
 	// Operation is the method and the Op's name, as in "Push cg".
@@ -138,7 +141,7 @@ func (e *Engine) Close() {
 func (e *Engine) freeBuffers() {
 	for _, w := range e.workers {
 		w.slab.region.Close()
-		w.frame.Close()
+		w.Close()
 	}
 	e.held.region.Close()
 	e.waiting.region.Close()

@@ -111,7 +111,7 @@ func (s *stripe) prepare(p *pass, from *slab) {
 
 // stripes runs a task one stripe at a time.
 func (w *worker) stripes(p *pass, sw *sweep, t *slot) {
-	s, task, rows := &w.stripe, w.frame.Task(), t.endRow-t.row
+	s, task, rows := &w.stripe, w.Task(), t.endRow-t.row
 	neighbors := task.Neighbors
 	for k, view := range task.Views {
 		s.whole[k] = view.Data
@@ -140,7 +140,7 @@ func (w *worker) stripes(p *pass, sw *sweep, t *slot) {
 		// The neighbours are the first variable.
 		task.Offsets, task.Neighbors = s.offsets[:rows+1], cast.Slice[uint32](task.Views[0].Data)
 		sw.wave.await(t, j)
-		w.update(p, sw, t)
+		w.call(p, sw, t)
 		sw.wave.complete(t, j)
 	}
 }

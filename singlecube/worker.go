@@ -4,28 +4,18 @@ import (
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/upps"
-)
-
-// A batch is sized so that its temporaries and, over several rounds, its
-// neighbours stay in the first-level cache.
-const (
-	batchTempBytes = 8 << 10
-	batchFarBytes  = 24 << 10
 )
 
 // worker is one thread's frame and buffers.
 type worker struct {
-	frame frame.Frame
-	slab  slab
+	engine.Runner
+	slab slab
 	// ready is set once the fields below suit the current sweep.
 	ready   bool
 	buffers [][]byte // for each variable that is not in memory
 	spare   []byte   // for putting rows together from layers
 	stripe  stripe
-	// batchRows and batchEdges bound a batch of a Push or Pull.
-	batchRows, batchEdges int
-	_                     [lineBytes]byte // keeps neighbouring workers apart
+	_       [lineBytes]byte // keeps neighbouring workers apart
 }
 
 func (w *worker) sizeBatches(p *pass) {
@@ -37,13 +27,7 @@ func (w *worker) sizeBatches(p *pass) {
 			farBytes += b.rowBytes
 		}
 	}
-	w.batchRows, w.batchEdges = p.limits.rows, p.limits.giant
-	if tempBytes > 0 && p.plan.Kind == engine.Aggregate {
-		w.batchRows = min(max(batchTempBytes/tempBytes, 1), w.batchRows)
-		if p.plan.Rounds > 1 {
-			w.batchEdges = batchFarBytes / max(farBytes, 1)
-		}
-	}
+	w.SizeBatches(p.plan, p.limits.rows, tempBytes, farBytes)
 }
 
 func (w *worker) bufferBytes(p *pass, b *binding) int {
@@ -53,7 +37,7 @@ func (w *worker) bufferBytes(p *pass, b *binding) int {
 	case b.Axis == frame.ByEdge:
 		return p.limits.giant * b.rowBytes
 	case b.local():
-		return w.batchRows * b.rowBytes
+		return w.BatchRows * b.rowBytes
 	}
 	return p.limits.rows * b.rowBytes
 }
@@ -97,18 +81,15 @@ func (w *worker) run(p *pass, s *sweep, t *slot) error {
 	if err := w.load(p, s, t); err != nil {
 		return err
 	}
-	switch {
-	case s.wave != nil:
+	if s.wave != nil {
 		w.stripes(p, s, t)
-	case p.plan.Kind == engine.Aggregate:
-		w.aggregate(p, s, t.endRow-t.row)
-	default:
-		w.update(p, s, t)
+	} else {
+		w.call(p, s, t)
 	}
 	for k := range p.bound {
 		if b := &p.bound[k]; b.write && !b.inMemory && b.Stages&s.stages != 0 {
 			lo, _ := b.span(&t.task)
-			if err := b.table.write(w.frame.Task().Views[k].Data, lo, w.spare); err != nil {
+			if err := b.table.write(w.Task().Views[k].Data, lo, w.spare); err != nil {
 				return err
 			}
 		}
@@ -119,7 +100,7 @@ func (w *worker) run(p *pass, s *sweep, t *slot) error {
 // load points the frame at a task, staging the rows that are not in memory.
 func (w *worker) load(p *pass, s *sweep, t *slot) error {
 	clear(t.sums)
-	task := w.frame.Task()
+	task := w.Task()
 	*task = frame.Task{Side: p.plan.Side, Vertex: t.row, Offsets: t.offsets, Sums: t.sums, Views: task.Views[:0]}
 	if t.offsets != nil {
 		lo, hi := p.grid.Far(s.strip)
@@ -155,56 +136,11 @@ func (w *worker) load(p *pass, s *sweep, t *slot) error {
 	return nil
 }
 
-func (w *worker) call(p *pass, s *sweep, stage frame.Stage, round int) {
-	if s.stages&stage == 0 {
-		return
-	}
-	w.frame.Enter(stage, round)
-	if stage == frame.Gather {
-		p.plan.Gather.Run((*upps.Batch)(&w.frame))
-	} else {
-		p.plan.Apply.Run((*upps.Batch)(&w.frame))
-	}
-}
-
-// update runs a task of an update or a Sink as one batch.
-func (w *worker) update(p *pass, s *sweep, t *slot) {
-	for _, view := range w.frame.Task().Views {
-		if p.First && view.Spec.Class == frame.Accumulator {
+func (w *worker) call(p *pass, s *sweep, t *slot) {
+	for _, view := range w.Task().Views {
+		if p.First && p.plan.Combines() && view.Spec.Class == frame.Accumulator {
 			view.Spec.Init(view.Data)
 		}
 	}
-	if p.plan.Kind == engine.UpdateEdge {
-		w.frame.SelectEdges(t.endEdge - t.edge)
-	} else {
-		w.frame.SelectVertices(0, t.endRow-t.row)
-	}
-	w.call(p, s, frame.Gather, 0)
-	if p.plan.Kind == engine.Sink {
-		w.frame.SelectEdges(t.endEdge - t.edge)
-	}
-	w.call(p, s, frame.Apply, 0)
-}
-
-// aggregate runs a task of a Push or Pull, taking each batch through all the
-// sweep's rounds before the next.
-func (w *worker) aggregate(p *pass, s *sweep, rows int) {
-	task := w.frame.Task()
-	for lo, hi := 0, 0; lo < rows; lo = hi {
-		hi = min(lo+w.batchRows, rows)
-		if limit := uint64(w.batchEdges); task.Offsets != nil && task.Offsets[hi]-task.Offsets[lo] > limit {
-			for hi = lo + 1; hi < rows && task.Offsets[hi+1]-task.Offsets[lo] <= limit; hi++ {
-			}
-		}
-		w.frame.SelectVertices(lo, hi)
-		for round := s.round; round < s.round+s.rounds; round++ {
-			for k := range task.Views {
-				if v := &task.Views[k]; v.Axis == frame.ByBatch && (round == 0 || v.Spec.Class == frame.Accumulator) {
-					v.Spec.Init(v.Data[:(hi-lo)*p.bound[k].rowBytes])
-				}
-			}
-			w.call(p, s, frame.Gather, round)
-			w.call(p, s, frame.Apply, round)
-		}
-	}
+	w.Run(p.plan, engine.Sweep{Stages: s.stages, Round: s.round, Rounds: s.rounds}, t.endRow-t.row, t.endEdge-t.edge)
 }

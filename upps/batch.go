@@ -31,6 +31,9 @@ func (b *Batch) Side() layout.Side { return b.frame().Task().Side }
 // Vertex returns the dataset's number for vertex i.
 func (b *Batch) Vertex(i int) int {
 	start, _ := b.frame().Span(frame.ByVertex)
+	if numbers := b.frame().Task().Vertices; numbers != nil {
+		return int(numbers[start+i])
+	}
 	return b.frame().Task().Vertex + start + i
 }
 
@@ -45,7 +48,12 @@ func (b *Batch) Neighbors() []uint32 {
 }
 
 // FarVertex returns the dataset's number for an element of Neighbors.
-func (b *Batch) FarVertex(neighbor uint32) int { return b.frame().Task().FarVertex + int(neighbor) }
+func (b *Batch) FarVertex(neighbor uint32) int {
+	if numbers := b.frame().Task().FarVertices; numbers != nil {
+		return int(numbers[neighbor])
+	}
+	return b.frame().Task().FarVertex + int(neighbor)
+}
 
 // Round counts an operation's rounds from 0.
 func (b *Batch) Round() int { return b.frame().Round() }

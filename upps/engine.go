@@ -7,8 +7,9 @@ import (
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
-// Engine runs operations on one graph, one at a time. After an operation fails,
-// what it was to write is undefined. A kernel's panic is returned as an error.
+// Engine runs operations on one graph, one at a time. A kernel's panic is
+// returned as an error. An operation that breaks the rules is refused and does no
+// harm; after any other failure, all that can be done with the engine is to close it.
 //
 // Engines come from this module. Do not implement the interface: it may grow.
 type Engine interface {
@@ -16,6 +17,8 @@ type Engine interface {
 	Dataset() *dataset.Dataset
 	// Layers is L, the number of parts that layered variables are cut into.
 	Layers() int
+	// Rank is this process's number among those that run the program, from 0.
+	Rank() int
 
 	// UpdateVertex calls op.Apply once for each vertex, with whole vectors.
 	//
@@ -38,7 +41,8 @@ type Engine interface {
 	// with its totals. Gather may write edge properties; Apply writes the vertex.
 	//
 	// Far values are those from before the layer began, even where Apply writes
-	// the same property.
+	// the same property. After the first round, Gather may look at what Apply
+	// has changed only through State.
 	Push(ctx context.Context, op Op) error
 	// Pull is Push against the edges: it updates each source from its targets.
 	Pull(ctx context.Context, op Op) error
@@ -57,7 +61,8 @@ type Engine interface {
 	Sink(ctx context.Context, op Op) error
 
 	// Scan calls stage.Run on one side's vertices in order, with whole vectors
-	// and never concurrently. It is how results leave an engine.
+	// and never concurrently. It is how results leave an engine. All processes
+	// must call it, and only rank 0's kernel is run.
 	Scan(ctx context.Context, side layout.Side, stage Stage) error
 	// Drop frees properties. If used again, they are zero.
 	Drop(props ...Var)

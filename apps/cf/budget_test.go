@@ -31,15 +31,12 @@ func TestCountedTrafficEqualsTheForecast(t *testing.T) {
 			must(t, err)
 			e, err := singlecube.New(d, plan.Options)
 			must(t, err)
-			var want []cost.Traffic
-			opts.OnStart = func() {
-				want = append(want, counted(e).Plus(1, plan.First), counted(e).Plus(1, plan.First).Plus(1, plan.Later))
-			}
-			opts.OnIteration = func(cf.Iteration) {
-				if got := counted(e); got != want[0] {
-					t.Errorf("%+v: counted %+v, forecast %+v", on, got, want[0])
+			var before cost.Traffic
+			opts.BeforeIteration = func() { before = counted(e) }
+			opts.OnIteration = func(it cf.Iteration) {
+				if got, want := counted(e).Plus(-1, before), []cost.Traffic{plan.First, plan.Later}[it.Number-1]; got != want {
+					t.Errorf("%+v: counted %+v, forecast %+v", on, got, want)
 				}
-				want = want[1:]
 			}
 			_, err = cf.Train(t.Context(), e, opts)
 			e.Close()

@@ -11,42 +11,37 @@ import (
 
 const cgSteps = 3
 
-// cgState is a row's progress: two vectors, then the scalars below.
-type cgState []float32
-
+// A row's direction and its residual are each a vector, then the bias's part, then
+// one more number.
 const (
-	residualBias = iota
-	directionBias
+	biasPart = iota
+	// squaredResidual follows the direction. It is 0 once the row has converged.
 	squaredResidual
-	// floor is the squaredResidual below which only rounding error is left.
-	floor
+	// floor follows the residual. Below it, only rounding error is left.
+	floor = squaredResidual
 )
-
-func (s cgState) split(width int) (residual, direction, scalars []float32) {
-	return s[:width], s[width : 2*width], s[2*width:][:floor+1]
-}
 
 type cg struct {
 	*half
-	// acc is a vector, then the same for the bias.
-	acc, state upps.Temp[float32]
+	// Only the direction goes to a vertex's mirrors, so it is kept apart.
+	product, direction, residual upps.Temp[float32]
 }
 
 func (h *half) cgOp() upps.Op {
+	shape := upps.Shared(h.width + linalg.Lanes)
 	s := &cg{
-		half:  h,
-		acc:   upps.Sum[float32]("product", upps.Shared(h.width+linalg.Lanes)),
-		state: upps.State[float32]("search", upps.Shared(2*h.width+linalg.Lanes)),
+		half: h, product: upps.Sum[float32]("product", shape),
+		direction: upps.State[float32]("direction", shape), residual: upps.State[float32]("residual", shape),
 	}
-	op := h.op("cg", s.acc, s.gather, s.apply)
+	op := h.op("cg", s.product, s.gather, s.apply)
 	op.Rounds = 1 + cgSteps
-	op.Gather.Reads = append(op.Gather.Reads, s.state)
-	op.Apply.Writes = append(vars{s.state}, op.Apply.Writes...)
+	op.Gather.Reads = append(op.Gather.Reads, s.direction)
+	op.Apply.Writes = append(vars{s.direction, s.residual}, op.Apply.Writes...)
 	return op
 }
 
 func (s *cg) gather(b *upps.Batch) {
-	acc, width := s.acc.In(b), s.width
+	acc, width := s.product.In(b), s.width
 	if b.Round() == 0 {
 		v, sums := s.edges(b), b.Sums()
 		for i := range b.Len() {
@@ -59,25 +54,24 @@ func (s *cg) gather(b *upps.Batch) {
 		}
 		return
 	}
-	far, neighbors, state := upps.Matrix(s.factors.Far(b)), b.Neighbors(), s.state.In(b)
-	weights := s.weights(b)
+	far, neighbors, directions, weights := upps.Matrix(s.factors.Far(b)), b.Neighbors(), s.direction.In(b), s.weights(b)
 	for i := range b.Len() {
-		if _, direction, k := cgState(state.Row(i)).split(width); k[squaredResidual] > k[floor] {
+		if d := directions.Row(i); d[width+squaredResidual] > 0 {
 			product := acc.Row(i)
 			lo, hi := b.Edges(i)
-			product[width] += linalg.GatherNormal(product, far, neighbors[lo:hi], part(weights, lo, hi), direction, k[directionBias])
+			product[width] += linalg.GatherNormal(product, far, neighbors[lo:hi], part(weights, lo, hi), d, d[width+biasPart])
 		}
 	}
 }
 
 func (s *cg) apply(b *upps.Batch) {
 	v, _ := s.rows(b, 0)
-	acc, state := s.acc.In(b), s.state.In(b)
+	acc, directions, residuals := s.product.In(b), s.direction.In(b), s.residual.In(b)
 	for i := range b.Len() {
 		if b.Round() == 0 {
-			v.startCG(i, state.Row(i), acc.Row(i))
+			v.startCG(i, directions.Row(i), residuals.Row(i), acc.Row(i))
 		} else {
-			v.stepCG(i, state.Row(i), acc.Row(i), b.Round() == cgSteps)
+			v.stepCG(i, directions.Row(i), residuals.Row(i), acc.Row(i), b.Round() == cgSteps)
 		}
 		if b.Round() == cgSteps {
 			v.finish(i)
@@ -85,48 +79,48 @@ func (s *cg) apply(b *upps.Batch) {
 	}
 }
 
-func (v *rowView) startCG(i int, state cgState, g []float32) {
-	r, d, k := state.split(v.width)
-	k[residualBias] = v.penalise(i, g[:v.width], g[v.width])
-	copy(r, g)
-	copy(d, g)
-	k[directionBias] = k[residualBias]
-	k[squaredResidual] = linalg.Dot(r, r) + k[directionBias]*k[residualBias]
-	k[floor] = max(1e-11*k[squaredResidual], 1e-30)
+func (v *rowView) startCG(i int, d, r, g []float32) {
+	n := v.width
+	bias := v.penalise(i, g[:n], g[n])
+	copy(r[:n], g)
+	copy(d[:n], g)
+	squared := linalg.Dot(g[:n], g) + bias*bias
+	r[n+biasPart], d[n+biasPart], r[n+floor] = bias, bias, max(1e-11*squared, 1e-30)
+	if squared > r[n+floor] {
+		d[n+squaredResidual] = squared
+	}
 }
 
 // stepCG moves row i along its direction, given the edges' product with it.
-func (v *rowView) stepCG(i int, state cgState, acc []float32, last bool) {
-	r, d, k := state.split(v.width)
-	squared := k[squaredResidual]
-	if !(squared > k[floor]) {
+func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
+	n := v.width
+	product, dBias, squared := acc[:n], d[n+biasPart], d[n+squaredResidual]
+	if d[n+squaredResidual] = 0; squared == 0 {
 		return
 	}
-	product := acc[:v.width]
 	if v.Implicit {
 		linalg.VecMul(product, d, v.gram)
 	}
 	var productBias float32
 	if v.Biases {
-		productBias = acc[v.width] + float32(v.BiasLambda)*k[directionBias]
+		productBias = acc[n] + float32(v.BiasLambda)*dBias
 	}
-	curvature := linalg.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*k[directionBias]
+	curvature := linalg.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*dBias
 	if !(curvature > 1e-30) {
-		k[squaredResidual] = 0
 		return
 	}
 	length := squared / curvature
 	v.sums[sumLoss] -= float64(length) * float64(squared)
 	linalg.Axpy(v.own.Row(i), length, d)
 	if v.Biases {
-		v.bias[i] += length * k[directionBias]
+		v.bias[i] += length * dBias
 	}
 	if last {
 		return
 	}
-	k[residualBias] -= length * productBias
-	k[squaredResidual] = linalg.AxpyDot(r, -length, product, r) + k[residualBias]*k[residualBias]
-	turn := k[squaredResidual] / squared
-	linalg.Axpby(d, 1, r, turn)
-	k[directionBias] = k[residualBias] + turn*k[directionBias]
+	r[n+biasPart] -= length * productBias
+	if next := linalg.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]; next > r[n+floor] {
+		linalg.Axpby(d[:n], 1, r, next/squared)
+		d[n+biasPart], d[n+squaredResidual] = r[n+biasPart]+next/squared*dBias, next
+	}
 }

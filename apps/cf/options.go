@@ -87,13 +87,22 @@ type Options struct {
 	// Path, if set, is where the model is written, atomically. It is then mapped
 	// from there instead of being held in memory.
 	Path string
-	// OnStart is called before the first iteration, and OnIteration after each.
-	OnStart     func()
-	OnIteration func(Iteration)
+	// Checkpoint, if set, is a folder in which progress is saved after every
+	// CheckpointEvery iterations, by default each one. Resume goes on from there if
+	// anything was saved, on any engine and any number of processes and layers.
+	Checkpoint      string
+	CheckpointEvery int
+	Resume          bool
+
+	// BeforeIteration and OnIteration are called around each iteration.
+	BeforeIteration func()
+	OnIteration     func(Iteration)
 }
 
 // Iteration reports on one update of all items and then all users.
 type Iteration struct {
+	// Number counts from 1, including the iterations of a resumed checkpoint.
+	Number  int     `json:"iteration"`
 	Seconds float64 `json:"seconds"`
 	// Loss is the objective at the end of the iteration. SGD takes each error as
 	// it was when its rating came up.
@@ -130,6 +139,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("%s has no solver; leave out --solver, or use --algo als", o.Algorithm)
 	case als && o.LearningRate != 0:
 		return errors.New("als has no learning rate; leave it out, or use --algo sgd or gd")
+	case o.Checkpoint == "" && (o.Resume || o.CheckpointEvery != 0) || o.CheckpointEvery < 0:
+		return errors.New("resuming and checkpointing need a folder, and a positive interval; pass --checkpoint DIR")
 	case o.Rank < 0 || o.Rank > MaxRank:
 		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, MaxRank)
 	case o.Iterations < 0:

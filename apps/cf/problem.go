@@ -29,8 +29,9 @@ var (
 // problem is the objective and its variables.
 type problem struct {
 	Settings
-	info dataset.Info
-	data *dataset.Dataset // nil when only planning
+	info    dataset.Info
+	data    *dataset.Dataset // nil when only planning
+	resumed *checkpoint
 	// width is the rank padded to whole registers. The padding stays zero.
 	width int
 	shape upps.Shape
@@ -40,7 +41,7 @@ type problem struct {
 	loss, misfit float64
 
 	factors upps.Prop[float32]
-	bias    upps.Prop[float32] // in its first column
+	bias    upps.Prop[float32] // in its first column; for SGD it is a whole learner
 	lambda  upps.Prop[float32] // λ·nᵛ
 	weight  upps.Prop[float32] // an implicit pair's confidence, less 1
 	// working lists the properties that the model does not need.
@@ -51,7 +52,7 @@ func newProblem(info dataset.Info, opts Options) *problem {
 	p := &problem{Settings: opts.Settings(info), info: info, spread: 1}
 	p.width = linalg.Pad(p.Rank)
 	p.shape = upps.Layered(p.width).Grain(linalg.Lanes)
-	p.factors, p.bias = upps.VertexProp[float32]("factors", p.shape), upps.VertexProp[float32]("bias", upps.Shared(1))
+	p.factors, p.bias = upps.VertexProp[float32]("factors", p.shape), upps.VertexProp[float32]("bias", upps.Shared(p.biasWidth()))
 	p.lambda = p.temporary(upps.VertexProp[float32]("lambda", upps.Shared(1)))
 	p.weight = p.temporary(upps.EdgeProp[float32]("weight", upps.Shared(1)))
 	return p
@@ -81,7 +82,11 @@ func (p *problem) program(layers int) upps.Program {
 	if p.Implicit {
 		setup = p.weigh()
 	}
-	return upps.Program{Setup: append(append(setup, p.start()), own.Setup...), Iteration: own.Iteration}
+	start := p.start()
+	if p.resumed != nil {
+		start = p.restore(p.resumed)
+	}
+	return upps.Program{Setup: append(append(setup, start), own.Setup...), Iteration: own.Iteration}
 }
 
 // parameters are the properties that the objective depends on.
@@ -160,7 +165,11 @@ func (p *problem) start() upps.Step {
 			}
 		}
 	}
-	op := upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Writes: vars{p.factors}, Run: run}}
+	op := upps.Op{Name: "start", Apply: upps.Stage{Writes: vars{p.factors}, Run: run}}
+	// The factors start in the form in which the method will want them.
+	if p.Algorithm == GD || p.Solver == Block {
+		op.Span = upps.PerLayer
+	}
 	return upps.Step{Kind: upps.UpdateVertex, Op: op}
 }
 

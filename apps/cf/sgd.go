@@ -11,12 +11,13 @@ import (
 )
 
 func (p *problem) sgd() upps.Program {
-	// The bias is the first element of a learner, where the model looks for it.
-	p.bias = upps.VertexProp[float32]("learner", upps.Shared(linalg.LearnerSize))
 	start := p.fromDegrees(p.bias, func(l []float32, n, lambda float64) {
 		l[linalg.LearnerBias], l[linalg.LearnerSquares] = 0, 0
 		l[linalg.LearnerDecay], l[linalg.LearnerBiasDecay] = float32(lambda/n), float32(p.BiasLambda/n)
 	})
+	if p.resumed != nil {
+		start = nil
+	}
 	run := func(b *upps.Batch) {
 		d := linalg.Descent{Mean: float32(p.mean), Scale: float32(1 / p.spread), Rate: float32(p.LearningRate)}
 		if p.Biases {

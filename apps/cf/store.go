@@ -21,17 +21,12 @@ var sidePrefix = [2]string{layout.U: "user.", layout.V: "item."}
 func (p *problem) store(ctx context.Context, e upps.Engine, path string) (*Model, error) {
 	data := e.Dataset()
 	from, stats := container.FileOf(data), data.Info()
-	f, err := container.Create(ctx, formats.Model, container.Place{Path: path}, func(w *container.Writer) error {
+	f, err := container.Create(ctx, formats.Model, container.Place{Path: path, Discard: e.Rank() != 0}, func(w *container.Writer) error {
 		for _, side := range []layout.Side{layout.U, layout.V} {
 			prefix, ids := sidePrefix[side], data.IDs(side)
 			container.Copy(w, prefix+"id_offsets", from, ids.Offsets)
 			container.Copy(w, prefix+"id_text", from, ids.Text)
-			w.Section(prefix + "factors")
-			if err := export(ctx, e, w, side, p.factors, p.Rank, math.Sqrt(p.spread)); err != nil {
-				return err
-			}
-			w.Section(prefix + "biases")
-			if err := export(ctx, e, w, side, p.bias, 1, p.spread); err != nil {
+			if err := p.writeParameters(ctx, e, w, side, 1, p.spread); err != nil {
 				return err
 			}
 		}
@@ -43,10 +38,20 @@ func (p *problem) store(ctx context.Context, e upps.Engine, path string) (*Model
 			Mean: p.mean, Min: stats.Min, Max: stats.Max, Settings: p.Settings,
 		})
 	})
-	if err != nil {
+	if f == nil {
 		return nil, err
 	}
 	return fromFile(f)
+}
+
+// writeParameters writes a side's factors and biases, for ratings of the given spread.
+func (p *problem) writeParameters(ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, biasCols int, spread float64) error {
+	w.Section(sidePrefix[side] + "factors")
+	if err := export(ctx, e, w, side, p.factors, p.Rank, math.Sqrt(spread)); err != nil {
+		return err
+	}
+	w.Section(sidePrefix[side] + "biases")
+	return export(ctx, e, w, side, p.bias, biasCols, spread)
 }
 
 // export writes the first cols columns of a property, times scale.

@@ -15,40 +15,68 @@ import (
 
 // Train fits a model to the engine's dataset. The same data, options and seed
 // give the same bytes for any number of threads.
+//
+// On a cluster, all processes call it. Only rank 0 gets the model; the others get nil.
 func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
-	if err := opts.Check(e.Dataset().Info()); err != nil {
-		return nil, err
+	err := opts.Check(e.Dataset().Info())
+	if err == nil && e.Rank() == 0 && opts.Path != "" {
+		err = container.CheckTarget(opts.Path, formats.Model)
 	}
-	if opts.Path != "" {
-		if err := container.CheckTarget(opts.Path, formats.Model); err != nil {
-			return nil, err
-		}
+	if err == nil && e.Rank() == 0 && opts.Checkpoint != "" {
+		err = checkCheckpointDir(opts.Checkpoint)
+	}
+	if err != nil {
+		return nil, err
 	}
 	p := newProblem(e.Dataset().Info(), opts)
 	p.data = e.Dataset()
-	program := p.program(e.Layers())
 	defer func() { e.Drop(append(p.working, p.factors, p.bias)...) }()
-	if err := upps.Run(ctx, e, program.Setup...); err != nil {
+	program, done, err := p.begin(ctx, e, opts)
+	for i := done + 1; i <= p.Iterations && err == nil; i++ {
+		if err = p.iterate(ctx, e, program, i, opts); err == nil && opts.Checkpoint != "" && i%max(opts.CheckpointEvery, 1) == 0 {
+			err = p.saveCheckpoint(ctx, e, opts.Checkpoint, i)
+		}
+	}
+	if err != nil {
 		return nil, err
-	}
-	if opts.OnStart != nil {
-		opts.OnStart()
-	}
-	for i := 1; i <= p.Iterations; i++ {
-		start := time.Now()
-		if err := upps.Run(ctx, e, program.Iteration...); err != nil {
-			return nil, err
-		}
-		if err := p.checkLoss(i); err != nil {
-			return nil, err
-		}
-		if opts.OnIteration != nil {
-			// Rounding can take a perfect fit just below zero.
-			opts.OnIteration(Iteration{Seconds: time.Since(start).Seconds(), Loss: max(p.loss, 0)})
-		}
 	}
 	e.Drop(p.working...)
 	return p.store(ctx, e, opts.Path)
+}
+
+// begin runs the setup. It returns the number of iterations that a checkpoint has done.
+func (p *problem) begin(ctx context.Context, e upps.Engine, opts Options) (program upps.Program, done int, err error) {
+	if opts.Resume {
+		if p.resumed, err = p.openCheckpoint(ctx, opts.Checkpoint); p.resumed != nil {
+			done = p.resumed.iteration
+			defer p.resumed.file.Close()
+		}
+		if err == nil {
+			err = upps.Run(ctx, e, agree(done))
+		}
+	}
+	if program = p.program(e.Layers()); err == nil {
+		err = upps.Run(ctx, e, program.Setup...)
+	}
+	return program, done, err
+}
+
+func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Program, number int, opts Options) error {
+	if opts.BeforeIteration != nil {
+		opts.BeforeIteration()
+	}
+	start := time.Now()
+	if err := upps.Run(ctx, e, program.Iteration...); err != nil {
+		return err
+	}
+	if err := p.checkLoss(number); err != nil {
+		return err
+	}
+	if opts.OnIteration != nil {
+		// Rounding can take a perfect fit just below zero.
+		opts.OnIteration(Iteration{Number: number, Seconds: time.Since(start).Seconds(), Loss: max(p.loss, 0)})
+	}
+	return nil
 }
 
 // Program returns the steps that Train would run on such data, for an engine's

@@ -10,7 +10,6 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/singlecube"
 )
 
 func (a *app) demoCommand() *cobra.Command {
@@ -54,12 +53,10 @@ func (a *app) demo(ctx context.Context) error {
 		return err
 	}
 	defer data.Close()
-	m, err := a.fit(ctx, data, cf.Options{}, singlecube.Options{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}, &output{})
-	if err != nil {
-		return err
-	}
-	defer m.Close()
+	return a.fit(ctx, data, cf.Options{}, &engineFlags{}, func(m *cf.Model) error { return a.demonstrate(ctx, m, test) })
+}
 
+func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) error {
 	eval := cf.NewEvaluator(m, cf.EvalOptions{})
 	var meanSquares float64
 	for _, r := range test {

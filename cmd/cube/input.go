@@ -57,7 +57,7 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 	if implicit && opts.Dataset.Duplicates == "" {
 		opts.Dataset.Duplicates = dataset.Sum
 	}
-	d, err := ingest.Load(ctx, opts, paths...)
+	d, err := ingest.Load(ctx, opts, sharedInput(paths)...)
 	if err != nil {
 		return nil, err
 	}

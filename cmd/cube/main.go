@@ -49,9 +49,12 @@ func usage(err error) error {
 // app is what all commands share.
 type app struct {
 	console
-	memory  int64
-	threads int
-	tempDir string
+	memory      int64
+	threads     int
+	tempDir     string
+	memoryGiven bool
+	// follower is set on every rank of a job but the first.
+	follower bool
 	// started is set once cobra has accepted the command line.
 	started bool
 }
@@ -95,7 +98,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
 	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.trainCommand(), a.predictCommand(),
-		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.genCommand(), a.versionCommand())
+		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.genCommand(), a.certsCommand(), a.versionCommand())
 	return root
 }
 

@@ -16,7 +16,7 @@ func (a *app) parseMemory(text string) error {
 	if err != nil || n == 0 || n > math.MaxInt64/16 {
 		return fmt.Errorf("%q is not an amount; write one like 512MiB or 2GB", text)
 	}
-	a.memory = int64(n)
+	a.memory, a.memoryGiven = int64(n), true
 	return nil
 }
 

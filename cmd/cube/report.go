@@ -1,11 +1,11 @@
 package main
 
 import (
+	"context"
+
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/sysinfo"
-	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/linalg"
-	"github.com/cube3d/cube3d/singlecube"
 )
 
 // report is what --report writes.
@@ -16,6 +16,7 @@ type report struct {
 	Layers            int            `json:"layers"`
 	Grid              int            `json:"grid"`
 	Workers           int            `json:"workers"`
+	Partitioner       string         `json:"partitioner,omitempty"`
 	ReplicationFactor float64        `json:"replication_factor"`
 	OutOfCore         bool           `json:"out_of_core"`
 	MemoryBytes       int64          `json:"memory_bytes"`
@@ -33,6 +34,8 @@ type traffic struct {
 	Paper     int64 `json:"paper_bytes"`
 	// Storage is what the operating system says reached the disk.
 	Storage int64 `json:"storage_bytes"`
+	// Control is what a cluster sent for global sums.
+	Control int64 `json:"control_bytes"`
 }
 
 type operation struct {
@@ -41,52 +44,36 @@ type operation struct {
 	Seconds float64 `json:"seconds"`
 	Read    int64   `json:"read_bytes"`
 	Written int64   `json:"written_bytes"`
+	Sent    int64   `json:"sent_bytes"`
+	Control int64   `json:"control_bytes"`
 }
 
-// meter follows a job's iterations on an engine.
-type meter struct {
-	engine     *singlecube.Engine
-	iterations []cf.Iteration
-	// total is the traffic so far, and last that between the two latest marks.
-	total, last traffic
-}
-
-// mark ends one stretch of work and begins the next.
-func (m *meter) mark() {
+// mark adds sign times the traffic so far to the report. On a cluster it waits for
+// all processes. If that fails, so does whatever the engine is next asked to do.
+func (s *session) mark(ctx context.Context, sign int64) {
+	all, _ := s.operations(ctx)
+	t := &s.report.Traffic
+	for _, o := range all {
+		t.Measured, t.Control = t.Measured+sign*(o.Read+o.Written+o.Sent), t.Control+sign*o.Control
+	}
 	read, written := sysinfo.StorageIO()
-	now := traffic{Storage: read + written}
-	for _, u := range m.engine.Usage() {
-		now.Measured += u.Traffic.Total()
-	}
-	m.total, m.last = now, traffic{Measured: now.Measured - m.total.Measured, Storage: now.Storage - m.total.Storage}
+	t.Storage += sign * (read + written)
 }
 
-func (m *meter) iteration(it cf.Iteration) {
-	m.iterations = append(m.iterations, it)
-	m.mark()
+func (s *session) beginIteration(ctx context.Context) {
+	s.report.Traffic = traffic{Paper: s.report.Traffic.Paper, Predicted: s.later}
+	if len(s.report.Iterations) == 0 {
+		s.report.Traffic.Predicted = s.first
+	}
+	s.mark(ctx, -1)
 }
 
-// paperEquation is one of package cost's, with the sizes to put in it.
-type paperEquation struct {
-	sizes cost.Paper
-	bytes func(p cost.Paper, layers, grid int) int64
-}
-
-func (m *meter) write(out *output, solver string, plan singlecube.Forecast, paper paperEquation) error {
-	if out.path == "" {
-		return nil
+func (s *session) writeReport(ctx context.Context, out *output, solver string) (err error) {
+	r := s.report
+	r.Kernel, r.Solver, r.PeakRSSBytes = linalg.Kernel(), solver, sysinfo.PeakRSS()
+	if r.Operations, err = s.operations(ctx); err != nil || out.path == "" || s.Rank() != 0 {
+		return err
 	}
-	r := report{
-		Engine: "singlecube", Kernel: linalg.Kernel(), Solver: solver, Layers: plan.Options.Layers, Grid: plan.Grid,
-		Workers: 1, ReplicationFactor: 1, OutOfCore: plan.Options.OutOfCore, MemoryBytes: plan.Options.Memory,
-		PeakRSSBytes: sysinfo.PeakRSS(), ScratchBytes: plan.Scratch, Iterations: m.iterations, Traffic: m.last,
-	}
-	if r.Traffic.Predicted = plan.Later.Total(); len(m.iterations) == 1 {
-		r.Traffic.Predicted = plan.First.Total()
-	}
-	r.Traffic.Paper = paper.bytes(paper.sizes, r.Layers, max(paper.sizes.Grid(r.Layers, plan.VertexMemory), plan.Options.Grid))
-	for _, u := range m.engine.Usage() {
-		r.Operations = append(r.Operations, operation{u.Operation, u.Calls, u.Seconds, u.Traffic.Read, u.Traffic.Written})
-	}
+	r.Iterations = append([]cf.Iteration{}, r.Iterations...) // a list, even if a checkpoint left nothing to do
 	return record(out, true, r)
 }

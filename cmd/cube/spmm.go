@@ -20,7 +20,6 @@ import (
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
-	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -54,9 +53,15 @@ as .npy if its name ends so, and otherwise as a Matrix Market array.`,
 }
 
 func (a *app) spmm(ctx context.Context, f *spmmFlags, aPath, xPath string) error {
-	on, flagErr := a.engineOptions(&f.engine)
-	read, err := a.readOptions(&inputFlags{})
-	if err := cmp.Or(flagErr, err, f.out.check(aPath, xPath), f.engine.report.check(aPath, xPath, f.out.path)); err != nil {
+	err := a.checkEngine(&f.engine)
+	if err == nil && !a.follower {
+		err = cmp.Or(f.out.check(aPath, xPath), f.engine.report.check(aPath, xPath, f.out.path))
+	}
+	if err == nil && xPath == "-" && f.engine.cluster.wanted() {
+		err = usagef("every process reads X, so it cannot be standard input; give a file")
+	}
+	read, readErr := a.readOptions(&inputFlags{})
+	if err := cmp.Or(err, readErr); err != nil {
 		return err
 	}
 	x, err := dense.Open(ctx, xPath, read)
@@ -69,49 +74,60 @@ func (a *app) spmm(ctx context.Context, f *spmmFlags, aPath, xPath string) error
 		return err
 	}
 	defer data.Close()
-	product, graph := spmm.NewProduct(x, f.Options), cost.GraphOf(data.Info())
-	if err := cmp.Or(checkIndices(aPath, data), product.Check(graph.Vertices)); err != nil {
+	if err := checkIndices(aPath, data); err != nil {
 		return err
 	}
-	program := product.Program()
-	plan, err := singlecube.Plan(graph, on, func(int) upps.Program { return program })
-	if err != nil {
-		return err
-	}
-	y := denseOutput{output: f.out, rows: graph.Vertices[layout.U], vector: x.Vector}
-	if _, y.cols = x.Dims(); f.Transpose {
-		y.rows = graph.Vertices[layout.V]
-	}
-	e, err := a.start(data, fmt.Sprintf("a %d x %d product", y.rows, y.cols), plan, y.disk(a.tempDir))
-	if err != nil {
-		return err
-	}
-	defer e.Close()
-	m := &meter{engine: e}
-	if err := a.multiply(ctx, m, program); err != nil {
-		return err
-	}
-	if err := a.writeDense(ctx, y, func(put func(linalg.Matrix) error) error { return product.Rows(ctx, e, put) }); err != nil {
-		return err
-	}
-	return m.write(&f.engine.report, "spmm", plan, paperEquation{graph.Paper(4 * int64(y.cols)), cost.Paper.Push})
+	return a.multiply(ctx, f, data, x)
 }
 
-// multiply runs a product's steps, measuring the multiplication alone.
-func (a *app) multiply(ctx context.Context, m *meter, program upps.Program) error {
-	a.progress("loading X", "", 0, -1)
-	if err := upps.Run(ctx, m.engine, program.Setup...); err != nil {
+// inLayers has each process read only its own layer of a matrix.
+type inLayers struct{ spmm.Dense }
+
+func (inLayers) ByColumn() bool { return true }
+
+func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset, x *dense.File) error {
+	product, size := spmm.NewProduct(x, f.Options), data.Info().Vertices
+	if f.engine.cluster.wanted() {
+		product = spmm.NewProduct(inLayers{x}, f.Options)
+	}
+	if err := product.Check(size); err != nil {
 		return err
 	}
-	a.progress("multiplying", "", 0, -1)
-	m.mark()
-	start := time.Now()
-	if err := upps.Run(ctx, m.engine, program.Iteration...); err != nil {
-		return err
+	y, program := denseOutput{output: f.out, rows: size[layout.U], vector: x.Vector}, product.Program()
+	if _, y.cols = x.Dims(); f.Transpose {
+		y.rows = size[layout.V]
 	}
-	m.iteration(cf.Iteration{Seconds: time.Since(start).Seconds()})
-	a.notef("multiplied in %.3f s", m.iterations[0].Seconds)
-	return nil
+	w := work{
+		name: fmt.Sprintf("a %d x %d product", y.rows, y.cols), data: data, program: func(int) upps.Program { return program },
+		settings: fmt.Sprintf("spmm columns=%d transpose=%v", y.cols, f.Transpose), disk: y.disk(a.tempDir),
+		paper: equations{elements: y.cols, disk: cost.Paper.Push, network: cost.Network.Push},
+	}
+	return a.on(ctx, &f.engine, w, func(s *session) error {
+		a.progress("multiplying", "", 0, -1)
+		if err := upps.Run(ctx, s, program.Setup...); err != nil {
+			return err
+		}
+		s.beginIteration(ctx)
+		start := time.Now()
+		if err := upps.Run(ctx, s, program.Iteration...); err != nil {
+			return err
+		}
+		s.mark(ctx, 1)
+		s.report.Iterations = []cf.Iteration{{Number: 1, Seconds: time.Since(start).Seconds()}}
+		a.notef("multiplied in %.3f s", s.report.Iterations[0].Seconds)
+
+		rows := func(put func(linalg.Matrix) error) error { return product.Rows(ctx, s, put) }
+		var err error
+		if a.follower {
+			err = rows(nil) // they go to rank 0
+		} else {
+			err = a.writeDense(ctx, y, rows)
+		}
+		if err != nil {
+			return err
+		}
+		return s.writeReport(ctx, &f.engine.report, "spmm")
+	})
 }
 
 // checkIndices makes sure that a dataset's vertices are a matrix's rows and columns.

@@ -17,7 +17,6 @@ import (
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
-	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -51,7 +50,8 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 		Example: `  cube train ratings.csv -o model
   cube train plays.tsv -o model --implicit
   cube train ratings.csv -o model --rank 128 --solver cholesky --report report.json
-  cube train huge.cube -o model --memory 2GiB --temp-dir /scratch`,
+  cube train huge.cube -o model --memory 2GiB --temp-dir /scratch
+  srun cube train huge.cube -o model --cluster --tls certs --checkpoint progress --resume`,
 		Args: arguments("INPUT..."),
 	}
 	flags := cmd.Flags()
@@ -75,6 +75,9 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
 	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
 	optionalFloat(flags, &f.Alpha, "alpha", "`weight` of observed pairs, with --implicit (default 3)")
+	flags.StringVar(&f.Checkpoint, "checkpoint", "", "`folder` to save progress in")
+	flags.IntVar(&f.CheckpointEvery, "checkpoint-every", 0, "iterations between checkpoints (default 1)")
+	flags.BoolVar(&f.Resume, "resume", false, "go on from the checkpoint, if there is one")
 	f.engine.register(flags)
 	f.input.registerBuild(flags)
 	return cmd
@@ -96,8 +99,11 @@ func (f *trainFlags) check(flags *pflag.FlagSet) error {
 }
 
 func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
-	on, err := a.engineOptions(&f.engine)
-	if err := cmp.Or(err, container.CheckTarget(f.Path, formats.Model), f.engine.report.check(append(inputs, f.Path)...)); err != nil {
+	err := a.checkEngine(&f.engine)
+	if err == nil && !a.follower {
+		err = cmp.Or(container.CheckTarget(f.Path, formats.Model), f.engine.report.check(append(inputs, f.Path)...))
+	}
+	if err != nil {
 		return err
 	}
 	data, err := a.load(ctx, &f.input, f.Implicit, inputs)
@@ -105,83 +111,83 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 		return err
 	}
 	defer data.Close()
-	m, err := a.fit(ctx, data, f.Options, on, &f.engine.report)
-	if err != nil {
+	return a.fit(ctx, data, f.Options, &f.engine, func(*cf.Model) error {
+		a.notef("wrote %s", f.Path)
+		return nil
+	})
+}
+
+func (a *app) trainingWork(data *dataset.Dataset, opts cf.Options) work {
+	s := opts.Settings(data.Info())
+	w := work{
+		name: fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank), data: data,
+		program:  func(layers int) upps.Program { return cf.Program(data.Info(), opts, layers) },
+		settings: fmt.Sprintf("%+v checkpoint=%v every=%d resume=%v", s, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume),
+		disk:     budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)},
+		paper:    equations{elements: linalg.Pad(s.Rank), disk: cost.Paper.GD, network: cost.Network.GD},
+	}
+	if s.Algorithm == cf.ALS {
+		w.name += ", solver " + string(s.Solver)
+		w.paper = equations{elements: s.OuterSize(), disk: cost.Paper.ALS, network: cost.Network.ALS}
+	}
+	if s.Biases {
+		w.paper.shared = 1
+	}
+	return w
+}
+
+// chooseSolver settles an open choice: CG, unless Block would move fewer bytes out of core.
+func (a *app) chooseSolver(data *dataset.Dataset, opts cf.Options, f *engineFlags) cf.Solver {
+	switch {
+	case opts.Solver != "" || opts.Settings(data.Info()).Algorithm != cf.ALS:
+		return opts.Solver
+	case f.layers > 1:
+		return cf.Block // whole rows gain nothing from layers
+	case f.cluster.wanted():
+		return cf.CG
+	}
+	whole, err := a.planSingle(f, a.trainingWork(data, opts))
+	if err == nil && !whole.Options.OutOfCore {
+		return cf.CG
+	}
+	opts.Solver = cf.Block
+	if block, blockErr := a.planSingle(f, a.trainingWork(data, opts)); err != nil || blockErr == nil && block.Cost() < whole.Cost() {
+		return cf.Block
+	}
+	return cf.CG
+}
+
+// fit trains, with a progress bar or, off a terminal, a line for each iteration.
+// It hands the model to use, on the process that has it.
+func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags, use func(*cf.Model) error) error {
+	if err := opts.Check(data.Info()); err != nil {
 		return err
 	}
-	m.Close()
-	a.notef("wrote %s", f.Path)
-	return nil
-}
-
-// planTraining settles the layers and, if it is open, the solver: CG unless Block
-// would move fewer bytes.
-func planTraining(data dataset.Info, opts *cf.Options, on singlecube.Options) (singlecube.Forecast, error) {
-	plan := func(opts cf.Options) (singlecube.Forecast, error) {
-		return singlecube.Plan(cost.GraphOf(data), on, func(layers int) upps.Program { return cf.Program(data, opts, layers) })
-	}
-	best, err := plan(*opts)
-	if opts.Solver != "" || opts.Settings(data).Algorithm != cf.ALS {
-		return best, err
-	}
-	// Whole rows gain nothing from layers, so asking for them is asking for Block.
-	layered := on.Layers > 1
-	if err == nil && !best.Options.OutOfCore && !layered {
-		return best, nil
-	}
-	block := *opts
-	block.Solver = cf.Block
-	other, otherErr := plan(block)
-	if err != nil || otherErr == nil && (layered || other.Cost() < best.Cost()) {
-		*opts, best, err = block, other, otherErr
-	}
-	return best, err
-}
-
-// fit plans and trains, with a progress bar or, off a terminal, a line for each iteration.
-func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, on singlecube.Options, report *output) (*cf.Model, error) {
-	if err := opts.Check(data.Info()); err != nil {
-		return nil, err
-	}
-	plan, err := planTraining(data.Info(), &opts, on)
-	if err != nil {
-		return nil, err
-	}
-	s := opts.Settings(data.Info())
-	job := fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank)
-	if s.Solver != "" {
-		job += ", solver " + string(s.Solver)
-	}
-	e, err := a.start(data, job, plan, budget.Disk{Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)})
-	if err != nil {
-		return nil, err
-	}
-	defer e.Close()
-
-	m, start := &meter{engine: e}, time.Now()
-	a.progress("training", "", 0, int64(s.Iterations))
-	opts.OnStart = m.mark
-	opts.OnIteration = func(it cf.Iteration) {
-		m.iteration(it)
-		a.progress("training", fmt.Sprintf("(loss %.6g)", it.Loss), int64(len(m.iterations)), int64(s.Iterations))
-		if !a.terminal {
-			a.notef("iteration %d/%d: loss %.7g, %.3f s", len(m.iterations), s.Iterations, it.Loss, it.Seconds)
+	opts.Solver = a.chooseSolver(data, opts, f)
+	settings := opts.Settings(data.Info())
+	return a.on(ctx, f, a.trainingWork(data, opts), func(s *session) error {
+		start, total := time.Now(), settings.Iterations
+		a.progress("training", "", 0, int64(total))
+		opts.BeforeIteration = func() { s.beginIteration(ctx) }
+		opts.OnIteration = func(it cf.Iteration) {
+			if s.mark(ctx, 1); it.Number > 1 && len(s.report.Iterations) == 0 {
+				a.notef("resumed after iteration %d", it.Number-1)
+			}
+			s.report.Iterations = append(s.report.Iterations, it)
+			a.progress("training", fmt.Sprintf("(loss %.6g)", it.Loss), int64(it.Number), int64(total))
+			if !a.terminal || it.Number == total {
+				a.notef("iteration %d/%d: loss %.7g, %.3f s", it.Number, total, it.Loss, it.Seconds)
+			}
 		}
-	}
-	model, err := cf.Train(ctx, e, opts)
-	if err != nil {
-		return nil, err
-	}
-	a.notef("trained in %.2f s; loss %.7g", time.Since(start).Seconds(), m.iterations[s.Iterations-1].Loss)
-
-	graph := cost.GraphOf(data.Info())
-	paper := paperEquation{graph.Paper(4 * int64(s.OuterSize())), cost.Paper.ALS}
-	if s.Algorithm != cf.ALS {
-		paper = paperEquation{graph.Paper(4 * int64(linalg.Pad(s.Rank))), cost.Paper.GD}
-	}
-	if err := m.write(report, cmp.Or(string(s.Solver), string(s.Algorithm)), plan, paper); err != nil {
-		model.Close()
-		return nil, err
-	}
-	return model, nil
+		model, err := cf.Train(ctx, s.Engine, opts)
+		if model != nil {
+			defer model.Close()
+			a.notef("trained in %.2f s", time.Since(start).Seconds())
+			err = use(model)
+		}
+		if err != nil {
+			return err
+		}
+		return s.writeReport(ctx, &f.report, cmp.Or(string(settings.Solver), string(settings.Algorithm)))
+	})
 }

@@ -8,9 +8,14 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func outOfCoreCommand() *cobra.Command {
+func needsLinux(name string) *cobra.Command {
 	return &cobra.Command{
-		Use: "out-of-core", Short: "Needs Linux",
-		RunE: func(*cobra.Command, []string) error { return errors.New("this benchmark needs Linux's memory cgroups") },
+		Use: name, Short: "Needs Linux",
+		RunE: func(*cobra.Command, []string) error {
+			return errors.New("this benchmark needs Linux's cgroups and namespaces")
+		},
 	}
 }
+
+func outOfCoreCommand() *cobra.Command { return needsLinux("out-of-core") }
+func clusterCommand() *cobra.Command   { return needsLinux("cluster") }

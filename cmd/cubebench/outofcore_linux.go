@@ -6,9 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
-	"os/exec"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -19,38 +16,14 @@ const mib = 1 << 20
 
 // outOfCoreCommand groups the benchmarks that run cube in a memory cgroup.
 func outOfCoreCommand() *cobra.Command {
-	var cube, parent string
 	var shapes []string
-	group := &cobra.Command{Use: "out-of-core", Short: "Run the cube command in a memory cgroup, with a cold cache"}
-	group.PersistentFlags().StringVar(&cube, "cube", "cube", "the command to run")
-	group.PersistentFlags().StringVar(&parent, "dir", "", "`folder` on the disk to use; up to 15 GB (default: the system's temporary one)")
-	add := func(name, short string, run func(context.Context, runner) error) *cobra.Command {
-		cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
-			path, err := exec.LookPath(cube)
-			if err == nil {
-				path, err = filepath.Abs(path)
-			}
-			dir, dirErr := os.MkdirTemp(parent, "cubebench")
-			defer os.RemoveAll(dir)
-			if err := cmp.Or(err, dirErr); err != nil {
-				return err
-			}
-			return run(cmd.Context(), runner{path, dir})
-		}}
-		group.AddCommand(cmd)
-		return cmd
-	}
-	add("train", "Import and train on 10M to 100M ratings at rank 128", func(ctx context.Context, r runner) error {
+	g := newGroup("out-of-core", "Run the cube command in a memory cgroup, with a cold cache")
+	g.add("train", "Import and train on 10M to 100M ratings at rank 128", func(ctx context.Context, r runner) error {
 		return benchTraining(ctx, r, shapes)
 	}).Flags().StringSliceVar(&shapes, "shapes", []string{"dense", "sparse"}, "rating sets, which are scaled up")
-	add("spmm", "Multiply by 1,024 columns for every layer count", benchSpMM)
-	add("outer", "Run the paper's ALS for every layer count", benchOuter)
-	return group
-}
-
-func (r runner) generate(ctx context.Context, spec synth.Ratings, file string) error {
-	_, err := r.run(ctx, 0, fmt.Sprintf("gen ratings --users %d --items %d --edges %d -o %s", spec.Users, spec.Items, spec.Edges, file))
-	return err
+	g.add("spmm", "Multiply by 1,024 columns for every layer count", benchSpMM)
+	g.add("outer", "Run the paper's ALS for every layer count", benchOuter)
+	return g.Command
 }
 
 func gigabytes(n int64) string { return fmt.Sprintf("%.2f", float64(n)/1e9) }
@@ -110,16 +83,8 @@ func benchTraining(ctx context.Context, r runner, shapes []string) (failures err
 // lastFM has the shape of the paper's Last.fm set.
 var lastFM = synth.Ratings{Users: 360_000, Items: 211_000, Edges: 17_500_000}
 
-func (r runner) importLastFM(ctx context.Context) error {
-	if err := r.generate(ctx, lastFM, "a.mtx"); err != nil {
-		return err
-	}
-	_, err := r.run(ctx, 0, "import a.mtx -o a")
-	return err
-}
-
 func benchSpMM(ctx context.Context, r runner) error {
-	if err := r.importLastFM(ctx); err != nil {
+	if err := r.importGenerated(ctx, lastFM, "a"); err != nil {
 		return err
 	}
 	if _, err := r.run(ctx, 0, fmt.Sprintf("gen dense --rows %d --cols 1024 -o x.npy", lastFM.Items)); err != nil {
@@ -129,7 +94,7 @@ func benchSpMM(ctx context.Context, r runner) error {
 }
 
 func benchOuter(ctx context.Context, r runner) error {
-	if err := r.importLastFM(ctx); err != nil {
+	if err := r.importGenerated(ctx, lastFM, "a"); err != nil {
 		return err
 	}
 	return r.sweepLayers(ctx, "train a -o model --solver outer --rank 20 --iters 2")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,8 +13,41 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/spf13/cobra"
+
 	"github.com/cube3d/cube3d/internal/hint"
+	"github.com/cube3d/cube3d/internal/synth"
 )
+
+// group is benchmarks that run the cube command.
+type group struct {
+	*cobra.Command
+	cube, parent string
+}
+
+func newGroup(name, short string) *group {
+	g := &group{Command: &cobra.Command{Use: name, Short: short}}
+	g.PersistentFlags().StringVar(&g.cube, "cube", "cube", "the command to run")
+	g.PersistentFlags().StringVar(&g.parent, "dir", "", "`folder` on the disk to use; up to 15 GB (default: the system's temporary one)")
+	return g
+}
+
+func (g *group) add(name, short string, run func(context.Context, runner) error) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+		path, err := exec.LookPath(g.cube)
+		if err == nil {
+			path, err = filepath.Abs(path)
+		}
+		dir, dirErr := os.MkdirTemp(g.parent, "cubebench")
+		defer os.RemoveAll(dir)
+		if err := cmp.Or(err, dirErr); err != nil {
+			return err
+		}
+		return run(cmd.Context(), runner{path, dir})
+	}}
+	g.AddCommand(cmd)
+	return cmd
+}
 
 // runner runs the cube command in a working folder.
 type runner struct{ cube, dir string }
@@ -25,8 +59,13 @@ type outcome struct {
 
 	Solver       string
 	Layers, Grid int
-	Iterations   []struct{ Seconds, Loss float64 }
-	Traffic      struct {
+	Replication  float64 `json:"replication_factor"`
+	Operations   []struct {
+		Sent    int64 `json:"sent_bytes"`
+		Control int64 `json:"control_bytes"`
+	}
+	Iterations []struct{ Seconds, Loss float64 }
+	Traffic    struct {
 		Measured  int64 `json:"measured_bytes"`
 		Predicted int64 `json:"predicted_bytes"`
 		Paper     int64 `json:"paper_bytes"`
@@ -71,8 +110,27 @@ func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, 
 	if !reports {
 		return o, nil
 	}
+	err = r.readReport(&o)
+	return o, err
+}
+
+func (r runner) readReport(o *outcome) error {
 	text, err := os.ReadFile(filepath.Join(r.dir, "report.json"))
-	return o, errors.Join(err, json.Unmarshal(text, &o))
+	return errors.Join(err, json.Unmarshal(text, o))
+}
+
+func (r runner) generate(ctx context.Context, spec synth.Ratings, file string) error {
+	_, err := r.run(ctx, 0, fmt.Sprintf("gen ratings --users %d --items %d --edges %d -o %s", spec.Users, spec.Items, spec.Edges, file))
+	return err
+}
+
+// importGenerated makes a dataset that is also a matrix.
+func (r runner) importGenerated(ctx context.Context, spec synth.Ratings, name string) error {
+	if err := r.generate(ctx, spec, "generated.mtx"); err != nil {
+		return err
+	}
+	_, err := r.run(ctx, 0, "import generated.mtx -o "+name)
+	return err
 }
 
 func (r runner) evict() {

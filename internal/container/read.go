@@ -3,6 +3,7 @@ package container
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -198,6 +199,12 @@ func (f *File) Save(ctx context.Context, path string) error {
 			return err
 		})
 	})
+}
+
+// Fingerprint stands for the file's contents, through its checksums.
+func (f *File) Fingerprint() string {
+	text, _ := json.Marshal(f.table) // It was decoded from JSON.
+	return fmt.Sprintf("%.8x", sha256.Sum256(text))
 }
 
 // Region is the mapping that the sections lie in.

@@ -60,7 +60,9 @@ func Put[T cast.Number](w *Writer, name string, values []T) {
 // Copy is Put for values that lie in another container. It does not keep them
 // resident.
 func Copy[T cast.Number](w *Writer, name string, from *File, values []T) {
-	w.Section(name)
+	if w.Section(name); w.out == io.Discard {
+		return
+	}
 	err := Walk(w.ctx, from, values, func(part []T) error {
 		_, err := w.Write(cast.Bytes(part))
 		return err
@@ -115,6 +117,8 @@ type Place struct {
 	// Scratch asks for a nameless file in TempDir when there is no Path.
 	Scratch bool
 	TempDir string
+	// Discard keeps nothing: Create only calls fill, and returns no file.
+	Discard bool
 }
 
 // Create has fill write a container, ending with Finish, and opens the result.
@@ -127,6 +131,8 @@ func Create(ctx context.Context, format Format, at Place, fill func(*Writer) err
 	var region mapping.Region
 	var err error
 	switch {
+	case at.Discard:
+		return nil, write(io.Discard)
 	case at.Path != "":
 		if err = CheckTarget(at.Path, format); err == nil {
 			region, err = createAt(at.Path, write)

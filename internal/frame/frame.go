@@ -47,6 +47,8 @@ type Task struct {
 	// Vertex numbers the first vertex, and FarVertex the first row of far views.
 	Vertex, FarVertex int
 	FarRows           int
+	// Vertices and FarVertices number them instead, where they are not consecutive.
+	Vertices, FarVertices []uint32
 	// Offsets has an entry for each vertex and one more. Only differences count.
 	// It is nil when there are no edges, or no vertices.
 	Offsets   []uint64

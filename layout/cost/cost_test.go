@@ -61,3 +61,16 @@ func ExamplePaper() {
 	// L=16 P=4 16.2 GB
 	// L=64 P=2 18.3 GB
 }
+
+// Libimseti on 64 workers, at D = 128.
+func TestSavingOfEquation9(t *testing.T) {
+	flat := cost.Network{Vertices: 304_150, Edges: 17_359_346, ElementBytes: 8, Elements: 128 + 128*128, Layers: 1, Replication: 11.52}
+	layered := flat
+	layered.Layers, layered.Replication = 64, 1
+	if got := 100 * (1 - layered.ALS()/flat.ALS()); math.Abs(got-90.6) > 0.05 {
+		t.Errorf("64 layers save %.2f%%, want 90.6%%", got)
+	}
+	if layered.ALSMemory() >= flat.ALSMemory() || layered.GD() != 2*8*63*layered.Edges {
+		t.Errorf("with no mirrors, memory is %g and GD sends %g", layered.ALSMemory(), layered.GD())
+	}
+}

@@ -1,9 +1,10 @@
-// Package cost says how many bytes an out-of-core job moves to and from disk.
+// Package cost says how many bytes a job moves, to and from disk or over a network.
 //
 // It keeps two figures apart. [Paper] gives the equations of "3-D Partitioning
 // for Large-scale Graph Processing". [Pass] models what package singlecube
 // really moves, which is less: it reads only the far side of a bipartite graph
-// P times, and only the properties that an operation names.
+// P times, and only the properties that an operation names. [Network] and
+// [Layering] are the same pair for package cube.
 package cost
 
 // Paper holds the sizes in the paper's equations.

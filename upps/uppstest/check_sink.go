@@ -1,7 +1,6 @@
 package uppstest
 
 import (
-	"math"
 	"slices"
 
 	"github.com/cube3d/cube3d/layout"
@@ -105,12 +104,10 @@ func (c *check) fusedSink() {
 	c.wantEdges(residual, func(e edge, _ int) float64 { return c.dot(e) - e.value() })
 }
 
-// sinkOnVertices mixes each edge's ends with steps that do not commute. Every
-// vertex must meet its neighbours in rising order.
+// sinkOnVertices changes both ends of every edge. An engine may choose the order,
+// but must lose no update.
 func (c *check) sinkOnVertices() {
-	step := func(u, v, value float64) (float64, float64) {
-		return math.Mod(3*u+v+value, 101), math.Mod(u-2*v, 103)
-	}
+	step := func(u, v, value float64) (float64, float64) { return u + value, v - 2*value }
 	err := c.engine.Sink(c.Context(), upps.Op{
 		FarWrites: vars{c.x},
 		Gather: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{c.x}, Run: func(b *upps.Batch) {
@@ -133,7 +130,7 @@ func (c *check) sinkOnVertices() {
 	for _, side := range sides {
 		want[side] = c.table(side, size, func(i, k int) float64 { return c.start(side, i, k) })
 	}
-	for _, e := range slices.SortedFunc(slices.Values(c.edges), func(a, b edge) int { return slices.Compare(a[:], b[:]) }) {
+	for _, e := range c.edges {
 		u, v := want[layout.U][e[0]], want[layout.V][e[1]]
 		for k := range size {
 			u[k], v[k] = step(u[k], v[k], e.value())

@@ -76,7 +76,8 @@ func (c *check) vertexCombiner() {
 	}
 }
 
-// failures checks that broken operations are refused, and do the engine no harm.
+// failures checks that broken operations are refused without harm, and that a
+// kernel's failure comes back as an error.
 func (c *check) failures() {
 	nothing := func(*upps.Batch) {}
 	shared, onEdges := upps.VertexProp[float64]("s", upps.Shared(1)), upps.EdgeProp[float64]("e", upps.Shared(1))
@@ -99,21 +100,29 @@ func (c *check) failures() {
 		"layered differently": {e.Sink, upps.Op{Far: vars{c.x}, Gather: stage(vars{other}, nil)}},
 		"at least 1":          {e.Sink, upps.Op{Gather: stage(vars{upps.EdgeProp[int8]("z", upps.Layered(0))}, nil)}},
 	}
-	if len(c.edges) > 0 {
-		refusals["list it"] = refusal{e.UpdateVertex, upps.Op{Apply: upps.Stage{Run: func(b *upps.Batch) { c.x.In(b) }}}}
-		refusals["Op.Far"] = refusal{e.Push, upps.Op{Gather: upps.Stage{Run: func(b *upps.Batch) { c.x.Far(b) }}}}
-		refusals["gave up"] = refusal{e.Sink, upps.Op{Gather: upps.Stage{Run: func(b *upps.Batch) { b.Fail(errors.New("gave up")) }}}}
-		refusals["oops"] = refusal{e.Pull, upps.Op{Gather: upps.Stage{Run: func(*upps.Batch) { panic("oops") }}}}
-	}
-	for want, r := range refusals {
+	refuse := func(want string, r refusal) {
 		if err := r.call(c.Context(), r.op); err == nil || !strings.Contains(err.Error(), want) {
 			c.Errorf("got %v, want %q", err, want)
 		}
 	}
+	for want, r := range refusals {
+		refuse(want, r)
+	}
+	c.wantVertices(c.x, layout.V, c.table(layout.V, size, func(i, k int) float64 { return c.start(layout.V, i, k) }))
+
 	cancelled, cancel := context.WithCancel(c.Context())
 	cancel()
 	if err := e.UpdateVertex(cancelled, upps.Op{Apply: stage(nil, nil)}); !errors.Is(err, context.Canceled) {
 		c.Errorf("a cancelled operation returned %v", err)
 	}
-	c.wantVertices(c.x, layout.V, c.table(layout.V, size, func(i, k int) float64 { return c.start(layout.V, i, k) }))
+	for want, kernel := range map[string]func(*upps.Batch){
+		"list it": func(b *upps.Batch) { c.x.In(b) },
+		"Op.Far":  func(b *upps.Batch) { c.x.Far(b) },
+		"gave up": func(b *upps.Batch) { b.Fail(errors.New("gave up")) },
+		"oops":    func(*upps.Batch) { panic("oops") },
+	} {
+		if len(c.edges) == 1 {
+			refuse(want, refusal{c.another().Pull, upps.Op{Sums: make([]float64, 1), Gather: upps.Stage{Run: kernel}}})
+		}
+	}
 }

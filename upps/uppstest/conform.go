@@ -37,6 +37,7 @@ func Conform(t *testing.T, open func(t *testing.T, d *dataset.Dataset, layers in
 			for _, c := range checks {
 				t.Run(fmt.Sprintf("%s/L=%d/%s", g.name, layers, c.name), func(t *testing.T) {
 					state := &check{T: t, graph: g, engine: open(t, d, layers), x: upps.VertexProp[float64]("x", vector)}
+					state.another = func() upps.Engine { return open(t, d, layers) }
 					must(t, state.engine.UpdateVertex(t.Context(), state.fill()))
 					c.run(state)
 				})
@@ -55,8 +56,9 @@ type vars = []upps.Var
 type check struct {
 	*testing.T
 	graph
-	engine upps.Engine
-	x      upps.Prop[float64]
+	engine  upps.Engine
+	another func() upps.Engine
+	x       upps.Prop[float64]
 }
 
 var sides = []layout.Side{layout.U, layout.V}

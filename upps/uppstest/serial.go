@@ -53,6 +53,8 @@ type place struct {
 func (s *serial) Dataset() *dataset.Dataset { return s.data }
 func (s *serial) Layers() int               { return s.layers }
 
+func (s *serial) Rank() int { return 0 }
+
 func (s *serial) Drop(props ...upps.Var) {
 	for _, v := range props {
 		s.drop(frame.SpecOf(v))

@@ -1,0 +1,132 @@
+package cf
+
+// A checkpoint holds the parameters as training keeps them, by vertex. It says
+// nothing of layers, parts or the engine, so any of those may change on resuming.
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+type checkpointMeta struct {
+	Dataset   string   `json:"dataset"`
+	Settings  Settings `json:"settings"`
+	Iteration int      `json:"iteration"`
+}
+
+// checkpoint is one that is being resumed.
+type checkpoint struct {
+	file            *container.File
+	iteration       int
+	factors, biases [2][]float32
+}
+
+func checkpointPath(dir string) string { return filepath.Join(dir, "checkpoint") }
+
+// biasWidth is the number of columns of the bias property.
+func (p *problem) biasWidth() int {
+	if p.Algorithm == SGD {
+		return linalg.LearnerSize
+	}
+	return 1
+}
+
+// checkCheckpointDir makes the folder, so that a bad one is found before any work.
+func checkCheckpointDir(dir string) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return fmt.Errorf("%w; choose another folder with --checkpoint", err)
+	}
+	return container.CheckTarget(checkpointPath(dir), formats.Checkpoint)
+}
+
+func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string, iteration int) error {
+	at := container.Place{Path: checkpointPath(dir), Discard: e.Rank() != 0}
+	f, err := container.Create(ctx, formats.Checkpoint, at, func(w *container.Writer) error {
+		for _, side := range []layout.Side{Users, Items} {
+			if err := p.writeParameters(ctx, e, w, side, p.biasWidth(), 1); err != nil {
+				return err
+			}
+		}
+		return container.Finish(w, checkpointMeta{container.FileOf(p.data).Fingerprint(), p.Settings, iteration})
+	})
+	if f != nil {
+		f.Close()
+	}
+	return err
+}
+
+// openCheckpoint returns nil if there is none yet.
+func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, error) {
+	path := checkpointPath(dir)
+	f, err := container.Open(ctx, path, formats.Checkpoint)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	meta := container.Meta[checkpointMeta](f)
+	c, theirs := &checkpoint{file: f, iteration: meta.Iteration}, meta.Settings
+	// Solvers share their parameters, and a job may be asked to go on for longer.
+	theirs.Solver, theirs.Iterations = p.Solver, p.Iterations
+	switch {
+	case meta.Dataset != container.FileOf(p.data).Fingerprint():
+		err = fmt.Errorf("%s is of another dataset; give the same input, or leave out --resume", path)
+	case theirs != p.Settings:
+		err = fmt.Errorf("%s has the settings %+v; give the same ones, or leave out --resume", path, meta.Settings)
+	case c.iteration < 0 || c.iteration > p.Iterations:
+		err = fmt.Errorf("%s is from iteration %d; ask for at least so many, or leave out --resume", path, c.iteration)
+	}
+	for side, n := range p.info.Vertices {
+		c.factors[side] = container.Get[float32](f, sidePrefix[side]+"factors", int64(n)*int64(p.Rank))
+		c.biases[side] = container.Get[float32](f, sidePrefix[side]+"biases", int64(n)*int64(p.biasWidth()))
+	}
+	if err = cmp.Or(err, f.Err()); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+// agree makes sure that all processes found the same checkpoint, or all none.
+func agree(iteration int) upps.Step {
+	op := upps.Op{Name: "resume", Sums: make([]float64, 2), Apply: upps.Stage{Run: func(b *upps.Batch) {
+		b.Sums()[0] += float64(b.Len())
+		b.Sums()[1] += float64(b.Len() * iteration)
+	}}}
+	return upps.Step{Kind: upps.UpdateVertex, Op: op, Then: func() error {
+		if op.Sums[1] != op.Sums[0]*float64(iteration) {
+			return errors.New("the processes found different checkpoints; put --checkpoint in a folder that they all see")
+		}
+		return nil
+	}}
+}
+
+// restore takes the place of start.
+func (p *problem) restore(c *checkpoint) upps.Step {
+	fill := func(b *upps.Batch, rows upps.Rows[float32], saved []float32, cols int) {
+		in := mapping.NewWindow(c.file.Region(), saved, sortedStep)
+		clear(rows.Data)
+		for i := range b.Len() {
+			copy(rows.Row(i), in.Slice(b.Vertex(i)*cols, (b.Vertex(i)+1)*cols))
+		}
+	}
+	return upps.Step{Kind: upps.UpdateVertex, Op: upps.Op{Name: "restore", Apply: upps.Stage{
+		Writes: vars{p.factors, p.bias},
+		Run: func(b *upps.Batch) {
+			fill(b, p.factors.In(b), c.factors[b.Side()], p.Rank)
+			fill(b, p.bias.In(b), c.biases[b.Side()], p.biasWidth())
+		},
+	}}}
+}

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/cube3d/cube3d/cube"
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/certs"
+	"github.com/cube3d/cube3d/internal/launch"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/partition"
+)
+
+type clusterFlags struct {
+	cube.Options
+	launched bool
+	rank     int
+	flags    *pflag.FlagSet
+}
+
+func (f *clusterFlags) register(flags *pflag.FlagSet) {
+	f.flags = flags
+	flags.IntVar(&f.Workers, "workers", 0, "run as this many local processes")
+	flags.BoolVar(&f.launched, "cluster", false, "this process is one rank, started by srun, mpirun, torchrun or an Indexed Job")
+	flags.StringVar(&f.Partitioner, "partitioner", "auto", "how processes share the edges: "+strings.Join(partition.Names(), ", "))
+	flags.IntVar(&f.rank, "cluster-rank", 0, "this process's rank, from 0 (default: the launcher's)")
+	flags.IntVar(&f.Size, "cluster-size", 0, "number of ranks (default: the launcher's)")
+	flags.StringVar(&f.Coordinator, "coordinator", "", "`host:port` at which rank 0 listens (default: the launcher's)")
+	flags.StringVar(&f.Job, "job", "", "`name` that all ranks of this job share (default: the launcher's)")
+	flags.StringVar(&f.TLS, "tls", "", "`folder` made by \"cube certs\"; needed off loopback")
+	flags.BoolVar(&f.Insecure, "insecure", false, "send plain traffic off loopback, and accept any peer")
+	flags.DurationVar(&f.JoinTimeout, "join-timeout", 2*time.Minute, "how long to wait for the other ranks")
+}
+
+func (f *clusterFlags) wanted() bool { return f.launched || f.Workers > 0 }
+
+// checkCluster refuses, before any input is read, what could not work. Every rank
+// but 0 becomes a follower, which writes no files and prints only errors.
+func (a *app) checkCluster(f *clusterFlags, layers int) error {
+	if f.flags.Changed("cluster-rank") {
+		f.Rank = &f.rank
+	}
+	switch {
+	case !slices.Contains(partition.Names(), f.Partitioner):
+		return usagef("unknown partitioner %q; use one of %s", f.Partitioner, strings.Join(partition.Names(), ", "))
+	case f.flags.Changed("workers") && f.Workers < 1:
+		return positive("workers", f.Workers)
+	case f.launched && f.Workers > 0:
+		return usagef("--workers starts its own processes; leave it out, or leave out --cluster")
+	case !f.launched && (f.Rank != nil || f.Size != 0 || f.Coordinator != ""):
+		return usagef("--cluster-rank, --cluster-size and --coordinator need --cluster")
+	case !f.wanted():
+		return nil
+	}
+	f.Layers, f.Threads = layers, a.threads
+	rank, err := f.Check()
+	a.follower = rank != 0
+	a.quiet = a.quiet || a.follower
+	return usage(err)
+}
+
+// sharedInput returns what a process should read: for a local worker, the dataset
+// that its parent has already made.
+func sharedInput(paths []string) []string {
+	if path := launch.InheritedDataset(); path != "" {
+		if _, err := os.Stat(path); err == nil {
+			return []string{path}
+		}
+	}
+	return paths
+}
+
+func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session, error) {
+	opts := f.cluster.Options
+	if opts.Program, opts.Settings = w.program, w.settings; a.memoryGiven {
+		opts.Memory = a.memory
+	}
+	if !a.follower {
+		if err := w.disk.Check(); err != nil {
+			return nil, err
+		}
+	}
+	a.progress("joining", "", 0, -1)
+	e, err := cube.Open(ctx, w.data, opts)
+	if err != nil {
+		return nil, err
+	}
+	s := &session{Engine: e, report: report{
+		Engine: "cube", Layers: e.Layers(), Grid: 1, Workers: e.Size(), Partitioner: e.Partitioner(),
+		ReplicationFactor: e.Replication(), MemoryBytes: a.memory,
+	}}
+	s.end = func(err error) error {
+		e.Abort(err)
+		return cmp.Or(err, e.Close())
+	}
+	plan, err := e.Forecast(w.program(e.Layers()))
+	if err != nil {
+		return nil, s.end(err)
+	}
+	s.first, s.later = plan.First, plan.Later
+	a.notef("%s; %d processes, layers %d, %s with replication %.2f; sending %s an iteration",
+		w.name, e.Size(), e.Layers(), e.Partitioner(), e.Replication(), budget.Format(plan.First))
+	sizes := cost.GraphOf(w.data.Info()).Paper(0)
+	s.report.Traffic.Paper = int64(0.5 + w.paper.network(cost.Network{
+		Vertices: float64(sizes.Vertices), Edges: float64(sizes.Edges), Layers: e.Layers(), Replication: e.Replication(),
+		ElementBytes: 4, Elements: float64(w.paper.elements + w.paper.shared*e.Layers()),
+	}))
+	s.operations = func(ctx context.Context) (all []operation, _ error) {
+		usage, err := e.Usage(ctx)
+		for _, u := range usage {
+			all = append(all, operation{Name: u.Operation, Calls: u.Calls, Seconds: u.Seconds, Sent: u.Sent, Control: u.Control})
+		}
+		return all, err
+	}
+	return s, nil
+}
+
+func (a *app) certsCommand() *cobra.Command {
+	var dir string
+	var days int
+	cmd := &cobra.Command{
+		Use:   "certs -o DIR",
+		Short: "Make the certificates with which a cluster's processes know each other",
+		Long: `Make the certificates with which a cluster's processes know each other.
+
+Give every rank a copy of the folder, with --tls. Whoever has it can join your jobs.`,
+		Example: "  cube certs -o ~/.cube-tls",
+		Args:    arguments(),
+		RunE: a.action(func(context.Context, []string) error {
+			if dir == "" || days < 1 || days > 36500 {
+				return usagef("name a folder with -o, and give --days from 1 to 36500")
+			}
+			err := certs.Create(dir, time.Duration(days)*24*time.Hour)
+			if err == nil {
+				a.notef("wrote %s", dir)
+			}
+			return err
+		}),
+	}
+	cmd.Flags().StringVarP(&dir, "output", "o", "", "`folder` to write to")
+	cmd.Flags().IntVar(&days, "days", 365, "how long the certificates last")
+	return cmd
+}

@@ -1,0 +1,178 @@
+package cube
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
+)
+
+// form is one of the two ways in which the processes are arranged. With one
+// layer, only flat is used.
+type form int
+
+const (
+	flat    form = iota // one layer of N parts
+	layered             // L layers of N/L parts
+)
+
+// domain is what a variable has rows for: a side's vertices, or the edges. A
+// graph that is not bipartite has only the first side.
+type domain int
+
+const (
+	onEdges domain = 2
+	domains        = 3
+)
+
+// arrangement is this process's part of the graph in one form. Rank r is part
+// r/layers of layer r%layers.
+type arrangement struct {
+	layers, layer int
+	parts, part   int
+	replicas      [2]*partition.Replicas // by side; the same one twice unless bipartite
+	// edges are by the replica on each side. Properties travel in the first order.
+	edges [2]dataset.Adjacency
+	// byTarget gives each edge's place in the second order.
+	byTarget []uint32
+	// members lists, for each of the part's layers, the masters and edges that the
+	// process in that layer has when flat, in an order that both forms agree on.
+	members [domains][][]uint32
+	// mostSplit is the most replicas that any part has of vertices with mirrors.
+	mostSplit int
+	// pairs has a bit for each step that a Sink which writes both ends needs.
+	pairs []uint32
+	mem   mapping.Arena
+}
+
+func (a *arrangement) rankOfPart(part int) int   { return part*a.layers + a.layer }
+func (a *arrangement) rankOfLayer(layer int) int { return a.part*a.layers + layer }
+
+// others lists the other parts, starting after this one. All parts then turn to
+// different peers at once.
+func (a *arrangement) others(step int) []int {
+	parts := make([]int, a.parts-1)
+	for i := range parts {
+		parts[i] = (a.part + step*(i+1) + a.parts) % a.parts
+	}
+	return parts
+}
+
+func (a *arrangement) rows(d domain) int {
+	if d == onEdges {
+		return len(a.byTarget)
+	}
+	return len(a.replicas[d].Vertices)
+}
+
+// An edge travels as three words: its source, its target and its value's bits.
+const edgeWords = 3
+
+// arrange builds one form from the edges that each of the part's layers has when flat.
+func (e *Engine) arrange(layers int, shares [][]uint32) (*arrangement, error) {
+	a := &arrangement{layers: layers, layer: e.Rank() % layers, parts: e.Size() / layers, part: e.Rank() / layers}
+	var index [2][]uint32
+	for _, side := range []layout.Side{layout.U, layout.V} {
+		if e.planner.domainOf(side) != domain(side) {
+			a.replicas[side], index[side] = a.replicas[layout.U], index[layout.U]
+			continue
+		}
+		var err error
+		if index[side], err = e.layReplicas(a, side, shares); err != nil {
+			return a, err
+		}
+	}
+	return a, a.sortEdges(shares, index)
+}
+
+// layReplicas lays out one domain of vertices, and returns each one's replica.
+func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32) (index []uint32, err error) {
+	count := e.data.Info().Vertices[side]
+	roles := make([]partition.Roles, count)
+	for _, end := range []layout.Side{layout.U, layout.V} {
+		for _, words := range shares {
+			for at := int(end); at < len(words) && e.planner.domainOf(end) == domain(side); at += edgeWords {
+				roles[words[at]] |= partition.RoleOf(end)
+			}
+		}
+	}
+	master := func(v uint32) int { return e.partitioner.Master(side, v) / a.layers }
+	mirrors, asked := partition.Mirrors(a.part, a.parts, roles, master), make([][4][]uint32, a.parts)
+	for zone := 1; zone < len(asked[0]); zone++ {
+		in, err := e.allToAll(a.parts, a.rankOfPart, int64(count), func(q int) []uint32 { return mirrors[q][zone] })
+		if err != nil {
+			return nil, err
+		}
+		for q, list := range in {
+			asked[q][zone] = list
+		}
+	}
+	index = make([]uint32, count)
+	if a.replicas[side], err = partition.Lay(a.part, master, mirrors, asked, index); err != nil {
+		return nil, err
+	}
+	members := make([][]uint32, a.layers)
+	for v, replica := range index {
+		if rank := e.partitioner.Master(side, uint32(v)); rank/a.layers == a.part {
+			members[rank%a.layers] = append(members[rank%a.layers], replica)
+		}
+	}
+	a.members[side] = members
+	return index, nil
+}
+
+// sortEdges groups the edges by each end's replica.
+func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32) error {
+	total := 0
+	for _, words := range shares {
+		total += len(words) / edgeWords
+	}
+	if total > math.MaxUint32 {
+		return fmt.Errorf("one part has %d edges, and the limit is %d; use more processes or fewer layers", total, uint32(math.MaxUint32))
+	}
+	var next [2][]uint64
+	for side := range a.edges {
+		rows := len(a.replicas[side].Vertices)
+		a.edges[side] = dataset.Adjacency{
+			Offsets:   mapping.Make[uint64](&a.mem, rows+2),
+			Neighbors: mapping.Make[uint32](&a.mem, total), Values: mapping.Make[float32](&a.mem, total),
+		}
+	}
+	a.byTarget = mapping.Make[uint32](&a.mem, total)
+	places := mapping.Make[uint32](&a.mem, total)
+	if a.mem.Err() != nil {
+		return a.mem.Err()
+	}
+	// Counting two places on leaves, after the sums, a cursor that ends as the offsets.
+	for side := range a.edges {
+		offsets := a.edges[side].Offsets
+		for _, words := range shares {
+			for at := side; at < len(words); at += edgeWords {
+				offsets[int(index[side][words[at]])+2]++
+			}
+		}
+		for i := 2; i < len(offsets); i++ {
+			offsets[i] += offsets[i-1]
+		}
+		next[side], a.edges[side].Offsets = offsets[1:], offsets[:len(offsets)-1]
+	}
+	for _, words := range shares {
+		list := places[:len(words)/edgeWords]
+		for k := range list {
+			ends := [2]uint32{index[0][words[edgeWords*k]], index[1][words[edgeWords*k+1]]}
+			var at [2]uint64
+			for side, row := range ends {
+				at[side] = next[side][row]
+				next[side][row]++
+				a.edges[side].Neighbors[at[side]] = ends[1-side]
+				a.edges[side].Values[at[side]] = math.Float32frombits(words[edgeWords*k+2])
+			}
+			list[k], a.byTarget[at[0]] = uint32(at[0]), uint32(at[1])
+		}
+		a.members[onEdges], places = append(a.members[onEdges], list), places[len(list):]
+	}
+	return nil
+}

@@ -1,0 +1,187 @@
+package cube
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/launch"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/mesh"
+	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
+	"github.com/cube3d/cube3d/upps"
+)
+
+type operations = engine.Operations
+
+// Engine implements upps.Engine for one process of a job. All processes must
+// call its operations, and Usage, in the same order.
+type Engine struct {
+	operations
+	data        *dataset.Dataset
+	partitioner partition.Partitioner
+	planner     *planner
+	mesh        *mesh.Mesh
+	local       *launch.Workers
+	threads     int
+
+	views   [2]*arrangement // by form
+	tables  map[place]*table
+	workers []*worker
+	// temps holds the temporaries of one batch of split vertices.
+	temps mapping.Region
+	spare []byte // a chunk
+
+	usage   []Usage
+	current *Usage
+}
+
+var _ upps.Engine = (*Engine)(nil)
+
+// Dataset implements upps.Engine.
+func (e *Engine) Dataset() *dataset.Dataset { return e.data }
+
+// Layers implements upps.Engine.
+func (e *Engine) Layers() int { return e.planner.layers }
+
+// Rank implements upps.Engine.
+func (e *Engine) Rank() int { return e.mesh.Rank }
+
+// Size is the number of processes.
+func (e *Engine) Size() int { return e.mesh.Size }
+
+// Partitioner names the partitioner in use.
+func (e *Engine) Partitioner() string { return e.partitioner.Name() }
+
+// Replication is λ: the replicas that a vertex has, on average, in one layer.
+func (e *Engine) Replication() float64 { return e.planner.replication() }
+
+// Usage is what all the calls of one operation have taken.
+type Usage struct {
+	// Operation is the method and the Op's name, as in "Push cg".
+	Operation string
+	Calls     int
+	// Seconds is this process's time.
+	Seconds float64
+	// Sent counts the bytes of vertices and edges that all processes sent, and
+	// Control those of global sums.
+	Sent, Control int64
+}
+
+// Usage lists the operations so far, in order of first use. It waits for all
+// processes, to add up their counts.
+func (e *Engine) Usage(ctx context.Context) ([]Usage, error) {
+	all := slices.Clone(e.usage)
+	var counts []float64
+	for _, u := range all {
+		counts = append(counts, float64(u.Sent), float64(u.Control))
+	}
+	e.current = &Usage{}
+	err := e.guard(ctx, func() error { return e.sumOverRanks(counts) })
+	for i := range all {
+		all[i].Sent, all[i].Control = int64(counts[2*i]), int64(counts[2*i+1])
+	}
+	return all, err
+}
+
+// account charges what follows to an operation, until its result is called.
+func (e *Engine) account(name string) func() {
+	at := slices.IndexFunc(e.usage, func(u Usage) bool { return u.Operation == name })
+	if at < 0 {
+		at, e.usage = len(e.usage), append(e.usage, Usage{Operation: name})
+	}
+	e.current = &e.usage[at]
+	start := time.Now()
+	return func() {
+		e.usage[at].Calls++
+		e.usage[at].Seconds += time.Since(start).Seconds()
+	}
+}
+
+// guard runs a step that all ranks take together. If it fails or is cancelled
+// here, it fails everywhere.
+func (e *Engine) guard(ctx context.Context, step func() error) error {
+	defer context.AfterFunc(ctx, func() { _ = e.mesh.Fail(context.Cause(ctx)) })()
+	err := cmp.Or(context.Cause(ctx), context.Cause(e.mesh.Context()))
+	if err == nil {
+		err = parallel.Guard(step)
+	}
+	if err != nil {
+		_ = e.mesh.Fail(err) // Flush returns the first cause.
+	}
+	if first := e.mesh.Flush(); first != nil {
+		return cmp.Or(context.Cause(ctx), first)
+	}
+	return nil
+}
+
+func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
+	defer e.account(plan.Method + " " + plan.Name)()
+	defer e.Drop(plan.Acc...)
+	return e.guard(ctx, func() error {
+		sums := make([]float64, len(plan.Sums))
+		for _, s := range e.planner.schedule(plan) {
+			e.runStage(s, sums)
+		}
+		err := e.sumOverRanks(sums)
+		for k, v := range sums {
+			plan.Sums[k] += v
+		}
+		return err
+	})
+}
+
+// Drop implements upps.Engine.
+func (e *Engine) Drop(props ...upps.Var) {
+	for _, v := range props {
+		spec := frame.SpecOf(v)
+		e.planner.drop(spec)
+		for at, t := range e.tables {
+			if at.spec == spec {
+				t.close()
+				delete(e.tables, at)
+			}
+		}
+	}
+}
+
+// Abort ends the job on all processes, because of something that went wrong on
+// this one outside the engine. It does nothing if err is nil.
+func (e *Engine) Abort(err error) {
+	if err != nil {
+		_ = e.mesh.Fail(err) // Close returns it.
+	}
+}
+
+// Close waits for the other processes to finish, and frees everything but the
+// dataset. It returns the job's failure, if there was one.
+func (e *Engine) Close() (err error) {
+	grace := time.Duration(0)
+	if e.mesh != nil {
+		if err = e.mesh.Close(); err == nil {
+			grace = time.Hour // a worker's program may have more to do
+		}
+	}
+	if e.local != nil {
+		e.local.Stop(grace)
+	}
+	for _, t := range e.tables {
+		t.close()
+	}
+	clear(e.tables)
+	for _, w := range e.workers {
+		w.Close()
+	}
+	for _, a := range e.views {
+		if a != nil {
+			a.mem.Close()
+		}
+	}
+	e.temps.Close()
+	return err
+}

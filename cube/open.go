@@ -1,0 +1,206 @@
+package cube
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cube3d/cube3d/internal/certs"
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/launch"
+	"github.com/cube3d/cube3d/internal/mesh"
+	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// Options configures an engine. The zero value joins the job of whatever
+// launcher started this process.
+type Options struct {
+	// Workers, if set, needs no launcher: Open runs this program again, with the
+	// same arguments, until there are so many processes on loopback. The copies'
+	// standard streams are not connected.
+	Workers int
+	// Rank, Size and Coordinator, the host:port at which rank 0 listens, override
+	// what the launcher says.
+	Rank        *int
+	Size        int
+	Coordinator string
+	// Listener, if set, is where this rank accepts the others. Open takes it over.
+	Listener net.Listener
+
+	// TLS is a folder of certificates made by "cube certs". Off loopback it is
+	// required, unless Insecure is set.
+	TLS      string
+	Insecure bool
+	// Job and Settings must be the same on all ranks. Job defaults to the launcher's.
+	Job, Settings string
+	// JoinTimeout is how long to wait for the other ranks; by default 2 minutes.
+	// Silence is how long one may then go unheard; by default 15 seconds.
+	JoinTimeout, Silence time.Duration
+
+	// Layers is L, which must divide the number of processes. The default is the
+	// count that sends the fewest bytes for Program, or 1 if there is none.
+	Layers  int
+	Program func(layers int) upps.Program
+	// Partitioner is a name that partition.New accepts.
+	Partitioner string
+	// Memory is each process's budget, in bytes. All data stays in memory, so Open
+	// refuses a Program that it expects to need more. The default is what is available.
+	Memory int64
+	// Threads is for each process. The default shares the cores among local workers.
+	Threads int
+}
+
+const (
+	// protocol changes whenever the messages do.
+	protocol = "1"
+	// maxWorkers keeps a slip of the keyboard from exhausting a machine.
+	maxWorkers = 256
+)
+
+func version() string {
+	if build, ok := debug.ReadBuildInfo(); ok {
+		return protocol + " " + build.Main.Version
+	}
+	return protocol
+}
+
+// Open joins the job, and loads this process's share of d. Every process must
+// have the same dataset, which must stay open until the engine is closed.
+func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
+	e := &Engine{data: d, tables: map[place]*table{}}
+	e.operations = engine.NewOperations(d.Info().Bipartite, e.run)
+	err := e.join(ctx, opts)
+	if err == nil {
+		err = e.guard(ctx, e.load)
+	}
+	if err != nil {
+		if opts.Listener != nil {
+			_ = opts.Listener.Close() // It may be closed already.
+		}
+		_ = e.Close() // It can only repeat err.
+		return nil, err
+	}
+	return e, nil
+}
+
+func (e *Engine) join(ctx context.Context, opts Options) error {
+	at, err := opts.checkedPlace()
+	if err != nil {
+		return err
+	}
+	sharing := max(opts.Workers, 1) // processes on this machine
+	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/sharing, 1))
+	if e.partitioner, err = partition.New(opts.Partitioner, e.data, at.Size); err != nil {
+		return err
+	}
+	if e.planner, err = choose(e.data, e.partitioner, at.Size, sharing, opts); err != nil {
+		return err
+	}
+	config := mesh.Config{
+		Rank: at.Rank, Size: at.Size, Token: at.Token,
+		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute), Silence: cmp.Or(opts.Silence, 15*time.Second),
+		Identity: mesh.Identity{
+			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(),
+			Settings: fmt.Sprintf("%s layers=%d partitioner=%s", opts.Settings, e.planner.layers, e.partitioner.Name()),
+		},
+	}
+	if opts.TLS != "" {
+		if config.TLS, err = certs.Load(opts.TLS); err != nil {
+			return err
+		}
+	}
+	if config.Listener, err = opts.listen(at); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	if config.Coordinator = at.Coordinator; opts.Workers > 0 && at.Rank == 0 {
+		at.Coordinator = config.Listener.Addr().String()
+		if e.local, err = launch.Start(at, container.FileOf(e.data).Region().File, cancel); err != nil {
+			return errors.Join(err, config.Listener.Close())
+		}
+	}
+	e.mesh, err = mesh.Join(ctx, config)
+	return err
+}
+
+// Check reports options that could not work, without connecting to anything. It
+// returns the rank that this process would have.
+func (o Options) Check() (rank int, err error) {
+	at, err := o.checkedPlace()
+	return at.Rank, err
+}
+
+func (o Options) checkedPlace() (launch.Place, error) {
+	at, err := o.place()
+	switch {
+	case err != nil:
+	case !loopback(at) && o.TLS == "" && !o.Insecure:
+		err = fmt.Errorf(`%s is not loopback, so traffic must be protected; pass --tls with a folder from "cube certs", or --insecure`, at.Coordinator)
+	case o.Layers != 0 && !slices.Contains(divisors(at.Size), o.Layers):
+		err = fmt.Errorf("%d layers do not divide %d processes; use one of %s", o.Layers, at.Size,
+			strings.ReplaceAll(strings.Trim(fmt.Sprint(divisors(at.Size)), "[]"), " ", ", "))
+	}
+	return at, err
+}
+
+func divisors(n int) (all []int) {
+	for d := 1; d <= n; d++ {
+		if n%d == 0 {
+			all = append(all, d)
+		}
+	}
+	return all
+}
+
+// place works out which rank this process is.
+func (o Options) place() (launch.Place, error) {
+	at := launch.Place{Rank: *cmp.Or(o.Rank, new(-1)), Size: o.Size, Coordinator: o.Coordinator, Job: o.Job}
+	switch {
+	case o.Workers < 0 || o.Workers > maxWorkers || o.Threads < 0:
+		return at, fmt.Errorf("there cannot be %d workers of %d threads; use 1 to %d workers", o.Workers, o.Threads, maxWorkers)
+	case o.Workers == 0:
+		return launch.Find(at, os.Getenv)
+	case launch.IsWorker():
+		launch.FollowParent()
+		return launch.Find(launch.Place{Rank: -1, Job: o.Job}, os.Getenv)
+	}
+	return launch.Place{Size: o.Workers, Coordinator: "127.0.0.1:0", Job: o.Job, Token: rand.Text()}, nil
+}
+
+// loopback accepts only the literal forms. A host's own name may mean loopback
+// there and something else to the others.
+func loopback(at launch.Place) bool {
+	host, _, _ := net.SplitHostPort(at.Coordinator)
+	return host == "localhost" || net.ParseIP(host).IsLoopback()
+}
+
+func (o Options) listen(at launch.Place) (net.Listener, error) {
+	host, port, _ := net.SplitHostPort(at.Coordinator)
+	if at.Rank != 0 {
+		port = "0"
+	}
+	if !loopback(at) {
+		host = ""
+	}
+	if o.Listener != nil {
+		return o.Listener, nil
+	}
+	l, err := net.Listen("tcp", net.JoinHostPort(host, port))
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose another port with --coordinator", err)
+	}
+	return l, nil
+}
