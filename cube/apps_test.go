@@ -151,6 +151,15 @@ func TestTrafficIsAsForecastAndWithinThePaper(t *testing.T) {
 	})
 }
 
+// The normal matrices of 150 split items would take 2.5 MB; 400 users take 0.1.
+func TestASolverBringsEdgesHome(t *testing.T) {
+	d, _ := ratings(t)
+	f, err := open(t, d, 2, cube.Options{})[0].Forecast(cf.Program(d.Info(), cf.Options{Solver: cf.Cholesky}, 1))
+	if must(t, err); f.Later > (users+items)*65*4 {
+		t.Errorf("an iteration sends %d bytes", f.Later)
+	}
+}
+
 func TestAutomaticLayersSendTheLeast(t *testing.T) {
 	d, _ := ratings(t)
 	for rank, want := range map[int]int{8: 1, 2048: 4} {

@@ -10,13 +10,14 @@ import (
 	"github.com/cube3d/cube3d/layout/partition"
 )
 
-// form is one of the two ways in which the processes are arranged. With one
-// layer, only flat is used.
+// form is a way in which the processes are arranged. With one layer, layered is
+// not used. See homeOf for two more.
 type form int
 
 const (
 	flat    form = iota // one layer of N parts
 	layered             // L layers of N/L parts
+	forms   = layered + 3
 )
 
 // domain is what a variable has rows for: a side's vertices, or the edges. A
@@ -35,7 +36,8 @@ type arrangement struct {
 	parts, part   int
 	replicas      [2]*partition.Replicas // by side; the same one twice unless bipartite
 	// edges are by the replica on each side. Properties travel in the first order.
-	edges [2]dataset.Adjacency
+	edges     [2]dataset.Adjacency
+	edgeCount int
 	// byTarget gives each edge's place in the second order.
 	byTarget []uint32
 	// members lists, for each of the part's layers, the masters and edges that the
@@ -63,7 +65,7 @@ func (a *arrangement) others(step int) []int {
 
 func (a *arrangement) rows(d domain) int {
 	if d == onEdges {
-		return len(a.byTarget)
+		return a.edgeCount
 	}
 	return len(a.replicas[d].Vertices)
 }
@@ -124,15 +126,28 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 	return index, nil
 }
 
+func (a *arrangement) checkSize() error {
+	if a.edgeCount > math.MaxUint32 {
+		return fmt.Errorf("one part has %d edges, and the limit is %d; use more processes or fewer layers", a.edgeCount, uint32(math.MaxUint32))
+	}
+	return a.mem.Err()
+}
+
+// cursors takes each row's count, two places on, and returns where its next edge
+// goes. When all are placed, what is left but the last element is the rows' offsets.
+func cursors(counts []uint64) []uint64 {
+	for i := 2; i < len(counts); i++ {
+		counts[i] += counts[i-1]
+	}
+	return counts[1:]
+}
+
 // sortEdges groups the edges by each end's replica.
 func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32) error {
-	total := 0
 	for _, words := range shares {
-		total += len(words) / edgeWords
+		a.edgeCount += len(words) / edgeWords
 	}
-	if total > math.MaxUint32 {
-		return fmt.Errorf("one part has %d edges, and the limit is %d; use more processes or fewer layers", total, uint32(math.MaxUint32))
-	}
+	total := a.edgeCount
 	var next [2][]uint64
 	for side := range a.edges {
 		rows := len(a.replicas[side].Vertices)
@@ -143,10 +158,9 @@ func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32) error {
 	}
 	a.byTarget = mapping.Make[uint32](&a.mem, total)
 	places := mapping.Make[uint32](&a.mem, total)
-	if a.mem.Err() != nil {
-		return a.mem.Err()
+	if err := a.checkSize(); err != nil {
+		return err
 	}
-	// Counting two places on leaves, after the sums, a cursor that ends as the offsets.
 	for side := range a.edges {
 		offsets := a.edges[side].Offsets
 		for _, words := range shares {
@@ -154,10 +168,7 @@ func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32) error {
 				offsets[int(index[side][words[at]])+2]++
 			}
 		}
-		for i := 2; i < len(offsets); i++ {
-			offsets[i] += offsets[i-1]
-		}
-		next[side], a.edges[side].Offsets = offsets[1:], offsets[:len(offsets)-1]
+		next[side], a.edges[side].Offsets = cursors(offsets), offsets[:len(offsets)-1]
 	}
 	for _, words := range shares {
 		list := places[:len(words)/edgeWords]

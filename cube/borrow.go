@@ -40,10 +40,9 @@ func (j *job) findPairs() {
 			mine[pair/32] |= 1 << (pair % 32)
 		}
 	}
-	sent := j.current.Sent
+	defer j.asControl()()
 	all, err := j.allToAll(j.parts, j.rankOfPart, int64(len(mine)), func(int) []uint32 { return mine })
 	must(err)
-	j.current.Control, j.current.Sent = j.current.Control+j.current.Sent-sent, sent
 	j.pairs = make([]uint32, len(mine))
 	for _, theirs := range all {
 		for i, bits := range theirs {

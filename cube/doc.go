@@ -9,6 +9,9 @@
 // layer of N parts that subdivide the N/L. A variable moves between the two
 // arrangements, and from masters to mirrors, only when it is read where it is stale.
 //
+// A solver's Push or Pull would send far more for a split vertex than for its
+// neighbours. Where that is so, its edges are copied to their masters once.
+//
 // A process that dies, hangs or is cut off fails the operation on all the others,
 // with an error that names it. There is no scheduler and no recovery here: the
 // launcher starts the job again, from a checkpoint.

@@ -30,7 +30,7 @@ type Engine struct {
 	local       *launch.Workers
 	threads     int
 
-	views   [2]*arrangement // by form
+	views   [forms]*arrangement
 	tables  map[place]*table
 	workers []*worker
 	// temps holds the temporaries of one batch of split vertices.
@@ -69,7 +69,7 @@ type Usage struct {
 	// Seconds is this process's time.
 	Seconds float64
 	// Sent counts the bytes of vertices and edges that all processes sent, and
-	// Control those of global sums.
+	// Control those of global sums and of arranging the graph for the operation.
 	Sent, Control int64
 }
 
@@ -101,6 +101,12 @@ func (e *Engine) account(name string) func() {
 		e.usage[at].Calls++
 		e.usage[at].Seconds += time.Since(start).Seconds()
 	}
+}
+
+// asControl counts what is sent, until its result is called, as control and not as data.
+func (e *Engine) asControl() func() {
+	sent := e.current.Sent
+	return func() { e.current.Control, e.current.Sent = e.current.Control+e.current.Sent-sent, sent }
 }
 
 // guard runs a step that all ranks take together. If it fails or is cancelled

@@ -19,6 +19,10 @@ type census struct {
 	// mirrors counts those of one layer, by form, domain and roles.
 	mirrors [2][2][4]float64
 	rows    [domains]cost.Layering
+	// homeMirrors and homeEdges are what each side's home would bring from other
+	// ranks. They are known only once counted is set.
+	homeMirrors, homeEdges [2]float64
+	counted                bool
 }
 
 func (c *census) mirrorsIn(f form, d domain, z zones) (n float64) {
@@ -173,7 +177,7 @@ func (p *planner) traffic(s *stage) (sent float64) {
 	for _, u := range s.uses {
 		_, side := p.keyOf(s.plan, u.Use)
 		_, bytes := p.layerBytes(u.Spec, s.form, s.active)
-		if trips := mirrorTrips(s.plan, u); trips > 0 {
+		if trips := mirrorTrips(s.plan, u); trips > 0 && !s.atHome {
 			sent += float64(trips) * bytes * p.census.mirrorsIn(s.form, u.domain, zonesOf(side))
 		}
 		if u.passedOn(s) {
@@ -209,6 +213,10 @@ func (p *planner) moveTraffic(m move, layers int) float64 {
 		}
 		_, bytes := p.layerBytes(m.spec, m.form, layers)
 		return bytes * p.census.mirrorsIn(m.form, m.domain, m.zones)
+	case m.kind == toHome && m.domain == onEdges:
+		return float64(whole) * p.census.homeEdges[m.form-homeOf(layout.U)]
+	case m.kind == toHome:
+		return float64(whole) * p.census.homeMirrors[m.form-homeOf(layout.U)]
 	case m.kind == toOneLayer || m.kind == fromOneLayer:
 		return rows.Collect(m.layer, whole)
 	case m.kind == addLayers:

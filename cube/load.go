@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"sort"
 
 	"github.com/cube3d/cube3d/internal/container"
@@ -32,10 +33,8 @@ func (e *Engine) load() error {
 		return err
 	}
 	clear(out)
-	var mine []uint32
-	for rank, words := range in {
-		mine, in[rank] = append(mine, words...), nil
-	}
+	mine := slices.Concat(in...)
+	clear(in)
 	if err := e.checkEdges(mine); err != nil {
 		return err
 	}
@@ -55,7 +54,10 @@ func (e *Engine) load() error {
 			return err
 		}
 	}
-	return e.takeCensus()
+	if err := e.takeCensus(); err != nil || !e.planner.graph.Bipartite {
+		return err
+	}
+	return e.countHomes()
 }
 
 // placeShare returns, for each rank, the edges of this one's share that go to it.
@@ -65,6 +67,9 @@ func (e *Engine) placeShare() ([][]uint32, error) {
 	offsets := mapping.NewWindow(file, all.Offsets, 64<<10)
 	neighbors, values := mapping.NewWindow(file, all.Neighbors, container.WalkStep), mapping.NewWindow(file, all.Values, container.WalkStep)
 	out := make([][]uint32, e.Size())
+	for rank := range out {
+		out[rank] = make([]uint32, 0, (hi-lo)/e.Size()*edgeWords*9/8)
+	}
 	u := sort.Search(len(all.Offsets), func(i int) bool { return int(offsets.At(i)) > lo }) - 1
 	for at := lo; at < hi; at++ {
 		for int(offsets.At(u+1)) <= at {

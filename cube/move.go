@@ -17,7 +17,7 @@ func (e *Engine) exchange(moves []move) {
 		must(e.mesh.Flush())
 	}
 	for _, m := range moves {
-		if m.kind != toMirrors {
+		if m.kind != toMirrors && m.kind != toHome {
 			receives = append(receives, e.betweenLayers(m))
 		}
 	}
@@ -25,6 +25,8 @@ func (e *Engine) exchange(moves []move) {
 	for _, m := range moves {
 		if m.kind == toMirrors {
 			receives = append(receives, e.updateMirrors(m))
+		} else if m.kind == toHome {
+			receives = append(receives, e.sendHome(m))
 		}
 	}
 	finish()

@@ -28,7 +28,7 @@ func (z zones) has(roles partition.Roles) bool { return z>>roles&1 != 0 }
 
 // freshness says, for each form, whether a variable's masters are up to date and
 // which of its mirrors are. One that was never written is zero everywhere.
-type freshness [2]struct {
+type freshness [forms]struct {
 	stale        bool
 	staleMirrors zones
 }
@@ -62,6 +62,8 @@ const (
 	// toOneLayer and fromOneLayer are for a shared variable that InOrder passes along.
 	toOneLayer
 	fromOneLayer
+	// toHome takes a far or an edge variable from flat to a side's home.
+	toHome
 	// addLayers folds each layer's accumulator into the flat form.
 	addLayers
 )
@@ -70,7 +72,7 @@ const (
 type move struct {
 	kind moveKind
 	key
-	form  form  // of toMirrors
+	form  form  // of toMirrors and toHome
 	zones zones // of toMirrors
 	// layer is the one layer, or for addLayers the number of layers that took part.
 	layer int
@@ -94,7 +96,9 @@ type stage struct {
 	// active is the number of layers that run. If redundant is set they all do the same.
 	active    int
 	redundant bool
-	uses      []use
+	// atHome is set if the far ends and the edges come from the side's home.
+	atHome bool
+	uses   []use
 	// late moves are made by each layer once it has been passed the carried variables.
 	before, late, after []move
 }
@@ -108,7 +112,7 @@ func (p *planner) schedule(plan *engine.Plan) []*stage {
 	} else if p.layers > 1 && p.cheaperInEveryLayer(plan) {
 		first.form, first.active, first.redundant = layered, p.layers, true
 	}
-	if !plan.Combines() {
+	if first.atHome = p.cheaperAtHome(plan); !plan.Combines() {
 		p.arrange(first)
 		return []*stage{first}
 	}
@@ -167,11 +171,14 @@ func (p *planner) arrange(s *stage) {
 		if u.Writes&s.kernels == 0 || u.temporary {
 			continue
 		}
-		state, home := freshness{{true, ^zones(0)}, {true, ^zones(0)}}, s.form
-		if u.carried {
-			s.after, home = append(s.after, move{kind: fromOneLayer, key: u.key, layer: s.active - 1}), flat
+		state, current := freshness{}, s.form
+		for f := range state {
+			state[f].stale, state[f].staleMirrors = true, ^zones(0)
 		}
-		state[home].stale = false
+		if u.carried {
+			s.after, current = append(s.after, move{kind: fromOneLayer, key: u.key, layer: s.active - 1}), flat
+		}
+		state[current].stale = false
 		p.state[u.key] = state
 	}
 }
@@ -187,8 +194,11 @@ func (p *planner) fetch(s *stage, u *use, written bool) {
 		}
 		s.before, here.stale = append(s.before, m), false
 	}
+	if home := homeOf(s.plan.Side); s.atHome && u.Axis != frame.ByVertex && state[home].stale {
+		s.before, state[home].stale = append(s.before, move{kind: toHome, key: u.key, form: home}), false
+	}
 	// A Sink that writes both ends borrows them as it goes.
-	if walks(s.plan) && u.domain != onEdges && u.Reads&s.kernels&frame.Gather != 0 && (!written || !s.plan.WritesEnds()) {
+	if walks(s.plan) && !s.atHome && u.domain != onEdges && u.Reads&s.kernels&frame.Gather != 0 && (!written || !s.plan.WritesEnds()) {
 		_, side := p.keyOf(s.plan, u.Use)
 		m := move{kind: toMirrors, key: u.key, form: s.form, zones: zonesOf(side)}
 		if u.carried {
@@ -206,7 +216,7 @@ func walks(plan *engine.Plan) bool { return plan.Kind == engine.Aggregate || pla
 
 // rowBytes is the size of a variable's row in one layer of a form.
 func (p *planner) rowBytes(spec *frame.Spec, f form, layer int) int {
-	if f == flat {
+	if f != layered {
 		layer = frame.Whole
 	}
 	return spec.Bytes(p.layers, layer)

@@ -29,8 +29,14 @@ type job struct {
 }
 
 func (e *Engine) runStage(s *stage, sums []float64) {
+	f := s.form
+	if s.atHome {
+		if f = homeOf(s.plan.Side); e.views[f] == nil {
+			e.buildHome(s.plan.Side)
+		}
+	}
 	e.exchange(s.before)
-	if a := e.views[s.form]; a.layer < s.active {
+	if a := e.views[f]; a.layer < s.active {
 		j := &job{Engine: e, stage: s, arrangement: a, near: a.replicas[s.plan.Side], far: a.replicas[s.plan.Side.Other()], sums: sums}
 		defer j.snapshots.Close() // nothing is sent from these
 		if s.redundant && a.layer > 0 {
@@ -56,7 +62,11 @@ func (j *job) bind() {
 		if !u.temporary {
 			// A later layer of InOrder is passed all that it reads of a carried variable.
 			read := u.Reads != 0 && (!u.carried || j.layer == 0)
-			v.view.Data, _ = j.open(u.key, j.form, j.plan.Side, read, u.Writes&j.kernels != 0)
+			f := j.form
+			if j.atHome && u.Axis != frame.ByVertex {
+				f = homeOf(j.plan.Side)
+			}
+			v.view.Data, _ = j.open(u.key, f, j.plan.Side, read, u.Writes&j.kernels != 0)
 		}
 		if u.Spec.Class == frame.Accumulator && !u.temporary && j.kernels == frame.Gather {
 			u.Spec.Init(v.view.Data)
