@@ -138,7 +138,7 @@ func TestEveryLayoutEqualsSingleCube(t *testing.T) {
 
 func TestTrafficIsAsForecastAndWithinThePaper(t *testing.T) {
 	d, _ := ratings(t)
-	eachLayout(t, []int{6}, func(t *testing.T, size, layers int) {
+	eachLayout(t, []int{4, 6}, func(t *testing.T, size, layers int) {
 		for _, partitioner := range []string{"bicut", "hybrid"} {
 			job := open(t, d, size, cube.Options{Layers: layers, Partitioner: partitioner})
 			for _, w := range cubetest.Workloads(d.Info(), 32) {

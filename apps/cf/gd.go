@@ -17,7 +17,10 @@ func (p *problem) gd() upps.Program {
 	setRates := p.fromDegrees(rates, func(row []float32, n, lambda float64) {
 		row[0], row[1] = float32(p.LearningRate/(n+lambda)), float32(p.LearningRate/(n+p.BiasLambda))
 	})
-	program := upps.Program{Setup: append(append(p.lambdas(), setRates...), p.storeResiduals(residual))}
+	// Naming the rates here hands them to every layer before the first iteration.
+	startLoss := p.totalLoss()
+	startLoss.Op.Apply.Reads = append(startLoss.Op.Apply.Reads, rates)
+	program := upps.Program{Setup: append(append(p.lambdas(), setRates...), p.storeResiduals(residual), startLoss)}
 	for _, side := range []layout.Side{layout.U, layout.V} {
 		program.Iteration = append(program.Iteration, upps.Step{Kind: aggregate[side], Op: p.descendFactors(residual, rates)})
 		if p.Biases {

@@ -98,6 +98,9 @@ func (p *problem) totalLoss() upps.Step {
 		Name: "penalty", Span: upps.PerLayer, Sums: make([]float64, 1),
 		Apply: upps.Stage{Reads: append(p.parameters(), p.lambda), Run: run},
 	}
+	if p.Algorithm == SGD {
+		op.Span = upps.Whole // as its epochs leave the factors
+	}
 	return upps.Step{Kind: upps.UpdateVertex, Op: op, Then: func() error {
 		p.loss = p.misfit + op.Sums[0]
 		return nil
