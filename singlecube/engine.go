@@ -31,7 +31,7 @@ type Options struct {
 	// Layers is L. The default is 1, or in [Plan] the best.
 	Layers int
 	// Memory bounds the whole process's resident memory, in bytes, provided that
-	// the rest of the process is small. The default is four fifths of what is
+	// the rest of the process takes under 12 MiB. The default is four fifths of what is
 	// available, within any cgroup limit.
 	Memory int64
 	// Grid is the least P, the number of chunks that each side is cut into.

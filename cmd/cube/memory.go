@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/sysinfo"
 )
 
 func (a *app) parseMemory(text string) error {
@@ -28,6 +29,7 @@ const smallBudget = 1 << 30
 func (a *app) settleMemory() error {
 	if a.memory = budget.Resolve(a.memory); a.memory < smallBudget {
 		debug.SetGCPercent(25)
+		sysinfo.ReleaseCode()
 	}
 	return budget.Check(a.memory)
 }
@@ -36,4 +38,5 @@ func (a *app) settleMemory() error {
 func trimHeap() {
 	runtime.GC() // pools empty only on the second collection
 	debug.FreeOSMemory()
+	sysinfo.ReleaseCode()
 }
