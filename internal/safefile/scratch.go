@@ -54,7 +54,9 @@ func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
 		s.extent.Store(off)
 	}
 	if s.unsent.Add(int64(n)) >= writeBehindBytes && s.extent.Load() > s.cached && s.unsent.Swap(0) >= writeBehindBytes {
-		hint.WriteBehind(s.File, 0, 1<<62)
+		// Pages near this write may be half filled, and would be written twice.
+		hint.WriteBehind(s.File, 0, off-writeBehindBytes/2)
+		hint.WriteBehind(s.File, off+writeBehindBytes/2, 1<<62)
 	}
 	return n, s.explain(err)
 }
