@@ -26,7 +26,8 @@ type domain int
 
 const (
 	onEdges domain = 2
-	domains        = 3
+	// domains counts them.
+	domains domain = 3
 )
 
 // arrangement is this process's part of the graph in one form. Rank r is part

@@ -100,7 +100,7 @@ func (e *Engine) checkEdges(lists ...[]uint32) error {
 // takeCensus replaces the planner's estimates by the real counts.
 func (e *Engine) takeCensus() error {
 	c := &e.planner.census
-	for d := range domain(domains) {
+	for d := range domains {
 		clear(c.rows[d].Rows)
 		if members := e.views[flat].members[d]; members != nil {
 			c.rows[d].Rows[e.Rank()%e.Layers()] = float64(len(members[0]))

@@ -23,9 +23,10 @@ func (e *Engine) exchange(moves []move) {
 	}
 	finish()
 	for _, m := range moves {
-		if m.kind == toMirrors {
+		switch m.kind {
+		case toMirrors:
 			receives = append(receives, e.updateMirrors(m))
-		} else if m.kind == toHome {
+		case toHome:
 			receives = append(receives, e.sendHome(m))
 		}
 	}
