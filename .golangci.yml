@@ -39,6 +39,8 @@ linters:
           deny:
             - pkg: github.com/cube3d/cube3d/singlecube
               desc: algorithms are written against upps; only cmd chooses an engine
+            - pkg: github.com/cube3d/cube3d/cube$
+              desc: algorithms are written against upps; only cmd chooses an engine
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

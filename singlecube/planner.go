@@ -230,5 +230,6 @@ func (p *planner) dataBytes(mapped bool) (n int64) {
 // mappingSlack covers what the system maps around the ends of a grid's arrays.
 const mappingSlack = 4 << 20
 
-// aheadBytes is how far the streams of a pass, between them, read ahead.
-func (p *planner) aheadBytes() int { return int(min(p.Memory/12, 32<<20)) }
+// aheadBytes is how far the streams of a pass, between them, read ahead. In a
+// cgroup little larger than the budget, more would be evicted before its turn.
+func (p *planner) aheadBytes() int { return int(min(p.Memory/40, 32<<20)) }
