@@ -77,6 +77,9 @@ func training(t *testing.T, opts cf.Options, test []cf.Pair) program {
 }
 
 func eachLayout(t *testing.T, sizes []int, test func(t *testing.T, size, layers int)) {
+	if testing.Short() {
+		sizes = []int{4}
+	}
 	for _, size := range sizes {
 		for layers := 1; layers <= size; layers++ {
 			if size%layers == 0 {

@@ -23,6 +23,7 @@ func counted(e *singlecube.Engine) (total cost.Traffic) {
 }
 
 func TestCountedTrafficEqualsTheForecast(t *testing.T) {
+	long(t)
 	d := build(t, withGiant(generate(t, 900, 400, 9000)))
 	eachMethod(t, func(t *testing.T, opts cf.Options) {
 		opts.Iterations, opts.Rank = 2, 9
@@ -47,6 +48,7 @@ func TestCountedTrafficEqualsTheForecast(t *testing.T) {
 
 // The factors take 18 MB, where the smallest budget leaves room for 8.
 func TestABudgetDoesNotChangePredictions(t *testing.T) {
+	long(t)
 	rows := generate(t, 18_000, 17_000, 80_000)
 	d := build(t, rows)
 	for _, opts := range []cf.Options{{Solver: cf.CG}, {Solver: cf.Block}, {Solver: cf.Block, Implicit: true}, {Algorithm: cf.SGD}, {Algorithm: cf.GD}} {

@@ -13,6 +13,7 @@ import (
 )
 
 func TestDescentApproachesTheExactMinimum(t *testing.T) {
+	long(t)
 	rows := smallSet(t)
 	d := build(t, rows)
 	for _, noBias := range []bool{false, true} {

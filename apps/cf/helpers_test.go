@@ -65,3 +65,11 @@ func evaluate(t testing.TB, m *cf.Model, test []rating, top int) cf.Metrics {
 	must(t, err)
 	return metrics
 }
+
+// long skips, under -short, a test whose code the quicker ones also run.
+func long(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("takes too long for -short")
+	}
+}

@@ -42,6 +42,7 @@ func TestDefaultsOnRealRatings(t *testing.T) {
 }
 
 func TestDefaultsOfOtherMethodsOnRealRatings(t *testing.T) {
+	long(t)
 	rows, test := everyFifth(t, movieLens)
 	d := build(t, rows)
 	for _, opts := range []cf.Options{{Algorithm: cf.SGD}, {Algorithm: cf.GD}, {Solver: cf.Block}} {
@@ -54,6 +55,7 @@ func TestDefaultsOfOtherMethodsOnRealRatings(t *testing.T) {
 }
 
 func TestDefaultsOnRealImplicitFeedback(t *testing.T) {
+	long(t)
 	for name, limit := range map[string]float64{movieLens: 0.355, lastFM: 0.225} {
 		rows, test := everyFifth(t, name)
 		m, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Implicit: true})

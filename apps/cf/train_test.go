@@ -106,7 +106,9 @@ func withGiant(rows []rating) []rating {
 func TestThreadsDoNotChangeAByte(t *testing.T) {
 	d := build(t, withGiant(generate(t, 3000, 400, 40_000)))
 	eachMethod(t, func(t *testing.T, opts cf.Options) {
-		opts.Iterations, opts.Rank = 2, 7
+		if opts.Iterations, opts.Rank = 2, 7; opts.Implicit || opts.NoBias {
+			long(t)
+		}
 		model := func(threads int, seed uint64) []byte {
 			opts.Path, opts.Seed = filepath.Join(t.TempDir(), "model"), seed
 			train(t, d, singlecube.Options{Threads: threads}, opts)

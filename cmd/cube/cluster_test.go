@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -44,14 +45,24 @@ type folder struct {
 	dir, address string
 }
 
+var lastPort atomic.Int32
+
+// freeAddress stays below the ports that the system hands out, so that nothing
+// takes it before rank 0 does.
+func freeAddress(t *testing.T) string {
+	for range 100 {
+		address := fmt.Sprint("127.0.0.1:", 15000+os.Getpid()%400*10+int(lastPort.Add(1)))
+		if l, err := net.Listen("tcp", address); err == nil && l.Close() == nil {
+			return address
+		}
+	}
+	t.Fatal("no port is free")
+	return ""
+}
+
 func newFolder(t *testing.T) folder {
 	t.Parallel()
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	f := folder{t, t.TempDir(), l.Addr().String()}
-	_ = l.Close()
+	f := folder{t, t.TempDir(), freeAddress(t)}
 	f.finish(f.start("gen ratings --users 600 --items 300 --edges 20000 -o data"), 0, "")
 	return f
 }

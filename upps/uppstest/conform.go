@@ -14,7 +14,7 @@ import (
 // Conform checks an engine against results worked out with plain loops, on
 // graphs with empty rows, self-loops and a giant vertex, and with layer counts
 // that do not divide the vectors. open returns a new engine, and arranges for
-// t's cleanup to close it.
+// t's cleanup to close it. Under -short it stops at two layers.
 func Conform(t *testing.T, open func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine) {
 	checks := []struct {
 		name string
@@ -34,6 +34,9 @@ func Conform(t *testing.T, open func(t *testing.T, d *dataset.Dataset, layers in
 	for _, g := range graphs() {
 		d := g.dataset(t)
 		for _, layers := range g.layers {
+			if testing.Short() && layers > 2 {
+				continue
+			}
 			for _, c := range checks {
 				t.Run(fmt.Sprintf("%s/L=%d/%s", g.name, layers, c.name), func(t *testing.T) {
 					state := &check{T: t, graph: g, engine: open(t, d, layers), x: upps.VertexProp[float64]("x", vector)}
