@@ -157,21 +157,9 @@ func TestTrafficIsAsForecastAndWithinThePaper(t *testing.T) {
 // The normal matrices of 150 split items would take 2.5 MB; 400 users take 0.1.
 func TestASolverBringsEdgesHome(t *testing.T) {
 	d, _ := ratings(t)
-	f, err := open(t, d, 2, cube.Options{})[0].Forecast(cf.Program(d.Info(), cf.Options{Solver: cf.Cholesky}, 1))
-	if must(t, err); f.Later > (users+items)*65*4 {
-		t.Errorf("an iteration sends %d bytes", f.Later)
-	}
-}
-
-func TestAutomaticLayersSendTheLeast(t *testing.T) {
-	d, _ := ratings(t)
-	for rank, want := range map[int]int{8: 1, 2048: 4} {
-		program := func(layers int) upps.Program {
-			return cf.Program(d.Info(), cf.Options{Algorithm: cf.GD, Rank: rank}, layers)
-		}
-		if got := open(t, d, 4, cube.Options{Program: program})[0].Layers(); got != want {
-			t.Errorf("rank %d gets %d layers, want %d", rank, got, want)
-		}
+	f, err := open(t, d, 2, cube.Options{})[0].Estimate(cf.Program(d.Info(), cf.Options{Solver: cf.Cholesky}, 1))
+	if must(t, err); f.Later.Sent > (users+items)*65*4 {
+		t.Errorf("an iteration sends %d bytes", f.Later.Sent)
 	}
 }
 

@@ -1,7 +1,6 @@
 package cube
 
 import (
-	"fmt"
 	"math"
 
 	"github.com/cube3d/cube3d/internal/mapping"
@@ -104,12 +103,14 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 	}
 	master := func(v uint32) int { return e.partitioner.Master(side, v) / a.layers }
 	mirrors, asked := partition.Mirrors(a.part, a.parts, roles, master), make([][4][]uint32, a.parts)
+	var loading mapping.Arena
+	defer loading.Close()
 	for zone := 1; zone < len(asked[0]); zone++ {
-		in, err := e.allToAll(a.parts, a.rankOfPart, int64(count), func(q int) []uint32 { return mirrors[q][zone] })
+		in, err := e.allToAll(&loading, a.parts, a.rankOfPart, int64(count), func(q int) []uint32 { return mirrors[q][zone] })
 		if err != nil {
 			return nil, err
 		}
-		for q, list := range in {
+		for q, list := range in.from {
 			asked[q][zone] = list
 		}
 	}
@@ -129,7 +130,7 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 
 func (a *arrangement) checkSize() error {
 	if a.edgeCount > math.MaxUint32 {
-		return fmt.Errorf("one part has %d edges, and the limit is %d; use more processes or fewer layers", a.edgeCount, uint32(math.MaxUint32))
+		return tooManyEdges(int64(a.edgeCount))
 	}
 	return a.mem.Err()
 }

@@ -41,10 +41,10 @@ func (j *job) findPairs() {
 		}
 	}
 	defer j.asControl()()
-	all, err := j.allToAll(j.parts, j.rankOfPart, int64(len(mine)), func(int) []uint32 { return mine })
+	all, err := j.allToAll(&j.snapshots, j.parts, j.rankOfPart, int64(len(mine)), func(int) []uint32 { return mine })
 	must(err)
 	j.pairs = make([]uint32, len(mine))
-	for _, theirs := range all {
+	for _, theirs := range all.from {
 		for i, bits := range theirs {
 			j.pairs[i] |= bits
 		}

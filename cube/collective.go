@@ -4,39 +4,61 @@ import (
 	"fmt"
 
 	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/layout"
 )
 
-// allToAll sends out(i) to each of n ranks, and returns what each sent here.
-// Together they may send at most limit words.
-func (e *Engine) allToAll(n int, rank func(i int) int, limit int64, out func(i int) []uint32) ([][]uint32, error) {
-	in := make([][]uint32, n)
+// delivery is the words that some ranks sent: all together, and rank by rank.
+type delivery struct {
+	all  []uint32
+	from [][]uint32
+}
+
+// allToAll sends out(i) to each of n ranks, and puts what they send here in mem.
+// Each may send at most limit words. Nothing is still being sent when it returns.
+func (e *Engine) allToAll(mem *mapping.Arena, n int, rank func(i int) int, limit int64, out func(i int) []uint32) (in delivery, err error) {
+	defer func() {
+		if err != nil {
+			_ = e.mesh.Fail(err) // Flush returns the first cause.
+		}
+		err = e.mesh.Flush()
+	}()
+	lists, sizes, total := make([][]uint32, n), make([]int64, n), int64(0)
 	for i := range n {
-		if rank(i) == e.Rank() {
-			in[i] = out(i)
-			continue
-		}
-		e.mesh.SendBytes(rank(i), cast.Bytes([]int64{int64(len(out(i)))}))
-		e.mesh.SendBytes(rank(i), cast.Bytes(out(i)))
-		e.current.Sent += int64(8 + 4*len(out(i)))
+		lists[i] = out(i)
 	}
-	for step := range n {
-		i, size := (e.Rank()+step)%n, []int64{0}
-		if rank(i) == e.Rank() {
-			continue
-		}
-		if err := e.mesh.ReceiveBytes(rank(i), cast.Bytes(size)); err != nil {
-			return nil, err
-		}
-		if size[0] < 0 || size[0] > limit {
-			return nil, fmt.Errorf("rank %d announced %d words where the dataset allows %d", rank(i), size[0], limit)
-		}
-		in[i] = make([]uint32, size[0])
-		if err := e.mesh.ReceiveBytes(rank(i), cast.Bytes(in[i])); err != nil {
-			return nil, err
+	for i, list := range lists {
+		if sizes[i] = int64(len(list)); rank(i) != e.Rank() {
+			e.mesh.SendBytes(rank(i), cast.Bytes([]int64{sizes[i]}))
+			e.mesh.SendBytes(rank(i), cast.Bytes(list))
+			e.current.Sent += 8 + 4*sizes[i]
 		}
 	}
-	return in, e.mesh.Flush()
+	for i := range n {
+		if rank(i) != e.Rank() {
+			if err := e.mesh.ReceiveBytes(rank(i), cast.Bytes(sizes[i:i+1])); err != nil {
+				return in, err
+			}
+		}
+		if total += sizes[i]; sizes[i] < 0 || sizes[i] > limit {
+			return in, fmt.Errorf("rank %d announced %d words where the dataset allows %d", rank(i), sizes[i], limit)
+		}
+	}
+	if in.all = mapping.Make[uint32](mem, int(total)); mem.Err() != nil {
+		return in, mem.Err()
+	}
+	rest := in.all
+	for _, size := range sizes {
+		in.from, rest = append(in.from, rest[:size:size]), rest[size:]
+	}
+	for step := 0; step < n && err == nil; step++ {
+		if i := (e.Rank() + step) % n; rank(i) == e.Rank() {
+			copy(in.from[i], lists[i])
+		} else {
+			err = e.mesh.ReceiveBytes(rank(i), cast.Bytes(in.from[i]))
+		}
+	}
+	return in, err
 }
 
 // sumOverRanks replaces values by their sums over all ranks. Each rank adds up

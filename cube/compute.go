@@ -50,7 +50,7 @@ func (j *job) compute(s engine.Sweep, spans []span) {
 	for _, left := range spans {
 		for left.lo < left.hi {
 			t := task{span: span{left.lo, min(left.lo+rows, left.hi), left.slot, left.whole}}
-			if walks(j.plan) && s.Stages&frame.Gather != 0 {
+			if j.plan.Walks() && s.Stages&frame.Gather != 0 {
 				t.hi = t.lo + max(sort.Search(t.hi-t.lo, func(i int) bool { return offsets[t.lo+i+1]-offsets[t.lo] > taskEdges }), 1)
 				t.edge, t.endEdge = int(offsets[t.lo]), int(offsets[t.hi])
 			}
@@ -97,7 +97,7 @@ func (j *job) load(w *worker, s engine.Sweep, t task, sums []float64) {
 	clear(sums)
 	task := w.Task()
 	*task = frame.Task{Side: j.plan.Side, Vertices: j.near.Vertices[t.lo:t.hi], Sums: sums, Views: task.Views[:0]}
-	if edges := j.edges[j.plan.Side]; walks(j.plan) && s.Stages&frame.Gather != 0 {
+	if edges := j.edges[j.plan.Side]; j.plan.Walks() && s.Stages&frame.Gather != 0 {
 		task.Offsets, task.Neighbors = edges.Offsets[t.lo:t.hi+1], edges.Neighbors[t.edge:t.endEdge:t.endEdge]
 		task.FarVertices, task.FarRows = j.far.Vertices, len(j.far.Vertices)
 	}

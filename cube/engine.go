@@ -12,6 +12,7 @@ import (
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/mesh"
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
@@ -26,6 +27,7 @@ type Engine struct {
 	data        *dataset.Dataset
 	partitioner partition.Partitioner
 	planner     *planner
+	machine     cost.Machine
 	mesh        *mesh.Mesh
 	local       *launch.Workers
 	threads     int

@@ -26,7 +26,7 @@ func homeOf(side layout.Side) form { return layered + 1 + form(side) }
 
 // cheaperAtHome reports whether an operation sends fewer bytes at home.
 func (p *planner) cheaperAtHome(plan *engine.Plan) bool {
-	if plan.Kind != engine.Aggregate || plan.Span != upps.Whole || !p.graph.Bipartite || !p.census.counted {
+	if plan.Kind != engine.Aggregate || plan.Span != upps.Whole || !p.graph.Bipartite {
 		return false
 	}
 	var split, home float64
@@ -71,7 +71,6 @@ func (e *Engine) countHomes() error {
 		}
 		c.homeMirrors[side], c.homeEdges[side] = counts[0], counts[1]
 	}
-	c.counted = true
 	return nil
 }
 
@@ -89,10 +88,15 @@ func (e *Engine) buildHome(side layout.Side) {
 	defer e.asControl()()
 	own, self := e.views[flat], func(rank int) int { return rank }
 	edges, near, far := own.edges[side], own.replicas[side], own.replicas[side.Other()]
+	var loading mapping.Arena
+	defer loading.Close()
 	// An edge's first word is its near end's place among the receiver's masters that the sender has.
-	in, err := e.allToAll(e.Size(), self, edgeWords*e.data.Info().Edges, func(rank int) []uint32 {
+	var outgoing mapping.Arena
+	defer outgoing.Close()
+	in, err := e.allToAll(&loading, e.Size(), self, edgeWords*e.data.Info().Edges, func(rank int) []uint32 {
 		rows := e.lodged(side, rank)
-		words := make([]uint32, 0, edgeWords*(edges.Offsets[rows.Hi]-edges.Offsets[rows.Lo]))
+		words := mapping.Make[uint32](&outgoing, edgeWords*int(edges.Offsets[rows.Hi]-edges.Offsets[rows.Lo]))[:0]
+		must(outgoing.Err())
 		for row := rows.Lo; row < rows.Hi; row++ {
 			for at := edges.Offsets[row]; at < edges.Offsets[row+1]; at++ {
 				words = append(words, uint32(row-rows.Lo), far.Vertices[edges.Neighbors[at]], math.Float32bits(edges.Values[at]))
@@ -101,8 +105,9 @@ func (e *Engine) buildHome(side layout.Side) {
 		return words
 	})
 	must(err)
+	outgoing.Close()
 	roles := make([]partition.Roles, e.data.Info().Vertices[side.Other()])
-	for rank, words := range in {
+	for rank, words := range in.from {
 		for at := 0; at < len(words); at += edgeWords {
 			if roles[words[at+1]] = partition.RoleOf(side.Other()); rank != e.Rank() {
 				words[at] = near.Served[rank][partition.RoleOf(side)][words[at]]
@@ -116,7 +121,7 @@ func (e *Engine) buildHome(side layout.Side) {
 		Group: make([][4]partition.Run, a.parts), Served: make([][4][]uint32, a.parts),
 	}
 	index := e.mirrorFarEnds(a, side.Other(), roles)
-	a.sortAtHome(side, in, index)
+	a.sortAtHome(side, in.from, index)
 }
 
 // mirrorFarEnds gives a home the flat masters of the far side, in the same order,
@@ -124,7 +129,7 @@ func (e *Engine) buildHome(side layout.Side) {
 func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, roles []partition.Roles) (index []uint32) {
 	role, flatReplicas := partition.RoleOf(side), e.views[flat].replicas[side]
 	mirrors := partition.Mirrors(a.part, a.parts, roles, func(v uint32) int { return e.partitioner.Master(side, v) })
-	asked, err := e.allToAll(a.parts, a.rankOfPart, int64(len(roles)), func(rank int) []uint32 { return mirrors[rank][role] })
+	asked, err := e.allToAll(&a.mem, a.parts, a.rankOfPart, int64(len(roles)), func(rank int) []uint32 { return mirrors[rank][role] })
 	must(err)
 	r := &partition.Replicas{
 		Vertices: slices.Clone(flatReplicas.Vertices[:flatReplicas.Masters]), Masters: flatReplicas.Masters,
@@ -138,7 +143,7 @@ func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, roles []partiti
 	for replica, v := range r.Vertices {
 		index[v] = uint32(replica)
 	}
-	for rank, list := range asked {
+	for rank, list := range asked.from {
 		for i, v := range list {
 			list[i] = index[v]
 		}

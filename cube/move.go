@@ -17,7 +17,7 @@ func (e *Engine) exchange(moves []move) {
 		must(e.mesh.Flush())
 	}
 	for _, m := range moves {
-		if m.kind != toMirrors && m.kind != toHome {
+		if m.crosses() {
 			receives = append(receives, e.betweenLayers(m))
 		}
 	}

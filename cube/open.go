@@ -19,6 +19,7 @@ import (
 	"github.com/cube3d/cube3d/internal/launch"
 	"github.com/cube3d/cube3d/internal/mesh"
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
@@ -49,10 +50,14 @@ type Options struct {
 	// Silence is how long one may then go unheard; by default 15 seconds.
 	JoinTimeout, Silence time.Duration
 
-	// Layers is L, which must divide the number of processes. The default is the
-	// count that sends the fewest bytes for Program, or 1 if there is none.
-	Layers  int
+	// Layers is L, which must divide the number of processes. The default is the best
+	// of [Plan] for Program, or 1 if there is none.
+	Layers int
+	// Program returns the steps that will be run, for a layer count. No kernel is called.
 	Program func(layers int) upps.Program
+	// Machine is the hardware that each process has, for planning. Only rank 0's counts.
+	// By default, local Workers share this machine's cores and wait for no network.
+	Machine cost.Machine
 	// Partitioner is a name that partition.New accepts.
 	Partitioner string
 	// Memory is each process's budget, in bytes. All data stays in memory, so Open
@@ -64,7 +69,7 @@ type Options struct {
 
 const (
 	// protocol changes whenever the messages do.
-	protocol = "1"
+	protocol = "2"
 	// maxWorkers keeps a slip of the keyboard from exhausting a machine.
 	maxWorkers = 256
 )
@@ -83,6 +88,9 @@ func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error
 	e.operations = engine.NewOperations(d.Info().Bipartite, e.run)
 	err := e.join(ctx, opts)
 	if err == nil {
+		err = e.guard(ctx, func() error { return e.settle(opts) })
+	}
+	if err == nil {
 		err = e.guard(ctx, e.load)
 	}
 	if err != nil {
@@ -100,12 +108,8 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	sharing := max(opts.Workers, 1) // processes on this machine
-	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/sharing, 1))
-	if e.partitioner, err = partition.New(opts.Partitioner, e.data, at.Size); err != nil {
-		return err
-	}
-	if e.planner, err = choose(e.data, e.partitioner, at.Size, sharing, opts); err != nil {
+	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
+	if e.partitioner, err = partition.New(ctx, opts.Partitioner, e.data, at.Size); err != nil {
 		return err
 	}
 	config := mesh.Config{
@@ -113,7 +117,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute), Silence: cmp.Or(opts.Silence, 15*time.Second),
 		Identity: mesh.Identity{
 			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(),
-			Settings: fmt.Sprintf("%s layers=%d partitioner=%s", opts.Settings, e.planner.layers, e.partitioner.Name()),
+			Settings: fmt.Sprintf("%s layers=%d partitioner=%s", opts.Settings, opts.Layers, e.partitioner.Name()),
 		},
 	}
 	if opts.TLS != "" {
@@ -149,11 +153,22 @@ func (o Options) checkedPlace() (launch.Place, error) {
 	case err != nil:
 	case !loopback(at) && o.TLS == "" && !o.Insecure:
 		err = fmt.Errorf(`%s is not loopback, so traffic must be protected; pass --tls with a folder from "cube certs", or --insecure`, at.Coordinator)
-	case o.Layers != 0 && !slices.Contains(divisors(at.Size), o.Layers):
-		err = fmt.Errorf("%d layers do not divide %d processes; use one of %s", o.Layers, at.Size,
-			strings.ReplaceAll(strings.Trim(fmt.Sprint(divisors(at.Size)), "[]"), " ", ", "))
+	default:
+		_, err = o.layerCounts(at.Size)
 	}
 	return at, err
+}
+
+// layerCounts lists the counts that so many processes may have.
+func (o Options) layerCounts(size int) ([]int, error) {
+	switch all := divisors(size); {
+	case o.Layers == 0:
+		return all, nil
+	case !slices.Contains(all, o.Layers):
+		return nil, fmt.Errorf("%d layers do not divide %d processes; use one of %s", o.Layers, size,
+			strings.ReplaceAll(strings.Trim(fmt.Sprint(all), "[]"), " ", ", "))
+	}
+	return []int{o.Layers}, nil
 }
 
 func divisors(n int) (all []int) {

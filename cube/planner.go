@@ -42,6 +42,22 @@ type planner struct {
 	state        map[key]freshness
 }
 
+func newPlanner(g cost.Graph, size, layers int) *planner {
+	p := &planner{graph: g, size: size, layers: layers, state: map[key]freshness{}}
+	for d, n := range [domains]float64{float64(g.Vertices[layout.U]), float64(g.Vertices[layout.V]), float64(g.Edges)} {
+		p.census.rows[d].Rows = slices.Repeat([]float64{n / float64(layers)}, layers)
+	}
+	return p
+}
+
+// parts is the number of parts in one layer of a form.
+func (p *planner) parts(f form) float64 {
+	if f == layered {
+		return float64(p.size / p.layers)
+	}
+	return float64(p.size)
+}
+
 func (p *planner) domainOf(side layout.Side) domain {
 	if !p.graph.Bipartite {
 		return domain(layout.U)
@@ -77,6 +93,9 @@ type move struct {
 	// layer is the one layer, or for addLayers the number of layers that took part.
 	layer int
 }
+
+// crosses reports whether the move is between layers.
+func (m move) crosses() bool { return m.kind != toMirrors && m.kind != toHome }
 
 // use is a variable in a stage.
 type use struct {
@@ -198,7 +217,7 @@ func (p *planner) fetch(s *stage, u *use, written bool) {
 		s.before, state[home].stale = append(s.before, move{kind: toHome, key: u.key, form: home}), false
 	}
 	// A Sink that writes both ends borrows them as it goes.
-	if walks(s.plan) && !s.atHome && u.domain != onEdges && u.Reads&s.kernels&frame.Gather != 0 && (!written || !s.plan.WritesEnds()) {
+	if s.plan.Walks() && !s.atHome && u.domain != onEdges && u.Reads&s.kernels&frame.Gather != 0 && (!written || !s.plan.WritesEnds()) {
 		_, side := p.keyOf(s.plan, u.Use)
 		m := move{kind: toMirrors, key: u.key, form: s.form, zones: zonesOf(side)}
 		if u.carried {
@@ -211,8 +230,6 @@ func (p *planner) fetch(s *stage, u *use, written bool) {
 		p.state[u.key] = state
 	}
 }
-
-func walks(plan *engine.Plan) bool { return plan.Kind == engine.Aggregate || plan.Kind == engine.Sink }
 
 // rowBytes is the size of a variable's row in one layer of a form.
 func (p *planner) rowBytes(spec *frame.Spec, f form, layer int) int {

@@ -33,12 +33,10 @@ type passPlan struct {
 	threads     int
 }
 
-func walks(plan *engine.Plan) bool { return plan.Kind == engine.Aggregate || plan.Kind == engine.Sink }
-
 func declare(plan *engine.Plan, layers int) []passPlan {
 	passes := plan.Passes(layers)
 	uses := plan.Uses
-	if walks(plan) {
+	if plan.Walks() {
 		uses = append([]engine.Use{{Spec: neighborSpec, Axis: frame.ByEdge, Reads: frame.Gather}}, uses...)
 	}
 	out := make([]passPlan, len(passes))
@@ -99,7 +97,7 @@ func (p *passPlan) size(plan *engine.Plan) {
 // cost describes the pass to package cost. In core, only the mapped graph counts
 // as traffic, and only whole vectors that are put together from layers take memory.
 func (p *passPlan) cost(plan *engine.Plan, layers int, outOfCore bool) cost.Pass {
-	c := cost.Pass{Near: plan.Side, Walks: walks(plan), Rounds: plan.Rounds}
+	c := cost.Pass{Near: plan.Side, Walks: plan.Walks(), Rounds: plan.Rounds}
 	for _, v := range p.vars {
 		var flow cost.Traffic
 		size := int64(v.rowBytes)

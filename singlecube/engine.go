@@ -9,7 +9,7 @@
 // While everything fits in the memory budget, properties are in memory and the
 // blocks are mapped. Beyond that, properties are in scratch files, and each
 // operation takes the smallest grid on which a chunk of one layer fits. [Plan]
-// chooses the layer count that moves the fewest bytes.
+// foresees the bytes, memory and time of each layer count.
 package singlecube
 
 import (
@@ -28,8 +28,13 @@ import (
 
 // Options configures an engine. The zero value works.
 type Options struct {
-	// Layers is L. The default is 1, or in [Plan] the best.
+	// Layers is L. The default is the best of [Plan] for Program, or 1 if there is none.
 	Layers int
+	// Program returns the steps that will be run, for a layer count. With it, New
+	// refuses a job that cannot fit. No kernel is called.
+	Program func(layers int) upps.Program
+	// Machine is the hardware that Program is planned for. See [Calibrate].
+	Machine cost.Machine
 	// Memory bounds the whole process's resident memory, in bytes, provided that
 	// the rest of the process takes under 12 MiB. The default is four fifths of what is
 	// available, within any cgroup limit.
@@ -44,7 +49,7 @@ type Options struct {
 	// TempDir holds scratch files. The default is os.TempDir.
 	TempDir string
 
-	// planned lists the grids that Plan foresees. They are cut before the first
+	// planned lists the grids that Program will need. They are cut before the first
 	// operation, so that no iteration bears that cost.
 	planned []order
 }
@@ -54,13 +59,14 @@ type operations = engine.Operations
 // Engine implements upps.Engine.
 type Engine struct {
 	operations
-	planner *planner
-	data    *dataset.Dataset
-	grids   map[order]*grid.Grid
-	tables  map[place]table
-	workers []*worker
-	held    slab // chunks of vertices
-	waiting slab // tasks that are under way
+	planner  *planner
+	estimate cost.Estimate
+	data     *dataset.Dataset
+	grids    map[order]*grid.Grid
+	tables   map[place]table
+	workers  []*worker
+	held     slab // chunks of vertices
+	waiting  slab // tasks that are under way
 
 	read, written atomic.Int64
 	usage         []Usage
@@ -70,11 +76,22 @@ var _ upps.Engine = (*Engine)(nil)
 
 // New returns an engine for d, which must stay open until the engine is closed.
 func New(d *dataset.Dataset, opts Options) (*Engine, error) {
-	p, err := newPlanner(cost.GraphOf(d.Info()), opts)
+	var f forecast
+	if opts.Program != nil {
+		g, err := cost.GraphOf(context.Background(), d)
+		if err != nil {
+			return nil, err
+		}
+		if f, err = choose(g, opts); err != nil {
+			return nil, err
+		}
+		opts = f.options
+	}
+	p, err := newPlanner(cost.SizesOf(d.Info()), opts)
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{planner: p, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
+	e := &Engine{planner: p, estimate: f.Estimate, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
 	e.operations = engine.NewOperations(d.Info().Bipartite, e.run)
 	for range p.Threads {
 		e.workers = append(e.workers, &worker{})
@@ -90,6 +107,9 @@ func (e *Engine) Layers() int { return e.planner.Layers }
 
 // Rank implements upps.Engine.
 func (e *Engine) Rank() int { return 0 }
+
+// Estimate is the plan for Options.Program, or zero if there is none.
+func (e *Engine) Estimate() cost.Estimate { return e.estimate }
 
 // Usage is what all the calls of one operation have taken.
 type Usage struct {

@@ -35,7 +35,7 @@ func (p *pass) run(ctx context.Context) error {
 	case p.plan.Kind == engine.UpdateEdge:
 		p.countEdges(int(g.Edges))
 		return p.sweep(ctx, sweep{next: p.limits.edgeTasks(int(g.Edges)), stages: p.Stages, rounds: 1})
-	case !walks(p.plan):
+	case !p.plan.Walks():
 		return p.sweep(ctx, sweep{next: p.limits.rowTasks(0, g.Vertices[p.plan.Side]), stages: p.Stages, rounds: 1})
 	case p.grid.P() == 1:
 		return p.streamRows(ctx)
@@ -56,7 +56,7 @@ func (p *pass) trimBuffers() {
 			w.Close()
 		}
 	}
-	if !walks(p.plan) && p.workerBytes > workShare(p.planner.Memory) {
+	if !p.plan.Walks() && p.workerBytes > workShare(p.planner.Memory) {
 		p.held.region.Close()
 	}
 }

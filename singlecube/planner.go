@@ -77,11 +77,6 @@ type schedule struct {
 
 func (s *schedule) hasEdges() bool { return s.kind != engine.UpdateVertex && s.kind != engine.Scan }
 
-// tooSmall is the refusal of an operation that cannot fit.
-type tooSmall struct{ memory, need int64 }
-
-func (e tooSmall) Error() string { return budget.TooSmall(e.memory, e.need).Error() }
-
 // schedule plans an operation and takes note of its effects.
 func (p *planner) schedule(plan *engine.Plan) (*schedule, error) {
 	s := &schedule{kind: plan.Kind, passes: declare(plan, p.Layers)}
@@ -108,7 +103,7 @@ func (p *planner) schedule(plan *engine.Plan) (*schedule, error) {
 		if least = chunks; !ok {
 			data := min(c.Memory(p.graph, p.Grid), c.Memory(p.graph, maxGrid)) + excess
 			need := max((data+budget.Reserve)*10/9+10, data+budget.Reserve+workShare(p.Memory))
-			return nil, tooSmall{p.Memory, need}
+			return nil, budget.TooSmall{Limit: p.Memory, Need: need}
 		}
 	}
 	p.arrange(plan, s, least)
@@ -171,7 +166,7 @@ func (p *planner) chooseOrder(plan *engine.Plan, least int) order {
 			return at.order
 		}
 	}
-	if !walks(plan) {
+	if !plan.Walks() {
 		return order{plan.Side, 1}
 	}
 	return order{plan.Side, least}

@@ -79,7 +79,7 @@ func (p *pass) sweep(ctx context.Context, s sweep) error {
 
 func (p *pass) newSlots(threads int, s *sweep) ([]slot, error) {
 	offsetBytes := 2 * cost.OffsetBytes
-	if p.planner.OutOfCore && walks(p.plan) {
+	if p.planner.OutOfCore && p.plan.Walks() {
 		offsetBytes += p.limits.rows * cost.OffsetBytes
 	}
 	shareBytes, size := make([]int, len(p.bound)), lines(8*len(p.plan.Sums))+lines(offsetBytes)

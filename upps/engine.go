@@ -92,7 +92,15 @@ type Op struct {
 	// Sums receives global sums. Kernels add to [Batch.Sums], and the totals over
 	// all batches, rounds and layers replace what is here.
 	Sums []float64
+
+	// Work helps a planner to foresee the operation's time. It changes no result.
+	Work Work
 }
+
+// Work is the multiply-adds that an operation does for one edge and for one vertex,
+// over all its layers and rounds. A zero stands for one on each element that the
+// operation names, in each round, which suits anything that is not quadratic.
+type Work struct{ Edge, Vertex float64 }
 
 // Stage is a kernel and the variables of its own batch that it uses.
 type Stage struct {

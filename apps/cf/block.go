@@ -90,6 +90,7 @@ func (s *blockSolver) halfStep(side layout.Side, layers int) upps.Step {
 		Name: "block", Span: upps.InOrder, Rounds: blocks + 1, Far: vars{s.factors}, Acc: vars{s.acc}, Sums: make([]float64, 1),
 		Gather: upps.Stage{Reads: edge, Writes: vars{s.residual}, Run: s.gather},
 		Apply:  upps.Stage{Reads: append(s.parameters(), s.lambda), Writes: append(s.parameters(), s.step), Run: s.apply},
+		Work:   upps.Work{Edge: float64(s.width * (blockCols + 2)), Vertex: float64(s.width/blockCols) * solveWork(blockCols)},
 	}
 	return upps.Step{Kind: aggregate[side], Op: op, Then: func() error {
 		s.loss -= op.Sums[0]
@@ -232,5 +233,6 @@ func (s *blockSolver) diagonalise(side layout.Side) steps {
 		}
 	}
 	op := upps.Op{Name: "rotate", Apply: upps.Stage{Reads: vars{s.factors}, Writes: vars{s.factors}, Run: rotate}}
+	op.Work.Vertex = float64(s.width * s.width)
 	return steps{s.gramOf(side, find), {Kind: upps.UpdateVertex, Op: op}}
 }

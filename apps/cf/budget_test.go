@@ -28,12 +28,12 @@ func TestCountedTrafficEqualsTheForecast(t *testing.T) {
 	eachMethod(t, func(t *testing.T, opts cf.Options) {
 		opts.Iterations, opts.Rank = 2, 9
 		for _, on := range []singlecube.Options{{Layers: 2}, {Layers: 2, OutOfCore: true}, {Layers: 2, Grid: 3, OutOfCore: true}} {
-			plan, err := singlecube.Plan(cost.GraphOf(d.Info()), on, func(layers int) upps.Program { return cf.Program(d.Info(), opts, layers) })
+			on.Program = func(layers int) upps.Program { return cf.Program(d.Info(), opts, layers) }
+			e, err := singlecube.New(d, on)
 			must(t, err)
-			e, err := singlecube.New(d, plan.Options)
-			must(t, err)
+			plan := e.Estimate()
 			var before cost.Traffic
-			opts.BeforeIteration = func() { before = counted(e) }
+			opts.BeforeUpdate = func() { before = counted(e) }
 			opts.OnIteration = func(it cf.Iteration) {
 				if got, want := counted(e).Plus(-1, before), []cost.Traffic{plan.First, plan.Later}[it.Number-1]; got != want {
 					t.Errorf("%+v: counted %+v, forecast %+v", on, got, want)
@@ -53,14 +53,14 @@ func TestABudgetDoesNotChangePredictions(t *testing.T) {
 	d := build(t, rows)
 	for _, opts := range []cf.Options{{Solver: cf.CG}, {Solver: cf.Block}, {Solver: cf.Block, Implicit: true}, {Algorithm: cf.SGD}, {Algorithm: cf.GD}} {
 		opts.Rank, opts.Iterations = 128, 2
-		plan, err := singlecube.Plan(cost.GraphOf(d.Info()), singlecube.Options{Memory: smallest}, func(layers int) upps.Program {
-			return cf.Program(d.Info(), opts, layers)
-		})
-		if must(t, err); !plan.Options.OutOfCore || plan.Grid*plan.Options.Layers < 2 {
+		tight := singlecube.Options{Memory: smallest, Program: func(layers int) upps.Program { return cf.Program(d.Info(), opts, layers) }}
+		all, err := singlecube.Plan(cost.SizesOf(d.Info()), tight)
+		must(t, err)
+		if plan := all.Best(); !plan.OutOfCore || plan.Grid*plan.Layers < 2 {
 			t.Fatalf("%+v: the budget does not bind: %+v", opts, plan)
 		}
 		want, _ := train(t, d, singlecube.Options{}, opts)
-		planned, _ := train(t, d, plan.Options, opts)
+		planned, _ := train(t, d, tight, opts)
 		unplanned, _ := train(t, d, singlecube.Options{Memory: smallest}, opts)
 		for i := 0; i < len(rows); i += 7 {
 			user, item := rows[i].user, fmt.Sprint(i%300)

@@ -35,6 +35,10 @@ func (h *half) cgOp() upps.Op {
 	}
 	op := h.op("cg", s.product, s.gather, s.apply)
 	op.Rounds = 1 + cgSteps
+	n, rounds := float64(h.width), float64(op.Rounds)
+	if op.Work = (upps.Work{Edge: 2 * n * rounds, Vertex: 6 * n * rounds}); h.Implicit {
+		op.Work.Vertex += n * n * rounds
+	}
 	op.Gather.Reads = append(op.Gather.Reads, s.direction)
 	op.Apply.Writes = append(vars{s.direction, s.residual}, op.Apply.Writes...)
 	return op

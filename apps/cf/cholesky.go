@@ -56,8 +56,14 @@ func (h *half) choleskyOp() upps.Op {
 			v.solve(i, asSystem(systems.Row(i), n), scratch)
 		}
 	}
-	return h.op("cholesky", acc, gather, apply)
+	op := h.op("cholesky", acc, gather, apply)
+	op.Work = upps.Work{Edge: float64(n*n/2 + 3*n), Vertex: solveWork(n)}
+	return op
 }
+
+// solveWork is what solve takes, in multiply-adds of the usual kind. The n³/6 of the
+// factorisation run four times as fast as those, and its short loops far slower.
+func solveWork(n int) float64 { return float64(n*n) * (float64(n)/24 + 16) }
 
 // solve moves row i to the solution of the system that its edges gave.
 func (v *rowView) solve(i int, s system, scratch []float32) {

@@ -126,7 +126,7 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking)
 	m, file := e.model, container.FileOf(test).Region()
 	users, items := newIDReader(file, test.IDs(Users), sortedStep), newIDReader(file, test.IDs(Items), sortedStep)
 	if table := 4 * int64(items.n); table > e.opts.Memory/8 {
-		return budget.TooSmall(e.opts.Memory, 8*table)
+		return budget.TooSmall{Limit: e.opts.Memory, Need: 8 * table}
 	}
 	// Both are in order of id, so the model's numbers for a user's items rise too.
 	var mem mapping.Arena

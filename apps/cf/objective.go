@@ -118,6 +118,7 @@ func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps
 			sums[at] += float64(v)
 		}
 	}}}
+	op.Work.Vertex = float64(n * n / 2)
 	return upps.Step{Kind: update[side], Op: op, Then: func() error {
 		for i := range n {
 			for j := range i {

@@ -2,6 +2,7 @@ package cf
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -94,9 +95,15 @@ type Options struct {
 	CheckpointEvery int
 	Resume          bool
 
-	// BeforeIteration and OnIteration are called around each iteration.
-	BeforeIteration func()
-	OnIteration     func(Iteration)
+	// Test, if set, is given the model after each iteration, on rank 0, and returns its
+	// error on held-out data. That model is in a scratch file in TempDir until Test returns.
+	Test    func(context.Context, *Model) (float64, error)
+	TempDir string
+
+	// BeforeUpdate and AfterUpdate are called just around each iteration's operations.
+	BeforeUpdate, AfterUpdate func()
+	// OnIteration is called when an iteration has been tested too.
+	OnIteration func(Iteration)
 }
 
 // Iteration reports on one update of all items and then all users.
@@ -107,6 +114,8 @@ type Iteration struct {
 	// Loss is the objective at the end of the iteration. SGD takes each error as
 	// it was when its rating came up.
 	Loss float64 `json:"loss"`
+	// TestError is what Options.Test returned, if it is set.
+	TestError *float64 `json:"test_error,omitempty"`
 }
 
 // Settings are the values that a model was trained with.

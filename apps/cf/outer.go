@@ -30,7 +30,7 @@ func (s Settings) OuterSize() int {
 }
 
 func (p *problem) outer() upps.Program {
-	shape := upps.Layered(p.OuterSize())
+	shape := upps.Layered(p.OuterSize()).Grain(linalg.Lanes)
 	s := &outerSolver{
 		half: &half{problem: p}, k: p.Rank,
 		wide: p.temporary(upps.VertexProp[float32]("outer", shape)), acc: upps.Sum[float32]("sums", shape),
@@ -52,7 +52,7 @@ func (p *problem) outer() upps.Program {
 		}
 		own := append(p.parameters(), s.wide)
 		solve := upps.Op{
-			Name: "solve", Sums: make([]float64, numSums),
+			Name: "solve", Sums: make([]float64, numSums), Work: upps.Work{Vertex: solveWork(p.width)},
 			Apply: upps.Stage{Reads: append(vars{p.lambda}, own...), Writes: own, Run: s.solve},
 		}
 		program.Iteration = append(append(program.Iteration, s.prepare(side)...),

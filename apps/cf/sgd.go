@@ -33,7 +33,7 @@ func (p *problem) sgd() upps.Program {
 	}
 	both := vars{p.factors, p.bias}
 	op := upps.Op{
-		Name: "sgd", Span: upps.Whole, FarWrites: both, Sums: make([]float64, 1),
+		Name: "sgd", Span: upps.Whole, FarWrites: both, Sums: make([]float64, 1), Work: upps.Work{Edge: float64(5 * p.width)},
 		Gather: upps.Stage{Reads: vars{upps.Value()}, Writes: both, Run: run},
 	}
 	epoch := upps.Step{Kind: upps.Sink, Op: op, Then: func() error {

@@ -18,10 +18,11 @@ import (
 var sidePrefix = [2]string{layout.U: "user.", layout.V: "item."}
 
 // store writes the model, on the ratings' own scale, and opens it.
-func (p *problem) store(ctx context.Context, e upps.Engine, path string) (*Model, error) {
+func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place) (*Model, error) {
+	at.Discard = e.Rank() != 0
 	data := e.Dataset()
 	from, stats := container.FileOf(data), data.Info()
-	f, err := container.Create(ctx, formats.Model, container.Place{Path: path, Discard: e.Rank() != 0}, func(w *container.Writer) error {
+	f, err := container.Create(ctx, formats.Model, at, func(w *container.Writer) error {
 		for _, side := range []layout.Side{layout.U, layout.V} {
 			prefix, ids := sidePrefix[side], data.IDs(side)
 			container.Copy(w, prefix+"id_offsets", from, ids.Offsets)

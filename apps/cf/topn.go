@@ -140,7 +140,7 @@ func (m *Model) topThreads(r Resources, n int) (int, error) {
 	memory := budget.Resolve(r.Memory)
 	room := (memory-budget.Reserve)/2 - 128*int64(n)
 	if room < each {
-		return 0, budget.TooSmall(memory, max(memory+2*(each-room), budget.Minimum))
+		return 0, budget.TooSmall{Limit: memory, Need: max(memory+2*(each-room), budget.Minimum)}
 	}
 	return int(min(room/each, int64(parallel.Threads(r.Threads)))), r.check()
 }

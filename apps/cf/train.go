@@ -41,7 +41,7 @@ func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 		return nil, err
 	}
 	e.Drop(p.working...)
-	return p.store(ctx, e, opts.Path)
+	return p.store(ctx, e, container.Place{Path: opts.Path})
 }
 
 // begin runs the setup. It returns the number of iterations that a checkpoint has done.
@@ -62,8 +62,8 @@ func (p *problem) begin(ctx context.Context, e upps.Engine, opts Options) (progr
 }
 
 func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Program, number int, opts Options) error {
-	if opts.BeforeIteration != nil {
-		opts.BeforeIteration()
+	if opts.BeforeUpdate != nil {
+		opts.BeforeUpdate()
 	}
 	start := time.Now()
 	if err := upps.Run(ctx, e, program.Iteration...); err != nil {
@@ -72,11 +72,32 @@ func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Progr
 	if err := p.checkLoss(number); err != nil {
 		return err
 	}
+	// Rounding can take a perfect fit just below zero.
+	it := Iteration{Number: number, Seconds: time.Since(start).Seconds(), Loss: max(p.loss, 0)}
+	if opts.AfterUpdate != nil {
+		opts.AfterUpdate()
+	}
+	if opts.Test != nil {
+		var err error
+		if it.TestError, err = p.test(ctx, e, opts); err != nil {
+			return err
+		}
+	}
 	if opts.OnIteration != nil {
-		// Rounding can take a perfect fit just below zero.
-		opts.OnIteration(Iteration{Number: number, Seconds: time.Since(start).Seconds(), Loss: max(p.loss, 0)})
+		opts.OnIteration(it)
 	}
 	return nil
+}
+
+// test returns nil on every rank but 0.
+func (p *problem) test(ctx context.Context, e upps.Engine, opts Options) (*float64, error) {
+	m, err := p.store(ctx, e, container.Place{Scratch: true, TempDir: opts.TempDir})
+	if m == nil {
+		return nil, err
+	}
+	defer m.Close()
+	result, err := opts.Test(ctx, m)
+	return &result, err
 }
 
 // Program returns the steps that Train would run on such data, for an engine's

@@ -35,16 +35,17 @@ func (s memory) ReadBlock(dst linalg.Matrix, row, col int) error {
 // operand is a dense matrix with a row for each vertex of a side.
 type operand struct {
 	Dense
-	name  string
-	side  layout.Side
-	shape upps.Shape
-	prop  upps.Prop[float32]
+	name    string
+	side    layout.Side
+	shape   upps.Shape
+	prop    upps.Prop[float32]
+	byLayer bool
 }
 
 func newOperand(name string, d Dense, side layout.Side) *operand {
 	_, cols := d.Dims()
 	shape := upps.Layered(cols).Grain(linalg.Lanes)
-	return &operand{Dense: d, name: name, side: side, shape: shape, prop: upps.VertexProp[float32](name, shape)}
+	return &operand{Dense: d, name: name, side: side, shape: shape, prop: upps.VertexProp[float32](name, shape), byLayer: d.ByColumn()}
 }
 
 func (o *operand) check(size [2]int) error {
@@ -72,7 +73,7 @@ func (o *operand) load() upps.Step {
 			}
 		},
 	}}}
-	if o.ByColumn() {
+	if o.byLayer {
 		step.Op.Span = upps.PerLayer
 	}
 	if o.side == layout.V {

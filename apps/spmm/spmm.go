@@ -21,6 +21,9 @@ type vars = []upps.Var
 type Options struct {
 	// Transpose makes it Aᵀ·X.
 	Transpose bool
+	// ByLayer loads X a layer at a time, however it is stored. On a cluster, each
+	// process then reads only its own columns.
+	ByLayer bool
 }
 
 // Multiply returns A·x, or Aᵀ·x.
@@ -53,6 +56,7 @@ func NewProduct(x Dense, opts Options) *Product {
 		p.side = layout.V
 	}
 	p.x = newOperand("X", x, p.side.Other())
+	p.x.byLayer = p.x.byLayer || opts.ByLayer
 	p.y = upps.VertexProp[float32]("Y", p.x.shape)
 	return p
 }

@@ -30,7 +30,7 @@ func (f *clusterFlags) register(flags *pflag.FlagSet) {
 	f.flags = flags
 	flags.IntVar(&f.Workers, "workers", 0, "run as this many local processes")
 	flags.BoolVar(&f.launched, "cluster", false, "this process is one rank, started by srun, mpirun, torchrun or an Indexed Job")
-	flags.StringVar(&f.Partitioner, "partitioner", "auto", "how processes share the edges: "+strings.Join(partition.Names(), ", "))
+	registerPartitioner(flags, &f.Partitioner)
 	flags.IntVar(&f.rank, "cluster-rank", 0, "this process's rank, from 0 (default: the launcher's)")
 	flags.IntVar(&f.Size, "cluster-size", 0, "number of ranks (default: the launcher's)")
 	flags.StringVar(&f.Coordinator, "coordinator", "", "`host:port` at which rank 0 listens (default: the launcher's)")
@@ -49,8 +49,8 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 		f.Rank = &f.rank
 	}
 	switch {
-	case !slices.Contains(partition.Names(), f.Partitioner):
-		return usagef("unknown partitioner %q; use one of %s", f.Partitioner, strings.Join(partition.Names(), ", "))
+	case checkPartitioner(f.Partitioner) != nil:
+		return checkPartitioner(f.Partitioner)
 	case f.flags.Changed("workers") && f.Workers < 1:
 		return positive("workers", f.Workers)
 	case f.launched && f.Workers > 0:
@@ -67,6 +67,17 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 	return usage(err)
 }
 
+func registerPartitioner(flags *pflag.FlagSet, name *string) {
+	flags.StringVar(name, "partitioner", "auto", "how processes share the edges: "+strings.Join(partition.Names(), ", "))
+}
+
+func checkPartitioner(name string) error {
+	if !slices.Contains(partition.Names(), name) {
+		return usagef("unknown partitioner %q; use one of %s", name, strings.Join(partition.Names(), ", "))
+	}
+	return nil
+}
+
 // sharedInput returns what a process should read: for a local worker, the dataset
 // that its parent has already made.
 func sharedInput(paths []string) []string {
@@ -78,10 +89,20 @@ func sharedInput(paths []string) []string {
 	return paths
 }
 
-func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session, error) {
+func (a *app) clusterOptions(f *engineFlags, w work, m cost.Machine) cube.Options {
 	opts := f.cluster.Options
-	if opts.Program, opts.Settings = w.program, w.settings; a.memoryGiven {
+	if opts.Program, opts.Settings, opts.Machine = w.program, w.settings, m; a.memoryGiven {
 		opts.Memory = a.memory
+	}
+	return opts
+}
+
+func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session, error) {
+	// Only rank 0 chooses. With no network to wait for, all times scale alike.
+	measure := !a.follower && f.layers == 0 && !f.machine.local(f.cluster.Workers)
+	opts := a.clusterOptions(f, w, a.machine(ctx, f, measure))
+	if w.keepsOneLayer(f, cost.Estimate{}) {
+		opts.Layers = 1
 	}
 	if !a.follower {
 		if err := w.disk.Check(); err != nil {
@@ -93,26 +114,16 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	if err != nil {
 		return nil, err
 	}
-	s := &session{Engine: e, report: report{
-		Engine: "cube", Layers: e.Layers(), Grid: 1, Workers: e.Size(), Partitioner: e.Partitioner(),
-		ReplicationFactor: e.Replication(), MemoryBytes: a.memory,
-	}}
+	s := &session{Engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: e.Partitioner()}}
 	s.end = func(err error) error {
 		e.Abort(err)
 		return cmp.Or(err, e.Close())
 	}
-	plan, err := e.Forecast(w.program(e.Layers()))
-	if err != nil {
+	if s.estimate, err = e.Estimate(w.program(e.Layers())); err != nil {
 		return nil, s.end(err)
 	}
-	s.first, s.later = plan.First, plan.Later
 	a.notef("%s; %d processes, layers %d, %s with replication %.2f; sending %s an iteration",
-		w.name, e.Size(), e.Layers(), e.Partitioner(), e.Replication(), budget.Format(plan.First))
-	sizes := cost.GraphOf(w.data.Info()).Paper(0)
-	s.report.Traffic.Paper = int64(0.5 + w.paper.network(cost.Network{
-		Vertices: float64(sizes.Vertices), Edges: float64(sizes.Edges), Layers: e.Layers(), Replication: e.Replication(),
-		ElementBytes: 4, Elements: float64(w.paper.elements + w.paper.shared*e.Layers()),
-	}))
+		w.name(e.Layers()), e.Size(), e.Layers(), e.Partitioner(), e.Replication(), budget.Format(s.estimate.First.Sent))
 	s.operations = func(ctx context.Context) (all []operation, _ error) {
 		usage, err := e.Usage(ctx)
 		for _, u := range usage {

@@ -53,7 +53,8 @@ func (a *app) demo(ctx context.Context) error {
 		return err
 	}
 	defer data.Close()
-	return a.fit(ctx, data, cf.Options{}, &engineFlags{}, func(m *cf.Model) error { return a.demonstrate(ctx, m, test) })
+	_, err = a.fit(ctx, data, cf.Options{}, &engineFlags{}, func(m *cf.Model) error { return a.demonstrate(ctx, m, test) })
+	return err
 }
 
 func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) error {

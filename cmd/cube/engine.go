@@ -2,7 +2,9 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/pflag"
@@ -20,6 +22,7 @@ type engineFlags struct {
 	layers, grid int
 	report       output
 	cluster      clusterFlags
+	machine      machineFlags
 }
 
 func (f *engineFlags) register(flags *pflag.FlagSet) {
@@ -27,6 +30,7 @@ func (f *engineFlags) register(flags *pflag.FlagSet) {
 	flags.IntVar(&f.grid, "grid", 1, "least number of chunks that each side's vertices are cut into, in one process")
 	flags.StringVar(&f.report.path, "report", "", "write times, losses, memory and traffic to `file` as JSON")
 	f.cluster.register(flags)
+	f.machine.register(flags)
 }
 
 // checkEngine validates the flags, and finds out whether this process leads its job.
@@ -44,13 +48,32 @@ func (a *app) checkEngine(f *engineFlags) (err error) {
 
 // work is a program to be run on a dataset.
 type work struct {
-	name    string
-	data    *dataset.Dataset
-	program func(layers int) upps.Program
+	data *dataset.Dataset
+	// A job's name, solver and program may depend on its layer count.
+	name, solver func(layers int) string
+	program      func(layers int) upps.Program
+	// settled, if set, reports whether one layer is taken even if more would be faster.
+	settled func(f *engineFlags, outOfCore bool) bool
+	// spare is memory that the engine must leave for something else.
+	spare int64
 	// settings is what all processes of a job must agree on.
 	settings string
 	disk     budget.Disk
 	paper    equations
+}
+
+// keepsOneLayer is given the estimate for one layer.
+func (w work) keepsOneLayer(f *engineFlags, one cost.Estimate) bool {
+	return f.layers == 0 && w.settled != nil && w.settled(f, one.OutOfCore)
+}
+
+// explain restates a refusal for lack of memory in terms of the whole budget.
+func (w work) explain(err error) error {
+	if small, ok := errors.AsType[budget.TooSmall](err); ok && w.spare > 0 {
+		small.Limit, small.Need = small.Limit+w.spare, small.Need+w.spare
+		return small
+	}
+	return err
 }
 
 // equations are the paper's for a program whose vectors have so many elements.
@@ -62,12 +85,20 @@ type equations struct {
 	network func(cost.Network) float64
 }
 
+// bytes is what the equations give for an iteration.
+func (q equations) bytes(g cost.Graph, f *engineFlags, e cost.Estimate) int64 {
+	if f.cluster.wanted() {
+		return cost.Bytes(q.network(g.Network(q.elements+q.shared*e.Layers, e.Layers, e.Replication)))
+	}
+	sizes := g.Paper(4 * int64(q.elements))
+	return q.disk(sizes, e.Layers, max(sizes.Grid(e.Layers, e.VertexMemory), f.grid))
+}
+
 // session is an open engine of either kind.
 type session struct {
 	upps.Engine
-	report report
-	// first and later are the forecast bytes of an iteration.
-	first, later int64
+	report   report
+	estimate cost.Estimate
 	// operations returns the use so far, over all processes.
 	operations func(context.Context) ([]operation, error)
 	// end closes the engine after the work ended with err, and returns the job's error.
@@ -84,40 +115,47 @@ func (a *app) on(ctx context.Context, f *engineFlags, w work, body func(*session
 	if err != nil {
 		return err
 	}
+	e, r := s.estimate, &s.report
+	r.Solver, r.Layers, r.Grid, r.ReplicationFactor = w.solver(e.Layers), e.Layers, e.Grid, e.Replication
+	r.OutOfCore, r.MemoryBytes, r.ScratchBytes = e.OutOfCore, a.memory, e.Scratch
+	r.Traffic.Paper = w.paper.bytes(cost.SizesOf(w.data.Info()), f, e)
 	trimHeap()
 	return s.end(body(s))
 }
 
-func (a *app) planSingle(f *engineFlags, w work) (singlecube.Forecast, error) {
-	opts := singlecube.Options{Layers: f.layers, Grid: f.grid, Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}
-	return singlecube.Plan(cost.GraphOf(w.data.Info()), opts, w.program)
+func (a *app) singleOptions(f *engineFlags, w work, m cost.Machine) singlecube.Options {
+	return singlecube.Options{
+		Layers: f.layers, Grid: f.grid, Memory: a.memory - w.spare, Threads: a.threads, TempDir: a.tempDir, Program: w.program, Machine: m,
+	}
 }
 
 // openSingle says how the work will run, makes sure that its files fit, and opens SINGLECUBE.
-func (a *app) openSingle(_ context.Context, f *engineFlags, w work) (*session, error) {
-	plan, err := a.planSingle(f, w)
-	if err != nil {
-		return nil, err
+func (a *app) openSingle(ctx context.Context, f *engineFlags, w work) (*session, error) {
+	// In memory all times scale alike, so the machine's speed decides nothing.
+	rough, err := singlecube.Plan(cost.SizesOf(w.data.Info()), a.singleOptions(f, w, cost.Machine{}))
+	measure := len(rough) > 1 && slices.ContainsFunc(rough, func(e cost.Estimate) bool { return e.OutOfCore })
+	var e *singlecube.Engine
+	if err == nil {
+		opts := a.singleOptions(f, w, a.machine(ctx, f, measure && !w.keepsOneLayer(f, rough[0])))
+		if w.keepsOneLayer(f, rough[0]) {
+			opts.Layers = 1
+		}
+		e, err = singlecube.New(w.data, opts)
 	}
+	if err != nil {
+		return nil, w.explain(err)
+	}
+	plan, where := e.Estimate(), "in memory"
 	w.disk.Scratch += plan.Scratch
 	if err := w.disk.Check(); err != nil {
+		e.Close()
 		return nil, err
 	}
-	where, layers := "in memory", plan.Options.Layers
-	if plan.Options.OutOfCore {
+	if plan.OutOfCore {
 		where = fmt.Sprintf("out of core within %s, moving %s an iteration", budget.Format(a.memory), budget.Format(plan.Later.Total()))
 	}
-	a.notef("%s; layers %d, grid %d; %s", w.name, layers, plan.Grid, where)
-	e, err := singlecube.New(w.data, plan.Options)
-	if err != nil {
-		return nil, err
-	}
-	s := &session{Engine: e, first: plan.First.Total(), later: plan.Later.Total(), report: report{
-		Engine: "singlecube", Layers: layers, Grid: plan.Grid, Workers: 1, ReplicationFactor: 1,
-		OutOfCore: plan.Options.OutOfCore, MemoryBytes: a.memory, ScratchBytes: plan.Scratch,
-	}}
-	sizes := cost.GraphOf(w.data.Info()).Paper(4 * int64(w.paper.elements))
-	s.report.Traffic.Paper = w.paper.disk(sizes, layers, max(sizes.Grid(layers, plan.VertexMemory), plan.Options.Grid))
+	a.notef("%s; layers %d, grid %d; %s", w.name(plan.Layers), plan.Layers, plan.Grid, where)
+	s := &session{Engine: e, estimate: plan, report: report{Engine: "singlecube", Workers: 1}}
 	s.operations = func(context.Context) (all []operation, _ error) {
 		for _, u := range e.Usage() {
 			all = append(all, operation{Name: u.Operation, Calls: u.Calls, Seconds: u.Seconds, Read: u.Traffic.Read, Written: u.Traffic.Written})

@@ -98,7 +98,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
 	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.trainCommand(), a.predictCommand(),
-		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.genCommand(), a.certsCommand(), a.versionCommand())
+		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(),
+		a.genCommand(), a.certsCommand(), a.versionCommand())
 	return root
 }
 

@@ -12,7 +12,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"cube": main}
 // TestScripts runs the sessions in testdata. "exits N ARGS..." runs cube and
 // wants that exit code and exactly one line of error.
 func TestScripts(t *testing.T) {
-	testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits}})
+	testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "agree": agree}})
 }
 
 func exits(ts *testscript.TestScript, _ bool, args []string) {

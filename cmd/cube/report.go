@@ -61,16 +61,17 @@ func (s *session) mark(ctx context.Context, sign int64) {
 }
 
 func (s *session) beginIteration(ctx context.Context) {
-	s.report.Traffic = traffic{Paper: s.report.Traffic.Paper, Predicted: s.later}
+	s.report.Traffic = traffic{Paper: s.report.Traffic.Paper, Predicted: s.estimate.Later.Total()}
 	if len(s.report.Iterations) == 0 {
-		s.report.Traffic.Predicted = s.first
+		s.report.Traffic.Predicted = s.estimate.First.Total()
 	}
 	s.mark(ctx, -1)
 }
 
-func (s *session) writeReport(ctx context.Context, out *output, solver string) (err error) {
-	r := s.report
-	r.Kernel, r.Solver, r.PeakRSSBytes = linalg.Kernel(), solver, sysinfo.PeakRSS()
+// finish completes the report, and writes it if it was asked for.
+func (s *session) finish(ctx context.Context, out *output) (err error) {
+	r := &s.report
+	r.Kernel, r.PeakRSSBytes = linalg.Kernel(), sysinfo.PeakRSS()
 	if r.Operations, err = s.operations(ctx); err != nil || out.path == "" || s.Rank() != 0 {
 		return err
 	}

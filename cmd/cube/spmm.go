@@ -80,16 +80,19 @@ func (a *app) spmm(ctx context.Context, f *spmmFlags, aPath, xPath string) error
 	return a.multiply(ctx, f, data, x)
 }
 
-// inLayers has each process read only its own layer of a matrix.
-type inLayers struct{ spmm.Dense }
-
-func (inLayers) ByColumn() bool { return true }
+// productWork is all of a product's work but its dataset and files.
+func productWork(product *spmm.Product, rows, cols int) work {
+	program := product.Program()
+	return work{
+		name: func(int) string { return fmt.Sprintf("a %d x %d product", rows, cols) }, solver: func(int) string { return "spmm" },
+		program: func(int) upps.Program { return program },
+		paper:   equations{elements: cols, disk: cost.Paper.Push, network: cost.Network.Push},
+	}
+}
 
 func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset, x *dense.File) error {
+	f.ByLayer = f.engine.cluster.wanted()
 	product, size := spmm.NewProduct(x, f.Options), data.Info().Vertices
-	if f.engine.cluster.wanted() {
-		product = spmm.NewProduct(inLayers{x}, f.Options)
-	}
 	if err := product.Check(size); err != nil {
 		return err
 	}
@@ -97,11 +100,8 @@ func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset,
 	if _, y.cols = x.Dims(); f.Transpose {
 		y.rows = size[layout.V]
 	}
-	w := work{
-		name: fmt.Sprintf("a %d x %d product", y.rows, y.cols), data: data, program: func(int) upps.Program { return program },
-		settings: fmt.Sprintf("spmm columns=%d transpose=%v", y.cols, f.Transpose), disk: y.disk(a.tempDir),
-		paper: equations{elements: y.cols, disk: cost.Paper.Push, network: cost.Network.Push},
-	}
+	w := productWork(product, y.rows, y.cols)
+	w.data, w.disk, w.settings = data, y.disk(a.tempDir), fmt.Sprintf("spmm columns=%d transpose=%v", y.cols, f.Transpose)
 	return a.on(ctx, &f.engine, w, func(s *session) error {
 		a.progress("multiplying", "", 0, -1)
 		if err := upps.Run(ctx, s, program.Setup...); err != nil {
@@ -126,7 +126,7 @@ func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset,
 		if err != nil {
 			return err
 		}
-		return s.writeReport(ctx, &f.engine.report, "spmm")
+		return s.finish(ctx, &f.engine.report)
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -25,6 +26,8 @@ type trainFlags struct {
 	algo, solver string
 	input        inputFlags
 	engine       engineFlags
+	test         string
+	html         output
 }
 
 // optionalFloat is a flag that leaves *value nil unless it is given.
@@ -75,6 +78,8 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
 	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
 	optionalFloat(flags, &f.Alpha, "alpha", "`weight` of observed pairs, with --implicit (default 3)")
+	flags.StringVar(&f.test, "test", "", "`file` of held-out rows, on which each iteration is measured")
+	flags.StringVar(&f.html.path, "html", "", "write the losses, times and traffic to `file` as a web page")
 	flags.StringVar(&f.Checkpoint, "checkpoint", "", "`folder` to save progress in")
 	flags.IntVar(&f.CheckpointEvery, "checkpoint-every", 0, "iterations between checkpoints (default 1)")
 	flags.BoolVar(&f.Resume, "resume", false, "go on from the checkpoint, if there is one")
@@ -101,34 +106,70 @@ func (f *trainFlags) check(flags *pflag.FlagSet) error {
 func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	err := a.checkEngine(&f.engine)
 	if err == nil && !a.follower {
-		err = cmp.Or(container.CheckTarget(f.Path, formats.Model), f.engine.report.check(append(inputs, f.Path)...))
+		others := append(slices.Clone(inputs), f.Path, f.test)
+		err = cmp.Or(container.CheckTarget(f.Path, formats.Model), f.engine.report.check(others...), f.html.check(append(others, f.engine.report.path)...))
 	}
 	if err != nil {
 		return err
+	}
+	var test *heldOutRows
+	if f.test != "" && !a.follower {
+		if test, err = a.readHeldOut(ctx, f); err != nil {
+			return err
+		}
+		defer test.close()
 	}
 	data, err := a.load(ctx, &f.input, f.Implicit, inputs)
 	if err != nil {
 		return err
 	}
 	defer data.Close()
-	return a.fit(ctx, data, f.Options, &f.engine, func(*cf.Model) error {
+	if f.test != "" {
+		f.Test, f.TempDir = test.measure, a.tempDir
+	}
+	r, err := a.fit(ctx, data, f.Options, &f.engine, func(*cf.Model) error {
 		a.notef("wrote %s", f.Path)
 		return nil
 	})
+	if err != nil || f.html.path == "" || a.follower {
+		return err
+	}
+	return f.html.write(trainingPage(f, inputs, data.Info(), r).Write)
 }
 
-func (a *app) trainingWork(data *dataset.Dataset, opts cf.Options) work {
-	s := opts.Settings(data.Info())
-	w := work{
-		name: fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank), data: data,
-		program:  func(layers int) upps.Program { return cf.Program(data.Info(), opts, layers) },
-		settings: fmt.Sprintf("%+v checkpoint=%v every=%d resume=%v", s, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume),
-		disk:     budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)},
-		paper:    equations{elements: linalg.Pad(s.Rank), disk: cost.Paper.GD, network: cost.Network.GD},
+// solverAt settles an open choice of solver. Whole rows gain nothing from layers, and
+// in one layer nothing beats CG.
+func solverAt(opts cf.Options, layers int) cf.Options {
+	if opts.Solver == "" && cmp.Or(opts.Algorithm, cf.ALS) == cf.ALS && layers > 1 {
+		opts.Solver = cf.Block
 	}
+	return opts
+}
+
+// largeJob is the ratings times the rank at which an iteration takes some seconds.
+const largeJob = 4e9
+
+// trainingWork is all of training's work but its dataset and files.
+func trainingWork(info dataset.Info, opts cf.Options) work {
+	s := opts.Settings(info)
+	w := work{
+		program: func(layers int) upps.Program { return cf.Program(info, solverAt(opts, layers), layers) },
+		solver: func(layers int) string {
+			return cmp.Or(string(solverAt(opts, layers).Settings(info).Solver), string(s.Algorithm))
+		},
+		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Paper.GD, network: cost.Network.GD},
+	}
+	w.name = func(int) string { return fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank) }
 	if s.Algorithm == cf.ALS {
-		w.name += ", solver " + string(s.Solver)
+		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
 		w.paper = equations{elements: s.OuterSize(), disk: cost.Paper.ALS, network: cost.Network.ALS}
+	}
+	if s.Algorithm == cf.ALS && opts.Solver == "" {
+		// Another solver gives another model, so CG is left only to spare a disk or a busy network.
+		w.settled = func(f *engineFlags, outOfCore bool) bool {
+			networked := f.cluster.wanted() && !f.machine.local(f.cluster.Workers)
+			return !outOfCore && (!networked || float64(info.Edges)*float64(s.Rank) < largeJob)
+		}
 	}
 	if s.Biases {
 		w.paper.shared = 1
@@ -136,58 +177,50 @@ func (a *app) trainingWork(data *dataset.Dataset, opts cf.Options) work {
 	return w
 }
 
-// chooseSolver settles an open choice: CG, unless Block would move fewer bytes out of core.
-func (a *app) chooseSolver(data *dataset.Dataset, opts cf.Options, f *engineFlags) cf.Solver {
-	switch {
-	case opts.Solver != "" || opts.Settings(data.Info()).Algorithm != cf.ALS:
-		return opts.Solver
-	case f.layers > 1:
-		return cf.Block // whole rows gain nothing from layers
-	case f.cluster.wanted():
-		return cf.CG
-	}
-	whole, err := a.planSingle(f, a.trainingWork(data, opts))
-	if err == nil && !whole.Options.OutOfCore {
-		return cf.CG
-	}
-	opts.Solver = cf.Block
-	if block, blockErr := a.planSingle(f, a.trainingWork(data, opts)); err != nil || blockErr == nil && block.Cost() < whole.Cost() {
-		return cf.Block
-	}
-	return cf.CG
-}
-
 // fit trains, with a progress bar or, off a terminal, a line for each iteration.
 // It hands the model to use, on the process that has it.
-func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags, use func(*cf.Model) error) error {
+func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags, use func(*cf.Model) error) (r report, _ error) {
 	if err := opts.Check(data.Info()); err != nil {
-		return err
+		return r, err
 	}
-	opts.Solver = a.chooseSolver(data, opts, f)
-	settings := opts.Settings(data.Info())
-	return a.on(ctx, f, a.trainingWork(data, opts), func(s *session) error {
-		start, total := time.Now(), settings.Iterations
-		a.progress("training", "", 0, int64(total))
-		opts.BeforeIteration = func() { s.beginIteration(ctx) }
-		opts.OnIteration = func(it cf.Iteration) {
-			if s.mark(ctx, 1); it.Number > 1 && len(s.report.Iterations) == 0 {
-				a.notef("resumed after iteration %d", it.Number-1)
-			}
-			s.report.Iterations = append(s.report.Iterations, it)
-			a.progress("training", fmt.Sprintf("(loss %.6g)", it.Loss), int64(it.Number), int64(total))
-			if !a.terminal || it.Number == total {
-				a.notef("iteration %d/%d: loss %.7g, %.3f s", it.Number, total, it.Loss, it.Seconds)
-			}
-		}
-		model, err := cf.Train(ctx, s.Engine, opts)
+	settings, w := opts.Settings(data.Info()), trainingWork(data.Info(), opts)
+	w.data, w.disk = data, budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)}
+	w.settings = fmt.Sprintf("%+v solver=%s test=%v checkpoint=%v every=%d resume=%v",
+		settings, opts.Solver, opts.Test != nil, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume)
+	if opts.Test != nil {
+		w.spare, w.disk.Scratch = a.testMemory(), w.disk.Output
+	}
+	err := a.on(ctx, f, w, func(s *session) error {
+		start := time.Now()
+		a.progress("training", "", 0, int64(settings.Iterations))
+		opts.BeforeUpdate, opts.AfterUpdate = func() { s.beginIteration(ctx) }, func() { s.mark(ctx, 1) }
+		opts.OnIteration = func(it cf.Iteration) { a.showIteration(s, it, settings) }
+		model, err := cf.Train(ctx, s.Engine, solverAt(opts, s.Layers()))
 		if model != nil {
 			defer model.Close()
 			a.notef("trained in %.2f s", time.Since(start).Seconds())
 			err = use(model)
 		}
-		if err != nil {
-			return err
+		if err == nil {
+			err = s.finish(ctx, &f.report)
 		}
-		return s.writeReport(ctx, &f.report, cmp.Or(string(settings.Solver), string(settings.Algorithm)))
+		r = s.report
+		return err
 	})
+	return r, err
+}
+
+func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
+	if it.Number > 1 && len(s.report.Iterations) == 0 {
+		a.notef("resumed after iteration %d", it.Number-1)
+	}
+	s.report.Iterations = append(s.report.Iterations, it)
+	state := fmt.Sprintf("loss %.7g", it.Loss)
+	if it.TestError != nil {
+		state += fmt.Sprintf(", test %s %.4f", testMetric(settings.Implicit), *it.TestError)
+	}
+	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))
+	if !a.terminal || it.Number == settings.Iterations {
+		a.notef("iteration %d/%d: %s, %.3f s", it.Number, settings.Iterations, state, it.Seconds)
+	}
 }

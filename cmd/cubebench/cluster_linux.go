@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -21,6 +22,9 @@ import (
 
 const ranks = 8
 
+// sharedCores is the cores that each rank of one thread gets.
+func sharedCores() float64 { return min(float64(runtime.NumCPU())/ranks, 1) }
+
 func clusterCommand() *cobra.Command {
 	g := newGroup("cluster", "Run CUBE on one machine")
 	g.add("layers", "Time every layer count on 8 ranks, on links of 1 Gbit/s", benchLayers)
@@ -33,15 +37,20 @@ func clusterCommand() *cobra.Command {
 func (r runner) onHosts(ctx context.Context, n *network, line string) (o outcome, wire int64, err error) {
 	before, err := n.sent(ctx)
 	var all errgroup.Group
+	var started []*exec.Cmd
 	for rank := 0; rank < ranks && err == nil; rank++ {
 		rest := fmt.Sprintf("%s --cluster --cluster-rank %d --cluster-size %d --coordinator %s --insecure --threads 1 --quiet --report report.json",
 			line, rank, ranks, n.address(0))
 		cmd := exec.CommandContext(ctx, "ip", append([]string{"netns", "exec", n.host(rank), r.cube}, strings.Fields(rest)...)...)
 		cmd.Dir, cmd.Stderr = r.dir, os.Stderr
+		started = append(started, cmd)
 		all.Go(cmd.Run)
 	}
 	if err = cmp.Or(err, all.Wait()); err != nil {
 		return o, 0, err
+	}
+	for _, cmd := range started {
+		o.peakRSS = max(o.peakRSS, peakRSS(cmd))
 	}
 	after, err := n.sent(ctx)
 	err = cmp.Or(err, r.readReport(&o))

@@ -19,3 +19,4 @@ func needsLinux(name string) *cobra.Command {
 
 func outOfCoreCommand() *cobra.Command { return needsLinux("out-of-core") }
 func clusterCommand() *cobra.Command   { return needsLinux("cluster") }
+func planCommand() *cobra.Command      { return needsLinux("plan") }

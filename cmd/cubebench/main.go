@@ -21,7 +21,7 @@ func main() {
 		Use: "cubebench", Short: "Benchmarks of cube3d", SilenceUsage: true, SilenceErrors: true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
-	root.AddCommand(alsCommand(), outOfCoreCommand(), clusterCommand())
+	root.AddCommand(alsCommand(), outOfCoreCommand(), clusterCommand(), planCommand())
 	err := root.ExecuteContext(ctx)
 	stop()
 	if err != nil {

@@ -59,8 +59,10 @@ type outcome struct {
 
 	Solver       string
 	Layers, Grid int
-	Replication  float64 `json:"replication_factor"`
-	Operations   []struct {
+	// OwnPeak, unlike peakRSS, cannot include this program's memory. It is rank 0's.
+	OwnPeak     int64   `json:"peak_rss_bytes"`
+	Replication float64 `json:"replication_factor"`
+	Operations  []struct {
 		Sent    int64 `json:"sent_bytes"`
 		Control int64 `json:"control_bytes"`
 	}
@@ -155,12 +157,17 @@ func (o *outcome) watch(cmd *exec.Cmd) error {
 		case <-tick:
 			o.peakDisk = max(o.peakDisk, writtenFiles(cmd.Process.Pid))
 		case err := <-done:
-			if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
-				o.seconds, o.peakRSS = time.Since(start).Seconds(), usage.Maxrss<<10
-			}
+			o.seconds, o.peakRSS = time.Since(start).Seconds(), peakRSS(cmd)
 			return err
 		}
 	}
+}
+
+func peakRSS(ended *exec.Cmd) int64 {
+	if usage, ok := ended.ProcessState.SysUsage().(*syscall.Rusage); ok {
+		return usage.Maxrss << 10
+	}
+	return 0
 }
 
 // writtenFiles is the disk space of a process's scratch files and unfinished outputs.

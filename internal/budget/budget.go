@@ -32,14 +32,17 @@ func Resolve(limit int64) int64 {
 // Check refuses a limit below the minimum.
 func Check(limit int64) error {
 	if limit < Minimum {
-		return TooSmall(limit, Minimum)
+		return TooSmall{limit, Minimum}
 	}
 	return nil
 }
 
-// TooSmall words a refusal. Its amount is rounded up so that it can be pasted.
-func TooSmall(limit, need int64) error {
-	return fmt.Errorf("a memory budget of %s is too small; this needs --memory %dMiB or more", Format(limit), (need-1)>>20+1)
+// TooSmall is a refusal for lack of memory.
+type TooSmall struct{ Limit, Need int64 }
+
+// Error rounds the amount up, so that it can be pasted.
+func (e TooSmall) Error() string {
+	return fmt.Sprintf("a memory budget of %s is too small; this needs --memory %dMiB or more", Format(e.Limit), (e.Need-1)>>20+1)
 }
 
 // Format writes an amount of memory or disk.

@@ -31,7 +31,7 @@ func Workloads(info dataset.Info, rank int) []Workload {
 	x := linalg.NewMatrix(info.Vertices[layout.V], rank, make([]float32, info.Vertices[layout.V]*rank))
 	all := []Workload{
 		stepped("SpMM", cost.Network.Push, rank, func() upps.Program {
-			return spmm.NewProduct(byLayer{spmm.InMemory(x)}, spmm.Options{}).Program()
+			return spmm.NewProduct(spmm.InMemory(x), spmm.Options{ByLayer: true}).Program()
 		}),
 		stepped("SumV", cost.Network.UpdateVertex, rank, func() upps.Program { return sum(upps.UpdateVertex, upps.VertexProp[float32], rank) }),
 		stepped("SumE", cost.Network.UpdateEdge, rank, func() upps.Program { return sum(upps.UpdateEdge, upps.EdgeProp[float32], rank) }),
@@ -53,7 +53,7 @@ func Workloads(info dataset.Info, rank int) []Workload {
 		w.program = func(layers int) upps.Program { return cf.Program(info, opts, layers) }
 		w.run = func(ctx context.Context, e upps.Engine, around func()) error {
 			own := opts
-			own.BeforeIteration, own.OnIteration = around, func(cf.Iteration) { around() }
+			own.BeforeUpdate, own.AfterUpdate = around, around
 			_, err := cf.Train(ctx, e, own)
 			return err
 		}
@@ -61,10 +61,6 @@ func Workloads(info dataset.Info, rank int) []Workload {
 	}
 	return all
 }
-
-type byLayer struct{ spmm.Dense }
-
-func (byLayer) ByColumn() bool { return true }
 
 func stepped(name string, paper func(cost.Network) float64, elements int, program func() upps.Program) Workload {
 	return Workload{
@@ -133,13 +129,9 @@ func (j Job) Measure(ctx context.Context, w Workload, around func()) (t Traffic,
 		return t, err
 	}
 	e := j[0]
-	plan, err := e.Forecast(w.program(e.Layers()))
-	if t.Predicted, t.Paper = plan.First, -1; w.Paper != nil {
-		sizes := cost.GraphOf(e.Dataset().Info()).Paper(0)
-		t.Paper = int64(0.5 + w.Paper(cost.Network{
-			Vertices: float64(sizes.Vertices), Edges: float64(sizes.Edges), Layers: e.Layers(), Replication: e.Replication(),
-			ElementBytes: 4, Elements: float64(w.Elements + w.Shared*e.Layers()),
-		}))
+	plan, err := e.Estimate(w.program(e.Layers()))
+	if t.Predicted, t.Paper = plan.First.Sent, -1; w.Paper != nil {
+		t.Paper = cost.Bytes(w.Paper(cost.SizesOf(e.Dataset().Info()).Network(w.Elements+w.Shared*e.Layers(), e.Layers(), e.Replication())))
 	}
 	return t, err
 }

@@ -43,6 +43,9 @@ type Pass struct {
 // Combines reports whether the accumulators add up over layers.
 func (p *Plan) Combines() bool { return p.Kind != Aggregate && len(p.Acc) > 0 }
 
+// Walks reports whether Gather follows edges to their far ends.
+func (p *Plan) Walks() bool { return p.Kind == Aggregate || p.Kind == Sink }
+
 // WritesEnds reports whether Gather changes the vertices at both ends.
 func (p *Plan) WritesEnds() bool { return len(p.FarWrites) > 0 }
 
@@ -66,6 +69,15 @@ func (p *Plan) Passes(layers int) []Pass {
 		passes = append(passes, Pass{Layer: layer, Stages: stages, First: layer == 0})
 	}
 	return passes
+}
+
+// share is the part of the layered variables' elements that a layer has.
+func (p *Plan) share(layers, layer int) float64 {
+	if p.layered == nil {
+		return 1
+	}
+	lo, hi := p.layered.Range(layers, layer)
+	return float64(hi-lo) / float64(p.layered.Size)
 }
 
 // newPlan checks op against the rules for its kind.

@@ -5,7 +5,9 @@ import (
 	"math"
 	"testing"
 
+	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 // The savings of equation 10 on the paper's sizes, for a memory that needs K
@@ -72,5 +74,31 @@ func TestSavingOfEquation9(t *testing.T) {
 	}
 	if layered.ALSMemory() >= flat.ALSMemory() || layered.GD() != 2*8*63*layered.Edges {
 		t.Errorf("with no mirrors, memory is %g and GD sends %g", layered.ALSMemory(), layered.GD())
+	}
+}
+
+func TestImaginedDegreesAddUpAndResembleGeneratedOnes(t *testing.T) {
+	for _, law := range []cost.Law{cost.Uniform(), cost.Zipf(0.5), cost.Zipf(8), cost.LogNormal(1), cost.LogNormal(8)} {
+		for _, size := range [][3]int{{1, 1, 1}, {7, 3, 21}, {1000, 50, 300}, {4e9, 1e9, 1e12}} {
+			g := cost.Imagine([2]int{size[0], size[1]}, int64(size[2]), [2]cost.Law{law, law})
+			for side, d := range g.Degrees {
+				vertices, edges := d.Sum(func(float64) float64 { return 1 }), d.Sum(func(n float64) float64 { return n })
+				if vertices != float64(size[side]) || !(math.Abs(edges/float64(size[2])-1) < 1e-6) || g.MaxDegree[side] > size[1-side] {
+					t.Errorf("%v, side %d: %v vertices, %v edges, at most %d each", size, side, vertices, edges, g.MaxDegree[side])
+				}
+			}
+		}
+	}
+	d, err := synth.Ratings{Users: 9000, Items: 8000, Edges: 200_000}.Dataset(t.Context(), dataset.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer d.Close()
+	made, err := cost.GraphOf(t.Context(), d)
+	imagined := cost.Imagine(made.Vertices, made.Edges, [2]cost.Law{cost.LogNormal(1), cost.Zipf(1)})
+	for side := range made.Degrees {
+		if got, want := imagined.Degrees[side].Top(500), made.Degrees[side].Top(500); err != nil || math.Abs(got/want-1) > 0.1 {
+			t.Errorf("side %d: the top 500 have %.3f of the edges, want %.3f (%v)", side, got, want, err)
+		}
 	}
 }

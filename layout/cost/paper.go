@@ -1,4 +1,5 @@
-// Package cost says how many bytes a job moves, to and from disk or over a network.
+// Package cost says how many bytes a job moves, to and from disk or over a network,
+// and holds the [Plan] in which an engine weighs one layer count against another.
 //
 // It keeps two figures apart. [Paper] gives the equations of "3-D Partitioning
 // for Large-scale Graph Processing". [Pass] models what package singlecube
@@ -22,20 +23,21 @@ func (p Paper) Grid(layers int, memory int64) int {
 	return int(2 * ceilDiv(ceilDiv(p.VertexBytes, int64(layers))*p.Vertices, memory))
 }
 
-// Push is the traffic of one Push or Pull (equations 2 and 10).
-func (p Paper) Push(layers, grid int) int64 {
-	return int64(layers)*p.EdgeBytes*p.Edges + int64(grid+2)*p.VertexBytes*p.Vertices
+// sweeps is the traffic of going over the edges and the vectors so many times.
+func (p Paper) sweeps(edges, vectors int) float64 {
+	return float64(edges)*float64(p.EdgeBytes)*float64(p.Edges) + float64(vectors)*float64(p.VertexBytes)*float64(p.Vertices)
 }
+
+// Push is the traffic of one Push or Pull (equations 2 and 10).
+func (p Paper) Push(layers, grid int) int64 { return Bytes(p.sweeps(layers, grid+2)) }
 
 // ALS is the traffic of one iteration of Algorithm 3 (equation 11), whose
 // vectors have D + D² elements.
-func (p Paper) ALS(layers, grid int) int64 {
-	return 2*int64(layers)*p.EdgeBytes*p.Edges + int64(grid+4)*p.VertexBytes*p.Vertices
-}
+func (p Paper) ALS(layers, grid int) int64 { return Bytes(p.sweeps(2*layers, grid+4)) }
 
 // GD is the traffic of one iteration of Algorithm 1, for which the paper has no
 // disk equation. It counts Sink, Pull and Push by equation 10, and each edge's
 // vector as written once and read once.
 func (p Paper) GD(layers, grid int) int64 {
-	return 3*p.Push(layers, grid) + 2*p.VertexBytes*p.Edges
+	return Bytes(3*p.sweeps(layers, grid+2) + 2*float64(p.VertexBytes)*float64(p.Edges))
 }

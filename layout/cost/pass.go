@@ -1,10 +1,10 @@
 package cost
 
 import (
+	"math"
 	"sort"
 
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 // The sizes of the stored graph's parts, in bytes.
@@ -14,40 +14,22 @@ const (
 	ValueBytes    = 4
 )
 
-// Graph is the sizes of a graph. Arrays are indexed by layout.Side.
-type Graph struct {
-	Bipartite bool
-	Vertices  [2]int
-	Edges     int64
-	MaxDegree [2]int
-}
-
-// GraphOf returns a dataset's sizes.
-func GraphOf(info dataset.Info) Graph {
-	return Graph{Bipartite: info.Bipartite, Vertices: info.Vertices, Edges: info.Edges, MaxDegree: info.MaxDegree}
-}
-
-// Paper returns the paper's view of the graph with vectors of so many bytes.
-func (g Graph) Paper(vertexBytes int64) Paper {
-	p := Paper{Vertices: int64(g.Vertices[layout.U]), Edges: g.Edges, VertexBytes: vertexBytes, EdgeBytes: NeighborBytes + ValueBytes}
-	if g.Bipartite {
-		p.Vertices += int64(g.Vertices[layout.V])
-	}
-	return p
-}
-
-// Traffic is bytes read and written.
+// Traffic is bytes read from files, written to them, and sent to other processes.
 type Traffic struct {
-	Read, Written int64
+	Read, Written, Sent int64
 }
 
-// Total is the bytes moved either way.
-func (t Traffic) Total() int64 { return t.Read + t.Written }
+// Total is all the bytes moved.
+func (t Traffic) Total() int64 { return t.Read + t.Written + t.Sent }
 
 // Plus returns t with n times u added.
 func (t Traffic) Plus(n int64, u Traffic) Traffic {
-	return Traffic{t.Read + n*u.Read, t.Written + n*u.Written}
+	add := func(to, each int64) int64 { return Bytes(float64(to) + float64(n)*float64(each)) }
+	return Traffic{add(t.Read, u.Read), add(t.Written, u.Written), add(t.Sent, u.Sent)}
 }
+
+// Bytes rounds an amount. It stops at 2 EiB, so that sums of a few cannot overflow.
+func Bytes(amount float64) int64 { return int64(math.Round(min(amount, 1<<61))) }
 
 // Pass is one layer of one operation, as the bytes that it moves and holds for
 // each vertex and edge.
@@ -66,21 +48,20 @@ type Pass struct {
 	OwnHeld, FarHeld, EdgeHeld int64
 }
 
-// Traffic is what the pass moves on a grid of p chunks.
+// Traffic is what the pass moves on a grid of p chunks, for its vertices and for its edges.
 //
 // With one chunk everything goes by once. With more, each round streams the
 // edges again, and each near chunk sees the whole far side.
-func (s Pass) Traffic(g Graph, p int) Traffic {
+func (s Pass) Traffic(g Graph, p int) (vertices, edges Traffic) {
 	near, far := int64(g.Vertices[s.Near]), int64(g.Vertices[s.Near.Other()])
 	edgeSweeps, farSweeps := int64(1), int64(1)
 	if s.Walks && p > 1 {
 		edgeSweeps, farSweeps = int64(s.Rounds), int64(s.Rounds)*min(int64(p), near)
 	}
-	t := Traffic{}.Plus(near, s.Own).Plus(farSweeps*far, s.Far).Plus(edgeSweeps*g.Edges, s.Edge)
-	if s.Walks {
-		t.Read += edgeSweeps * int64(p) * near * OffsetBytes
+	if edges = edges.Plus(edgeSweeps*g.Edges, s.Edge); s.Walks {
+		edges = edges.Plus(edgeSweeps*int64(p)*near, Traffic{Read: OffsetBytes})
 	}
-	return t
+	return vertices.Plus(near, s.Own).Plus(farSweeps*far, s.Far), edges
 }
 
 // Memory is what the pass holds on a grid of p chunks.

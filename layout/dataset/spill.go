@@ -70,7 +70,7 @@ func (b *Builder) spillRun() error {
 	s := b.spilled
 	// Merging takes a buffer to read and one to write for each run.
 	if need := int64(len(s.runs)) * 2 * spill.MinBuffer; need > (b.opts.Memory-budget.Reserve)/2 {
-		return budget.TooSmall(b.opts.Memory, 2*b.opts.Memory)
+		return budget.TooSmall{Limit: b.opts.Memory, Need: 2 * b.opts.Memory}
 	}
 	var mem mapping.Arena
 	defer mem.Close()

@@ -9,19 +9,20 @@ type bicut struct {
 	favourite layout.Side
 }
 
-// newBicut favours the side that would otherwise have more mirrors.
-func newBicut(h hashed) bicut {
-	if h.mirrorsAbove(layout.V, 0, h.parts) > h.mirrorsAbove(layout.U, 0, h.parts) {
-		return bicut{h, layout.V}
-	}
-	return bicut{h, layout.U}
-}
-
 func (bicut) Name() string { return "bicut" }
 
 func (b bicut) Edge(u, v uint32) int { return b.Master(b.favourite, [2]uint32{u, v}[b.favourite]) }
 
-func (b bicut) Mirrors(parts int) (mirrors [2]float64) {
-	mirrors[b.favourite.Other()] = b.mirrorsAbove(b.favourite.Other(), 0, parts)
-	return mirrors
+// favourite is the side that would otherwise have more mirrors.
+func (f formula) favourite() layout.Side {
+	if f.scattered(layout.V, 0) > f.scattered(layout.U, 0) {
+		return layout.V
+	}
+	return layout.U
+}
+
+func (f formula) bicut(c *Census) {
+	other := f.favourite().Other()
+	c.Mirrors[other][RoleOf(other)], c.Away[other] = f.scattered(other, 0), f.away(1)
+	c.Balance = f.balance(f.DegreesOn(other.Other()).Sum(square))
 }

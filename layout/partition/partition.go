@@ -6,10 +6,11 @@
 package partition
 
 import (
+	"context"
 	"fmt"
-	"math"
 
 	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -22,9 +23,8 @@ type Partitioner interface {
 	Edge(u, v uint32) int
 	// Master returns the part that holds a vertex's master.
 	Master(side layout.Side, vertex uint32) int
-	// Mirrors estimates, for each side, how many mirrors have edges on that side
-	// when the parts are joined into so many.
-	Mirrors(parts int) [2]float64
+	// Parts is the number of parts.
+	Parts() int
 }
 
 // Names lists what New accepts.
@@ -32,27 +32,40 @@ func Names() []string { return []string{"auto", "hybrid", "bicut"} }
 
 // New returns the named partitioner. "auto" and "" are bi-cut for a bipartite
 // graph and hybrid-cut for any other.
-func New(name string, d *dataset.Dataset, parts int) (Partitioner, error) {
-	h := hashed{parts: parts, data: d, bipartite: d.Info().Bipartite}
+func New(ctx context.Context, name string, d *dataset.Dataset, parts int) (Partitioner, error) {
+	h := hashed{parts: parts, bipartite: d.Info().Bipartite}
+	name, err := resolve(name, h.bipartite, parts)
+	if err != nil {
+		return nil, err
+	}
+	if name == "hybrid" {
+		return hybrid{h, d.Adjacency(layout.V).Offsets}, nil
+	}
+	g, err := cost.GraphOf(ctx, d)
+	return bicut{h, formula{g, float64(parts)}.favourite()}, err
+}
+
+func resolve(name string, bipartite bool, parts int) (string, error) {
 	switch auto := name == "" || name == "auto"; {
 	case parts < 1:
-		return nil, fmt.Errorf("there cannot be %d parts; use 1 or more", parts)
-	case name == "hybrid" || auto && !h.bipartite:
-		return hybrid{h, d.Adjacency(layout.V).Offsets}, nil
+		return "", fmt.Errorf("there cannot be %d parts; use 1 or more", parts)
+	case name == "hybrid" || auto && !bipartite:
+		return "hybrid", nil
 	case name != "bicut" && !auto:
-		return nil, fmt.Errorf("unknown partitioner %q; use auto, hybrid or bicut", name)
-	case !h.bipartite:
-		return nil, fmt.Errorf("%s needs a bipartite graph; use hybrid", name)
+		return "", fmt.Errorf("unknown partitioner %q; use auto, hybrid or bicut", name)
+	case !bipartite:
+		return "", fmt.Errorf("%s needs a bipartite graph; use hybrid", name)
 	}
-	return newBicut(h), nil
+	return "bicut", nil
 }
 
 // hashed places masters by a hash of their number.
 type hashed struct {
 	parts     int
-	data      *dataset.Dataset
 	bipartite bool
 }
+
+func (h hashed) Parts() int { return h.parts }
 
 func (h hashed) Master(side layout.Side, vertex uint32) int {
 	z := uint64(vertex) + 1
@@ -63,31 +76,4 @@ func (h hashed) Master(side layout.Side, vertex uint32) int {
 	z = (z ^ z>>30) * 0xbf58476d1ce4e5b9
 	z = (z ^ z>>27) * 0x94d049bb133111eb
 	return int(z >> 32 * uint64(h.parts) >> 32)
-}
-
-// scatter is the expected number of mirrors of a vertex, so many of whose edges
-// go to parts at random.
-type scatter struct {
-	parts int
-	known map[int]float64
-}
-
-func (s scatter) of(edges int) float64 {
-	mirrors, ok := s.known[edges]
-	if !ok {
-		mirrors = float64(s.parts-1) * (1 - math.Pow(1-1/float64(s.parts), float64(edges)))
-		s.known[edges] = mirrors
-	}
-	return mirrors
-}
-
-// mirrorsAbove sums scatter over the vertices of a side that have more than so many edges.
-func (h hashed) mirrorsAbove(side layout.Side, degree, parts int) (total float64) {
-	s, offsets := scatter{parts, map[int]float64{}}, h.data.Adjacency(side).Offsets
-	for i, end := range offsets[1:] {
-		if n := int(end - offsets[i]); n > degree {
-			total += s.of(n)
-		}
-	}
-	return total
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cube3d/cube3d/internal/shareddata"
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
 	"github.com/cube3d/cube3d/layout/partition"
@@ -41,7 +42,7 @@ func TestHybridMatchesTheReferenceReplication(t *testing.T) {
 	for name, want := range map[string]float64{"Wiki-Vote.txt": 4.33, "email-Enron.txt.gz": 4.06, "usroads.mtx": 3.27} {
 		d, err := ingest.Load(t.Context(), ingest.Options{Dataset: dataset.Options{Graph: true}}, shareddata.Path(t, "graphs/"+name))
 		must(err)
-		p, err := partition.New("auto", d, 16)
+		p, err := partition.New(t.Context(), "auto", d, 16)
 		must(err)
 		on, replicas := presence(d, p), 0
 		for v := range on[0] {
@@ -59,16 +60,53 @@ func TestMirrorsAreAsEstimatedAndBicutFavoursTheBetterSide(t *testing.T) {
 		d, err := spec.Dataset(t.Context(), dataset.Options{})
 		must(err)
 		for _, name := range []string{"auto", "hybrid"} {
-			p, err := partition.New(name, d, 8)
+			p, err := partition.New(t.Context(), name, d, 8)
+			must(err)
+			g, err := cost.GraphOf(t.Context(), d)
+			must(err)
+			expected, _, err := partition.Expect(name, g, 8)
+			must(err)
+			measured, err := partition.Measure(t.Context(), p, d, 0, 8)
 			must(err)
 			for side, on := range presence(d, p) {
 				mirrors := 0
 				for v, parts := range on {
 					mirrors += bits.OnesCount64(parts &^ (1 << p.Master(layout.Side(side), uint32(v))))
 				}
-				if want := p.Mirrors(8)[side]; math.Abs(float64(mirrors)-want) > 0.02*want || name == "auto" && (mirrors == 0) != (side == favourite) {
+				if got := measured[0].Mirrors[side][1<<side]; got != float64(mirrors) {
+					t.Errorf("%s, side %d: %d mirrors, measured as %.0f", name, side, mirrors, got)
+				}
+				if want := expected.Mirrors[side][1<<side]; math.Abs(float64(mirrors)-want) > 0.02*want || name == "auto" && (mirrors == 0) != (side == favourite) {
 					t.Errorf("%s, side %d: %d mirrors, estimated as %.0f", name, side, mirrors, want)
 				}
+			}
+		}
+		d.Close()
+	}
+}
+
+func TestTheFormulaIsWithinFivePercentOnRealData(t *testing.T) {
+	for _, file := range []string{
+		"ratings/ml-latest-small/ratings.csv", "ratings/movietweetings/ratings.dat", "ratings/lastfm-2k/user_artists.dat",
+		"graphs/Wiki-Vote.txt", "graphs/email-Enron.txt.gz", "graphs/soc-Slashdot0902.txt.gz", "graphs/usroads.mtx",
+	} {
+		d, err := ingest.Load(t.Context(), ingest.Options{}, shareddata.Path(t, file))
+		must(err)
+		g, err := cost.GraphOf(t.Context(), d)
+		must(err)
+		for _, name := range []string{"bicut", "hybrid"} {
+			worst := 0.0
+			for _, parts := range []int{4, 16, 64} {
+				p, err := partition.New(t.Context(), name, d, parts)
+				must(err)
+				measured, err := partition.Measure(t.Context(), p, d, 0, parts)
+				must(err)
+				expected, _, err := partition.Expect(name, g, parts)
+				must(err)
+				worst = max(worst, math.Abs(expected.Replication()/measured[0].Replication()-1))
+			}
+			if t.Logf("%s, %s: %.1f%%", file, name, 100*worst); worst > 0.05 {
+				t.Fail()
 			}
 		}
 		d.Close()
@@ -97,8 +135,10 @@ func ExampleNew() {
 	d, err := synth.Ratings{Users: 1000, Items: 10, Edges: 10_000}.Dataset(context.Background(), dataset.Options{})
 	must(err)
 	defer d.Close()
-	p, err := partition.New("auto", d, 4)
+	p, err := partition.New(context.Background(), "auto", d, 4)
 	must(err)
-	fmt.Println(p.Name(), p.Mirrors(4))
-	// Output: bicut [0 30]
+	c, err := partition.Measure(context.Background(), p, d, 0, 4)
+	must(err)
+	fmt.Printf("%s %v %.2f\n", p.Name(), c[0].Mirrors, c[0].Replication())
+	// Output: bicut [[0 0 0 0] [0 0 30 0]] 1.03
 }

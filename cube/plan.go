@@ -1,0 +1,126 @@
+package cube
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
+)
+
+// Plan estimates opts.Program on opts.Workers or opts.Size processes, for each layer
+// count or, if opts.Layers is set, for that one. It starts none of them, but runs the
+// partitioner over all the edges. [Open] takes the best of the same plan.
+func Plan(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, error) {
+	cut, err := partition.New(ctx, opts.Partitioner, d, cmp.Or(opts.Workers, opts.Size))
+	if err != nil {
+		return nil, err
+	}
+	g, err := cost.GraphOf(ctx, d)
+	if err != nil {
+		return nil, err
+	}
+	return opts.planMeasured(ctx, d, g, cut)
+}
+
+func (o Options) planMeasured(ctx context.Context, d *dataset.Dataset, g cost.Graph, cut partition.Partitioner) (cost.Plan, error) {
+	return o.plan(g, cut.Parts(), func(counts []int) ([]partition.Census, error) {
+		return partition.Measure(ctx, cut, d, o.Threads, counts...)
+	})
+}
+
+// PlanSizes is [Plan] for a bipartite graph of which only the sizes and degrees are
+// known. The replication factor is the one that [partition.Expect] gives.
+func PlanSizes(g cost.Graph, opts Options) (cost.Plan, error) {
+	return opts.plan(g, cmp.Or(opts.Workers, opts.Size), func(counts []int) (all []partition.Census, err error) {
+		all = make([]partition.Census, len(counts))
+		for i := 0; i < len(all) && err == nil; i++ {
+			all[i], _, err = partition.Expect(opts.Partitioner, g, counts[i])
+		}
+		return all, err
+	})
+}
+
+// plan is given a way to take a census for each of some numbers of parts.
+func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]partition.Census, error)) (plan cost.Plan, err error) {
+	if o.Program == nil {
+		return nil, errors.New("there is nothing to plan; set Options.Program")
+	}
+	valid, err := o.layerCounts(size)
+	if err != nil {
+		return nil, err
+	}
+	parts := []int{size}
+	for _, layers := range valid {
+		parts = append(parts, size/layers)
+	}
+	counts, err := count(parts)
+	if err != nil {
+		return nil, err
+	}
+	for i, layers := range valid {
+		p := newPlanner(g, size, layers)
+		p.census.assume(counts[0], counts[i+1])
+		f, err := p.foresee(o.Program(layers), o.machine())
+		if err != nil {
+			return nil, err
+		}
+		f.Limit = cmp.Or(f.Limit, o.checkMemory(f.Memory))
+		plan = append(plan, f)
+	}
+	return plan, nil
+}
+
+func (o Options) machine() cost.Machine {
+	m := o.Machine
+	if o.Workers > 0 {
+		m.Cores, m.Network = cmp.Or(m.Cores, float64(parallel.Threads(0))/float64(o.Workers)), cmp.Or(m.Network, math.Inf(1))
+	}
+	return m.WithDefaults()
+}
+
+func (o Options) checkMemory(need int64) error {
+	if memory := cmp.Or(o.Memory, budget.Resolve(0)/int64(max(o.Workers, 1))); need > memory {
+		return fmt.Errorf("%w for each process, or more processes", budget.TooSmall{Limit: memory, Need: need})
+	}
+	return nil
+}
+
+// settle has rank 0 choose the layer count and tell the others, whose machines may differ.
+func (e *Engine) settle(opts Options) error {
+	e.current, e.machine = &Usage{}, opts.machine()
+	g, err := cost.GraphOf(e.mesh.Context(), e.data)
+	if err != nil {
+		return err
+	}
+	choice := []float64{0, 0}
+	if e.Rank() == 0 {
+		best := cost.Estimate{Layers: max(opts.Layers, 1)}
+		if opts.Program != nil {
+			plan, err := opts.planMeasured(e.mesh.Context(), e.data, g, e.partitioner)
+			if err != nil {
+				return err
+			}
+			best = plan.Best()
+		}
+		if best.Limit != nil {
+			return best.Limit
+		}
+		choice[0], choice[1] = float64(best.Layers), float64(best.Memory)
+	}
+	if err := e.sumOverRanks(choice); err != nil {
+		return err
+	}
+	opts.Layers = max(int(choice[0]), 1)
+	_, err = opts.layerCounts(e.Size())
+	if err = cmp.Or(err, opts.checkMemory(int64(choice[1]))); err == nil {
+		e.planner = newPlanner(g, e.Size(), opts.Layers)
+	}
+	return err
+}

@@ -1,0 +1,92 @@
+package cube_test
+
+import (
+	"fmt"
+	"math"
+	"testing"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/cube"
+	"github.com/cube3d/cube3d/internal/cubetest"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/upps"
+)
+
+var slowLinks = cost.Machine{Cores: 1, Network: 1e6}
+
+// The other ranks' machines would choose otherwise.
+func TestAllRanksTakeTheFirstOnesChoice(t *testing.T) {
+	d, _ := ratings(t)
+	for rank, want := range map[int]int{8: 1, 2048: 4} {
+		opts := cube.Options{Size: 4, Machine: slowLinks, Program: func(layers int) upps.Program {
+			return cf.Program(d.Info(), cf.Options{Algorithm: cf.GD, Rank: rank}, layers)
+		}}
+		plan, err := cube.Plan(t.Context(), d, opts)
+		must(t, err)
+		job, err := cubetest.Open(t.Context(), d, 4, opts, func(rank int, o *cube.Options) {
+			if rank > 0 {
+				o.Machine.Network = math.Inf(1)
+			}
+		})
+		must(t, err)
+		for _, e := range job {
+			if e.Layers() != want || plan.Best().Layers != want {
+				t.Errorf("rank %d gets %d layers, and %d in the plan; want %d", rank, e.Layers(), plan.Best().Layers, want)
+			}
+		}
+		must(t, job.Close())
+	}
+}
+
+func TestAPlanForeseesTheLoadedGraph(t *testing.T) {
+	d, _ := ratings(t)
+	eachLayout(t, []int{6}, func(t *testing.T, size, layers int) {
+		for _, partitioner := range []string{"bicut", "hybrid"} {
+			opts := cube.Options{Size: size, Layers: layers, Partitioner: partitioner}
+			e := open(t, d, size, opts)[0]
+			for _, method := range []cf.Options{{Algorithm: cf.GD}, {Algorithm: cf.SGD}, {Solver: cf.CG}, {Solver: cf.Block}} {
+				opts.Program = func(layers int) upps.Program { return cf.Program(d.Info(), method, layers) }
+				plan, err := cube.Plan(t.Context(), d, opts)
+				must(t, err)
+				loaded, err := e.Estimate(opts.Program(layers))
+				must(t, err)
+				// Only the shares of a part's layers are not known beforehand.
+				if got := plan[0]; got.Replication != loaded.Replication || got.Later.Sent-got.Layering != loaded.Later.Sent-loaded.Layering ||
+					math.Abs(float64(got.Layering-loaded.Layering)) > 0.05*float64(loaded.Layering) {
+					t.Errorf("%s, %s%s: planned %+v, loaded %+v", partitioner, method.Algorithm, method.Solver, got, loaded)
+				}
+			}
+		}
+	})
+}
+
+// A program of one's own, which adds up each source's targets, on data that is yet to come.
+func ExamplePlanSizes() {
+	x, total := upps.VertexProp[float32]("x", upps.Layered(512)), upps.Sum[float32]("total", upps.Layered(512))
+	kernel := func(*upps.Batch) {} // planning calls none
+	step := upps.Op{
+		Far: []upps.Var{x}, Acc: []upps.Var{total},
+		Gather: upps.Stage{Run: kernel}, Apply: upps.Stage{Writes: []upps.Var{x}, Run: kernel},
+	}
+	graph := cost.Imagine([2]int{1e7, 1e6}, 1e9, [2]cost.Law{cost.LogNormal(1), cost.Zipf(1)})
+	plan, err := cube.PlanSizes(graph, cube.Options{
+		Size: 16, Memory: 16 << 30, Machine: cost.Machine{Cores: 32, Network: 1.25e9},
+		Program: func(int) upps.Program {
+			return upps.Program{Iteration: []upps.Step{{Kind: upps.Push, Op: step}, {Kind: upps.Pull, Op: step}}}
+		},
+	})
+	if err != nil {
+		panic(err)
+	}
+	for _, e := range plan {
+		fmt.Printf("L=%d λ=%.2f %.0f GB fits=%v\n", e.Layers, e.Replication, float64(e.Later.Sent)/1e9, e.Limit == nil)
+	}
+	fmt.Println("best:", plan.Best().Layers)
+	// Output:
+	// L=1 λ=2.36 61 GB fits=true
+	// L=2 λ=1.64 29 GB fits=true
+	// L=4 λ=1.27 12 GB fits=true
+	// L=8 λ=1.09 4 GB fits=false
+	// L=16 λ=1.00 0 GB fits=false
+	// best: 4
+}

@@ -1,0 +1,109 @@
+package cube
+
+import (
+	"slices"
+
+	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/layout"
+)
+
+// layerBytes lists a variable's row size in each of the first n layers.
+func (p *planner) layerBytes(spec *frame.Spec, f form, n int) (sizes []int, total float64) {
+	for layer := range n {
+		sizes = append(sizes, p.rowBytes(spec, f, layer))
+		total += float64(sizes[layer])
+	}
+	return sizes, total
+}
+
+// traffic is the bytes that a stage sends within layers and between them.
+func (p *planner) traffic(s *stage) (within, between float64) {
+	add := func(m move, layers int) {
+		if m.crosses() {
+			between += p.moveTraffic(m, layers)
+		} else {
+			within += p.moveTraffic(m, layers)
+		}
+	}
+	for _, m := range slices.Concat(s.before, s.after) {
+		add(m, p.layers)
+	}
+	for _, m := range s.late {
+		add(m, s.active)
+	}
+	for _, u := range s.uses {
+		_, side := p.keyOf(s.plan, u.Use)
+		_, bytes := p.layerBytes(u.Spec, s.form, s.active)
+		if trips := mirrorTrips(s.plan, u); trips > 0 && !s.atHome {
+			within += float64(trips) * bytes * p.census.mirrorsIn(s.form, u.domain, zonesOf(side))
+		}
+		if u.passedOn(s) {
+			between += p.census.rows[u.domain].Copy(s.active-1, p.rowBytes(u.Spec, flat, 0))
+		}
+	}
+	return within, between
+}
+
+// messages is about how many transfers one process starts in a stage.
+func (p *planner) messages(s *stage) (n float64) {
+	for _, m := range slices.Concat(s.before, s.late, s.after) {
+		if m.crosses() {
+			n += float64(p.layers - 1)
+		} else {
+			n += p.parts(m.form) - 1
+		}
+	}
+	for _, u := range s.uses {
+		if !s.atHome {
+			n += float64(mirrorTrips(s.plan, u)) * (p.parts(s.form) - 1)
+		}
+	}
+	return n + 2*float64(min(len(s.plan.Sums), p.size-1))
+}
+
+// mirrorTrips is how often a variable's row travels between a master and each
+// mirror while the kernels run.
+func mirrorTrips(plan *engine.Plan, u use) int {
+	switch {
+	case u.temporary && u.Spec.Class == frame.Accumulator:
+		return plan.Rounds
+	case u.temporary && u.Reads&frame.Gather != 0:
+		return plan.Rounds - 1
+	case plan.WritesEnds() && u.Writes != 0:
+		return 2
+	}
+	return 0
+}
+
+// passedOn reports whether this is the one use by which a variable goes from layer to layer.
+func (u use) passedOn(s *stage) bool { return u.carried && u.Writes&s.kernels != 0 }
+
+func (p *planner) moveTraffic(m move, layers int) float64 {
+	rows, whole := p.census.rows[m.domain], p.rowBytes(m.spec, flat, 0)
+	switch sizes, _ := p.layerBytes(m.spec, layered, p.layers); {
+	case m.kind == toMirrors:
+		if m.form == flat {
+			layers = 1
+		}
+		_, bytes := p.layerBytes(m.spec, m.form, layers)
+		return bytes * p.census.mirrorsIn(m.form, m.domain, m.zones)
+	case m.kind == toHome && m.domain == onEdges:
+		return float64(whole) * p.census.homeEdges[m.form-homeOf(layout.U)]
+	case m.kind == toHome:
+		return float64(whole) * p.census.homeMirrors[m.form-homeOf(layout.U)]
+	case m.kind == toOneLayer || m.kind == fromOneLayer:
+		return rows.Collect(m.layer, whole)
+	case m.kind == addLayers:
+		var sent float64
+		for layer := range m.layer {
+			sent += rows.Collect(layer, whole)
+		}
+		return sent
+	case m.spec.Layered:
+		return rows.Turn(sizes)
+	case m.kind == toLayered:
+		return rows.Copy(p.layers-1, whole)
+	}
+	return 0 // every layer has a shared variable's flat rows
+}
