@@ -1,6 +1,7 @@
 package cube_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/cube3d/cube3d/internal/cubetest"
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
@@ -120,7 +122,7 @@ func TestEveryLayoutEqualsSingleCube(t *testing.T) {
 	must(t, err)
 
 	eachLayout(t, []int{1, 2, 4, 6, 8}, func(t *testing.T, size, layers int) {
-		job := open(t, d, size, cube.Options{Layers: layers, Partitioner: map[bool]string{true: "hybrid"}[size == 6]})
+		job := open(t, d, size, cube.Options{Layers: layers, Partition: partition.Options{Name: map[bool]string{true: "hybrid"}[size == 6]}})
 		worst := 0.0
 		for name, p := range programs {
 			got, err := p.on(job)
@@ -139,11 +141,34 @@ func TestEveryLayoutEqualsSingleCube(t *testing.T) {
 	})
 }
 
+func TestEveryPartitionerWorksUnderLayers(t *testing.T) {
+	d, test := ratings(t)
+	for _, opts := range []cf.Options{{Algorithm: cf.GD}, {Solver: cf.Block}, {Solver: cf.CG}} {
+		opts.Rank, opts.Iterations = 24, 2
+		want, err := training(t, opts, test)(single(t, d))
+		must(t, err)
+		for i, name := range partition.Names()[1:] {
+			size, layers := 4, 2
+			if name == "pds" {
+				size, layers = 7, 7
+			}
+			if testing.Short() && i%5 != 0 {
+				continue
+			}
+			job := open(t, d, size, cube.Options{Layers: layers, Partition: partition.Options{Name: name}})
+			got, err := training(t, opts, test).on(job)
+			if must(t, errors.Join(err, job.Close())); !(floats.Distance(got, want, math.Inf(1)) <= 1e-3) {
+				t.Errorf("%s%s differs under %s", opts.Algorithm, opts.Solver, name)
+			}
+		}
+	}
+}
+
 func TestTrafficIsAsForecastAndWithinThePaper(t *testing.T) {
 	d, _ := ratings(t)
 	eachLayout(t, []int{4, 6}, func(t *testing.T, size, layers int) {
 		for _, partitioner := range []string{"bicut", "hybrid"} {
-			job := open(t, d, size, cube.Options{Layers: layers, Partitioner: partitioner})
+			job := open(t, d, size, cube.Options{Layers: layers, Partition: partition.Options{Name: partitioner}})
 			for _, w := range cubetest.Workloads(d.Info(), 32) {
 				traffic, err := job.Measure(t.Context(), w, func() {})
 				if must(t, err); traffic.Check() != nil || traffic.Counted != traffic.Predicted {

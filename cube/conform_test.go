@@ -11,6 +11,7 @@ import (
 	"github.com/cube3d/cube3d/internal/cubetest"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 	"github.com/cube3d/cube3d/upps/uppstest"
 )
@@ -77,14 +78,14 @@ func (l lockstep) Drop(props ...upps.Var) {
 }
 
 func TestConforms(t *testing.T) {
-	for partitioner, parts := range map[string]int{"auto": 2, "hybrid": 3} {
+	for partitioner, parts := range map[string]int{"auto": 2, "hybrid": 3, "hdrf": 2} {
 		t.Run(partitioner, func(t *testing.T) {
 			uppstest.Conform(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
 				size := layers * parts
 				if layers > 3 {
 					size = layers
 				}
-				job := open(t, d, size, cube.Options{Layers: layers, Partitioner: partitioner, Threads: parts - 1, Silence: 5 * time.Second})
+				job := open(t, d, size, cube.Options{Layers: layers, Partition: partition.Options{Name: partitioner}, Threads: parts - 1, Silence: 5 * time.Second})
 				return lockstep{job[0], job}
 			})
 		})

@@ -25,7 +25,7 @@ type operations = engine.Operations
 type Engine struct {
 	operations
 	data        *dataset.Dataset
-	partitioner partition.Partitioner
+	partitioner *partition.Partition
 	planner     *planner
 	machine     cost.Machine
 	mesh        *mesh.Mesh
@@ -57,8 +57,8 @@ func (e *Engine) Rank() int { return e.mesh.Rank }
 // Size is the number of processes.
 func (e *Engine) Size() int { return e.mesh.Size }
 
-// Partitioner names the partitioner in use.
-func (e *Engine) Partitioner() string { return e.partitioner.Name() }
+// Partition is the one in use.
+func (e *Engine) Partition() *partition.Partition { return e.partitioner }
 
 // Replication is λ: the replicas that a vertex has, on average, in one layer.
 func (e *Engine) Replication() float64 { return e.planner.replication() }

@@ -37,6 +37,9 @@ func (p planner) foresee(program upps.Program, m cost.Machine) (cost.Estimate, e
 		return nil
 	})
 	f.Later.Sent, f.Layering, f.Memory = cost.Bytes(within+between), cost.Bytes(between), held.peak()
+	if program.Once {
+		f.First = f.Later
+	}
 	if edges := max(p.edgesIn(flat), p.edgesIn(layered)); edges > math.MaxUint32 {
 		f.Limit = tooManyEdges(int64(edges))
 	}

@@ -58,8 +58,8 @@ type Options struct {
 	// Machine is the hardware that each process has, for planning. Only rank 0's counts.
 	// By default, local Workers share this machine's cores and wait for no network.
 	Machine cost.Machine
-	// Partitioner is a name that partition.New accepts.
-	Partitioner string
+	// Partition says how the edges are shared. Its Memory defaults to the one below.
+	Partition partition.Options
 	// Memory is each process's budget, in bytes. All data stays in memory, so Open
 	// refuses a Program that it expects to need more. The default is what is available.
 	Memory int64
@@ -85,7 +85,7 @@ func version() string {
 // have the same dataset, which must stay open until the engine is closed.
 func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
 	e := &Engine{data: d, tables: map[place]*table{}}
-	e.operations = engine.NewOperations(d.Info().Bipartite, e.run)
+	e.operations = engine.NewOperations(d.Info().Bipartite, e.run).WithLender(lender{e})
 	err := e.join(ctx, opts)
 	if err == nil {
 		err = e.guard(ctx, func() error { return e.settle(opts) })
@@ -109,7 +109,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 		return err
 	}
 	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
-	if e.partitioner, err = partition.New(ctx, opts.Partitioner, e.data, at.Size); err != nil {
+	if e.partitioner, err = opts.partition(ctx, e.data, at.Size); err != nil {
 		return err
 	}
 	config := mesh.Config{

@@ -18,7 +18,7 @@ import (
 // count or, if opts.Layers is set, for that one. It starts none of them, but runs the
 // partitioner over all the edges. [Open] takes the best of the same plan.
 func Plan(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, error) {
-	cut, err := partition.New(ctx, opts.Partitioner, d, cmp.Or(opts.Workers, opts.Size))
+	cut, err := opts.partition(ctx, d, cmp.Or(opts.Workers, opts.Size))
 	if err != nil {
 		return nil, err
 	}
@@ -26,24 +26,28 @@ func Plan(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, err
 	if err != nil {
 		return nil, err
 	}
-	return opts.planMeasured(ctx, d, g, cut)
+	return opts.planMeasured(ctx, g, cut)
 }
 
-func (o Options) planMeasured(ctx context.Context, d *dataset.Dataset, g cost.Graph, cut partition.Partitioner) (cost.Plan, error) {
+func (o Options) partition(ctx context.Context, d *dataset.Dataset, size int) (*partition.Partition, error) {
+	o.Partition.Memory = cmp.Or(o.Partition.Memory, o.memory())
+	return partition.New(ctx, d, size, o.Partition)
+}
+
+func (o Options) memory() int64 { return cmp.Or(o.Memory, budget.Resolve(0)/int64(max(o.Workers, 1))) }
+
+func (o Options) planMeasured(ctx context.Context, g cost.Graph, cut *partition.Partition) (cost.Plan, error) {
 	return o.plan(g, cut.Parts(), func(counts []int) ([]partition.Census, error) {
-		return partition.Measure(ctx, cut, d, o.Threads, counts...)
+		return cut.Measure(ctx, o.Threads, counts...)
 	})
 }
 
 // PlanSizes is [Plan] for a bipartite graph of which only the sizes and degrees are
 // known. The replication factor is the one that [partition.Expect] gives.
 func PlanSizes(g cost.Graph, opts Options) (cost.Plan, error) {
-	return opts.plan(g, cmp.Or(opts.Workers, opts.Size), func(counts []int) (all []partition.Census, err error) {
-		all = make([]partition.Census, len(counts))
-		for i := 0; i < len(all) && err == nil; i++ {
-			all[i], _, err = partition.Expect(opts.Partitioner, g, counts[i])
-		}
-		return all, err
+	size := cmp.Or(opts.Workers, opts.Size)
+	return opts.plan(g, size, func(counts []int) ([]partition.Census, error) {
+		return partition.Expect(g, size, opts.Partition, counts...)
 	})
 }
 
@@ -86,7 +90,7 @@ func (o Options) machine() cost.Machine {
 }
 
 func (o Options) checkMemory(need int64) error {
-	if memory := cmp.Or(o.Memory, budget.Resolve(0)/int64(max(o.Workers, 1))); need > memory {
+	if memory := o.memory(); need > memory {
 		return fmt.Errorf("%w for each process, or more processes", budget.TooSmall{Limit: memory, Need: need})
 	}
 	return nil
@@ -103,7 +107,7 @@ func (e *Engine) settle(opts Options) error {
 	if e.Rank() == 0 {
 		best := cost.Estimate{Layers: max(opts.Layers, 1)}
 		if opts.Program != nil {
-			plan, err := opts.planMeasured(e.mesh.Context(), e.data, g, e.partitioner)
+			plan, err := opts.planMeasured(e.mesh.Context(), g, e.partitioner)
 			if err != nil {
 				return err
 			}

@@ -6,9 +6,12 @@ import (
 	"testing"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/cubetest"
 	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/partition"
+	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -42,7 +45,7 @@ func TestAPlanForeseesTheLoadedGraph(t *testing.T) {
 	d, _ := ratings(t)
 	eachLayout(t, []int{6}, func(t *testing.T, size, layers int) {
 		for _, partitioner := range []string{"bicut", "hybrid"} {
-			opts := cube.Options{Size: size, Layers: layers, Partitioner: partitioner}
+			opts := cube.Options{Size: size, Layers: layers, Partition: partition.Options{Name: partitioner}}
 			e := open(t, d, size, opts)[0]
 			for _, method := range []cf.Options{{Algorithm: cf.GD}, {Algorithm: cf.SGD}, {Solver: cf.CG}, {Solver: cf.Block}} {
 				opts.Program = func(layers int) upps.Program { return cf.Program(d.Info(), method, layers) }
@@ -58,6 +61,17 @@ func TestAPlanForeseesTheLoadedGraph(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A second product would find X at its mirrors already, and send nothing.
+func TestAProductIsPlannedAsTheOnlyOne(t *testing.T) {
+	d, _ := ratings(t)
+	plan, err := cube.Plan(t.Context(), d, cube.Options{Size: 4, Machine: slowLinks, Program: func(int) upps.Program {
+		return spmm.NewProduct(spmm.InMemory(linalg.Matrix{Cols: 64}), spmm.Options{ByLayer: true}).Program()
+	}})
+	if must(t, err); plan[0].Later.Sent == 0 || plan[0].Later != plan[0].First || plan.Best().Layers != 4 {
+		t.Errorf("got %+v", plan)
+	}
 }
 
 // A program of one's own, which adds up each source's targets, on data that is yet to come.

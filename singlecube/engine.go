@@ -92,7 +92,7 @@ func New(d *dataset.Dataset, opts Options) (*Engine, error) {
 		return nil, err
 	}
 	e := &Engine{planner: p, estimate: f.Estimate, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
-	e.operations = engine.NewOperations(d.Info().Bipartite, e.run)
+	e.operations = engine.NewOperations(d.Info().Bipartite, e.run).WithLender(lender{e})
 	for range p.Threads {
 		e.workers = append(e.workers, &worker{})
 	}
@@ -128,8 +128,7 @@ type Usage struct {
 // Usage lists the operations so far, in order of first use.
 func (e *Engine) Usage() []Usage { return slices.Clone(e.usage) }
 
-func (e *Engine) record(plan *engine.Plan, start time.Time, o order) {
-	name := plan.Method + " " + plan.Name
+func (e *Engine) record(name string, start time.Time, o order) {
 	at := slices.IndexFunc(e.usage, func(u Usage) bool { return u.Operation == name })
 	if at < 0 {
 		at, e.usage = len(e.usage), append(e.usage, Usage{Operation: name})
@@ -185,7 +184,7 @@ func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
 	if err != nil {
 		return err
 	}
-	defer e.record(plan, start, s.order)
+	defer e.record(plan.Method+" "+plan.Name, start, s.order)
 	var g *grid.Grid
 	if s.hasEdges() {
 		if g, err = e.gridFor(ctx, s.order); err != nil {

@@ -11,8 +11,6 @@ import (
 type forecast struct {
 	cost.Estimate
 	options Options
-	// cached is the share of what is read that the page cache has.
-	cached float64
 	// touched has the arrays of the grids that have been read through their mappings.
 	touched map[place]bool
 }
@@ -28,14 +26,13 @@ func foresee(g cost.Graph, opts Options, program upps.Program) (forecast, error)
 	}}
 	err = engine.Rehearse(program, g.Bipartite, func() {
 		f.First, f.Later, f.Layering, f.Seconds, f.Waiting, f.Grid = f.Later, cost.Traffic{}, 0, 0, 0, 1
-		// What goes round in a cycle is either all kept, or all gone before its turn.
-		if f.cached = 0; p.dataBytes(true)+f.Memory <= p.Machine.Memory {
-			f.cached = 1
-		}
 	}, func(plan *engine.Plan) error { return f.add(p, plan) })
 	if err == nil && p.OutOfCore && !opts.OutOfCore {
 		opts.OutOfCore = true
 		return foresee(g, opts, program)
+	}
+	if program.Once {
+		f.First = f.Later
 	}
 	f.options.planned = p.grids
 	return f, err
@@ -86,8 +83,10 @@ func (f *forecast) spend(p *planner, effort engine.Effort, moved cost.Traffic, t
 	m, transfer := p.Machine, 0.0
 	if p.OutOfCore {
 		effort[engine.Read], effort[engine.Written] = float64(moved.Read), float64(moved.Written)
-		effort[engine.Fetched] = (1 - f.cached) * float64(moved.Read)
-		transfer = effort[engine.Fetched]/m.DiskRead + (1-f.cached)*float64(moved.Written)/m.DiskWrite
+	}
+	// What goes round in a cycle is either all kept by the page cache, or all gone before its turn.
+	if p.OutOfCore && p.dataBytes(true)+f.Memory > m.Memory {
+		effort[engine.Fetched], transfer = float64(moved.Read), float64(moved.Read)/m.DiskRead+float64(moved.Written)/m.DiskWrite
 	}
 	cores := min(m.Cores, float64(max(workShare(p.Memory)/max(threadBytes, 1), 1)))
 	f.Seconds, f.Waiting = f.Seconds+effort.Seconds(m)/cores+transfer, f.Waiting+transfer

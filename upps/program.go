@@ -33,6 +33,8 @@ type Step struct {
 type Program struct {
 	// Setup runs once, and Iteration any number of times after it.
 	Setup, Iteration []Step
+	// Once says that Iteration runs only once, so nothing that it moves is ever used again.
+	Once bool
 }
 
 // Run runs steps in order.

@@ -89,7 +89,7 @@ func (p *Product) Program() upps.Program {
 	if p.side == layout.V {
 		multiply.Kind = upps.Push
 	}
-	return upps.Program{Setup: []upps.Step{p.x.load()}, Iteration: []upps.Step{multiply}}
+	return upps.Program{Setup: []upps.Step{p.x.load()}, Iteration: []upps.Step{multiply}, Once: true}
 }
 
 // Run loads X and multiplies.

@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/certs"
 	"github.com/cube3d/cube3d/internal/launch"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -30,7 +29,7 @@ func (f *clusterFlags) register(flags *pflag.FlagSet) {
 	f.flags = flags
 	flags.IntVar(&f.Workers, "workers", 0, "run as this many local processes")
 	flags.BoolVar(&f.launched, "cluster", false, "this process is one rank, started by srun, mpirun, torchrun or an Indexed Job")
-	registerPartitioner(flags, &f.Partitioner)
+	registerPartitioner(flags, &f.Partition.Name)
 	flags.IntVar(&f.rank, "cluster-rank", 0, "this process's rank, from 0 (default: the launcher's)")
 	flags.IntVar(&f.Size, "cluster-size", 0, "number of ranks (default: the launcher's)")
 	flags.StringVar(&f.Coordinator, "coordinator", "", "`host:port` at which rank 0 listens (default: the launcher's)")
@@ -49,8 +48,8 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 		f.Rank = &f.rank
 	}
 	switch {
-	case checkPartitioner(f.Partitioner) != nil:
-		return checkPartitioner(f.Partitioner)
+	case checkPartitioner(f.Partition.Name) != nil:
+		return checkPartitioner(f.Partition.Name)
 	case f.flags.Changed("workers") && f.Workers < 1:
 		return positive("workers", f.Workers)
 	case f.launched && f.Workers > 0:
@@ -67,26 +66,25 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 	return usage(err)
 }
 
+func partitionerNames() string { return strings.Join(partition.Names(), ", ") }
+
 func registerPartitioner(flags *pflag.FlagSet, name *string) {
-	flags.StringVar(name, "partitioner", "auto", "how processes share the edges: "+strings.Join(partition.Names(), ", "))
+	flags.StringVar(name, "partitioner", "auto", "how processes share the edges: "+partitionerNames())
 }
 
 func checkPartitioner(name string) error {
 	if !slices.Contains(partition.Names(), name) {
-		return usagef("unknown partitioner %q; use one of %s", name, strings.Join(partition.Names(), ", "))
+		return usagef("unknown partitioner %q; use one of %s", name, partitionerNames())
 	}
 	return nil
 }
 
-// sharedInput returns what a process should read: for a local worker, the dataset
-// that its parent has already made.
-func sharedInput(paths []string) []string {
-	if path := launch.InheritedDataset(); path != "" {
-		if _, err := os.Stat(path); err == nil {
-			return []string{path}
-		}
+// sharedInput is, for a local worker, the dataset that its parent has already made.
+func sharedInput() string {
+	if _, err := os.Stat(launch.InheritedDataset()); err != nil {
+		return ""
 	}
-	return paths
+	return launch.InheritedDataset()
 }
 
 func (a *app) clusterOptions(f *engineFlags, w work, m cost.Machine) cube.Options {
@@ -114,7 +112,7 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	if err != nil {
 		return nil, err
 	}
-	s := &session{Engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: e.Partitioner()}}
+	s := &session{Engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: e.Partition().Name()}}
 	s.end = func(err error) error {
 		e.Abort(err)
 		return cmp.Or(err, e.Close())
@@ -122,8 +120,11 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	if s.estimate, err = e.Estimate(w.program(e.Layers())); err != nil {
 		return nil, s.end(err)
 	}
-	a.notef("%s; %d processes, layers %d, %s with replication %.2f; sending %s an iteration",
-		w.name(e.Layers()), e.Size(), e.Layers(), e.Partitioner(), e.Replication(), budget.Format(s.estimate.First.Sent))
+	if why := e.Partition().Why(); why != "" && !w.data.Info().Bipartite {
+		a.notef("the partitioner is %s: %s", s.report.Partitioner, why)
+	}
+	a.notef("%s; %d processes, layers %d, %s with replication %.2f%s",
+		w.name(e.Layers()), e.Size(), e.Layers(), s.report.Partitioner, e.Replication(), w.rate("; sending", s.estimate.First.Sent))
 	s.operations = func(ctx context.Context) (all []operation, _ error) {
 		usage, err := e.Usage(ctx)
 		for _, u := range usage {

@@ -54,6 +54,8 @@ type work struct {
 	program      func(layers int) upps.Program
 	// settled, if set, reports whether one layer is taken even if more would be faster.
 	settled func(f *engineFlags, outOfCore bool) bool
+	// sparse is set if an iteration does less than the program says, by an amount that cannot be foreseen.
+	sparse bool
 	// spare is memory that the engine must leave for something else.
 	spare int64
 	// settings is what all processes of a job must agree on.
@@ -65,6 +67,14 @@ type work struct {
 // keepsOneLayer is given the estimate for one layer.
 func (w work) keepsOneLayer(f *engineFlags, one cost.Estimate) bool {
 	return f.layers == 0 && w.settled != nil && w.settled(f, one.OutOfCore)
+}
+
+// rate words an iteration's bytes, where they are known.
+func (w work) rate(verb string, bytes int64) string {
+	if w.sparse {
+		return ""
+	}
+	return fmt.Sprintf("%s %s an iteration", verb, budget.Format(bytes))
 }
 
 // explain restates a refusal for lack of memory in terms of the whole budget.
@@ -152,7 +162,7 @@ func (a *app) openSingle(ctx context.Context, f *engineFlags, w work) (*session,
 		return nil, err
 	}
 	if plan.OutOfCore {
-		where = fmt.Sprintf("out of core within %s, moving %s an iteration", budget.Format(a.memory), budget.Format(plan.Later.Total()))
+		where = "out of core within " + budget.Format(a.memory) + w.rate(", moving", plan.Later.Total())
 	}
 	a.notef("%s; layers %d, grid %d; %s", w.name(plan.Layers), plan.Layers, plan.Grid, where)
 	s := &session{Engine: e, estimate: plan, report: report{Engine: "singlecube", Workers: 1}}

@@ -19,9 +19,11 @@ func (a *app) genCommand() *cobra.Command {
 		Use:     "gen KIND",
 		Short:   "Generate seeded data",
 		Example: "  cube gen ratings --users 70000 --items 10000 --edges 10000000 -o ratings.tsv",
-		RunE:    func(*cobra.Command, []string) error { return usagef("name what to generate: ratings or dense") },
+		RunE: func(*cobra.Command, []string) error {
+			return usagef("name what to generate: ratings, powerlaw, kronecker or dense")
+		},
 	}
-	cmd.AddCommand(a.genRatingsCommand(), a.genDenseCommand())
+	cmd.AddCommand(a.genRatingsCommand(), a.genPowerLawCommand(), a.genKroneckerCommand(), a.genDenseCommand())
 	return cmd
 }
 
@@ -77,6 +79,50 @@ func (a *app) writeRatings(ctx context.Context, w io.Writer, spec synth.Ratings,
 		return err
 	}
 	return t.Flush()
+}
+
+// genGraphCommand writes the graph that spec returns once the flags are parsed.
+func (a *app) genGraphCommand(cmd *cobra.Command, seed *uint64, spec func() synth.Graph) *cobra.Command {
+	var out output
+	cmd.Args, cmd.RunE = arguments(), a.action(func(ctx context.Context, _ []string) error {
+		if strings.HasSuffix(strings.ToLower(out.path), ".mtx") {
+			return usagef("a graph is written as rows of source and target; give it a name such as edges.tsv")
+		}
+		if err := cmp.Or(usage(spec().Validate()), out.check()); err != nil {
+			return err
+		}
+		var done int64
+		return out.table(nil, func(t *tsv.Writer) error {
+			return spec().Each(ctx, func(from, to int) error {
+				if done++; done%(1<<16) == 0 && !out.standard() {
+					a.progress("generating", "", done, -1)
+				}
+				return t.Int(from).Int(to).End()
+			})
+		})
+	})
+	cmd.Flags().Uint64Var(seed, "seed", 0, "seed")
+	out.register(cmd.Flags())
+	return cmd
+}
+
+func (a *app) genPowerLawCommand() *cobra.Command {
+	var spec synth.PowerLaw
+	cmd := &cobra.Command{
+		Use: "powerlaw", Short: "Generate a graph whose in-degrees follow a power law, and whose out-degrees are alike",
+		Example: "  cube gen powerlaw --vertices 1000000 --alpha 2 -o edges.tsv",
+	}
+	cmd.Flags().IntVar(&spec.Vertices, "vertices", 100_000, "number of vertices")
+	cmd.Flags().Float64Var(&spec.Alpha, "alpha", 2, "exponent; a lower one gives more edges")
+	return a.genGraphCommand(cmd, &spec.Seed, func() synth.Graph { return spec })
+}
+
+func (a *app) genKroneckerCommand() *cobra.Command {
+	var spec synth.Kronecker
+	cmd := &cobra.Command{Use: "kronecker", Short: "Generate the graph of Graph500", Example: "  cube gen kronecker --scale 20 -o edges.tsv"}
+	cmd.Flags().IntVar(&spec.Scale, "scale", 16, "there are 2 to this power vertices")
+	cmd.Flags().IntVar(&spec.EdgeFactor, "edge-factor", 16, "edges for each vertex")
+	return a.genGraphCommand(cmd, &spec.Seed, func() synth.Graph { return spec })
 }
 
 // maxDenseCols keeps one generated row small.

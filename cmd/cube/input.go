@@ -1,8 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"os"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -18,7 +21,7 @@ type inputFlags struct {
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.Format, "format", "auto", "separator: auto, csv, tsv, semicolon, pipe, space or dat (::)")
+	flags.StringVar(&f.Format, "format", "auto", "auto, csv, tsv, semicolon, pipe, space, dat (::), snap, mtx, adj, bintsv4 or dimacs")
 	flags.StringSliceVar(&f.Columns, "columns", nil, "the `user,item[,value]` columns, by name or by position from 1")
 	flags.BoolFunc("header", "the first row holds names; --header=false if it does not (default: detected)", func(text string) error {
 		header, err := strconv.ParseBool(text)
@@ -33,7 +36,13 @@ func (f *inputFlags) register(flags *pflag.FlagSet) {
 func (f *inputFlags) registerBuild(flags *pflag.FlagSet) {
 	f.register(flags)
 	flags.StringVar(&f.duplicates, "duplicates", "",
-		"`rule` for repeated pairs: last, sum, mean or error (default: last for ratings, sum for implicit)")
+		"`rule` for repeated pairs: last, sum, mean, min or error (default: last for ratings, sum for implicit, min for graphs)")
+}
+
+// registerGraph adds the flags for input that is a graph.
+func (f *inputFlags) registerGraph(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.Dataset.Undirected, "undirected", false, "each edge of a graph goes both ways")
+	flags.StringVar(&f.Vertices, "vertices", "", "`file` of a graph's ids, one a line, so that those without edges count (default: NAME.v beside NAME.e)")
 }
 
 func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
@@ -57,7 +66,13 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 	if implicit && opts.Dataset.Duplicates == "" {
 		opts.Dataset.Duplicates = dataset.Sum
 	}
-	d, err := ingest.Load(ctx, opts, sharedInput(paths)...)
+	if opts.Dataset.Graph = opts.Dataset.Graph || opts.Dataset.Undirected || opts.Vertices != ""; opts.Dataset.Graph {
+		opts.Dataset.Duplicates, opts.Vertices = cmp.Or(opts.Dataset.Duplicates, dataset.Min), cmp.Or(opts.Vertices, siblingVertices(paths))
+	}
+	if shared := sharedInput(); shared != "" {
+		paths, opts.Vertices = []string{shared}, ""
+	}
+	d, err := ingest.Load(ctx, opts, paths...)
 	if err != nil {
 		return nil, err
 	}
@@ -67,11 +82,22 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 	} else {
 		a.notef("%d vertices, %d edges", info.Vertices[layout.U], info.Edges)
 	}
-	if info.Repeats > 0 {
+	// An undirected graph's file may well list both directions.
+	if info.Repeats > 0 && !info.Undirected {
 		a.notef("%d repeated row(s) merged by the rule %q", info.Repeats, info.Duplicates)
 		if want := opts.Dataset.Duplicates; want != "" && want != info.Duplicates {
 			a.notef("to use the rule %q, import the original files again with --duplicates %s", want, want)
 		}
 	}
 	return d, nil
+}
+
+// siblingVertices finds the .v file that goes with a Graphalytics .e file.
+func siblingVertices(inputs []string) string {
+	if stem, ok := strings.CutSuffix(inputs[0], ".e"); ok && len(inputs) == 1 {
+		if _, err := os.Stat(stem + ".v"); err == nil {
+			return stem + ".v"
+		}
+	}
+	return ""
 }

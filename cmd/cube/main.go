@@ -1,4 +1,4 @@
-// Command cube trains recommenders and multiplies sparse matrices.
+// Command cube trains recommenders, multiplies sparse matrices and runs graph algorithms.
 // Run "cube help" for its commands.
 package main
 
@@ -98,7 +98,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
 	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.trainCommand(), a.predictCommand(),
-		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(),
+		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(), a.graphCommand(), a.partitionCommand(),
 		a.genCommand(), a.certsCommand(), a.versionCommand())
 	return root
 }

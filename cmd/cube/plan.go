@@ -65,7 +65,7 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
 	flags.BoolVar(&f.transpose, "transpose", false, "spmm multiplies by the transpose")
 	flags.IntVar(&f.engine.cluster.Workers, "workers", 0, "number of processes (default: one, which may go out of core)")
-	registerPartitioner(flags, &f.engine.cluster.Partitioner)
+	registerPartitioner(flags, &f.engine.cluster.Partition.Name)
 	f.engine.machine.register(flags)
 	flags.BoolVar(&f.engine.machine.recalibrate, "recalibrate", false, "time this machine again")
 	countFlag(flags, &f.sizes.Users, "users", "`number` of users or rows, in place of an input")
@@ -133,7 +133,7 @@ func (f *planFlags) check(inputs []string) error {
 	case sized && f.sizes.Validate() != nil:
 		return usage(f.sizes.Validate())
 	}
-	return cmp.Or(positive("rank", f.Rank), checkPartitioner(f.engine.cluster.Partitioner),
+	return cmp.Or(positive("rank", f.Rank), checkPartitioner(f.engine.cluster.Partition.Name),
 		f.out.check(inputs...), f.html.check(append(slices.Clone(inputs), f.out.path)...))
 }
 

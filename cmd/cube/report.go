@@ -6,6 +6,7 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/sysinfo"
 	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps/gas"
 )
 
 // report is what --report writes.
@@ -25,6 +26,16 @@ type report struct {
 	Iterations        []cf.Iteration `json:"iterations"`
 	Traffic           traffic        `json:"traffic"`
 	Operations        []operation    `json:"operations"`
+	Graph             *graphReport   `json:"graph,omitempty"`
+}
+
+// graphReport is what only "cube graph" reports.
+type graphReport struct {
+	Mode     gas.Mode `json:"mode"`
+	Steps    int      `json:"steps"`
+	Applied  int64    `json:"vertex_updates"`
+	Messages int64    `json:"messages"`
+	Seconds  float64  `json:"seconds"`
 }
 
 // traffic is the bytes of the last iteration.

@@ -30,6 +30,7 @@ func clusterCommand() *cobra.Command {
 	g.add("layers", "Time every layer count on 8 ranks, on links of 1 Gbit/s", benchLayers)
 	g.add("traffic", "Compare counted bytes with the forecast, the paper and loopback's counter", benchTraffic)
 	g.add("overhead", "Compare two ranks of one thread with one process of two", benchOverhead)
+	g.add("partitioners", "Count the bytes of PageRank on 16 workers, with every partitioner", benchPartitioners)
 	return g.Command
 }
 

@@ -72,6 +72,7 @@ type outcome struct {
 		Predicted int64 `json:"predicted_bytes"`
 		Paper     int64 `json:"paper_bytes"`
 		Storage   int64 `json:"storage_bytes"`
+		Control   int64 `json:"control_bytes"`
 	}
 }
 
@@ -88,7 +89,7 @@ func (o outcome) iteration() float64 {
 // as its budget, in a cgroup a quarter larger, with none of the folder's files cached.
 func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, err error) {
 	args := append(append([]string{r.cube}, strings.Fields(line)...), "--quiet", "--temp-dir", ".")
-	reports := strings.HasPrefix(line, "train") || strings.HasPrefix(line, "spmm")
+	reports := strings.HasPrefix(line, "train") || strings.HasPrefix(line, "spmm") || strings.HasPrefix(line, "graph")
 	if reports {
 		args = append(args, "--report", "report.json")
 	}

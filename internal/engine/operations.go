@@ -66,11 +66,12 @@ func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) erro
 type Operations struct {
 	bipartite bool
 	run       func(context.Context, *Plan) error
+	loans     Lender
 }
 
 // NewOperations returns the value for an engine to embed.
 func NewOperations(bipartite bool, run func(context.Context, *Plan) error) Operations {
-	return Operations{bipartite, run}
+	return Operations{bipartite: bipartite, run: run}
 }
 
 func (o Operations) do(ctx context.Context, kind upps.Kind, op upps.Op) error {

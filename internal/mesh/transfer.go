@@ -3,6 +3,7 @@ package mesh
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -50,7 +51,18 @@ func (m *Mesh) Receive(from, size int, take func(chunk []byte)) error {
 	if size == 0 {
 		return nil
 	}
-	p := m.peers[from]
+	return m.receive(m.peers[from], size, take)
+}
+
+// ReceiveAny is Receive for a transfer of any size. Nothing is set aside for the
+// size that the sender states. It may be called for different ranks at once.
+func (m *Mesh) ReceiveAny(from int, take func(chunk []byte)) error {
+	return m.receive(m.peers[from], anySize, take)
+}
+
+const anySize = math.MaxInt
+
+func (m *Mesh) receive(p *peer, size int, take func(chunk []byte)) error {
 	for left := size; left > 0; left -= ChunkBytes {
 		var msg message
 		if m.ctx.Err() != nil || p.data.RecvMsg(&msg) != nil || msg.data.Len() == 0 {
@@ -60,6 +72,9 @@ func (m *Mesh) Receive(from, size int, take func(chunk []byte)) error {
 		p.chunk = slices.Grow(p.chunk[:0], msg.data.Len())[:msg.data.Len()]
 		msg.data.CopyTo(p.chunk)
 		msg.data.Free()
+		if left == anySize {
+			left = statedSize(p.chunk)
+		}
 		payload, ok := checkChunk(p.chunk, p.received, left)
 		if !ok {
 			return m.Fail(fmt.Errorf("%v sent a message that the program does not call for; every rank must run the same operations", p))

@@ -85,3 +85,11 @@ func checkChunk(chunk []byte, transfer uint64, left int) ([]byte, bool) {
 	}
 	return chunk[headerBytes:], true
 }
+
+// statedSize is the bytes that a data message says are still to come, and at least 1.
+func statedSize(chunk []byte) int {
+	if len(chunk) < headerBytes {
+		return 1
+	}
+	return int(min(max(binary.LittleEndian.Uint64(chunk[8:]), 1), 1<<40))
+}

@@ -30,7 +30,7 @@ func (m Machine) WithDefaults() Machine {
 }
 
 // Estimate says how a program would run at one layer count. Unless noted, its
-// figures are for one iteration after the first.
+// figures are for one iteration after the first, or for the only one.
 type Estimate struct {
 	Layers int
 	// Grid is the largest P that an iteration uses, and 1 on a cluster.

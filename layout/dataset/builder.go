@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -22,6 +23,8 @@ type Options struct {
 	Path string
 	// Graph puts sources and targets in one id space.
 	Graph bool
+	// Undirected implies Graph, and adds each edge in both directions.
+	Undirected bool
 	// Unweighted records that the values are only counts of rows.
 	Unweighted bool
 	// Duplicates merges repeated pairs. The default is Sum if Unweighted is
@@ -47,22 +50,29 @@ type Builder struct {
 
 // NewBuilder returns an empty builder. End it with Build or Discard.
 func NewBuilder(opts Options) *Builder {
-	opts.Threads = parallel.Threads(opts.Threads)
-	if opts.Unweighted {
-		opts.Duplicates = cmp.Or(opts.Duplicates, Sum)
-	}
-	opts.Duplicates = cmp.Or(opts.Duplicates, Last)
+	opts.Threads, opts.Graph = parallel.Threads(opts.Threads), opts.Graph || opts.Undirected
 	opts.Memory = budget.Resolve(opts.Memory)
 	// A sixteenth is left for whatever is parsing the input.
 	room := opts.Memory - budget.Reserve - opts.Memory/16
 	return &Builder{opts: opts, room: room, run: newRun(!opts.Graph, room)}
 }
 
+// SetUnweighted changes Options.Unweighted, for a reader that learns it late.
+func (b *Builder) SetUnweighted(unweighted bool) { b.opts.Unweighted = unweighted }
+
 // Add adds an edge from u to v. It does not keep the slices.
 func (b *Builder) Add(u, v []byte, value float32) error {
 	if !(math.Abs(float64(value)) <= math.MaxFloat32) {
 		return fmt.Errorf("the pair %q, %q has the value %v; give a finite number", u, v, value)
 	}
+	err := b.add(u, v, value)
+	if err == nil && b.opts.Undirected && !bytes.Equal(u, v) {
+		err = b.add(v, u, value)
+	}
+	return err
+}
+
+func (b *Builder) add(u, v []byte, value float32) error {
 	if err := b.makeRoom(); err != nil {
 		return err
 	}
@@ -83,6 +93,9 @@ func (b *Builder) makeRoom() error {
 // DiskNeed estimates the space that a dataset of so many rows needs while it is
 // built, if the rest are like those added so far.
 func (b *Builder) DiskNeed(rows int64) (scratch, output int64) {
+	if b.opts.Undirected {
+		rows *= 2
+	}
 	if b.spilled != nil || rows*edgeCost > b.room {
 		scratch = rows * spillBytes
 	}
@@ -108,12 +121,16 @@ func (b *Builder) Discard() {
 // Build writes the dataset, opens it and empties the builder.
 func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
 	defer b.Discard()
+	if b.opts.Unweighted {
+		b.opts.Duplicates = cmp.Or(b.opts.Duplicates, Sum)
+	}
+	b.opts.Duplicates = cmp.Or(b.opts.Duplicates, Last)
 	if err := cmp.Or(b.opts.Duplicates.Validate(), budget.Check(b.opts.Memory)); err != nil {
 		return nil, err
 	}
 	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir}
 	f, err := container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
-		info := Info{Bipartite: !b.opts.Graph, Unweighted: b.opts.Unweighted, Duplicates: b.opts.Duplicates}
+		info := Info{Bipartite: !b.opts.Graph, Undirected: b.opts.Undirected, Unweighted: b.opts.Unweighted, Duplicates: b.opts.Duplicates}
 		write := b.writeRun
 		if b.spilled != nil {
 			write = b.writeMerged

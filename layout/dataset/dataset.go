@@ -26,6 +26,8 @@ const MaxVertices = math.MaxUint32 - 1
 type Info struct {
 	FormatVersion int  `json:"-"`
 	Bipartite     bool `json:"bipartite"`
+	// Undirected says that each edge is stored in both directions. Edges and Repeats count both.
+	Undirected bool `json:"undirected,omitempty"`
 	// Vertices counts each side, indexed by layout.Side. In a graph that is not
 	// bipartite both counts are of the same vertices.
 	Vertices [2]int `json:"vertices"`

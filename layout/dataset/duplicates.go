@@ -13,27 +13,30 @@ const (
 	Last   Duplicates = "last"  // keep the last row's value
 	Sum    Duplicates = "sum"   // add the values
 	Mean   Duplicates = "mean"  // average the values
+	Min    Duplicates = "min"   // keep the least value, as shortest paths need
 	Refuse Duplicates = "error" // fail, naming the pair
 )
 
 // Validate reports a rule that is neither empty nor one of the constants.
 func (d Duplicates) Validate() error {
 	switch d {
-	case "", Last, Sum, Mean, Refuse:
+	case "", Last, Sum, Mean, Min, Refuse:
 		return nil
 	}
-	return fmt.Errorf("unknown rule %q for duplicates; use last, sum, mean or error", string(d))
+	return fmt.Errorf("unknown rule %q for duplicates; use last, sum, mean, min or error", string(d))
 }
 
 // repeats gathers the rows of one pair, in input order.
 type repeats struct {
-	n    int
-	last float32
-	sum  float64
+	n           int
+	last, least float32
+	sum         float64
 }
 
 func (r *repeats) add(value float32) {
-	r.n++
+	if r.n++; r.n == 1 || value < r.least {
+		r.least = value
+	}
 	r.last = value
 	r.sum += float64(value)
 }
@@ -43,6 +46,8 @@ func (d Duplicates) merge(r repeats) (float32, bool) {
 	switch {
 	case r.n == 1 || d == Last:
 		return r.last, true
+	case d == Min:
+		return r.least, true
 	case d == Mean:
 		return float32(r.sum / float64(r.n)), true
 	default:

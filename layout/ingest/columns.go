@@ -165,7 +165,7 @@ func timestamps(cells []string) bool {
 	})
 }
 
-func (c columns) describe(header []string) string {
+func (c columns) describe(header []string, graph bool) string {
 	name := func(i int) string {
 		if i < len(header) {
 			return fmt.Sprintf("%.40q", header[i])
@@ -173,6 +173,9 @@ func (c columns) describe(header []string) string {
 		return fmt.Sprint("column ", i+1)
 	}
 	text := "user " + name(c.user) + ", item " + name(c.item)
+	if graph {
+		text = "source " + name(c.user) + ", target " + name(c.item)
+	}
 	if header == nil {
 		text = "no header; " + text
 	}

@@ -1,7 +1,8 @@
 // Package ingest reads files of ratings or edges.
 //
-// It takes delimited text and Matrix Market, plain or compressed, and works out the
-// separator, the header and the columns from the start of each file. Where a
+// It takes delimited text, Matrix Market and the usual formats of graphs, plain or
+// compressed, and works out the separator, the header and the columns from the start
+// of each file. Where a
 // file is ambiguous or a row is bad it stops with an error that names the file,
 // the line and the remedy. docs/input.md has the rules.
 package ingest
@@ -12,7 +13,6 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/mtx"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -32,26 +32,20 @@ type Row struct {
 // Scan calls visit for each row of a file or a stored dataset, in order. Parsing
 // is parallel, but calls to visit do not overlap.
 func Scan(ctx context.Context, opts Options, path string, visit func(Row) error) error {
-	return scan(ctx, opts, path, func(*mtx.Header) error { return nil }, visit)
+	return scan(ctx, opts, path, receiver{row: visit})
 }
 
-// scan is Scan with a call before the rows of a Matrix Market file.
-func scan(ctx context.Context, opts Options, path string, matrix func(*mtx.Header) error, visit func(Row) error) error {
-	if container.KindOf(path) != "" {
-		return parallel.Guard(func() error { return scanDataset(ctx, opts, path, visit) })
+func scan(ctx context.Context, opts Options, path string, to receiver) error {
+	if err := opts.Validate(); err != nil {
+		return err
 	}
-	return scanFile(ctx, opts, path, func(d *dialect) (rowFunc, error) {
-		if d.matrix != nil {
-			add := matrixRows(d.matrix, visit)
-			return func(_ []byte, r parsedRow, line int64) error { return add(r, line) }, matrix(d.matrix)
-		}
-		return func(text []byte, r parsedRow, line int64) error {
-			return visit(Row{text[r.u[0]:r.u[1]], text[r.v[0]:r.v[1]], r.value, d.value < 0, line})
-		}, nil
-	})
+	if container.KindOf(path) != "" {
+		return parallel.Guard(func() error { return scanDataset(ctx, opts, path, to) })
+	}
+	return scanText(ctx, opts, path, to)
 }
 
-func scanDataset(ctx context.Context, opts Options, path string, visit func(Row) error) error {
+func scanDataset(ctx context.Context, opts Options, path string, to receiver) error {
 	d, err := dataset.Open(ctx, path)
 	if err != nil {
 		return err
@@ -70,7 +64,7 @@ func scanDataset(ctx context.Context, opts Options, path string, visit func(Row)
 	for u := range sources.Len() {
 		for e, end := int(offsets.At(u)), int(offsets.At(u+1)); e < end; e++ {
 			row := Row{U: source.At(u), V: target.At(int(neighbors.At(e))), Value: values.At(e), Unweighted: d.Info().Unweighted}
-			if err := visit(row); err != nil {
+			if err := to.row(row); err != nil {
 				return err
 			}
 		}
@@ -78,7 +72,22 @@ func scanDataset(ctx context.Context, opts Options, path string, visit func(Row)
 			return context.Cause(ctx)
 		}
 	}
-	return nil
+	return scanIsolated(d, to)
+}
+
+// scanIsolated hands over the vertices that have no edge on a side.
+func scanIsolated(d *dataset.Dataset, to receiver) (err error) {
+	const step = 64 << 10
+	for _, side := range []layout.Side{layout.U, layout.V} {
+		file, ids := container.FileOf(d).Region(), d.IDs(side)
+		offsets, text := mapping.NewWindow(file, d.Adjacency(side).Offsets, step), mapping.NewStrings(file, ids.Offsets, ids.Text, step)
+		for i := 0; i < ids.Len() && err == nil && to.vertex != nil; i++ {
+			if span := offsets.Slice(i, i+2); span[0] == span[1] {
+				err = to.vertex(side, text.At(i))
+			}
+		}
+	}
+	return err
 }
 
 func mapped[A, B any](in []A, f func(A) B) []B {

@@ -12,7 +12,6 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/mtx"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -22,7 +21,7 @@ var ErrEmpty = errors.New("no rows of data")
 
 // Load returns the rows of all the files as one dataset. The path "-" is
 // standard input. A single stored dataset is opened as it is, unless
-// opts.Dataset.Path asks for a copy.
+// opts asks for a copy, or for a graph that it is not.
 //
 // A matrix keeps its empty rows and columns, so its vertices are its indices.
 func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset, error) {
@@ -30,8 +29,13 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 	if err := cmp.Or(opts.Validate(), budget.Check(opts.Dataset.Memory)); err != nil {
 		return nil, err
 	}
-	if len(paths) == 1 && opts.Dataset.Path == "" && container.KindOf(paths[0]) != "" {
-		return dataset.Open(ctx, paths[0])
+	if len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" && container.KindOf(paths[0]) != "" {
+		d, err := dataset.Open(ctx, paths[0])
+		if want := opts.Dataset; err != nil || (!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) {
+			return d, err
+		}
+		d.Close()
+		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; import it with --graph or --undirected to spare that")
 	}
 	if opts.Dataset.Path != "" {
 		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {
@@ -47,9 +51,15 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		}
 		l.total.Store(total)
 	}
+	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(rows, cols int, entries int64) error { return l.addIndices(ctx, rows, cols, entries) }}
 	for _, l.path = range paths {
 		l.rows = 0
-		if err := scan(ctx, opts, l.path, func(h *mtx.Header) error { return l.addIndices(ctx, h) }, l.add); err != nil {
+		if err := scan(ctx, opts, l.path, to); err != nil {
+			return nil, err
+		}
+	}
+	if opts.Vertices != "" {
+		if err := readVertices(ctx, opts, to); err != nil {
 			return nil, err
 		}
 	}
@@ -66,6 +76,7 @@ const sampleLength = 1 << 19
 type loader struct {
 	opts    dataset.Options
 	builder *dataset.Builder
+	hasRows bool
 	// path is the current file, of which so many rows and bytes were read.
 	path        string
 	rows        int64
@@ -78,15 +89,25 @@ func (l *loader) discard() {
 	}
 }
 
+// start is told of each row, and so learns whether the input has values.
 func (l *loader) start(unweighted bool) error {
-	if l.builder == nil {
-		l.opts.Unweighted = unweighted
-		l.builder = dataset.NewBuilder(l.opts)
+	if !l.hasRows {
+		l.hasRows, l.opts.Unweighted = true, unweighted
+		l.open().SetUnweighted(unweighted)
 	} else if unweighted != l.opts.Unweighted {
 		return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", l.path)
 	}
 	return nil
 }
+
+func (l *loader) open() *dataset.Builder {
+	if l.builder == nil {
+		l.builder = dataset.NewBuilder(l.opts)
+	}
+	return l.builder
+}
+
+func (l *loader) addVertex(side layout.Side, id []byte) error { return l.open().AddVertex(side, id) }
 
 func (l *loader) add(r Row) error {
 	if err := l.start(r.Unweighted); err != nil {
@@ -105,13 +126,12 @@ func (l *loader) add(r Row) error {
 
 // addIndices gives a matrix a vertex for each row and column, unless it is so
 // sparse that its indices must really be ids.
-func (l *loader) addIndices(ctx context.Context, h *mtx.Header) error {
-	err := l.start(h.Pattern)
-	if int64(max(h.Rows, h.Cols)) > 1<<24+16*h.Entries {
-		return err
+func (l *loader) addIndices(ctx context.Context, rows, cols int, entries int64) (err error) {
+	if l.open(); int64(max(rows, cols)) > 1<<24+16*min(entries, 1<<40) {
+		return nil
 	}
 	var id []byte
-	for side, n := range []int{h.Rows, h.Cols} {
+	for side, n := range []int{rows, cols} {
 		for i := 1; i <= n && err == nil; i++ {
 			id = strconv.AppendInt(id[:0], int64(i), 10)
 			err = cmp.Or(l.builder.AddVertex(layout.Side(side), id), ctx.Err())

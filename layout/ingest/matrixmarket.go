@@ -104,7 +104,15 @@ type Matrix interface {
 
 // ScanMatrix reads a Matrix Market file, in array or coordinate form, into m.
 func ScanMatrix(ctx context.Context, opts Options, path string, m Matrix) error {
-	return scanFile(ctx, opts, path, func(d *dialect) (rowFunc, error) {
+	if err := opts.Validate(); err != nil {
+		return err
+	}
+	src, err := openSource(ctx, path, opts.Progress, false)
+	if err != nil {
+		return err
+	}
+	defer src.close()
+	return scanRows(ctx, opts, src, func(d *dialect) (rowFunc, error) {
 		h := d.matrix
 		if h == nil {
 			return nil, fmt.Errorf("%s is not a Matrix Market file; give one, or a .npy file", displayName(path))

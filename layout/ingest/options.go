@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -15,7 +16,7 @@ type Options struct {
 	// Dataset says how Load builds its result. Its Threads also parse.
 	Dataset dataset.Options
 	// Format fixes the separator: "csv", "tsv", "semicolon", "pipe", "space" or
-	// "dat" (two colons).
+	// "dat" (two colons). Or it names a format: "snap", "mtx", "adj", "bintsv4" or "dimacs".
 	Format string
 	// Columns gives the user, item and, if there is one, value columns, each by
 	// its name in the header or by its position from 1.
@@ -24,6 +25,8 @@ type Options struct {
 	Header *bool
 	// Decimal is the decimal mark, "." or ",". The other one may then group thousands.
 	Decimal string
+	// Vertices, for Load, names a file of ids, one a line, that are vertices even without edges.
+	Vertices string
 	// IgnoreValues reads only the two ids of each row.
 	IgnoreValues bool
 	// SkipBadRows counts bad rows and goes on, instead of stopping at the first.
@@ -36,9 +39,8 @@ type Options struct {
 
 // Validate reports options that no file could satisfy.
 func (o Options) Validate() error {
-	if o.Format != "" && !slices.ContainsFunc(separators, func(s separator) bool { return s.format == o.Format }) {
-		return fmt.Errorf("unknown format %q; use one of %s", o.Format,
-			strings.Join(mapped(separators, func(s separator) string { return s.format }), ", "))
+	if o.Format != "" && !slices.Contains(formatNames(), o.Format) {
+		return fmt.Errorf("unknown format %q; use one of %s", o.Format, strings.Join(formatNames(), ", "))
 	}
 	if o.Decimal != "" && o.Decimal != "." && o.Decimal != "," {
 		return fmt.Errorf(`the decimal mark cannot be %q; use "." or ","`, o.Decimal)
@@ -59,4 +61,18 @@ func (o Options) log() *slog.Logger {
 		return slog.New(slog.DiscardHandler)
 	}
 	return o.Log
+}
+
+// noteRead says what a file was found to be, unless reading it failed with err, which it returns.
+func (o Options) noteRead(ctx context.Context, src *source, rows int64, err error, notes ...string) error {
+	if err == nil {
+		o.log().InfoContext(ctx, src.name+": "+strings.Join(slices.Concat([]string{fmt.Sprint(rows, " rows")}, src.notes, notes), "; "))
+	}
+	return err
+}
+
+func (o Options) noteSkipped(ctx context.Context, bad int64, first error) {
+	if bad > 0 {
+		o.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", bad, first))
+	}
 }

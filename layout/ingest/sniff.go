@@ -99,6 +99,9 @@ func (d *dialect) chooseDecimal(rows []sampleRow, opts Options) error {
 
 func (d *dialect) chooseSeparator(text []byte, newline byte, opts Options) *sample {
 	format := opts.Format
+	if format == "snap" || format == "mtx" {
+		format = "" // both are recognised
+	}
 	// Excel names the separator on a line of its own.
 	line, _, _ := bytes.Cut(text[d.start:], []byte{newline})
 	for _, sep := range separators {
@@ -140,7 +143,7 @@ func (d *dialect) takeHeader(s *sample, at int) {
 }
 
 // describe says what was detected.
-func (d *dialect) describe() []string {
+func (d *dialect) describe(graph bool) []string {
 	if d.matrix != nil {
 		return []string{"Matrix Market"}
 	}
@@ -151,5 +154,5 @@ func (d *dialect) describe() []string {
 	if d.decimal == ',' {
 		notes = append(notes, "decimal commas")
 	}
-	return append(notes, d.columns.describe(d.header))
+	return append(notes, d.columns.describe(d.header, graph))
 }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -33,7 +34,11 @@ func displayName(path string) string {
 	return path
 }
 
-func openSource(ctx context.Context, path string, progress func(done, total int64)) (*source, error) {
+// headBytes is how much of a text can be looked at before it is read.
+const headBytes = 64 << 10
+
+// openSource unpacks a binary file only if its name says so, since it may start with any bytes.
+func openSource(ctx context.Context, path string, progress func(done, total int64), binary bool) (*source, error) {
 	s, f := &source{name: displayName(path), close: func() {}}, os.Stdin
 	if path != "-" {
 		var err error
@@ -52,8 +57,10 @@ func openSource(ctx context.Context, path string, progress func(done, total int6
 	default:
 		raw.r = s.interruptible(ctx, f)
 	}
-	s.text = bufio.NewReader(raw)
-	if err := s.unwrap(); err != nil {
+	if s.text = bufio.NewReaderSize(raw, headBytes); binary && !strings.HasSuffix(strings.ToLower(path), ".gz") {
+		return s, nil
+	}
+	if err := s.unwrap(binary); err != nil {
 		s.close()
 		return nil, err
 	}
@@ -86,7 +93,7 @@ var foreign = []struct{ magic, remedy string }{
 	{"CUBE3D\r\n", "a stored cube3d file, which cannot be piped or compressed; give its path"},
 }
 
-func (s *source) unwrap() error {
+func (s *source) unwrap(binary bool) error {
 	head, err := s.peek()
 	if bytes.HasPrefix(head, []byte{0x1f, 0x8b}) {
 		var z io.Reader
@@ -99,7 +106,7 @@ func (s *source) unwrap() error {
 		s.wrap(bzip2.NewReader(s.text), "bzip2")
 		head, err = s.peek()
 	}
-	if err != nil {
+	if err != nil || binary {
 		return err
 	}
 	for _, f := range foreign {
@@ -114,13 +121,13 @@ func (s *source) unwrap() error {
 		}
 	}
 	if bytes.IndexByte(head, 0) >= 0 {
-		return fmt.Errorf("%s is not text; give a file of delimited rows, such as CSV", s.name)
+		return fmt.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass --format bintsv4", s.name)
 	}
 	return nil
 }
 
 func (s *source) wrap(r io.Reader, note string) {
-	s.text, s.notes = bufio.NewReader(r), append(s.notes, note)
+	s.text, s.notes = bufio.NewReaderSize(r, headBytes), append(s.notes, note)
 }
 
 func (s *source) peek() ([]byte, error) {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/parallel"
@@ -112,17 +111,9 @@ func (t *tally) add(name string, c *chunk) {
 // rowFunc takes one parsed row, which points into text.
 type rowFunc func(text []byte, r parsedRow, line int64) error
 
-// scanFile hands each row of a text file to the function that begin returns.
-// begin is not called for a file without rows.
-func scanFile(ctx context.Context, opts Options, path string, begin func(*dialect) (rowFunc, error)) error {
-	if err := opts.Validate(); err != nil {
-		return err
-	}
-	src, err := openSource(ctx, path, opts.Progress)
-	if err != nil {
-		return err
-	}
-	defer src.close()
+// scanRows hands each row of a text to the function that begin returns. begin is
+// not called for a text without rows.
+func scanRows(ctx context.Context, opts Options, src *source, begin func(*dialect) (rowFunc, error)) error {
 	in := &chunker{src: src}
 	d, err := in.sniff(opts)
 	if d == nil {
@@ -175,16 +166,14 @@ func (t *tally) report(ctx context.Context, src *source, d *dialect, opts Option
 		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
 			src.name, t.rows+t.bad, d.matrix.Entries)
 	}
-	notes := slices.Concat([]string{fmt.Sprint(t.rows, " rows")}, src.notes, d.describe())
+	notes := d.describe(opts.Dataset.Graph || opts.Dataset.Undirected)
 	if t.comments > 0 && d.matrix == nil {
 		notes = append(notes, fmt.Sprint(t.comments, " comment line(s)"))
 	}
-	opts.log().InfoContext(ctx, src.name+": "+strings.Join(notes, "; "))
+	err := opts.noteRead(ctx, src, t.rows, nil, notes...)
 	if d.doubtful != "" {
 		opts.log().WarnContext(ctx, fmt.Sprintf(`warning: %s was read as a fraction; if the point groups thousands, pass --decimal ","`, d.doubtful))
 	}
-	if t.bad > 0 {
-		opts.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", t.bad, t.firstBad))
-	}
-	return nil
+	opts.noteSkipped(ctx, t.bad, t.firstBad)
+	return err
 }

@@ -2,20 +2,19 @@ package partition
 
 import "github.com/cube3d/cube3d/layout"
 
-// bicut puts each edge with the master of its end on the favourite side, which
+// bicutMethod puts each edge with the master of its end on the favourite side, which
 // therefore has no mirrors.
-type bicut struct {
-	hashed
-	favourite layout.Side
+func bicutMethod() method {
+	return method{name: "bicut", bipartite: true, rooted: true, expect: formula.bicut, build: func(g *graph, _ []uint16) rule {
+		return oneSided(g.favourite(), g.hash)
+	}}
 }
 
-func (bicut) Name() string { return "bicut" }
-
-func (b bicut) Edge(u, v uint32) int { return b.Master(b.favourite, [2]uint32{u, v}[b.favourite]) }
+func (g *graph) favourite() layout.Side { return formula{Graph: g.Graph, total: g.parts}.favourite() }
 
 // favourite is the side that would otherwise have more mirrors.
 func (f formula) favourite() layout.Side {
-	if f.scattered(layout.V, 0) > f.scattered(layout.U, 0) {
+	if f.parts = float64(f.total); f.scattered(layout.V, 0) > f.scattered(layout.U, 0) {
 		return layout.V
 	}
 	return layout.U
@@ -23,6 +22,6 @@ func (f formula) favourite() layout.Side {
 
 func (f formula) bicut(c *Census) {
 	other := f.favourite().Other()
-	c.Mirrors[other][RoleOf(other)], c.Away[other] = f.scattered(other, 0), f.away(1)
+	c.Mirrors[other][RoleOf(other)], c.Away[other.Other()] = f.scattered(other, 0), 0
 	c.Balance = f.balance(f.DegreesOn(other.Other()).Sum(square))
 }

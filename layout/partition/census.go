@@ -4,12 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/cost"
-	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 // Census counts what a partition makes. Arrays are indexed by layout.Side. A graph
@@ -35,24 +31,20 @@ func (c Census) Replication() float64 {
 	return 1 + mirrors/max(c.Vertices, 1)
 }
 
-// Measure runs a partitioner over all the edges. It returns a census for each of
-// the given counts, which must divide the partitioner's own: its parts are joined
+// Measure goes over all the edges. It returns a census for each of the given
+// counts, which must divide the partition's own: its parts are joined
 // in equal runs. threads defaults to every core.
-func Measure(ctx context.Context, p Partitioner, d *dataset.Dataset, threads int, counts ...int) ([]Census, error) {
-	const step = 1 << 14
-	info, tellers := d.Info(), make([]*teller, parallel.Threads(threads))
+func (p *Partition) Measure(ctx context.Context, threads int, counts ...int) ([]Census, error) {
+	const step, maxTellers = 1 << 14, 32
+	tellers := make([]*teller, min(parallel.Threads(threads), maxTellers))
 	for i := range tellers {
-		tellers[i] = newTeller(p, d, counts)
+		tellers[i] = newTeller(p, counts)
 	}
-	domains := [][]layout.Side{{layout.U}, {layout.V}}
-	if !info.Bipartite {
-		domains = [][]layout.Side{{layout.U, layout.V}}
-	}
-	for _, sides := range domains {
-		n := info.Vertices[sides[0]]
+	for _, side := range p.g.sides() {
+		n := p.g.Vertices[side]
 		err := parallel.For(ctx, len(tellers), (n+step-1)/step, func(worker, i int) error {
 			for v := i * step; v < min((i+1)*step, n); v++ {
-				tellers[worker].count(sides, uint32(v))
+				tellers[worker].count(side, uint32(v))
 			}
 			return nil
 		})
@@ -74,16 +66,15 @@ func Measure(ctx context.Context, p Partitioner, d *dataset.Dataset, threads int
 				load[part/t.runs[k]] += float64(n)
 			}
 		}
-		c.Vertices, c.Balance = float64(cost.SizesOf(info).TotalVertices()), max(slices.Max(load)*float64(parts)/float64(max(info.Edges, 1)), 1)
+		c.Vertices, c.Balance = float64(p.g.TotalVertices()), max(slices.Max(load)*float64(parts)/float64(max(p.g.Edges, 1)), 1)
 	}
 	return all, nil
 }
 
 // teller takes one thread's share of a census.
 type teller struct {
-	cut       Partitioner
-	bipartite bool
-	rows      [2]rowReader
+	*Partition
+	readers [2]rowReader
 	// runs has, for each census, how many parts are joined into one.
 	runs    []int
 	tallies []Census
@@ -92,9 +83,9 @@ type teller struct {
 	held, owners, joined partSet
 }
 
-func newTeller(p Partitioner, d *dataset.Dataset, counts []int) *teller {
+func newTeller(p *Partition, counts []int) *teller {
 	t := &teller{
-		cut: p, bipartite: d.Info().Bipartite, rows: [2]rowReader{newRowReader(d, layout.U), newRowReader(d, layout.V)},
+		Partition: p, readers: p.g.rows(),
 		tallies: make([]Census, len(counts)), load: make([]int64, p.Parts()),
 		held: newPartSet(p.Parts()), owners: newPartSet(p.Parts()), joined: newPartSet(p.Parts()),
 	}
@@ -104,30 +95,25 @@ func newTeller(p Partitioner, d *dataset.Dataset, counts []int) *teller {
 	return t
 }
 
-func (t *teller) count(sides []layout.Side, v uint32) {
+func (t *teller) count(side layout.Side, v uint32) {
 	t.held.reset()
 	t.owners.reset()
-	for _, side := range sides {
-		t.rows[side].each(v, func(neighbors []uint32) {
-			for _, far := range neighbors {
-				if t.bipartite {
-					t.owners.add(t.cut.Master(side.Other(), far), 1, 1)
-				}
-				if side == layout.V {
-					t.held.add(t.cut.Edge(far, v), RoleOf(side), 1)
-					continue
-				}
-				part := t.cut.Edge(v, far)
-				t.held.add(part, RoleOf(side), 1)
+	for _, end := range t.g.ends(side) {
+		for far := range t.readers[end].neighbors(v) {
+			if t.g.Bipartite {
+				t.owners.add(t.Master(end.Other(), far), 1, 1)
+			}
+			part := t.edge.at(end, v, far)
+			if t.held.add(part, RoleOf(end), 1); end == layout.U {
 				t.load[part]++
 			}
-		})
+		}
 	}
-	side, master := sides[0], t.cut.Master(sides[0], v)
+	master := t.Master(side, v)
 	for k, run := range t.runs {
 		c := &t.tallies[k]
 		for _, part := range t.joined.join(&t.held, run, master) {
-			if c.Mirrors[side][t.joined.roles[part]]++; t.bipartite {
+			if c.Mirrors[side][t.joined.roles[part]]++; t.g.Bipartite {
 				c.Away[side] += float64(t.joined.edges[part])
 			}
 		}
@@ -169,26 +155,4 @@ func (s *partSet) join(from *partSet, run, less int) []int {
 		}
 	}
 	return s.list
-}
-
-// rowReader reads one side's edges without keeping them resident. It is fastest in order.
-type rowReader struct {
-	offsets   *mapping.Window[uint64]
-	neighbors *mapping.Window[uint32]
-}
-
-const windowBytes = 64 << 10
-
-func newRowReader(d *dataset.Dataset, side layout.Side) rowReader {
-	file, edges := container.FileOf(d).Region(), d.Adjacency(side)
-	return rowReader{mapping.NewWindow(file, edges.Offsets, windowBytes), mapping.NewWindow(file, edges.Neighbors, windowBytes)}
-}
-
-// each hands visit a vertex's neighbours, a piece at a time.
-func (r rowReader) each(v uint32, visit func(neighbors []uint32)) {
-	const piece = windowBytes / 8
-	span := r.offsets.Slice(int(v), int(v)+2)
-	for at, end := int(span[0]), int(span[1]); at < end; at += piece {
-		visit(r.neighbors.Slice(at, min(at+piece, end)))
-	}
 }

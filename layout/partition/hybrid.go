@@ -11,22 +11,36 @@ import (
 // highDegree is the in-degree above which a vertex's in-edges are spread out.
 const highDegree = 100
 
-// hybrid is PowerLyra's hybrid-cut. A vertex with few in-edges keeps them all
-// with its master; those of any other go with their sources' masters.
-type hybrid struct {
-	hashed
-	inOffsets []uint64
+// hybridMethod is PowerLyra's hybrid-cut. A vertex with few in-edges keeps them all
+// at its home; those of any other go to their sources' homes.
+func hybridMethod() method {
+	return method{name: "hybrid", rooted: true, expect: formula.hybrid, build: func(g *graph, _ []uint16) rule {
+		return hybridRule(g.highTargets(), g.hash)
+	}}
 }
 
-func (hybrid) Name() string { return "hybrid" }
+func (g *graph) highTargets() bitset {
+	high, in := make(bitset, words(g.Vertices[layout.V])), g.rows()[layout.V]
+	g.eachOn(layout.V, func(v uint32) {
+		if in.degree(v) > highDegree {
+			high.add(int(v))
+		}
+	})
+	return high
+}
 
-func (h hybrid) high(v uint32) bool { return h.inOffsets[v+1]-h.inOffsets[v] > highDegree }
-
-func (h hybrid) Edge(u, v uint32) int {
-	if h.high(v) {
-		return h.Master(layout.U, u)
+func hybridRule(high bitset, home func(layout.Side, uint32) int) rule {
+	return func(u, v uint32) int {
+		if high.has(int(v)) {
+			return home(layout.U, u)
+		}
+		return home(layout.V, v)
 	}
-	return h.Master(layout.V, v)
+}
+
+// at looks homes up in a table.
+func (g *graph) at(homes []uint16) func(layout.Side, uint32) int {
+	return func(side layout.Side, v uint32) int { return int(homes[g.index(side, v)]) }
 }
 
 func (f formula) hybrid(c *Census) {

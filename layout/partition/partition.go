@@ -3,77 +3,185 @@
 //
 // Every vertex has a master on one part, and a mirror on each other part that
 // holds one of its edges. The replication factor λ is replicas per vertex.
+//
+// Hash partitioners place each edge by its ends alone. The others read the whole
+// graph first, and keep a table of what they decided.
 package partition
 
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
-// Partitioner places edges and masters. It gives the same answers in every
-// process, and is safe for concurrent use. Joining its parts in equal runs, as
-// part/L does, gives a partition of the same kind into fewer parts.
-type Partitioner interface {
-	Name() string
-	// Edge returns the part that holds the edge from u to v.
-	Edge(u, v uint32) int
-	// Master returns the part that holds a vertex's master.
-	Master(side layout.Side, vertex uint32) int
-	// Parts is the number of parts.
-	Parts() int
+// Options says how a graph is partitioned.
+type Options struct {
+	// Name is one of [Names]. The default, "auto", is what [Choose] gives.
+	Name string
+	// Job is what the partition is for.
+	Job Job
+	// Memory is the most that the process may take. The default is what is available.
+	Memory int64
 }
 
-// Names lists what New accepts.
-func Names() []string { return []string{"auto", "hybrid", "bicut"} }
+// Partition places edges and masters. It is the same in every process that makes it,
+// and is safe for concurrent use. For L layers, its parts are joined in runs of L.
+type Partition struct {
+	name, why string
+	g         *graph
+	edge      rule
+	// masters, if nil, are at their vertices' hashes.
+	masters []uint16
+}
 
-// New returns the named partitioner. "auto" and "" are bi-cut for a bipartite
-// graph and hybrid-cut for any other.
-func New(ctx context.Context, name string, d *dataset.Dataset, parts int) (Partitioner, error) {
-	h := hashed{parts: parts, bipartite: d.Info().Bipartite}
-	name, err := resolve(name, h.bipartite, parts)
+// rule returns the part of the edge from u to v.
+type rule func(u, v uint32) int
+
+// method is one partitioner.
+type method struct {
+	name string
+	// check refuses a number of parts.
+	check     func(parts int) error
+	bipartite bool // it takes no other graph
+	// memory is what it takes beyond the masters, if it keeps tables.
+	memory func(g *graph) int64
+	// build returns the rule. It may fill homes with the masters that it would like.
+	build func(g *graph, homes []uint16) rule
+	// expect gives the formula of a hash partitioner.
+	expect func(f formula, c *Census)
+	// rooted is set if masters of a bipartite graph stay at their hashes.
+	rooted bool
+}
+
+func methods() []method {
+	return []method{
+		hybridMethod(), gingerMethod(), bicutMethod(), awetoMethod(), topoxMethod(), randomMethod(), asymmetricMethod(),
+		oneDMethod("1d", layout.U), oneDMethod("1d-target", layout.V), twoDMethod(), gridMethod(), pdsMethod(),
+		obliviousMethod(), coordinatedMethod(), hdrfMethod(), expansionMethod(),
+	}
+}
+
+// Names lists the partitioners, after "auto".
+func Names() []string {
+	names := []string{"auto"}
+	for _, m := range methods() {
+		names = append(names, m.name)
+	}
+	return names
+}
+
+// maxParts is what a table's entries can name.
+const maxParts = 1<<16 - 1
+
+// resolve finds the method that opts asks for, and says why if it had the choice.
+func resolve(g cost.Graph, parts int, opts Options) (m method, why string, err error) {
+	if opts.Name == "" || opts.Name == "auto" {
+		opts.Name, why = Choose(g, parts, opts.Job)
+	}
+	at := slices.IndexFunc(methods(), func(m method) bool { return m.name == opts.Name })
+	if at < 0 {
+		return m, "", fmt.Errorf("unknown partitioner %q; use one of %s", opts.Name, strings.Join(Names(), ", "))
+	}
+	switch m = methods()[at]; {
+	case parts < 1 || parts > maxParts && !(m.rooted && g.Bipartite):
+		err = fmt.Errorf("there cannot be %d parts; use 1 to %d", parts, maxParts)
+	case m.bipartite && !g.Bipartite:
+		err = fmt.Errorf("%s needs a bipartite graph; use hybrid", m.name)
+	case m.check != nil:
+		err = m.check(parts)
+	}
+	return m, why, err
+}
+
+// New partitions d, which must stay open while the result is in use.
+func New(ctx context.Context, d *dataset.Dataset, parts int, opts Options) (*Partition, error) {
+	sizes, err := cost.GraphOf(ctx, d)
 	if err != nil {
 		return nil, err
 	}
-	if name == "hybrid" {
-		return hybrid{h, d.Adjacency(layout.V).Offsets}, nil
+	m, why, err := resolve(sizes, parts, opts)
+	if err != nil {
+		return nil, err
 	}
-	g, err := cost.GraphOf(ctx, d)
-	return bicut{h, formula{g, float64(parts)}.favourite()}, err
+	p := &Partition{name: m.name, why: why, g: &graph{Graph: sizes, ctx: ctx, data: d, parts: parts}}
+	need := int64(budget.Reserve)
+	if !m.rooted || !sizes.Bipartite {
+		need += 4 * sizes.TotalVertices() // homes and masters
+	}
+	if m.memory != nil {
+		need += m.memory(p.g)
+	}
+	if limit := budget.Resolve(opts.Memory); need > limit {
+		return nil, fmt.Errorf("%s: %w, or another partitioner", m.name, budget.TooSmall{Limit: limit, Need: need})
+	}
+	return p, parallel.Guard(func() error {
+		var homes []uint16
+		if !m.rooted || !sizes.Bipartite {
+			homes = make([]uint16, sizes.TotalVertices())
+			p.g.eachVertex(func(side layout.Side, v uint32) { homes[p.g.index(side, v)] = uint16(p.g.hash(side, v)) })
+		}
+		if p.edge = m.build(p.g, homes); homes != nil {
+			p.settle(homes)
+		}
+		return nil
+	})
 }
 
-func resolve(name string, bipartite bool, parts int) (string, error) {
-	switch auto := name == "" || name == "auto"; {
-	case parts < 1:
-		return "", fmt.Errorf("there cannot be %d parts; use 1 or more", parts)
-	case name == "hybrid" || auto && !bipartite:
-		return "hybrid", nil
-	case name != "bicut" && !auto:
-		return "", fmt.Errorf("unknown partitioner %q; use auto, hybrid or bicut", name)
-	case !bipartite:
-		return "", fmt.Errorf("%s needs a bipartite graph; use hybrid", name)
-	}
-	return "bicut", nil
+// settle puts each master at its home or, if no edge of it is there, with one that is
+// elsewhere. The rule may go on reading homes, so they are not changed.
+func (p *Partition) settle(homes []uint16) {
+	p.masters = slices.Clone(homes)
+	rows := p.g.rows()
+	p.g.eachVertex(func(side layout.Side, v uint32) {
+		master, least := &p.masters[p.g.index(side, v)], ^uint64(0)
+		home := int(*master)
+		for _, end := range p.g.ends(side) {
+			for far := range rows[end].neighbors(v) {
+				part := p.edge.at(end, v, far)
+				if part == home {
+					*master = uint16(home)
+					return
+				}
+				// In-edges come first, since most programs gather along them.
+				if order := mix(uint64(v)<<32|uint64(far))>>1 | uint64(end.Other())<<63; order < least {
+					*master, least = uint16(part), order
+				}
+			}
+		}
+	})
 }
 
-// hashed places masters by a hash of their number.
-type hashed struct {
-	parts     int
-	bipartite bool
+// at places the edge that a vertex has, on one side, to a neighbour.
+func (r rule) at(side layout.Side, vertex, neighbor uint32) int {
+	if side == layout.U {
+		return r(vertex, neighbor)
+	}
+	return r(neighbor, vertex)
 }
 
-func (h hashed) Parts() int { return h.parts }
+// Name is the partitioner's, and never "auto".
+func (p *Partition) Name() string { return p.name }
 
-func (h hashed) Master(side layout.Side, vertex uint32) int {
-	z := uint64(vertex) + 1
-	if h.bipartite {
-		z += uint64(side) << 32
+// Why says why "auto" chose this partitioner, and is "" if it was named.
+func (p *Partition) Why() string { return p.why }
+
+// Parts is the number of parts.
+func (p *Partition) Parts() int { return p.g.parts }
+
+// Edge returns the part that holds the edge from u to v, which must exist.
+func (p *Partition) Edge(u, v uint32) int { return p.edge(u, v) }
+
+// Master returns the part that holds a vertex's master.
+func (p *Partition) Master(side layout.Side, vertex uint32) int {
+	if p.masters == nil {
+		return p.g.hash(side, vertex)
 	}
-	z *= 0x9e3779b97f4a7c15
-	z = (z ^ z>>30) * 0xbf58476d1ce4e5b9
-	z = (z ^ z>>27) * 0x94d049bb133111eb
-	return int(z >> 32 * uint64(h.parts) >> 32)
+	return int(p.masters[p.g.index(side, vertex)])
 }

@@ -1,0 +1,69 @@
+package graph
+
+import (
+	"context"
+
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// layered is a job whose vertices hold an element for each source.
+type layered[T uint32 | float32] struct {
+	vector upps.Prop[T]
+	// others are further properties, which value may read.
+	others  vars
+	program upps.Program
+	// done is asked after each step.
+	done func(step int) bool
+	// value gives the results of row i.
+	value func(b *upps.Batch, i int, element T) float64
+}
+
+// layeredJob makes a fresh description for each use, since one holds the state of a run.
+func layeredJob[T uint32 | float32](traits Traits, sources []int, describe func() layered[T]) Job {
+	traits.Synchronous = true
+	return Job{
+		traits: traits, sources: sources, program: func() upps.Program { return describe().program },
+		run: func(ctx context.Context, r *Result) error { return describe().run(ctx, r) },
+	}
+}
+
+func (l layered[T]) run(ctx context.Context, r *Result) error {
+	all := append(vars{l.vector}, l.others...)
+	r.drop, r.each = func() { r.engine.Drop(all...) }, func(ctx context.Context, visit func(int, []float64) error) error {
+		var values []float64
+		return r.engine.Scan(ctx, layout.U, upps.Stage{Reads: all, Run: func(b *upps.Batch) {
+			for i := range b.Len() {
+				values = values[:0]
+				for _, element := range l.vector.In(b).Row(i) {
+					values = append(values, l.value(b, i, element))
+				}
+				b.Fail(visit(b.Vertex(i), values))
+			}
+		}})
+	}
+	for steps := l.program.Setup; ; steps, r.Steps = l.program.Iteration, r.Steps+1 {
+		if err := upps.Run(ctx, r.engine, steps...); err != nil {
+			return err
+		}
+		if r.opts.OnStep != nil {
+			r.opts.OnStep(r.Steps)
+		}
+		if r.Steps > 0 && l.done(r.Steps) {
+			r.Applied = int64(r.Steps) * int64(r.engine.Dataset().Info().Vertices[layout.U])
+			return nil
+		}
+	}
+}
+
+// fill sets each element from its vertex and its source.
+func fill[T uint32 | float32](vector upps.Prop[T], reads vars, sources []int, set func(b *upps.Batch, i, column int, isSource bool) T) upps.Op {
+	return upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Reads: reads, Writes: vars{vector}, Run: func(b *upps.Batch) {
+		rows := vector.In(b)
+		for i := range b.Len() {
+			for k := range rows.Width {
+				rows.Row(i)[k] = set(b, i, rows.First+k, b.Vertex(i) == sources[rows.First+k])
+			}
+		}
+	}}}
+}

@@ -1,0 +1,131 @@
+package graph
+
+// Personalised PageRank: the walk starts at a source, and goes back there instead of jumping
+// at random, and from every sink. Each source has its own column, and layers share those out.
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// PersonalizedPageRank gives each vertex its rank as seen from each source, a number in the
+// dataset. Each source's ranks add up to 1.
+func PersonalizedPageRank(opts RankOptions, source int, more ...int) Job {
+	sources := append([]int{source}, more...)
+	j := layeredJob(opts.traits(), sources, func() layered[float32] { return newWalks(opts, sources).describe() })
+	run := j.run
+	j.run = func(ctx context.Context, r *Result) error {
+		if err := opts.Validate(); err != nil {
+			return err
+		}
+		return run(ctx, r)
+	}
+	return j
+}
+
+type walks struct {
+	RankOptions
+	sources []int
+	// share is a rank over its vertex's out-degree.
+	share  upps.Prop[float32]
+	degree upps.Prop[uint32]
+	sum    upps.Temp[float32]
+	// sunk is, for each source, the rank that lay at sinks after the last step.
+	sunk []float64
+}
+
+func newWalks(opts RankOptions, sources []int) *walks {
+	shape := upps.Layered(len(sources))
+	return &walks{
+		RankOptions: opts, sources: sources, sunk: make([]float64, len(sources)),
+		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[uint32]("degree", upps.Shared(1)), sum: upps.Sum[float32]("sum", shape),
+	}
+}
+
+// put stores a rank as a share, and counts it if it is at a sink.
+func put(b *upps.Batch, column int, rank float64, degree uint32) float32 {
+	if degree == 0 {
+		b.Sums()[column] += rank
+	}
+	return float32(rank / float64(max(degree, 1)))
+}
+
+func (w *walks) describe() layered[float32] {
+	start := fill(w.share, vars{w.degree}, w.sources, func(b *upps.Batch, i, column int, isSource bool) float32 {
+		if isSource {
+			return put(b, column, 1, w.degree.In(b).Data[i])
+		}
+		return 0
+	})
+	// The sums are each source's sunk rank, and then the change of all.
+	sums := make([]float64, len(w.sources)+1)
+	start.Sums = sums
+	step := upps.Op{
+		Name: "ppr", Far: vars{w.share}, Acc: vars{w.sum}, Sums: sums,
+		Gather: upps.Stage{Run: w.gather}, Apply: upps.Stage{Reads: vars{w.share, w.degree}, Writes: vars{w.share}, Run: w.apply},
+	}
+	keep := func() error {
+		copy(w.sunk, sums)
+		return nil
+	}
+	return layered[float32]{
+		vector: w.share, others: vars{w.degree},
+		program: upps.Program{
+			Setup:     []upps.Step{w.countDegrees(), {Kind: upps.UpdateVertex, Op: start, Then: keep}},
+			Iteration: []upps.Step{{Kind: upps.Push, Op: step, Then: keep}},
+		},
+		done: func(step int) bool { return w.done(step, sums[len(w.sources)]) },
+		value: func(b *upps.Batch, i int, share float32) float64 {
+			return float64(share) * float64(max(w.degree.In(b).Data[i], 1))
+		},
+	}
+}
+
+func (w *walks) countDegrees() upps.Step {
+	count := upps.Sum[uint32]("count", upps.Shared(1))
+	gather := func(b *upps.Batch) {
+		counts := count.In(b).Data
+		for i := range counts {
+			lo, hi := b.Edges(i)
+			counts[i] += uint32(hi - lo)
+		}
+	}
+	return upps.Step{Kind: upps.Pull, Op: upps.Op{
+		Name: "degrees", Acc: vars{count}, Gather: upps.Stage{Run: gather},
+		Apply: upps.Stage{Writes: vars{w.degree}, Run: func(b *upps.Batch) { copy(w.degree.In(b).Data, count.In(b).Data) }},
+	}}
+}
+
+var ones = slices.Repeat([]float32{1}, 256)
+
+func (w *walks) gather(b *upps.Batch) {
+	far, neighbors, sums := upps.Matrix(w.share.Far(b)), b.Neighbors(), w.sum.In(b)
+	for i := range b.Len() {
+		for lo, hi := b.Edges(i); lo < hi; lo += len(ones) {
+			linalg.GatherAxpy(sums.Row(i), far, neighbors[lo:min(lo+len(ones), hi)], ones)
+		}
+	}
+}
+
+func (w *walks) apply(b *upps.Batch) {
+	d, shares, sums, change := w.damping(), w.share.In(b), w.sum.In(b), 0.0
+	for i, degree := range w.degree.In(b).Data {
+		row, vertex := shares.Row(i), b.Vertex(i)
+		for k, sum := range sums.Row(i) {
+			rank, old, column := d*float64(sum), row[k], shares.First+k
+			if vertex == w.sources[column] {
+				rank += 1 - d + d*w.sunk[column]
+			}
+			// A rank that is fading away must not become denormal.
+			if row[k] = put(b, column, rank, degree); row[k] < 1e-35 {
+				row[k] = 0
+			}
+			change += math.Abs(float64(row[k]-old)) * float64(max(degree, 1))
+		}
+	}
+	b.Sums()[len(w.sources)] += change
+}

@@ -1,0 +1,57 @@
+package graph
+
+// Components by spreading the least label. If all vertices started at once, each on a long
+// path would change its label at every step. They start in waves of rising number instead,
+// so a large component is mostly labelled by a few searches.
+
+import (
+	"context"
+	"math"
+
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/upps"
+	"github.com/cube3d/cube3d/upps/gas"
+)
+
+const unlabelled = math.MaxUint32
+
+// WCC gives each vertex the least number in its weakly connected component.
+func WCC() Job {
+	return Job{
+		program: func() upps.Program { return gas.Steps(spreadLabels(0, gas.All)) },
+		run: func(ctx context.Context, r *Result) error {
+			g, err := hold(ctx, r, func(v *gas.Vertex[uint32]) float64 { return float64(v.Data) })
+			if err == nil {
+				err = g.Update(ctx, nil, func(v *gas.Vertex[uint32]) { v.Data = unlabelled })
+			}
+			info, edges := r.engine.Dataset().Info(), gas.All
+			if info.Undirected {
+				edges = gas.Out
+			}
+			for wave := 1; err == nil && wave/16 < info.Vertices[layout.U]; wave *= 16 {
+				err = runOn(ctx, r, g, spreadLabels(wave, edges))
+			}
+			return err
+		},
+	}
+}
+
+func spreadLabels(below int, edges gas.Direction) gas.Program[uint32, gas.None, uint32] {
+	return gas.Program[uint32, gas.None, uint32]{
+		Name: "wcc", Sum: least[uint32], Zero: unlabelled,
+		Start: func(v *gas.Vertex[uint32]) bool { return v.ID < below && v.Data == unlabelled },
+		Apply: func(v *gas.Vertex[uint32], label uint32) bool {
+			old := v.Data
+			v.Data = min(label, uint32(v.ID))
+			return v.Data < old
+		},
+		ScatterEdges: edges,
+		Scatter: func(v *gas.Vertex[uint32], edges *gas.Edges[uint32, gas.None], signals *gas.Signals[uint32]) {
+			for k, at := range edges.Neighbors {
+				if v.Data < edges.Far[at] {
+					signals.Send(k, v.Data)
+				}
+			}
+		},
+	}
+}

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/cube3d/cube3d/apps/graph"
+	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// algorithm is one that "cube graph" runs.
+type algorithm struct {
+	name string
+	// sources is the most that it takes.
+	sources         int
+	ranks, weighted bool
+	// labels is set if its values are vertices.
+	labels bool
+	job    func(rank graph.RankOptions, sources []int) graph.Job
+	// summary, if set, words what the values come to.
+	summary func(tally) string
+}
+
+// tally is of the first column's finite values.
+type tally struct {
+	count, fixed int // fixed counts vertices whose value is their own number
+	sum, most    float64
+}
+
+const maxSources = 1 << 16
+
+func algorithms() []algorithm {
+	plain := func(job func() graph.Job) func(graph.RankOptions, []int) graph.Job {
+		return func(graph.RankOptions, []int) graph.Job { return job() }
+	}
+	reached := func(t tally) string { return fmt.Sprintf("%d vertices reached, the farthest at %.7g", t.count, t.most) }
+	return []algorithm{
+		{name: "pagerank", ranks: true, job: func(o graph.RankOptions, _ []int) graph.Job { return graph.PageRank(o) }},
+		{name: "ppr", ranks: true, sources: maxSources, job: func(o graph.RankOptions, s []int) graph.Job { return graph.PersonalizedPageRank(o, s[0], s[1:]...) }},
+		{name: "wcc", labels: true, job: plain(graph.WCC), summary: func(t tally) string { return fmt.Sprint(t.fixed, " component(s)") }},
+		{name: "sssp", sources: 1, weighted: true, job: func(_ graph.RankOptions, s []int) graph.Job { return graph.SSSP(s[0]) }, summary: reached},
+		{name: "bfs", sources: maxSources, job: func(_ graph.RankOptions, s []int) graph.Job { return graph.BFS(s[0], s[1:]...) }, summary: reached},
+		{name: "kcore", job: plain(graph.KCore), summary: func(t tally) string { return fmt.Sprintf("the innermost core is %.0f", t.most) }},
+		{name: "color", job: plain(graph.Color), summary: func(t tally) string { return fmt.Sprintf("%.0f colour(s)", t.most+1) }},
+		{name: "triangles", job: plain(graph.Triangles), summary: func(t tally) string { return fmt.Sprintf("%.0f triangle(s)", t.sum/3) }},
+		{name: "diameter", job: plain(graph.Diameter), summary: func(t tally) string { return fmt.Sprintf("the diameter is at least %.0f", t.most) }},
+	}
+}
+
+func algorithmNames() (names []string) {
+	for _, algo := range algorithms() {
+		names = append(names, algo.name)
+	}
+	return names
+}
+
+// writeValues writes a row for each vertex, and returns the start of a note on them.
+func (a *app) writeValues(ctx context.Context, f *graphFlags, data *dataset.Dataset, algo algorithm, result *graph.Result) (string, error) {
+	if a.follower {
+		return "", result.Each(ctx, nil) // they go to rank 0
+	}
+	var seen tally
+	ids, labels := idsOf(data, 64<<10), idsOf(data, 512)
+	err := f.out.table(nil, func(t *tsv.Writer) error {
+		columns := []string{"value"}
+		if len(f.sources) > 1 {
+			columns = f.sources
+		}
+		t.Text("vertex")
+		for _, name := range columns {
+			t.Text(name)
+		}
+		if err := t.End(); err != nil {
+			return err
+		}
+		return result.Each(ctx, func(vertex int, values []float64) error {
+			seen.add(vertex, values[0])
+			t.Text(string(ids.At(vertex)))
+			for _, v := range values {
+				switch {
+				case algo.labels:
+					t.Text(string(labels.At(int(v))))
+				case math.IsInf(v, 1):
+					t.Text("inf")
+				case v == math.Trunc(v) && v < 1<<53:
+					t.Int(int(v))
+				default:
+					t.Float(v)
+				}
+			}
+			return t.End()
+		})
+	})
+	if algo.summary == nil || len(f.sources) > 1 {
+		return "", err
+	}
+	return algo.summary(seen) + "; ", err
+}
+
+func (t *tally) add(vertex int, v float64) {
+	if math.IsInf(v, 1) {
+		return
+	}
+	if t.count, t.sum, t.most = t.count+1, t.sum+v, max(t.most, v); v == float64(vertex) {
+		t.fixed++
+	}
+}

@@ -1,0 +1,43 @@
+package partition
+
+import (
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/cost"
+)
+
+// Job is what bears on the choice of a partitioner, besides the graph.
+type Job struct {
+	// Long is set if the program goes over the edges some tens of times or more.
+	Long bool
+	// Natural is set if it gathers along one direction of the edges and scatters along the other.
+	Natural bool
+}
+
+// tableEdges is the most edges for which each process is asked to keep a table of them all.
+const tableEdges = 50_000_000
+
+// Choose picks a partitioner, and says why. It follows the decision trees of "An
+// Experimental Comparison of Partitioning Strategies in Distributed Graph Processing",
+// with neighbour expansion in the place of HDRF, which it beats on every graph measured.
+func Choose(g cost.Graph, parts int, job Job) (name, why string) {
+	small, squarish := g.Edges <= tableEdges, false
+	if parts >= 1 {
+		rows, cols := rectangle(parts)
+		squarish = rows > 1 && cols <= 2*rows
+	}
+	switch {
+	case g.Bipartite:
+		return "bicut", "the graph is bipartite, so one side can do without mirrors"
+	case parts == 1:
+		return "hybrid", "one part leaves nothing to decide"
+	case small && max(g.MaxDegree[layout.U], g.MaxDegree[layout.V]) <= highDegree:
+		return "ne", "all degrees are low, so neighbourhoods can be kept whole"
+	case small && job.Long:
+		return "ne", "the job is long enough to repay the fewest mirrors"
+	case job.Natural:
+		return "hybrid", "the program gathers in one direction, which hybrid-cut keeps local for low-degree vertices"
+	case squarish:
+		return "grid", "a hash is quickest to apply, and the parts form a grid that bounds each vertex's mirrors"
+	}
+	return "hybrid", "a hash is quickest to apply, and the parts form no good grid"
+}
