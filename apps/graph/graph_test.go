@@ -210,10 +210,10 @@ func waysFor(t *testing.T) []way {
 
 func TestDirectedAlgorithmsAgainstSerialOnes(t *testing.T) {
 	d := mixed(t, false)
-	last, rank := d.Info().Vertices[layout.U]-1, graph.RankOptions{Damping: 0.6}
+	last, rank := d.Info().Vertices[layout.U]-1, graph.RankOptions{Damping: damping}
 	runChecks(t, d, waysFor(t), []check{
-		{"pagerank", graph.PageRank(rank), near(1e-4, solveRanks(d, 0.6, -1))},
-		{"ppr", graph.PersonalizedPageRank(rank, 3, last-1, last), near(1e-3, solveRanks(d, 0.6, 3), solveRanks(d, 0.6, last-1), solveRanks(d, 0.6, last))},
+		{"pagerank", graph.PageRank(rank), near(1e-4, solveRanks(d, -1))},
+		{"ppr", graph.PersonalizedPageRank(rank, 3, last-1, last), near(1e-3, solveRanks(d, 3), solveRanks(d, last-1), solveRanks(d, last))},
 		{"sssp", graph.SSSP(3), near(0, dijkstra(d, 3, true))},
 		{"bfs", graph.BFS(last - 1), near(0, dijkstra(d, last-1, false))},
 		{"many bfs", graph.BFS(3, last-1, last), near(0, dijkstra(d, 3, false), dijkstra(d, last-1, false), dijkstra(d, last, false))},

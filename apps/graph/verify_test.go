@@ -17,18 +17,19 @@ import (
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
-func eachEdge(d *dataset.Dataset, visit func(u, v int, weight float64)) (vertices int) {
+func eachEdge(d *dataset.Dataset, visit func(u, v int, weight float64)) {
 	for u := range d.Info().Vertices[layout.U] {
 		targets, weights := d.Adjacency(layout.U).Row(u)
 		for k, v := range targets {
 			visit(u, int(v), float64(weights[k]))
 		}
 	}
-	return d.Info().Vertices[layout.U]
 }
 
+const damping = 0.6
+
 // solveRanks solves (I − d·P)·x = (1 − d)·jump, where walks jump to a source or, if it is -1, anywhere.
-func solveRanks(d *dataset.Dataset, damping float64, source int) []float64 {
+func solveRanks(d *dataset.Dataset, source int) []float64 {
 	n := d.Info().Vertices[layout.U]
 	a, jump := mat.NewDense(n, n, nil), slices.Repeat([]float64{1 / float64(n)}, n)
 	if source >= 0 {

@@ -90,7 +90,7 @@ func resolve(g cost.Graph, parts int, opts Options) (m method, why string, err e
 		return m, "", fmt.Errorf("unknown partitioner %q; use one of %s", opts.Name, strings.Join(Names(), ", "))
 	}
 	switch m = methods()[at]; {
-	case parts < 1 || parts > maxParts && !(m.rooted && g.Bipartite):
+	case parts < 1 || parts > maxParts && (!m.rooted || !g.Bipartite):
 		err = fmt.Errorf("there cannot be %d parts; use 1 to %d", parts, maxParts)
 	case m.bipartite && !g.Bipartite:
 		err = fmt.Errorf("%s needs a bipartite graph; use hybrid", m.name)
