@@ -109,7 +109,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 		return err
 	}
 	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
-	if e.partitioner, err = opts.partition(ctx, e.data, at.Size); err != nil {
+	if err := opts.Partition.Check(e.data.Info(), at.Size); err != nil {
 		return err
 	}
 	config := mesh.Config{
@@ -117,7 +117,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute), Silence: cmp.Or(opts.Silence, 15*time.Second),
 		Identity: mesh.Identity{
 			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(),
-			Settings: fmt.Sprintf("%s layers=%d partitioner=%s", opts.Settings, opts.Layers, e.partitioner.Name()),
+			Settings: fmt.Sprintf("%s layers=%d partitioner=%s %+v", opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Job),
 		},
 	}
 	if opts.TLS != "" {

@@ -8,6 +8,7 @@ import (
 	"math"
 
 	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -96,10 +97,28 @@ func (o Options) checkMemory(need int64) error {
 	return nil
 }
 
-// settle has rank 0 choose the layer count and tell the others, whose machines may differ.
+// shareTable has rank 0 fill a partitioner's table for all.
+func (e *Engine) shareTable(table []uint16, fill func()) error {
+	if e.Rank() != 0 {
+		return e.mesh.ReceiveBytes(0, cast.Bytes(table))
+	}
+	fill()
+	for rank := 1; rank < e.Size(); rank++ {
+		e.mesh.SendBytes(rank, cast.Bytes(table))
+		e.current.Control += int64(len(cast.Bytes(table)))
+	}
+	return e.mesh.Flush()
+}
+
+// settle partitions the graph, which may take long and so follows joining. Rank 0 then
+// chooses the layer count and tells the others, whose machines may differ.
 func (e *Engine) settle(opts Options) error {
-	e.current, e.machine = &Usage{}, opts.machine()
+	defer e.account("Partition")()
+	e.machine, opts.Partition.Share = opts.machine(), e.shareTable
 	g, err := cost.GraphOf(e.mesh.Context(), e.data)
+	if err == nil {
+		e.partitioner, err = opts.partition(e.mesh.Context(), e.data, e.Size())
+	}
 	if err != nil {
 		return err
 	}

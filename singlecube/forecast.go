@@ -1,6 +1,7 @@
 package singlecube
 
 import (
+	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -71,7 +72,7 @@ func (f *forecast) add(p *planner, plan *engine.Plan) error {
 		// Only the grids are in files.
 		scratch = (&planner{graph: p.graph, grids: p.grids}).dataBytes(false)
 	}
-	f.Grid, f.Scratch, f.Memory = max(f.Grid, s.order.p), max(f.Scratch, scratch), max(f.Memory, f.resident(p, s))
+	f.Grid, f.Scratch, f.Memory = max(f.Grid, s.order.p), max(f.Scratch, scratch), max(f.Memory, f.resident(p, s), budget.Reserve)
 	for _, v := range plan.Acc {
 		p.drop(frame.SpecOf(v))
 	}

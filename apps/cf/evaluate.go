@@ -142,7 +142,7 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking)
 	find := func(k int, in *idReader) int { return in.findFrom(&cursor, users.id(k)) }
 	err := cmp.Or(mem.Err(), context.Cause(ctx))
 	if err == nil {
-		err = m.topN(ctx, e.opts.Resources, r.Top, users.n, find, func(k int, list *ranking) error {
+		err = m.topN(ctx, e.opts.Resources, r.Top, usersAt(users.n, find), func(k int, list *ranking) error {
 			span, missing := offsets.Slice(k, k+2), 0
 			relevant = relevant[:0]
 			for _, i := range neighbors.Slice(int(span[0]), int(span[1])) {

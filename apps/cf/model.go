@@ -20,6 +20,9 @@ type Info struct {
 	Edges int64 `json:"edges"`
 	// Mean is μ: the mean rating, or 0 for implicit feedback.
 	Mean float64 `json:"mean"`
+	// Spread is what the ratings were divided by, and Median what implicit values were.
+	Spread float64 `json:"spread"`
+	Median float32 `json:"median,omitempty"`
 	// Min and Max bound the values that it was trained on.
 	Min      float32  `json:"min"`
 	Max      float32  `json:"max"`
@@ -38,6 +41,8 @@ type Model struct {
 	seenOffsets []uint64
 	seenItems   []uint32
 	countSums   []uint64 // running totals of each item's users
+	// gram is the items' YᵀY, which only folding in needs.
+	gram func() *mat.SymDense
 }
 
 type modelSide struct {
@@ -94,6 +99,9 @@ func (m *Model) score(user, item entry) float64 {
 func (m *Model) complete(userBias float32, score float64) float64 {
 	if m.info.Settings.Implicit {
 		return score
+	}
+	if m.info.Settings.Raw {
+		return float64(userBias) + score
 	}
 	return min(max(m.info.Mean+float64(userBias)+score, float64(m.info.Min)), float64(m.info.Max))
 }

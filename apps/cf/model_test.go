@@ -117,7 +117,7 @@ func TestUnknownUsersGetPopularItems(t *testing.T) {
 	d := build(t, []rating{{"a", "common", 1}, {"b", "common", 1}, {"c", "common", 1}, {"a", "loved", 5}, {"b", "loved", 5}, {"c", "rare", 3}})
 	for implicit, want := range map[bool][]string{false: {"loved", "rare", "common"}, true: {"common", "loved", "rare"}} {
 		m, _ := train(t, d, singlecube.Options{}, cf.Options{Implicit: implicit})
-		if r := m.Recommend("stranger", 5); r.Known || !slices.Equal(items(r), want) {
+		if r := m.Recommend("stranger", 5); r.Basis != cf.Popular || !slices.Equal(items(r), want) {
 			t.Errorf("implicit %v: got %+v", implicit, r)
 		}
 	}

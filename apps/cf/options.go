@@ -45,6 +45,19 @@ const (
 	Outer Solver = "outer"
 )
 
+// Confidence is a way to turn an implicit value v into the weight c of its pair.
+type Confidence string
+
+// The forms of confidence.
+const (
+	// Log is 1 + α·log(1 + |v| / median), which keeps a few huge counts from dominating.
+	Log Confidence = "log"
+	// Linear is 1 + α·|v|, as in Spark and in Hu, Koren and Volinsky's paper.
+	Linear Confidence = "linear"
+	// Proportional is α·|v|, as in the library implicit.
+	Proportional Confidence = "proportional"
+)
+
 // Defaults and limits.
 const (
 	DefaultRank = 64
@@ -84,6 +97,13 @@ type Options struct {
 	NoBias bool
 	// Alpha is α, by default 3.
 	Alpha *float64
+	// Confidence defaults to Log.
+	Confidence Confidence
+	// Raw takes ratings as they are: no mean, no scaling, and no clipping of predictions.
+	Raw bool
+	// Init, if set, gives their starting values to the users and items that it has. Rank
+	// then defaults to its own. It must stay open until Train returns.
+	Init *Model
 
 	// Path, if set, is where the model is written, atomically. It is then mapped
 	// from there instead of being held in memory.
@@ -96,8 +116,11 @@ type Options struct {
 	Resume          bool
 
 	// Test, if set, is given the model after each iteration, on rank 0, and returns its
-	// error on held-out data. That model is in a scratch file in TempDir until Test returns.
-	Test    func(context.Context, *Model) (float64, error)
+	// error on held-out data. Train then returns the model with the least error, and stops
+	// when Patience iterations in a row have not lowered it. With 0, it never stops early.
+	Test     func(context.Context, *Model) (float64, error)
+	Patience int
+	// TempDir holds the models that are tested. If it is set, it also holds a result that has no Path.
 	TempDir string
 
 	// BeforeUpdate and AfterUpdate are called just around each iteration's operations.
@@ -120,18 +143,20 @@ type Iteration struct {
 
 // Settings are the values that a model was trained with.
 type Settings struct {
-	Algorithm      Algorithm `json:"algorithm"`
-	Implicit       bool      `json:"implicit"`
-	Solver         Solver    `json:"solver,omitempty"`
-	Rank           int       `json:"rank"`
-	Iterations     int       `json:"iterations"`
-	Seed           uint64    `json:"seed"`
-	Lambda         float64   `json:"lambda"`
-	LambdaExponent float64   `json:"lambda_exponent"`
-	Biases         bool      `json:"biases"`
-	BiasLambda     float64   `json:"bias_lambda"`
-	Alpha          float64   `json:"alpha"`
-	LearningRate   float64   `json:"learning_rate,omitempty"`
+	Algorithm      Algorithm  `json:"algorithm"`
+	Implicit       bool       `json:"implicit"`
+	Solver         Solver     `json:"solver,omitempty"`
+	Rank           int        `json:"rank"`
+	Iterations     int        `json:"iterations"`
+	Seed           uint64     `json:"seed"`
+	Lambda         float64    `json:"lambda"`
+	LambdaExponent float64    `json:"lambda_exponent"`
+	Biases         bool       `json:"biases"`
+	BiasLambda     float64    `json:"bias_lambda"`
+	Alpha          float64    `json:"alpha"`
+	LearningRate   float64    `json:"learning_rate,omitempty"`
+	Confidence     Confidence `json:"confidence,omitempty"`
+	Raw            bool       `json:"raw,omitempty"`
 }
 
 // Validate reports options that no data could satisfy.
@@ -150,6 +175,14 @@ func (o Options) Validate() error {
 		return errors.New("als has no learning rate; leave it out, or use --algo sgd or gd")
 	case o.Checkpoint == "" && (o.Resume || o.CheckpointEvery != 0) || o.CheckpointEvery < 0:
 		return errors.New("resuming and checkpointing need a folder, and a positive interval; pass --checkpoint DIR")
+	case !slices.Contains([]Confidence{"", Log, Linear, Proportional}, o.Confidence):
+		return fmt.Errorf("unknown confidence %q; use log, linear or proportional", string(o.Confidence))
+	case o.Implicit && o.Raw || !o.Implicit && o.Confidence != "":
+		return errors.New("--raw is for ratings, and --confidence for --implicit; leave out the one that does not apply")
+	case o.Patience < 0:
+		return fmt.Errorf("the patience cannot be %d; use 0 or more", o.Patience)
+	case o.Init != nil && o.Init.info.Settings.Implicit != o.Implicit:
+		return errors.New("only one of the starting model and this run is implicit; pass --implicit to both or to neither")
 	case o.Rank < 0 || o.Rank > MaxRank:
 		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, MaxRank)
 	case o.Iterations < 0:
@@ -171,7 +204,10 @@ func within(name string, v *float64, limit float64) error {
 // Settings fills in the defaults for such data.
 func (o Options) Settings(data dataset.Info) Settings {
 	or := func(given *float64, usual float64) float64 { return *cmp.Or(given, &usual) }
-	s := Settings{Algorithm: cmp.Or(o.Algorithm, ALS), Implicit: o.Implicit, Seed: o.Seed, Rank: cmp.Or(o.Rank, DefaultRank)}
+	if o.Init != nil {
+		o.Rank = cmp.Or(o.Rank, o.Init.info.Settings.Rank)
+	}
+	s := Settings{Raw: o.Raw, Algorithm: cmp.Or(o.Algorithm, ALS), Implicit: o.Implicit, Seed: o.Seed, Rank: cmp.Or(o.Rank, DefaultRank)}
 	s.Iterations, s.LearningRate = cmp.Or(o.Iterations, defaultIterations[s.Algorithm]), cmp.Or(o.LearningRate, defaultRate[s.Algorithm])
 	if s.Algorithm == ALS {
 		s.Solver = cmp.Or(o.Solver, CG)
@@ -181,6 +217,7 @@ func (o Options) Settings(data dataset.Info) Settings {
 		// small set a fixed λ would shrink every factor to zero.
 		s.Lambda = or(o.Lambda, min(30, math.Sqrt(float64(data.Edges))/5))
 		s.LambdaExponent, s.Alpha = or(o.LambdaExponent, 0), or(o.Alpha, 3)
+		s.Confidence = cmp.Or(o.Confidence, Log)
 		return s
 	}
 	s.Lambda, s.LambdaExponent = or(o.Lambda, 4.5), or(o.LambdaExponent, 0.25)
@@ -188,4 +225,16 @@ func (o Options) Settings(data dataset.Info) Settings {
 		s.BiasLambda = or(o.BiasLambda, 3)
 	}
 	return s
+}
+
+// weight is an implicit value's confidence, less 1.
+func (s Settings) weight(value, median float32) float64 {
+	switch size := math.Abs(float64(value)); s.Confidence {
+	case Linear:
+		return s.Alpha * size
+	case Proportional:
+		return s.Alpha*size - 1
+	default:
+		return s.Alpha * math.Log(1+size/float64(median))
+	}
 }

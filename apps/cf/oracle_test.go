@@ -39,14 +39,16 @@ func newOracle(m *cf.Model, rows []rating) *oracle {
 		u, _ := m.IDs(cf.Users).Find([]byte(r.user))
 		i, _ := m.IDs(cf.Items).Find([]byte(r.item))
 		observed[[2]int{u, i}] = float64(r.value)
-		o.counts[cf.Users][u]++
-		o.counts[cf.Items][i]++
+		if !o.Implicit || r.value > 0 {
+			o.counts[cf.Users][u]++
+			o.counts[cf.Items][i]++
+		}
 		if values = append(values, float64(r.value)); r.value != 0 {
 			sizes = append(sizes, math.Abs(float64(r.value)))
 		}
 	}
 	slices.Sort(sizes)
-	if !o.Implicit {
+	if !o.Implicit && !o.Raw {
 		o.mean, o.spread = stat.PopMeanStdDev(values, nil)
 	}
 	for u := range info.Users {
@@ -55,6 +57,9 @@ func newOracle(m *cf.Model, rows []rating) *oracle {
 			target, weight := (value-o.mean)/o.spread, 1.0
 			if o.Implicit {
 				target, weight = 0, 1+o.Alpha*math.Log1p(math.Abs(value)/sizes[(len(sizes)-1)/2])
+				if seen && o.Confidence != cf.Log {
+					weight = o.Alpha*math.Abs(value) + map[cf.Confidence]float64{cf.Linear: 1}[o.Confidence]
+				}
 				if value > 0 {
 					target = 1
 				}
@@ -79,7 +84,7 @@ func (o *oracle) parameters(m *cf.Model, side layout.Side) *mat.Dense {
 }
 
 func (o *oracle) lambda(side layout.Side, row int) float64 {
-	return o.Lambda * math.Pow(o.counts[side][row], o.LambdaExponent)
+	return o.Lambda * math.Pow(max(o.counts[side][row], 1), o.LambdaExponent)
 }
 
 func (o *oracle) loss(m *cf.Model) (loss float64) {

@@ -2,6 +2,7 @@ package cf
 
 import (
 	"math"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -32,11 +33,15 @@ type problem struct {
 	info    dataset.Info
 	data    *dataset.Dataset // nil when only planning
 	resumed *checkpoint
+	init    *Model
 	// width is the rank padded to whole registers. The padding stays zero.
 	width int
 	shape upps.Shape
 	// An edge's target is (value - mean) / spread.
 	mean, spread float64
+	median       float32 // of implicit values
+	// baseline is the misfit of a model that has learned nothing.
+	baseline float64
 	// loss is the objective after an iteration. misfit is its squared errors alone.
 	loss, misfit float64
 
@@ -49,7 +54,7 @@ type problem struct {
 }
 
 func newProblem(info dataset.Info, opts Options) *problem {
-	p := &problem{Settings: opts.Settings(info), info: info, spread: 1}
+	p := &problem{Settings: opts.Settings(info), info: info, init: opts.Init, spread: 1, baseline: float64(info.Edges)}
 	p.width = linalg.Pad(p.Rank)
 	p.shape = upps.Layered(p.width).Grain(linalg.Lanes)
 	p.factors, p.bias = upps.VertexProp[float32]("factors", p.shape), upps.VertexProp[float32]("bias", upps.Shared(p.biasWidth()))
@@ -82,11 +87,16 @@ func (p *problem) program(layers int) upps.Program {
 	if p.Implicit {
 		setup = p.weigh()
 	}
-	start := p.start()
-	if p.resumed != nil {
-		start = p.restore(p.resumed)
+	start := steps{p.start()}
+	switch {
+	case p.resumed != nil:
+		start = steps{p.restore(p.resumed)}
+	case p.init != nil && p.Algorithm == SGD:
+		own.Setup = append(own.Setup, p.warm()) // its setup clears the biases
+	case p.init != nil:
+		start = append(start, p.warm())
 	}
-	return upps.Program{Setup: append(append(setup, start), own.Setup...), Iteration: own.Iteration}
+	return upps.Program{Setup: slices.Concat(setup, start, own.Setup), Iteration: own.Iteration}
 }
 
 // parameters are the properties that the objective depends on.
@@ -122,16 +132,27 @@ func (p *problem) biases(b *upps.Batch) []float32 {
 }
 
 // fromDegrees sets each vertex's row of out from its number of edges, taken as
-// at least 1, and from its λ·nᵛ.
+// at least 1, and from its λ·nᵛ. Of implicit edges, only those with a positive value count.
 func (p *problem) fromDegrees(out upps.Prop[float32], set func(row []float32, n, lambda float64)) steps {
 	degree := upps.Sum[uint32]("degree", upps.Shared(1))
+	var reads vars
+	if p.Implicit && p.info.Min <= 0 {
+		reads = vars{upps.Value()}
+	}
 	op := upps.Op{
 		Name: "degrees", Acc: vars{degree},
-		Gather: upps.Stage{Run: func(b *upps.Batch) {
+		Gather: upps.Stage{Reads: reads, Run: func(b *upps.Batch) {
 			n := degree.In(b).Data
 			for i := range n {
 				lo, hi := b.Edges(i)
-				n[i] += uint32(hi - lo)
+				if n[i] += uint32(hi - lo); reads == nil {
+					continue
+				}
+				for _, v := range upps.Value().In(b).Data[lo:hi] {
+					if v <= 0 {
+						n[i]--
+					}
+				}
 			}
 		}},
 		Apply: upps.Stage{Writes: vars{out}, Run: func(b *upps.Batch) {
@@ -176,7 +197,7 @@ func (p *problem) start() upps.Step {
 // startLength is about the length of a starting vector.
 func (p *problem) startLength() float64 {
 	switch {
-	case !p.Implicit && p.info.Min == p.info.Max:
+	case !p.Implicit && !p.Raw && p.info.Min == p.info.Max:
 		return 0 // the mean explains everything
 	case p.Algorithm != ALS:
 		return 0.6 // descent sheds its starting noise only slowly

@@ -1,14 +1,30 @@
 package cf
 
-import "context"
+import (
+	"context"
+
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// Basis says what a recommendation rests on.
+type Basis string
+
+// The bases.
+const (
+	// Trained is a user of the model.
+	Trained Basis = "model"
+	// FoldedIn is a user whose factors were found from a history.
+	FoldedIn Basis = "history"
+	// Popular is a user of whom nothing is known. Such a user gets the items with the highest
+	// biases or, if the model has none, those that most users have. An implicit model then
+	// scores an item by its share of the users.
+	Popular Basis = "popular"
+)
 
 // Recommendation is one user's best items.
 type Recommendation struct {
-	User string
-	// Known is false for a user who was not in the training data. Such a user gets
-	// the items with the highest biases or, if the model has none, those that most
-	// users have. An implicit model then scores an item by its share of the users.
-	Known bool
+	User  string
+	Basis Basis
 	// Items is best first. Equal scores are in the order of the model's ids.
 	Items []Scored
 }
@@ -23,16 +39,33 @@ type Scored struct {
 // Recommend returns the n best items that user did not have in training, or all
 // of them if there are fewer.
 func (m *Model) Recommend(user string, n int) Recommendation {
-	t := &tile{items: m.mapped[Items]}
-	t.add(m.newUserSource(nil), m.mapped[Users].find([]byte(user)))
+	return m.RecommendFor(Request{User: user}, n)
+}
+
+// Request says more of a user than the id.
+type Request struct {
+	User string
+	// History, if it has an item of the model, takes the place of whatever the model knows
+	// of the user. See [Model.FoldIn].
+	History []Rating
+	Filter  *Filter
+}
+
+// RecommendFor is Recommend for a request.
+func (m *Model) RecommendFor(r Request, n int) Recommendation {
+	t := &tile{items: m.mapped[Items], filter: r.Filter}
+	t.addHistory(m, m.newUserSource(nil), m.known(m.mapped[Items], r.History), []byte(r.User))
 	_ = t.rank(context.Background(), m, nil, min(max(n, 0), m.info.Items)) // Only cancelling fails it.
-	return m.recommendation(user, &t.users[0], t.items)
+	return m.recommendation(r.User, &t.users[0], t.items)
 }
 
 // RecommendOptions configures [Model.RecommendEach].
 type RecommendOptions struct {
-	// Users defaults to every user of the model.
+	// Users defaults to every user of History, if that is set, and otherwise of the model.
 	Users []string
+	// History is a dataset of users' rows, each of which is taken as in a [Request].
+	History *dataset.Dataset
+	Filter  *Filter
 	Resources
 }
 
@@ -40,25 +73,67 @@ type RecommendOptions struct {
 // Calls to visit come in the users' order and do not overlap.
 func (m *Model) RecommendEach(ctx context.Context, n int, opts RecommendOptions, visit func(Recommendation) error) error {
 	from := m.source(opts.Resources)
-	users, items := newIDReader(from, m.IDs(Users), sortedStep), m.newReader(Items, from, scatteredStep)
-	count, find := m.info.Users, func(k int, _ *idReader) int { return k }
-	name := func(k int) string { return string(users.id(k)) }
-	if opts.Users != nil {
-		count, find = len(opts.Users), func(k int, in *idReader) int { return in.find([]byte(opts.Users[k])) }
-		name = func(k int) string { return opts.Users[k] }
+	items, count, listed := m.newReader(Items, from, scatteredStep), m.info.Users, func() idReader { return newIDReader(from, m.IDs(Users), sortedStep) }
+	var histories *historyReader
+	if opts.History != nil {
+		histories = m.newHistoryReader(opts.History, from)
+		count, listed = histories.users.n, func() idReader { return historyIDs(opts.History, Users, sortedStep) }
 	}
-	return m.topN(ctx, opts.Resources, n, count, find, func(k int, r *ranking) error {
-		return visit(m.recommendation(name(k), r, items))
+	// Users are added and visited at the same time, so each of those has a reader of its own.
+	names := func() func(k int) []byte {
+		ids := listed()
+		return ids.id
+	}
+	if opts.Users != nil {
+		count, names = len(opts.Users), func() func(int) []byte { return func(k int) []byte { return []byte(opts.Users[k]) } }
+	}
+	added, visited := names(), names()
+	q := queries{count: count, filter: opts.Filter, add: func(t *tile, source *userSource, k int) {
+		if opts.Users == nil && histories == nil {
+			t.add(source, k)
+		} else {
+			t.addHistory(m, source, histories.of(added(k)), added(k))
+		}
+	}}
+	return m.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
+		return visit(m.recommendation(string(visited(k)), r, items))
 	})
 }
 
 func (m *Model) recommendation(name string, r *ranking, items *sideReader) Recommendation {
-	out := Recommendation{User: name, Known: r.user != unknown, Items: make([]Scored, len(r.heap))}
+	out := Recommendation{User: name, Basis: r.basis, Items: make([]Scored, len(r.heap))}
 	for i, c := range r.heap {
-		if !out.Known && !m.info.Settings.Implicit && !m.info.Settings.Biases {
+		if r.basis == Popular && !m.info.Settings.Implicit && !m.info.Settings.Biases {
 			c.score = 0 // it was a share of the users, not a rating
 		}
 		out.Items[i] = Scored{Item: string(items.id(int(c.item))), Score: m.complete(r.bias, float64(c.score))}
 	}
 	return out
 }
+
+// Filter is the items of one model that may be recommended. nil allows all.
+type Filter struct {
+	denied []uint64
+	// Unknown counts the listed ids that the model does not have.
+	Unknown int
+}
+
+// NewFilter allows the items of the first list, or all if it is nil, less those of the second.
+func (m *Model) NewFilter(allow, deny []string) *Filter {
+	f, ids := &Filter{denied: make([]uint64, (m.info.Items+63)/64)}, newIDReader(m.file.Region(), m.IDs(Items), scatteredStep)
+	for i := 0; i < len(f.denied) && allow != nil; i++ {
+		f.denied[i] = ^uint64(0)
+	}
+	for bit, list := range [][]string{allow, deny} {
+		for _, id := range list {
+			if item := ids.find([]byte(id)); item == unknown {
+				f.Unknown++
+			} else {
+				f.denied[item/64] = f.denied[item/64]&^(1<<(item%64)) | uint64(bit)<<(item%64)
+			}
+		}
+	}
+	return f
+}
+
+func (f *Filter) allows(item int) bool { return f == nil || f.denied[item/64]>>(item%64)&1 == 0 }

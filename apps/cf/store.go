@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"sync"
 
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/container"
@@ -18,7 +19,9 @@ import (
 var sidePrefix = [2]string{layout.U: "user.", layout.V: "item."}
 
 // store writes the model, on the ratings' own scale, and opens it.
-func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place) (*Model, error) {
+func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place, iterations int) (*Model, error) {
+	settings := p.Settings
+	settings.Iterations = iterations
 	at.Discard = e.Rank() != 0
 	data := e.Dataset()
 	from, stats := container.FileOf(data), data.Info()
@@ -36,7 +39,7 @@ func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place) 
 		container.Copy(w, "item.count_sums", from, data.Adjacency(layout.V).Offsets)
 		return container.Finish(w, Info{
 			Users: stats.Vertices[layout.U], Items: stats.Vertices[layout.V], Edges: stats.Edges,
-			Mean: p.mean, Min: stats.Min, Max: stats.Max, Settings: p.Settings,
+			Mean: p.mean, Spread: p.spread, Median: p.median, Min: stats.Min, Max: stats.Max, Settings: settings,
 		})
 	})
 	if f == nil {
@@ -90,6 +93,17 @@ func Open(ctx context.Context, path string) (*Model, error) {
 	return m, nil
 }
 
+// Map is [Open] for a service that must start at once. It takes a time that does not grow
+// with the model, because it checks only the table of contents. Damage elsewhere may then
+// give wrong answers or a panic, so check a model once, with Open, when it arrives.
+func Map(path string) (*Model, error) {
+	f, err := container.Map(path, formats.Model)
+	if err != nil {
+		return nil, err
+	}
+	return fromFile(f)
+}
+
 // fromFile takes over f, and closes it on failure.
 func fromFile(f *container.File) (*Model, error) {
 	m := &Model{file: f, info: container.Meta[Info](f)}
@@ -120,6 +134,7 @@ func fromFile(f *container.File) (*Model, error) {
 		f.Close()
 		return nil, err
 	}
+	m.gram = sync.OnceValue(m.itemGram)
 	m.mapped = [2]*sideReader{m.newReader(Users, nil, 0), m.newReader(Items, nil, 0)}
 	return m, nil
 }

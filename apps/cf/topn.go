@@ -29,8 +29,8 @@ const (
 // ranking is one user's result.
 type ranking struct {
 	best
-	user int
-	bias float32
+	basis Basis
+	bias  float32
 	// allSeen is the user's training items, in rising order.
 	allSeen []uint32
 }
@@ -59,26 +59,43 @@ type tile struct {
 	panels     []float32
 	seen       []uint32
 	items      *sideReader
-	scores     [blockItems * panelUsers]float32
-	above      [blockItems]uint16
+	filter     *Filter
+	// unit, if set, receives each block of items at length 1, which makes scores cosines.
+	unit   []float32
+	scores [blockItems * panelUsers]float32
+	above  [blockItems]uint16
 }
 
+// add puts a user of the model on the tile, or one that is unknown.
 func (t *tile) add(source *userSource, user int) {
-	j, r, e := len(t.users), ranking{user: user}, source.entry(user)
-	if j%panelUsers == 0 {
-		t.panels = append(t.panels, make([]float32, panelUsers*source.rank)...)
+	if user == unknown {
+		t.place(source.rank, entry{}, ranking{basis: Popular})
+		return
 	}
-	panel := t.panels[len(t.panels)-panelUsers*source.rank+j%panelUsers:]
+	span := source.seenOffsets.Slice(user, user+2)
+	seen := source.seenItems.Slice(int(span[0]), int(span[1]))
+	if source.copies {
+		seen = t.keep(seen)
+	}
+	t.place(source.rank, source.entry(user), ranking{basis: Trained, allSeen: seen})
+}
+
+// keep returns a copy that lasts as long as the tile's users.
+func (t *tile) keep(items []uint32) []uint32 {
+	t.seen = append(t.seen, items...)
+	return t.seen[len(t.seen)-len(items):]
+}
+
+func (t *tile) place(rank int, e entry, r ranking) {
+	j := len(t.users)
+	if j%panelUsers == 0 {
+		t.panels = append(t.panels, make([]float32, panelUsers*rank)...)
+	}
+	panel := t.panels[len(t.panels)-panelUsers*rank+j%panelUsers:]
 	for k, v := range e.factors {
 		panel[k*panelUsers] = v
 	}
-	if r.bias = e.bias; user != unknown {
-		span := source.seenOffsets.Slice(user, user+2)
-		if r.allSeen = source.seenItems.Slice(int(span[0]), int(span[1])); source.copies {
-			t.seen = append(t.seen, r.allSeen...)
-			r.allSeen = t.seen[len(t.seen)-len(r.allSeen):]
-		}
-	}
+	r.bias = e.bias
 	t.users = append(t.users, r)
 }
 
@@ -94,13 +111,16 @@ func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) 
 		}
 		end := min(first+blockItems, m.info.Items)
 		block, biases := t.items.rows(first, end), t.items.biases.Slice(first, end)
+		if t.unit != nil {
+			block, biases = normalised(t.unit, block), noBiases[:block.Rows]
+		}
 		for j := 0; j < len(t.users); j += panelUsers {
 			t.offer(t.users[j:min(j+panelUsers, len(t.users))], t.panels[j*block.Cols:], block, biases, first)
 		}
 	}
 	for j := range t.users {
-		if t.users[j].user == unknown && !m.info.Settings.Biases && n > 0 {
-			m.popular(from, &t.users[j].best)
+		if t.users[j].basis == Popular && !m.info.Settings.Biases && n > 0 {
+			m.popular(from, t.filter, &t.users[j].best)
 		}
 		t.users[j].sort()
 	}
@@ -116,7 +136,7 @@ func (t *tile) offer(users []ranking, panel []float32, block linalg.Matrix, bias
 	}
 	linalg.Score(t.scores[:], t.above[:], block, biases, panel, &floor)
 	for i, mask := range t.above[:block.Rows] {
-		for ; mask != 0; mask &= mask - 1 {
+		for ; mask != 0 && t.filter.allows(first+i); mask &= mask - 1 {
 			j := bits.TrailingZeros16(mask)
 			users[j].offer(candidate{uint32(first + i), t.scores[i*panelUsers+j]})
 		}
@@ -124,12 +144,13 @@ func (t *tile) offer(users []ranking, panel []float32, block linalg.Matrix, bias
 }
 
 // popular fills b with the items that most users have, scored by their share.
-func (m *Model) popular(from *mapping.Region, b *best) {
+func (m *Model) popular(from *mapping.Region, filter *Filter, b *best) {
 	b.heap = b.heap[:0]
 	sums := mapping.NewWindow(from, m.countSums, sortedStep)
 	for item := range m.info.Items {
-		span := sums.Slice(item, item+2)
-		b.offer(candidate{uint32(item), float32(span[1]-span[0]) / float32(m.info.Users)})
+		if span := sums.Slice(item, item+2); filter.allows(item) {
+			b.offer(candidate{uint32(item), float32(span[1]-span[0]) / float32(m.info.Users)})
+		}
 	}
 }
 
@@ -145,8 +166,22 @@ func (m *Model) topThreads(r Resources, n int) (int, error) {
 	return int(min(room/each, int64(parallel.Threads(r.Threads)))), r.check()
 }
 
-// topN calls visit, in order, with the n best items of each of count users.
-func (m *Model) topN(ctx context.Context, r Resources, n, count int, user func(k int, in *idReader) int, visit func(k int, r *ranking) error) error {
+// queries are count things to rank the items for.
+type queries struct {
+	count int
+	// add puts the k-th on a tile. Calls come in order.
+	add    func(t *tile, source *userSource, k int)
+	filter *Filter
+	cosine bool
+}
+
+// usersAt is the queries of users that a function finds.
+func usersAt(count int, user func(k int, in *idReader) int) queries {
+	return queries{count: count, add: func(t *tile, source *userSource, k int) { t.add(source, user(k, &source.idReader)) }}
+}
+
+// topN calls visit, in order, with the n best items for each query.
+func (m *Model) topN(ctx context.Context, r Resources, n int, q queries, visit func(k int, r *ranking) error) error {
 	n = min(max(n, 0), m.info.Items)
 	threads, err := m.topThreads(r, n)
 	if err != nil {
@@ -161,11 +196,13 @@ func (m *Model) topN(ctx context.Context, r Resources, n, count int, user func(k
 		Next: func(i int) (bool, error) {
 			t := &slots[i%len(slots)]
 			if t.items == nil {
-				t.items = m.newReader(Items, from, orderedStep)
+				if t.items, t.filter = m.newReader(Items, from, orderedStep), q.filter; q.cosine {
+					t.unit = make([]float32, blockItems*source.rank)
+				}
 			}
 			t.first, t.users, t.panels, t.seen = next, t.users[:0], t.panels[:0], t.seen[:0]
-			for ; next < count && len(t.users) < size && len(t.seen) < tileValues; next++ {
-				t.add(source, user(next, &source.idReader))
+			for ; next < q.count && len(t.users) < size && len(t.seen) < tileValues; next++ {
+				q.add(t, source, next)
 			}
 			return len(t.users) > 0, nil
 		},

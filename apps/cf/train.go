@@ -31,17 +31,25 @@ func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 	p := newProblem(e.Dataset().Info(), opts)
 	p.data = e.Dataset()
 	defer func() { e.Drop(append(p.working, p.factors, p.bias)...) }()
+	best := &leader{opts: opts}
+	defer best.close()
 	program, done, err := p.begin(ctx, e, opts)
-	for i := done + 1; i <= p.Iterations && err == nil; i++ {
-		if err = p.iterate(ctx, e, program, i, opts); err == nil && opts.Checkpoint != "" && i%max(opts.CheckpointEvery, 1) == 0 {
+	if err == nil {
+		err = best.begin(ctx, e, p, done)
+	}
+	for i := done + 1; i <= p.Iterations && err == nil && !best.settled; i++ {
+		if err = p.iterate(ctx, e, program, i, best); err == nil && opts.Checkpoint != "" && i%max(opts.CheckpointEvery, 1) == 0 {
 			err = p.saveCheckpoint(ctx, e, opts.Checkpoint, i)
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
+	if opts.Test != nil {
+		return best.result(ctx)
+	}
 	e.Drop(p.working...)
-	return p.store(ctx, e, container.Place{Path: opts.Path})
+	return p.store(ctx, e, container.Place{Path: opts.Path, Scratch: opts.TempDir != "", TempDir: opts.TempDir}, p.Iterations)
 }
 
 // begin runs the setup. It returns the number of iterations that a checkpoint has done.
@@ -61,7 +69,8 @@ func (p *problem) begin(ctx context.Context, e upps.Engine, opts Options) (progr
 	return program, done, err
 }
 
-func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Program, number int, opts Options) error {
+func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Program, number int, best *leader) error {
+	opts := best.opts
 	if opts.BeforeUpdate != nil {
 		opts.BeforeUpdate()
 	}
@@ -79,7 +88,7 @@ func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Progr
 	}
 	if opts.Test != nil {
 		var err error
-		if it.TestError, err = p.test(ctx, e, opts); err != nil {
+		if it.TestError, err = best.test(ctx, e, p, number); err != nil {
 			return err
 		}
 	}
@@ -87,17 +96,6 @@ func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Progr
 		opts.OnIteration(it)
 	}
 	return nil
-}
-
-// test returns nil on every rank but 0.
-func (p *problem) test(ctx context.Context, e upps.Engine, opts Options) (*float64, error) {
-	m, err := p.store(ctx, e, container.Place{Scratch: true, TempDir: opts.TempDir})
-	if m == nil {
-		return nil, err
-	}
-	defer m.Close()
-	result, err := opts.Test(ctx, m)
-	return &result, err
 }
 
 // Program returns the steps that Train would run on such data, for an engine's
@@ -115,6 +113,8 @@ func (o Options) Check(data dataset.Info) error {
 		return errors.New("the dataset has no ratings; give it at least one")
 	case data.Unweighted && !o.Implicit:
 		return errors.New("the input has no column of ratings; pass --implicit, or name the column with --columns")
+	case o.Confidence == Proportional && o.Solver == Cholesky && o.Settings(data).Alpha*float64(data.Min) < 1:
+		return errors.New("cholesky cannot take a confidence below 1; raise --alpha, or use another solver")
 	case o.Implicit && data.Max <= 0:
 		return errors.New("no value is positive, so no user likes any item; give counts of use, or leave out --implicit")
 	}
@@ -132,8 +132,7 @@ func (p *problem) checkLoss(iteration int) error {
 	switch {
 	case p.Algorithm == ALS && !finite:
 		return fmt.Errorf("%w in iteration %d; raise --lambda", ErrDiverged, iteration)
-	// Guessing the mean costs 1 for each standardised rating.
-	case p.Algorithm != ALS && (!finite || p.misfit > divergence*float64(p.info.Edges)):
+	case p.Algorithm != ALS && (!finite || p.misfit > divergence*p.baseline):
 		return fmt.Errorf("%w in epoch %d; lower --learning-rate from %v, to %v for a start",
 			ErrDiverged, iteration, p.LearningRate, min(p.LearningRate/4, defaultRate[p.Algorithm]))
 	}

@@ -31,6 +31,10 @@ func (p *problem) standardise() steps {
 		sums[0], sums[1] = sums[0]+sum, sums[1]+squares
 	}, func(sums []float64) {
 		mean := sums[0] / n
+		if p.Raw {
+			p.baseline = max(sums[1]+n*low*(2*mean+low), n)
+			return
+		}
 		p.mean = low + mean
 		if variance := sums[1]/n - mean*mean; variance > 0 {
 			p.spread = math.Sqrt(variance)
@@ -42,16 +46,19 @@ func (p *problem) standardise() steps {
 func (p *problem) weigh() steps {
 	var m median
 	run := func(b *upps.Batch) {
-		weight, last, w := p.weight.In(b).Data, float32(0), float32(0)
+		weight, last, w := p.weight.In(b).Data, float32(math.NaN()), float32(0)
 		for e, v := range upps.Value().In(b).Data {
 			if v != last {
-				last, w = v, float32(p.Alpha*math.Log(1+math.Abs(float64(v))/float64(math.Float32frombits(m.bits))))
+				last, w = v, float32(min(p.Settings.weight(v, math.Float32frombits(m.bits)), 1e30))
 			}
 			weight[e] = w
 		}
 	}
 	op := upps.Op{Name: "confidence", Apply: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{p.weight}, Run: run}}
-	return steps{m.settle(24), m.settle(16), m.settle(8), m.settle(0), {Kind: upps.UpdateEdge, Op: op}}
+	return steps{m.settle(24), m.settle(16), m.settle(8), m.settle(0), {Kind: upps.UpdateEdge, Op: op, Then: func() error {
+		p.median = math.Float32frombits(m.bits)
+		return nil
+	}}}
 }
 
 // median finds the lower median of the absolute values that are not zero. Such

@@ -7,7 +7,6 @@ import (
 	"context"
 
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 	"github.com/cube3d/cube3d/upps/gas"
 )
@@ -28,7 +27,7 @@ type (
 // neighbours or more. Self-loops do not count.
 func KCore() Job {
 	return Job{
-		traits:  Traits{Undirected: true, Partition: partition.Job{Long: true}},
+		traits:  Traits{Undirected: true},
 		program: func() upps.Program { return gas.Steps(peel(0, nil)) },
 		run: func(ctx context.Context, r *Result) error {
 			g, err := hold(ctx, r, func(v *peeledVertex) float64 { return float64(v.Data.count) })

@@ -88,18 +88,22 @@ func intersect(a, b []uint32, v, u uint32) (n uint64) {
 	if len(a) > len(b) {
 		a, b = b, a
 	}
-	search, at := len(b) > 16*len(a), 0
-	for _, w := range a {
-		if search {
-			skip, _ := slices.BinarySearch(b[at:], w)
-			at += skip
+	one := func(holds bool) int { // which compiles without a branch
+		if holds {
+			return 1
 		}
-		for at < len(b) && b[at] < w {
-			at++
+		return 0
+	}
+	if len(b) > 16*len(a) {
+		for _, w := range a {
+			at, found := slices.BinarySearch(b, w)
+			b, n = b[at:], n+uint64(one(found && w != v && w != u))
 		}
-		if at < len(b) && b[at] == w && w != v && w != u {
-			n++
-		}
+		return n
+	}
+	for i, j := 0, 0; i < len(a) && j < len(b); {
+		x, y := a[i], b[j]
+		i, j, n = i+one(x <= y), j+one(y <= x), n+uint64(one(x == y)&one(x != v)&one(x != u))
 	}
 	return n
 }

@@ -160,7 +160,7 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 	if memory := max(a.memory, row.MemoryBytes); a.memoryGiven || !row.Fits {
 		words = append(words, "--memory", memoryText(memory))
 	}
-	for _, name := range []string{"implicit", "transpose", "partitioner", "temp-dir", "format", "decimal", "duplicates", "skip-bad-rows"} {
+	for _, name := range []string{"implicit", "transpose", "partitioner", "temp-dir", "format", "decimal", "encoding", "duplicates", "skip-bad-rows"} {
 		if flag := f.flags.Lookup(name); flag.Changed && flag.Value.String() == flag.NoOptDefVal {
 			words = append(words, "--"+name)
 		} else if flag.Changed {

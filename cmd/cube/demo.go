@@ -53,8 +53,12 @@ func (a *app) demo(ctx context.Context) error {
 		return err
 	}
 	defer data.Close()
-	_, err = a.fit(ctx, data, cf.Options{}, &engineFlags{}, func(m *cf.Model) error { return a.demonstrate(ctx, m, test) })
-	return err
+	m, _, err := a.fit(ctx, data, cf.Options{}, &engineFlags{})
+	if err != nil {
+		return err
+	}
+	defer m.Close()
+	return a.demonstrate(ctx, m, test)
 }
 
 func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) error {
@@ -72,7 +76,7 @@ func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) erro
 	}
 	fmt.Printf("\nRMSE on %d held-out ratings: %.4f (guessing the mean gives %.4f)\n\n",
 		metrics.Rows, metrics.RMSE, math.Sqrt(meanSquares/float64(metrics.Rows)))
-	if err := a.recommend(ctx, m, &recommendFlags{users: []string{"1"}, top: 5}); err != nil {
+	if err := a.recommend(ctx, m, &recommendFlags{listFlags: listFlags{top: 5}, RecommendOptions: cf.RecommendOptions{Users: []string{"1"}}}); err != nil {
 		return err
 	}
 	fmt.Println("\nOn your own data:\n  cube train ratings.csv -o model\n  cube recommend model --user 1")

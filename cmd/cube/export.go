@@ -7,7 +7,9 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
+	"github.com/parquet-go/parquet-go"
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/apps/cf"
@@ -27,20 +29,20 @@ func (a *app) exportCommand() *cobra.Command {
 
 A prediction is mean + user bias + item bias + the product of the two rows of
 factors, clipped to min and max. Those three numbers are in model.json. An
-implicit model's is the product alone.`,
+implicit model's is the product alone, and one trained with --raw is not clipped.`,
 		Example: `  cube export model -o factors
   cube export model -o factors --to tsv`,
 		Args: arguments("MODEL"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			if dir == "" || to != "npy" && to != "tsv" {
-				return usagef("name a folder with -o, and give --to as npy or tsv")
+			if dir == "" || !slices.Contains([]string{"npy", "tsv", "parquet", "csv"}, to) {
+				return usagef("name a folder with -o, and give --to as npy, tsv, parquet or csv")
 			}
 			m, err := cf.Open(ctx, args[0])
 			if err != nil {
 				return err
 			}
 			defer m.Close()
-			if err := (exporter{m, dir}).export(ctx, to == "npy"); err != nil {
+			if err := (exporter{m, dir, to, a.memory}).export(ctx); err != nil {
 				return err
 			}
 			a.notef("wrote %s", dir)
@@ -48,24 +50,30 @@ implicit model's is the product alone.`,
 		}),
 	}
 	cmd.Flags().StringVarP(&dir, "output", "o", "", "`folder` to write to")
-	cmd.Flags().StringVar(&to, "to", "npy", "format: npy or tsv")
+	cmd.Flags().StringVar(&to, "to", "npy", "format: npy, tsv, parquet, or csv for a spreadsheet")
 	return cmd
 }
 
 type exporter struct {
-	model *cf.Model
-	dir   string
+	model   *cf.Model
+	dir, to string
+	memory  int64
 }
 
-func (x exporter) file(name string) *output { return &output{filepath.Join(x.dir, name)} }
+func (x exporter) file(name string) *output {
+	return &output{path: filepath.Join(x.dir, name), spreadsheet: filepath.Ext(name) == ".csv"}
+}
 
-func (x exporter) export(ctx context.Context, asNumPy bool) error {
+func (x exporter) export(ctx context.Context) error {
 	if err := os.MkdirAll(x.dir, 0o777); err != nil {
 		return fmt.Errorf("%w; choose another folder with -o", err)
 	}
 	info, summary, write, valueBytes := x.model.Info(), x.file("model.json"), x.table, 12
-	if asNumPy {
+	switch x.to {
+	case "npy":
 		write, valueBytes = x.arrays, 4
+	case "parquet":
+		write, valueBytes = x.parquet, 4
 	}
 	disk := budget.Disk{Path: summary.path, Output: int64(info.Users+info.Items) * int64(valueBytes*(info.Settings.Rank+2))}
 	err := cmp.Or(summary.check(), disk.Check())
@@ -85,7 +93,7 @@ func (x exporter) table(ctx context.Context, side layout.Side, name string) erro
 	for k := range x.model.Info().Settings.Rank {
 		header = append(header, fmt.Sprint("f", k))
 	}
-	return x.file(name+"s.tsv").table(header, func(t *tsv.Writer) error {
+	return x.file(name+"s."+x.to).table(header, func(t *tsv.Writer) error {
 		return x.model.Each(ctx, side, func(id []byte, bias float32, factors []float32) error {
 			t.Text(string(id)).Float(float64(bias))
 			for _, v := range factors {
@@ -93,6 +101,26 @@ func (x exporter) table(ctx context.Context, side layout.Side, name string) erro
 			}
 			return t.End()
 		})
+	})
+}
+
+type factorRow struct {
+	ID      string    `parquet:"id"`
+	Bias    float32   `parquet:"bias"`
+	Factors []float32 `parquet:"factors,list"`
+}
+
+func (x exporter) parquet(ctx context.Context, side layout.Side, name string) error {
+	// A group of rows is held in memory, several times over.
+	group := max(x.memory/64/int64(4*x.model.Info().Settings.Rank+64), 1)
+	return x.file(name + "s.parquet").write(func(out io.Writer) error {
+		w, row := parquet.NewGenericWriter[factorRow](out, parquet.MaxRowsPerRowGroup(min(group, 1<<20))), make([]factorRow, 1)
+		err := x.model.Each(ctx, side, func(id []byte, bias float32, factors []float32) error {
+			row[0] = factorRow{string(id), bias, factors}
+			_, err := w.Write(row)
+			return err
+		})
+		return cmp.Or(err, w.Close())
 	})
 }
 

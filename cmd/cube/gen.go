@@ -60,7 +60,7 @@ A file whose name ends in .mtx is written as Matrix Market.`,
 }
 
 func (a *app) writeRatings(ctx context.Context, w io.Writer, spec synth.Ratings, out *output) error {
-	t, firstID := tsv.NewWriter(w), 0
+	t, firstID := tsv.Plain.NewWriter(w), 0
 	if strings.HasSuffix(strings.ToLower(out.path), ".mtx") {
 		t.Separator, firstID = ' ', 1
 		_, err := fmt.Fprintf(w, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", spec.Users, spec.Items, spec.Edges)

@@ -62,7 +62,7 @@ The last four take the graph as undirected and ignore self-loops.`,
 	}
 	flags := cmd.Flags()
 	f.flags, flags.SortFlags = flags, false
-	f.out.register(flags)
+	f.out.registerTable(flags)
 	flags.StringArrayVar(&f.sources, "source", nil, "`id` of the vertex to start from; repeatable for bfs and ppr")
 	flags.IntVar(&f.rank.Iterations, "iters", 0, "exact number of steps of pagerank and ppr (default: until the ranks settle)")
 	flags.Float64Var(&f.rank.Damping, "damping", 0.85, "chance that pagerank and ppr follow an edge")

@@ -21,7 +21,7 @@ type inputFlags struct {
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.Format, "format", "auto", "auto, csv, tsv, semicolon, pipe, space, dat (::), snap, mtx, adj, bintsv4 or dimacs")
+	flags.StringVar(&f.Format, "format", "auto", "auto, csv, tsv, semicolon, pipe, space, dat (::), snap, mtx, adj, bintsv4, dimacs, netflix, parquet or npz")
 	flags.StringSliceVar(&f.Columns, "columns", nil, "the `user,item[,value]` columns, by name or by position from 1")
 	flags.BoolFunc("header", "the first row holds names; --header=false if it does not (default: detected)", func(text string) error {
 		header, err := strconv.ParseBool(text)
@@ -29,6 +29,7 @@ func (f *inputFlags) register(flags *pflag.FlagSet) {
 		return err
 	})
 	flags.StringVar(&f.Decimal, "decimal", "", "decimal `mark`, \".\" or \",\" (default: detected)")
+	flags.StringVar(&f.Encoding, "encoding", "", "`name` of the text's encoding, or raw to keep its bytes (default: UTF-8 or UTF-16, else Windows-1252)")
 	flags.BoolVar(&f.SkipBadRows, "skip-bad-rows", false, "count bad rows and go on, instead of stopping")
 }
 

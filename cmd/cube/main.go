@@ -97,7 +97,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root.PersistentFlags().Func("memory", "the most memory to use, an `amount` such as 512MiB (default: 4/5 of what is available)", a.parseMemory)
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
-	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.trainCommand(), a.predictCommand(),
+	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.splitCommand(), a.tuneCommand(), a.similarCommand(),
+		a.trainCommand(), a.predictCommand(),
 		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(), a.graphCommand(), a.partitionCommand(),
 		a.genCommand(), a.certsCommand(), a.versionCommand())
 	return root

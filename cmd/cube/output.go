@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/pflag"
 
@@ -15,10 +16,19 @@ import (
 )
 
 // output is where a command's results go: a file, or else standard output.
-type output struct{ path string }
+type output struct {
+	path        string
+	spreadsheet bool
+}
 
 func (o *output) register(flags *pflag.FlagSet) {
 	flags.StringVarP(&o.path, "output", "o", "", "write to `file` instead of standard output")
+}
+
+// registerTable is register for rows that hold ids.
+func (o *output) registerTable(flags *pflag.FlagSet) {
+	o.register(flags)
+	flags.BoolVar(&o.spreadsheet, "spreadsheet", false, "write CSV in which a spreadsheet keeps every id as text")
 }
 
 func (o *output) standard() bool { return o.path == "" || o.path == "-" }
@@ -34,11 +44,17 @@ func (o *output) check(others ...string) error {
 	}
 	mine, _ := os.Stat(o.path)
 	for _, path := range others {
-		if other, err := os.Stat(path); path == o.path || err == nil && other.Mode().IsRegular() && os.SameFile(mine, other) {
+		if other, err := os.Stat(path); samePath(path, o.path) || err == nil && other.Mode().IsRegular() && os.SameFile(mine, other) {
 			return fmt.Errorf("%s is also another of this command's files; choose another name for the output", o.path)
 		}
 	}
 	return safefile.Check(o.path)
+}
+
+func samePath(a, b string) bool {
+	a, _ = filepath.Abs(a)
+	b, _ = filepath.Abs(b)
+	return a == b
 }
 
 func (o *output) write(fill func(io.Writer) error) error {
@@ -50,7 +66,7 @@ func (o *output) write(fill func(io.Writer) error) error {
 
 func (o *output) table(header []string, fill func(*tsv.Writer) error) error {
 	return o.write(func(w io.Writer) error {
-		t := tsv.NewWriter(w, header...)
+		t := map[bool]tsv.Style{false: tsv.Plain, true: tsv.Spreadsheet}[o.spreadsheet].NewWriter(w, header...)
 		if err := fill(t); err != nil {
 			return err
 		}

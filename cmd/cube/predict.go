@@ -31,7 +31,7 @@ A pair with a new user or item falls back to the mean plus whichever bias is kno
 		RunE: a.action(func(ctx context.Context, args []string) error { return a.predict(ctx, &f, args[0], args[1]) }),
 	}
 	cmd.Flags().StringVar(&f.unknown, "unknown", "fallback", "what to do with a new user or item: fallback, drop or error")
-	f.out.register(cmd.Flags())
+	f.out.registerTable(cmd.Flags())
 	f.input.register(cmd.Flags())
 	return cmd
 }

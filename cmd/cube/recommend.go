@@ -3,68 +3,158 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/layout/ingest"
 )
 
 const defaultTop = 10
 
+// listFlags are those of a command that ranks items.
+type listFlags struct {
+	out         output
+	top         int
+	allow, deny string
+	input       inputFlags
+}
+
+func (f *listFlags) register(flags *pflag.FlagSet) {
+	flags.IntVar(&f.top, "top", defaultTop, "length of each list")
+	flags.StringVar(&f.allow, "allow", "", "`file` of the only items to list, one a line")
+	flags.StringVar(&f.deny, "deny", "", "`file` of items never to list")
+	f.out.registerTable(flags)
+}
+
+// open opens the model, and makes the filter that the lists of items call for.
+func (a *app) open(ctx context.Context, f *listFlags, path string, inputs ...string) (*cf.Model, *cf.Filter, error) {
+	opts, err := a.readOptions(&f.input)
+	err = cmp.Or(err, positive("top", f.top))
+	var lists [2][]string
+	for i, name := range []string{f.allow, f.deny} {
+		if name != "" && err == nil {
+			lists[i], err = ingest.ReadList(ctx, opts, name)
+		}
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	m, err := openModel(ctx, path, &f.out, append(inputs, f.allow, f.deny)...)
+	if err != nil || f.allow+f.deny == "" {
+		return m, nil, err
+	}
+	filter := m.NewFilter(lists[0], lists[1])
+	if listed := len(lists[0]) + len(lists[1]); filter.Unknown > 0 {
+		a.notef("%d of the %d listed items are not in the model; a list has one id a line", filter.Unknown, listed)
+	}
+	return m, filter, nil
+}
+
 type recommendFlags struct {
-	out   output
-	users []string
-	top   int
+	listFlags
+	cf.RecommendOptions
+	history string
+	basis   bool
 }
 
 func (a *app) recommendCommand() *cobra.Command {
 	var f recommendFlags
 	cmd := &cobra.Command{
 		Use:   "recommend MODEL",
-		Short: "List each user's best items, leaving out those seen in training",
+		Short: "List each user's best items, leaving out those already seen",
 		Example: `  cube recommend model --user 1 --user 42
-  cube recommend model --top 20 -o all.tsv`,
+  cube recommend model --top 20 --deny sold-out.txt -o all.tsv
+  cube recommend model --history newcomers.csv`,
 		Args: arguments("MODEL"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			if err := positive("top", f.top); err != nil {
-				return err
-			}
-			m, err := openModel(ctx, args[0], &f.out)
+			m, filter, err := a.open(ctx, &f.listFlags, args[0], f.history)
 			if err != nil {
 				return err
 			}
 			defer m.Close()
+			if f.Filter = filter; f.history != "" {
+				if f.History, err = a.load(ctx, &f.input, m.Info().Settings.Implicit, []string{f.history}); err != nil {
+					return err
+				}
+				defer f.History.Close()
+				if f.History.Info().Unweighted && !m.Info().Settings.Implicit {
+					return fmt.Errorf("%s has no column of ratings; give rows of user, item and rating, or name the columns with --columns", f.history)
+				}
+			}
 			return a.recommend(ctx, m, &f)
 		}),
 	}
-	cmd.Flags().StringArrayVar(&f.users, "user", nil, "a user's `id`; repeatable (default: every user)")
-	cmd.Flags().IntVar(&f.top, "top", defaultTop, "number of items for each user")
-	f.out.register(cmd.Flags())
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.Users, "user", nil, "a user's `id`; repeatable (default: every user of --history, or else of the model)")
+	flags.StringVar(&f.history, "history", "", "`file` of rows of user, item and value, from which those users are fitted afresh")
+	flags.BoolVar(&f.basis, "basis", false, "add a column that says what each list rests on: model, history or popular")
+	f.register(flags)
+	f.input.registerBuild(flags)
 	return cmd
 }
 
 func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) error {
 	var done, unknown int64
 	var firstUnknown string
-	err := f.out.table([]string{"user", "rank", "item", "score"}, func(t *tsv.Writer) error {
-		return m.RecommendEach(ctx, f.top, cf.RecommendOptions{Users: f.users, Resources: a.resources()}, func(r cf.Recommendation) error {
+	header, total := []string{"user", "rank", "item", "score"}, m.Info().Users
+	if f.basis {
+		header = append(header, "basis")
+	}
+	if f.Resources = a.resources(); f.History != nil {
+		total = f.History.Info().Vertices[cf.Users]
+	}
+	err := f.out.table(header, func(t *tsv.Writer) error {
+		return m.RecommendEach(ctx, f.top, f.RecommendOptions, func(r cf.Recommendation) (err error) {
 			if done++; done%1024 == 0 && !f.out.standard() {
-				a.progress("recommending", "", done, int64(cmp.Or(len(f.users), m.Info().Users)))
+				a.progress("recommending", "", done, int64(cmp.Or(len(f.Users), total)))
 			}
-			if !r.Known {
+			if r.Basis == cf.Popular {
 				unknown, firstUnknown = unknown+1, cmp.Or(firstUnknown, r.User)
 			}
-			for i, s := range r.Items {
-				if err := t.Text(r.User).Int(i + 1).Text(s.Item).Float(s.Score).End(); err != nil {
-					return err
+			for i := 0; i < len(r.Items) && err == nil; i++ {
+				if t.Text(r.User).Int(i + 1).Text(r.Items[i].Item).Float(r.Items[i].Score); f.basis {
+					t.Text(string(r.Basis))
 				}
+				err = t.End()
 			}
-			return nil
+			return err
 		})
 	})
 	if err == nil && unknown > 0 {
-		a.notef("%d unknown user(s), such as %q, got the generally popular items", unknown, firstUnknown)
+		a.notef("%d unknown user(s), such as %q, got the generally popular items; --basis marks them", unknown, firstUnknown)
 	}
 	return err
+}
+
+func (a *app) similarCommand() *cobra.Command {
+	var f listFlags
+	var items []string
+	cmd := &cobra.Command{
+		Use:     "similar MODEL",
+		Short:   "List the items whose factors are most like an item's, by cosine",
+		Example: "  cube similar model --item 50 --top 5",
+		Args:    arguments("MODEL"),
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			m, filter, err := a.open(ctx, &f, args[0])
+			if err != nil {
+				return err
+			}
+			defer m.Close()
+			return f.out.table([]string{"item", "rank", "other", "score"}, func(t *tsv.Writer) error {
+				return m.SimilarEach(ctx, f.top, cf.SimilarOptions{Items: items, Filter: filter, Resources: a.resources()}, func(item string, others []cf.Scored) (err error) {
+					for i, s := range others {
+						err = cmp.Or(err, t.Text(item).Int(i+1).Text(s.Item).Float(s.Score).End())
+					}
+					return err
+				})
+			})
+		}),
+	}
+	cmd.Flags().StringArrayVar(&items, "item", nil, "an item's `id`; repeatable (default: every item)")
+	f.register(cmd.Flags())
+	return cmd
 }

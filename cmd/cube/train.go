@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -15,19 +14,16 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/layout/cost"
-	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/linalg"
-	"github.com/cube3d/cube3d/upps"
+	"github.com/cube3d/cube3d/internal/split"
 )
 
 type trainFlags struct {
 	cf.Options
-	algo, solver string
-	input        inputFlags
-	engine       engineFlags
-	test         string
-	html         output
+	algo, solver, confidence, init string
+	input                          inputFlags
+	engine                         engineFlags
+	test                           string
+	html                           output
 }
 
 // optionalFloat is a flag that leaves *value nil unless it is given.
@@ -66,19 +62,12 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	})
 	flags.SortFlags = false
 	flags.StringVarP(&f.Path, "output", "o", "", "`file` to write the model to")
-	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
-	flags.StringVar(&f.algo, "algo", "als", "algorithm: als, sgd or gd")
-	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
-	flags.IntVar(&f.Rank, "rank", cf.DefaultRank, "number of factors")
-	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100)")
-	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.3 and 0.5)")
-	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
+	flags.IntVar(&f.Rank, "rank", 0, fmt.Sprintf("number of factors (default %d, or that of --init)", cf.DefaultRank))
 	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default 4.5; implicit: 30, less on small data)")
-	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent", "scale lambda by a row's count to this `power` (default 0.25; implicit: 0)")
-	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
-	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
-	optionalFloat(flags, &f.Alpha, "alpha", "`weight` of observed pairs, with --implicit (default 3)")
-	flags.StringVar(&f.test, "test", "", "`file` of held-out rows, on which each iteration is measured")
+	f.registerObjective(flags)
+	flags.StringVar(&f.init, "init", "", "`model` whose users and items give the starting values")
+	flags.StringVar(&f.test, "test", "", "`file` of held-out rows; the iteration that does best on them is the one kept")
+	flags.IntVar(&f.Patience, "patience", 3, "with --test, stop after so many iterations that are no better; 0 never stops")
 	flags.StringVar(&f.html.path, "html", "", "write the losses, times and traffic to `file` as a web page")
 	flags.StringVar(&f.Checkpoint, "checkpoint", "", "`folder` to save progress in")
 	flags.IntVar(&f.CheckpointEvery, "checkpoint-every", 0, "iterations between checkpoints (default 1)")
@@ -88,19 +77,39 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	return cmd
 }
 
+// registerObjective adds the flags that tuning shares.
+func (f *trainFlags) registerObjective(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
+	flags.StringVar(&f.algo, "algo", "als", "algorithm: als, sgd or gd")
+	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
+	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100)")
+	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.3 and 0.5)")
+	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
+	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent", "scale lambda by a row's count to this `power` (default 0.25; implicit: 0)")
+	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
+	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
+	flags.BoolVar(&f.Raw, "raw", false, "take ratings as they are: no mean, no scaling and no clipping")
+	optionalFloat(flags, &f.Alpha, "alpha", "`weight` of observed pairs, with --implicit (default 3)")
+	flags.StringVar(&f.confidence, "confidence", "", "`form` of that weight: log, linear or proportional (default log)")
+}
+
 func (f *trainFlags) check(flags *pflag.FlagSet) error {
-	if f.Algorithm = cf.Algorithm(f.algo); f.solver != "auto" {
+	if f.Algorithm, f.Confidence = cf.Algorithm(f.algo), cf.Confidence(f.confidence); f.solver != "auto" {
 		f.Solver = cf.Solver(f.solver)
 	}
 	switch {
-	case f.Path == "" || f.Path == "-":
+	case f.Path == "" && flags.Lookup("rank") != nil || f.Path == "-":
 		return usagef("name a file for the model with -o")
+	case flags.Changed("rank") && f.Rank < 1:
+		return positive("rank", f.Rank)
+	case flags.Changed("patience") && f.test == "":
+		return usagef("--patience needs rows to judge by; give --test")
 	case flags.Changed("iters") && f.Iterations < 1:
 		return positive("iters", f.Iterations)
 	case flags.Changed("learning-rate") && f.LearningRate == 0:
 		return usagef("--learning-rate cannot be 0; use a positive number")
 	}
-	return cmp.Or(positive("rank", f.Rank), usage(f.Validate()))
+	return usage(f.Validate())
 }
 
 func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
@@ -112,115 +121,39 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	if err != nil {
 		return err
 	}
-	var test *heldOutRows
+	var test *split.Spool
 	if f.test != "" && !a.follower {
 		if test, err = a.readHeldOut(ctx, f); err != nil {
 			return err
 		}
-		defer test.close()
+		defer test.Close()
+	}
+	if f.init != "" {
+		if f.Init, err = cf.Open(ctx, f.init); err != nil {
+			return err
+		}
+		defer f.Init.Close()
 	}
 	data, err := a.load(ctx, &f.input, f.Implicit, inputs)
 	if err != nil {
 		return err
 	}
 	defer data.Close()
-	if f.test != "" {
-		f.Test, f.TempDir = test.measure, a.tempDir
+	if f.TempDir = a.tempDir; f.test != "" {
+		room := a.resources()
+		room.Memory = budget.Reserve + a.testMemory()
+		f.Test = func(ctx context.Context, m *cf.Model) (float64, error) { return testError(ctx, m, room, test.Each) }
 	}
-	r, err := a.fit(ctx, data, f.Options, &f.engine, func(*cf.Model) error {
-		a.notef("wrote %s", f.Path)
-		return nil
-	})
-	if err != nil || f.html.path == "" || a.follower {
+	m, r, err := a.fit(ctx, data, f.Options, &f.engine)
+	if m == nil {
 		return err
+	}
+	defer m.Close()
+	if f.test != "" {
+		a.notef("kept iteration %d, which had the least test error", m.Info().Settings.Iterations)
+	}
+	if a.notef("wrote %s", f.Path); f.html.path == "" {
+		return nil
 	}
 	return f.html.write(trainingPage(f, inputs, data.Info(), r).Write)
-}
-
-// solverAt settles an open choice of solver. Whole rows gain nothing from layers, and
-// in one layer nothing beats CG.
-func solverAt(opts cf.Options, layers int) cf.Options {
-	if opts.Solver == "" && cmp.Or(opts.Algorithm, cf.ALS) == cf.ALS && layers > 1 {
-		opts.Solver = cf.Block
-	}
-	return opts
-}
-
-// largeJob is the ratings times the rank at which an iteration takes some seconds.
-const largeJob = 4e9
-
-// trainingWork is all of training's work but its dataset and files.
-func trainingWork(info dataset.Info, opts cf.Options) work {
-	s := opts.Settings(info)
-	w := work{
-		program: func(layers int) upps.Program { return cf.Program(info, solverAt(opts, layers), layers) },
-		solver: func(layers int) string {
-			return cmp.Or(string(solverAt(opts, layers).Settings(info).Solver), string(s.Algorithm))
-		},
-		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Paper.GD, network: cost.Network.GD},
-	}
-	w.name = func(int) string { return fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank) }
-	if s.Algorithm == cf.ALS {
-		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
-		w.paper = equations{elements: s.OuterSize(), disk: cost.Paper.ALS, network: cost.Network.ALS}
-	}
-	if s.Algorithm == cf.ALS && opts.Solver == "" {
-		// Another solver gives another model, so CG is left only to spare a disk or a busy network.
-		w.settled = func(f *engineFlags, outOfCore bool) bool {
-			networked := f.cluster.wanted() && !f.machine.local(f.cluster.Workers)
-			return !outOfCore && (!networked || float64(info.Edges)*float64(s.Rank) < largeJob)
-		}
-	}
-	if s.Biases {
-		w.paper.shared = 1
-	}
-	return w
-}
-
-// fit trains, with a progress bar or, off a terminal, a line for each iteration.
-// It hands the model to use, on the process that has it.
-func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags, use func(*cf.Model) error) (r report, _ error) {
-	if err := opts.Check(data.Info()); err != nil {
-		return r, err
-	}
-	settings, w := opts.Settings(data.Info()), trainingWork(data.Info(), opts)
-	w.data, w.disk = data, budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)}
-	w.settings = fmt.Sprintf("%+v solver=%s test=%v checkpoint=%v every=%d resume=%v",
-		settings, opts.Solver, opts.Test != nil, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume)
-	if opts.Test != nil {
-		w.spare, w.disk.Scratch = a.testMemory(), w.disk.Output
-	}
-	err := a.on(ctx, f, w, func(s *session) error {
-		start := time.Now()
-		a.progress("training", "", 0, int64(settings.Iterations))
-		opts.BeforeUpdate, opts.AfterUpdate = func() { s.beginIteration(ctx) }, func() { s.mark(ctx, 1) }
-		opts.OnIteration = func(it cf.Iteration) { a.showIteration(s, it, settings) }
-		model, err := cf.Train(ctx, s.Engine, solverAt(opts, s.Layers()))
-		if model != nil {
-			defer model.Close()
-			a.notef("trained in %.2f s", time.Since(start).Seconds())
-			err = use(model)
-		}
-		if err == nil {
-			err = s.finish(ctx, &f.report)
-		}
-		r = s.report
-		return err
-	})
-	return r, err
-}
-
-func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
-	if it.Number > 1 && len(s.report.Iterations) == 0 {
-		a.notef("resumed after iteration %d", it.Number-1)
-	}
-	s.report.Iterations = append(s.report.Iterations, it)
-	state := fmt.Sprintf("loss %.7g", it.Loss)
-	if it.TestError != nil {
-		state += fmt.Sprintf(", test %s %.4f", testMetric(settings.Implicit), *it.TestError)
-	}
-	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))
-	if !a.terminal || it.Number == settings.Iterations {
-		a.notef("iteration %d/%d: %s, %.3f s", it.Number, settings.Iterations, state, it.Seconds)
-	}
 }

@@ -35,11 +35,7 @@ type File struct {
 // Open maps the container at path and verifies every checksum. It accepts
 // format's kind at any version up to format's.
 func Open(ctx context.Context, path string, format Format) (*File, error) {
-	region, err := mapPath(path)
-	if err != nil {
-		return nil, err
-	}
-	f, err := parse(path, region, format)
+	f, err := Map(path, format)
 	if err != nil {
 		return nil, err
 	}
@@ -48,6 +44,15 @@ func Open(ctx context.Context, path string, format Format) (*File, error) {
 		return nil, err
 	}
 	return f, nil
+}
+
+// Map is Open without the checksums of the sections.
+func Map(path string, format Format) (*File, error) {
+	region, err := mapPath(path)
+	if err != nil {
+		return nil, err
+	}
+	return parse(path, region, format)
 }
 
 func mapPath(path string) (mapping.Region, error) {

@@ -56,7 +56,7 @@ func WriteMatrixMarket(ctx context.Context, w io.Writer, rows Rows, height, widt
 }
 
 func writeValues(ctx context.Context, w io.Writer, file *safefile.Scratch, size int64) (err error) {
-	in, out := spill.NewReader(file, 0, size, spill.BufferSize(1)), tsv.NewWriter(w)
+	in, out := spill.NewReader(file, 0, size, spill.BufferSize(1)), tsv.Plain.NewWriter(w)
 	for !in.Done() && err == nil {
 		err = cmp.Or(out.Float(float64(cast.Slice[float32](in.Next(4))[0])).End(), ctx.Err())
 	}

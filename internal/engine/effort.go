@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"math"
+
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/layout/cost"
 )
@@ -66,11 +68,16 @@ type Ground struct {
 // Effort estimates one pass of the operation.
 func (p *Plan) Effort(g cost.Graph, on Ground, layers int, pass Pass) (e Effort) {
 	var elements [frame.Far + 1]float64
-	var far float64 // bytes
+	var far, farLines float64 // bytes, and the cache lines that they lie in
 	for _, u := range p.Uses {
 		if lo, hi := u.Spec.Range(layers, pass.Layer); (u.Reads|u.Writes)&pass.Stages != 0 {
 			if elements[u.Axis] += float64(hi - lo); u.Axis == frame.Far {
-				far += float64((hi - lo) * u.Spec.ElemSize)
+				size := float64((hi - lo) * u.Spec.ElemSize)
+				// A row of half a line or more takes up whole ones.
+				if far += size; size >= lineBytes/2 {
+					size = math.Ceil(size/lineBytes) * lineBytes
+				}
+				farLines += size / lineBytes
 			}
 		}
 	}
@@ -98,11 +105,11 @@ func (p *Plan) Effort(g cost.Graph, on Ground, layers int, pass Pass) (e Effort)
 	if far > 0 {
 		// A cache keeps the far ends that have the most edges.
 		missed := func(cache float64) float64 { return 1 - g.DegreesOn(p.Side.Other()).Top(cache/far/on.FarShare) }
-		lines := on.Edges * max(far/lineBytes, 1)
+		lines := on.Edges * max(farLines, 1)
 		e[nearMisses], e[farMisses] = lines*missed(ownCache), lines*missed(sharedCache)
 		e[coldEdges] = on.Edges * missed(ownCache)
 		// A round takes about a line for every 32 multiply-adds.
-		again := on.Edges * (rounds - 1) * min(perEdge/rounds/32, max(far/lineBytes, 1)) * missed(ownCache)
+		again := on.Edges * (rounds - 1) * min(perEdge/rounds/32, max(farLines, 1)) * missed(ownCache)
 		if !on.Split {
 			again *= longShare(g.DegreesOn(p.Side), rowCache/far)
 		}

@@ -25,8 +25,8 @@ var (
 	valueNames = strings.Fields(`rating ratings r rate bookrating stars score overall weight value playcount plays
 		count counts listencount clicks views quantity confidence label strength hours`)
 	// otherNames are never ids or values unless --columns says so.
-	otherNames = strings.Fields(`timestamp time ts date datetime unixtime unixtimestamp unixreviewtime createdat
-		updatedat ratedat eventtime year index idx unnamed0 rownumber`)
+	otherNames = append(strings.Fields(`year index idx unnamed0 rownumber indexlevel0`), timeNames...)
+	timeNames  = strings.Fields(`timestamp time ts unixtime unixtimestamp unixreviewtime eventtime datetime date ratedat createdat updatedat`)
 )
 
 func fold(name string) string {
@@ -81,6 +81,8 @@ func chooseColumns(header []string, s *sample, opts Options) (c columns, err err
 	case header != nil:
 		c, err = namedColumns(header, s.rows, opts.IgnoreValues)
 	case s.width == 2 || opts.IgnoreValues:
+		c = columns{0, 1, -1}
+	case opts.Time == "3" || opts.Time == "auto" && s.width == 3 && timestamps(column(s.rows, 2)):
 		c = columns{0, 1, -1}
 	case timestamps(column(s.rows, 2)):
 		err = errors.New("the third column looks like timestamps; pass --columns 1,2 to leave it out, " +

@@ -36,7 +36,7 @@ func readAdjacency(ctx context.Context, src *source, opts Options, to receiver) 
 		found, err := 0, to.addVertex(layout.U, source)
 		for target := w.next(); target != nil && err == nil; target = w.next() {
 			if found++; found <= count {
-				edges, err = edges+1, to.row(Row{source, target, 1, true, w.line})
+				edges, err = edges+1, to.row(Row{U: source, V: target, Value: 1, Unweighted: true, Line: w.line})
 			}
 		}
 		if err == nil && found != count {
@@ -64,7 +64,7 @@ func readBinaryPairs(ctx context.Context, src *source, opts Options, to receiver
 				err = to.addVertex(layout.U, u)
 			} else {
 				pairs++
-				err = to.row(Row{u, v, 1, true, pairs})
+				err = to.row(Row{U: u, V: v, Value: 1, Unweighted: true, Line: pairs})
 			}
 		}
 		if err := cmp.Or(err, context.Cause(ctx)); err != nil {
@@ -102,7 +102,7 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 		if vertices, stated = int(n), int64(m); fields[1] != "sp" {
 			letter = "e"
 		}
-		return to.addMatrix(vertices, vertices, stated)
+		return to.addMatrix(matrix{vertices, vertices, 1, stated})
 	}
 	arc := func(w *words) (err error) {
 		for i := range ends {
@@ -111,7 +111,7 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 				return badLinef("the arc is not between two of the %d vertices, counting from 1", max(vertices, 0))
 			}
 		}
-		row := Row{ends[0], ends[1], 1, letter == "e" || opts.IgnoreValues, w.line}
+		row := Row{U: ends[0], V: ends[1], Value: 1, Unweighted: letter == "e" || opts.IgnoreValues, Line: w.line}
 		if weight := w.next(); !row.Unweighted {
 			if row.Value, err = parseValue(weight, '.'); err != nil {
 				return badLinef("the weight %.40q %w", weight, err)
@@ -139,7 +139,8 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 
 // readVertices reads a list of ids, one a line, as in Graphalytics' .v files. Whatever follows an id is ignored.
 func readVertices(ctx context.Context, opts Options, to receiver) error {
-	src, err := openSource(ctx, opts.Vertices, nil, false)
+	opts.Progress = nil
+	src, err := openText(ctx, opts.Vertices, opts)
 	if err != nil {
 		return err
 	}

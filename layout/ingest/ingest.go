@@ -1,14 +1,15 @@
 // Package ingest reads files of ratings or edges.
 //
-// It takes delimited text, Matrix Market and the usual formats of graphs, plain or
-// compressed, and works out the separator, the header and the columns from the start
-// of each file. Where a
-// file is ambiguous or a row is bad it stops with an error that names the file,
-// the line and the remedy. docs/input.md has the rules.
+// It takes delimited text, Parquet, sparse matrices and the usual formats of graphs, plain or
+// packed, alone or as a folder of parts. It works out the format, the separator, the header and
+// the columns from the start of each file. Where a file is ambiguous or a row is bad it stops
+// with an error that names the file, the line and the remedy. docs/input.md has the rules.
 package ingest
 
 import (
 	"context"
+	"fmt"
+	"os"
 
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
@@ -25,6 +26,8 @@ type Row struct {
 	// Value is 1 if Unweighted is set, which means that the file has no values.
 	Value      float32
 	Unweighted bool
+	// Time is read if Options.Time is set. It is the number that the file has, or a date as Unix seconds.
+	Time float64
 	// Line counts from 1. It is 0 for the rows of a stored dataset.
 	Line int64
 }
@@ -39,18 +42,28 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 	if err := opts.Validate(); err != nil {
 		return err
 	}
-	if container.KindOf(path) != "" {
-		return parallel.Guard(func() error { return scanDataset(ctx, opts, path, to) })
+	switch info, err := os.Stat(path); {
+	case err == nil && info.IsDir() && path != "-":
+		return scanFolder(ctx, opts, path, to)
+	case container.KindOf(path) == "":
+		return scanFile(ctx, opts, path, to)
+	case opts.Time != "":
+		return fmt.Errorf("%s is a dataset, which keeps no times; give the original file", path)
 	}
-	return scanText(ctx, opts, path, to)
-}
-
-func scanDataset(ctx context.Context, opts Options, path string, to receiver) error {
 	d, err := dataset.Open(ctx, path)
 	if err != nil {
 		return err
 	}
 	defer d.Close()
+	return parallel.Guard(func() error { return scanDataset(ctx, opts, d, to) })
+}
+
+// ScanDataset is Scan for a dataset that is open.
+func ScanDataset(ctx context.Context, opts Options, d *dataset.Dataset, visit func(Row) error) error {
+	return parallel.Guard(func() error { return scanDataset(ctx, opts, d, receiver{row: visit}) })
+}
+
+func scanDataset(ctx context.Context, opts Options, d *dataset.Dataset, to receiver) error {
 	const step = 64 << 10
 	file, edges, sources, targets := container.FileOf(d).Region(), d.Adjacency(layout.U), d.IDs(layout.U), d.IDs(layout.V)
 	offsets, neighbors := mapping.NewWindow(file, edges.Offsets, step), mapping.NewWindow(file, edges.Neighbors, step)

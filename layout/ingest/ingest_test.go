@@ -219,6 +219,11 @@ func FuzzScan(f *testing.F) {
 		f.Add(text[:min(len(text), 200)])
 	}
 	f.Add("%%MatrixMarket matrix coordinate pattern symmetric\n3 3 1\n2 1\n")
+	for _, text := range packed {
+		f.Add(text)
+	}
+	f.Add("1 2 2 3\n2 1 3\n4 0\n")
+	f.Add("c x\np sp 2 1\na 1 2 5\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		_, err := read(t, ingest.Options{}, text)
 		if err != nil && (strings.Contains(err.Error(), "\n") || strings.HasPrefix(err.Error(), "panic")) {

@@ -51,7 +51,7 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		}
 		l.total.Store(total)
 	}
-	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(rows, cols int, entries int64) error { return l.addIndices(ctx, rows, cols, entries) }}
+	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) }}
 	for _, l.path = range paths {
 		l.rows = 0
 		if err := scan(ctx, opts, l.path, to); err != nil {
@@ -126,13 +126,13 @@ func (l *loader) add(r Row) error {
 
 // addIndices gives a matrix a vertex for each row and column, unless it is so
 // sparse that its indices must really be ids.
-func (l *loader) addIndices(ctx context.Context, rows, cols int, entries int64) (err error) {
-	if l.open(); int64(max(rows, cols)) > 1<<24+16*min(entries, 1<<40) {
+func (l *loader) addIndices(ctx context.Context, m matrix) (err error) {
+	if l.open(); int64(max(m.rows, m.cols)) > 1<<24+16*min(m.entries, 1<<40) {
 		return nil
 	}
 	var id []byte
-	for side, n := range []int{rows, cols} {
-		for i := 1; i <= n && err == nil; i++ {
+	for side, n := range []int{m.rows, m.cols} {
+		for i := m.first; i < m.first+n && err == nil; i++ {
 			id = strconv.AppendInt(id[:0], int64(i), 10)
 			err = cmp.Or(l.builder.AddVertex(layout.Side(side), id), ctx.Err())
 		}

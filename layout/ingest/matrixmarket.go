@@ -18,7 +18,7 @@ func sniffMatrix(name string, text []byte, start int, newline byte) (*dialect, e
 	}
 	spaces := separators[slices.IndexFunc(separators, func(s separator) bool { return s.text == " " })]
 	d := &dialect{
-		splitter: newSplitter(spaces, newline), matrix: &h, width: 2, numericIDs: true, decimal: '.',
+		splitter: newSplitter(spaces, newline), matrix: &h, width: 2, numericIDs: true, decimal: '.', time: -1,
 		start: start + size, startLine: 1 + int64(bytes.Count(text[:start+size], []byte{newline})),
 	}
 	switch {
@@ -89,7 +89,7 @@ func matrixRows(h *mtx.Header, visit func(Row) error) func(parsedRow, int64) err
 			return nil
 		}
 		u, v = strconv.AppendInt(u[:0], int64(i+1), 10), strconv.AppendInt(v[:0], int64(j+1), 10)
-		return visit(Row{u, v, value, h.Pattern, line})
+		return visit(Row{U: u, V: v, Value: value, Unweighted: h.Pattern, Line: line})
 	})
 }
 
@@ -107,7 +107,7 @@ func ScanMatrix(ctx context.Context, opts Options, path string, m Matrix) error 
 	if err := opts.Validate(); err != nil {
 		return err
 	}
-	src, err := openSource(ctx, path, opts.Progress, false)
+	src, err := openText(ctx, path, opts)
 	if err != nil {
 		return err
 	}

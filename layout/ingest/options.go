@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -16,7 +17,8 @@ type Options struct {
 	// Dataset says how Load builds its result. Its Threads also parse.
 	Dataset dataset.Options
 	// Format fixes the separator: "csv", "tsv", "semicolon", "pipe", "space" or
-	// "dat" (two colons). Or it names a format: "snap", "mtx", "adj", "bintsv4" or "dimacs".
+	// "dat" (two colons). Or it names a format: "snap", "mtx", "adj", "bintsv4", "dimacs",
+	// "netflix", "parquet" or "npz".
 	Format string
 	// Columns gives the user, item and, if there is one, value columns, each by
 	// its name in the header or by its position from 1.
@@ -25,6 +27,11 @@ type Options struct {
 	Header *bool
 	// Decimal is the decimal mark, "." or ",". The other one may then group thousands.
 	Decimal string
+	// Encoding names that of a text, or is "raw" to keep its bytes. By default it is UTF-8, UTF-16
+	// or UTF-32, and bytes that are none of those are read as Windows-1252.
+	Encoding string
+	// Time asks for each row's time, from the column of that name or position, or "auto".
+	Time string
 	// Vertices, for Load, names a file of ids, one a line, that are vertices even without edges.
 	Vertices string
 	// IgnoreValues reads only the two ids of each row.
@@ -35,6 +42,9 @@ type Options struct {
 	Log *slog.Logger
 	// Progress is told how many bytes of a file were read. The total is -1 for a pipe.
 	Progress func(done, total int64)
+
+	// first is the dialect of a folder's first part, once that is known.
+	first *dialect
 }
 
 // Validate reports options that no file could satisfy.
@@ -53,7 +63,8 @@ func (o Options) Validate() error {
 			return fmt.Errorf("there is no column %q; give a name, or a position from 1", column)
 		}
 	}
-	return o.Dataset.Duplicates.Validate()
+	_, err := namedEncoding(o.Encoding)
+	return cmp.Or(err, o.Dataset.Duplicates.Validate())
 }
 
 func (o Options) log() *slog.Logger {
@@ -65,6 +76,9 @@ func (o Options) log() *slog.Logger {
 
 // noteRead says what a file was found to be, unless reading it failed with err, which it returns.
 func (o Options) noteRead(ctx context.Context, src *source, rows int64, err error, notes ...string) error {
+	if src.legacy != nil && src.legacy.used {
+		notes = append(notes, "not UTF-8, so read as Windows-1252 (--encoding names another)")
+	}
 	if err == nil {
 		o.log().InfoContext(ctx, src.name+": "+strings.Join(slices.Concat([]string{fmt.Sprint(rows, " rows")}, src.notes, notes), "; "))
 	}

@@ -12,6 +12,7 @@ const maxID = 1 << 16
 // parsedRow points into a chunk's text.
 type parsedRow struct {
 	u, v  [2]int32
+	time  float64
 	value float32
 	line  int32 // from the chunk's first line
 }
@@ -96,6 +97,16 @@ func (d *dialect) row(text []byte, fields []field) (parsedRow, error) {
 		return row, errors.New("the row has an empty id")
 	case max(u.hi-u.lo, v.hi-v.lo) > maxID:
 		return row, fmt.Errorf("an id is longer than %d bytes", maxID)
+	}
+	if d.time >= 0 {
+		var cell []byte
+		if d.time < n {
+			cell = text[fields[d.time].lo:fields[d.time].hi]
+		}
+		var err error
+		if row.time, err = parseTime(cell); err != nil {
+			return row, err
+		}
 	}
 	return d.withValue(row, text, fields)
 }

@@ -3,6 +3,8 @@ package ingest
 import (
 	"bytes"
 	"fmt"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/cube3d/cube3d/internal/mtx"
@@ -16,6 +18,8 @@ const (
 	byteOrderMark = "\xef\xbb\xbf"
 )
 
+var floatLike = regexp.MustCompile(`^\d+\.(0|\d+[eE]\+\d+)$`)
+
 // dialect is everything needed to parse any part of a file.
 type dialect struct {
 	*splitter
@@ -28,13 +32,15 @@ type dialect struct {
 	numericIDs bool  // rows start with a number, so one that starts with # is a comment
 	decimal    byte
 	doubtful   string // a value whose point could group thousands
+	floatID    string // an id that a spreadsheet or pandas has written as a float
 	matrix     *mtx.Header
+	time       int // its column, or -1
 }
 
 // sniff works out a dialect from the whole lines at the start of a file. It
 // returns nil if they hold no rows.
 func sniff(name string, text []byte, newline byte, opts Options) (*dialect, error) {
-	d := &dialect{startLine: 1}
+	d := &dialect{startLine: 1, time: -1}
 	for bytes.HasPrefix(text[d.start:], []byte(byteOrderMark)) {
 		d.start += len(byteOrderMark)
 	}
@@ -69,14 +75,31 @@ func sniff(name string, text []byte, newline byte, opts Options) (*dialect, erro
 		d.width = len(d.header)
 	}
 	d.numericIDs = numericColumn(best.rows, 0)
-	var err error
-	if d.columns, err = chooseColumns(d.header, best, opts); err != nil {
+	if first := opts.first; first != nil && first.splitter != nil && first.separator == d.separator && d.header == nil {
+		// A part without a header goes on from the first one.
+		d.columns, d.time, d.decimal = first.columns, first.time, first.decimal
+	} else if err := d.choose(best, opts); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	if err := d.chooseDecimal(best.rows, opts); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	for _, id := range slices.Concat(column(best.rows, d.user), column(best.rows, d.item)) {
+		if d.floatID == "" && strings.Contains(id, ".") && floatLike.MatchString(id) {
+			d.floatID = id
+		}
+	}
+	if opts.first != nil && opts.first.splitter == nil {
+		*opts.first = *d
+	}
 	return d, nil
+}
+
+func (d *dialect) choose(s *sample, opts Options) (err error) {
+	if d.columns, err = chooseColumns(d.header, s, opts); err == nil && opts.Time != "" {
+		d.time, err = timeColumn(d.header, s, d.columns, opts.Time)
+	}
+	return err
 }
 
 func (d *dialect) chooseDecimal(rows []sampleRow, opts Options) error {

@@ -2,29 +2,24 @@ package ingest
 
 import (
 	"bufio"
-	"bytes"
-	"compress/bzip2"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"strings"
-
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/cube3d/cube3d/internal/container"
 )
 
-// source is a file's text, decompressed and decoded from any wide encoding.
+// source is a file's contents, unpacked.
 type source struct {
 	name  string
 	text  *bufio.Reader
 	notes []string // what was done to get the text
 	close func()
+	// file is set while the contents are those of a regular file.
+	file   *io.SectionReader
+	legacy *legacyReader
 }
 
 func displayName(path string) string {
@@ -37,8 +32,8 @@ func displayName(path string) string {
 // headBytes is how much of a text can be looked at before it is read.
 const headBytes = 64 << 10
 
-// openSource unpacks a binary file only if its name says so, since it may start with any bytes.
-func openSource(ctx context.Context, path string, progress func(done, total int64), binary bool) (*source, error) {
+// openSource opens a file as it is. Call unpack next.
+func openSource(ctx context.Context, path string, progress func(done, total int64)) (*source, error) {
 	s, f := &source{name: displayName(path), close: func() {}}, os.Stdin
 	if path != "-" {
 		var err error
@@ -53,18 +48,43 @@ func openSource(ctx context.Context, path string, progress func(done, total int6
 		s.close()
 		return nil, fmt.Errorf("%s is a folder; name the files in it", path)
 	case err == nil && info.Mode().IsRegular():
-		raw.total = info.Size()
+		// Standard input may have been read in part.
+		at, _ := f.Seek(0, io.SeekCurrent)
+		raw.total, s.file = info.Size()-at, io.NewSectionReader(f, at, info.Size()-at)
 	default:
 		raw.r = s.interruptible(ctx, f)
 	}
-	if s.text = bufio.NewReaderSize(raw, headBytes); binary && !strings.HasSuffix(strings.ToLower(path), ".gz") {
-		return s, nil
+	s.text = bufio.NewReaderSize(&sticky{r: raw}, headBytes)
+	return s, nil
+}
+
+// openText opens a file that can only be text.
+func openText(ctx context.Context, path string, opts Options) (*source, error) {
+	s, err := openSource(ctx, path, opts.Progress)
+	if err != nil {
+		return nil, err
 	}
-	if err := s.unwrap(binary); err != nil {
+	table, err := s.unpack(opts)
+	if err == nil && table != nil {
+		err = fmt.Errorf("%s is not text, as it must be here; convert it", s.name)
+	}
+	if err == nil {
+		err = s.decode(opts.Encoding)
+	}
+	if err != nil {
 		s.close()
 		return nil, err
 	}
 	return s, nil
+}
+
+// also adds to what close does.
+func (s *source) also(first func()) {
+	then := s.close
+	s.close = func() {
+		first()
+		then()
+	}
 }
 
 // interruptible lets a read from a silent pipe end when ctx does.
@@ -74,60 +94,16 @@ func (s *source) interruptible(ctx context.Context, r io.Reader) io.Reader {
 		_, err := io.Copy(in, r)
 		in.CloseWithError(err)
 	}()
-	stop, closeFile := context.AfterFunc(ctx, func() { in.CloseWithError(context.Cause(ctx)) }), s.close
-	s.close = func() {
+	stop := context.AfterFunc(ctx, func() { in.CloseWithError(context.Cause(ctx)) })
+	s.also(func() {
 		stop()
 		_ = out.Close()
-		closeFile()
-	}
+	})
 	return out
 }
 
-// foreign lists, by their first bytes, files that hold tables but are not text.
-var foreign = []struct{ magic, remedy string }{
-	{"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"},
-	{"\xd0\xcf\x11\xe0", "a spreadsheet; save it as CSV"},
-	{"PAR1\x15", "a Parquet file; convert it to CSV"},
-	{"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it in with zstdcat"},
-	{"\xfd7zXZ", "compressed with xz; pipe it in with xzcat"},
-	{"CUBE3D\r\n", "a stored cube3d file, which cannot be piped or compressed; give its path"},
-}
-
-func (s *source) unwrap(binary bool) error {
-	head, err := s.peek()
-	if bytes.HasPrefix(head, []byte{0x1f, 0x8b}) {
-		var z io.Reader
-		if z, err = gzip.NewReader(s.text); err != nil {
-			return s.readError(err)
-		}
-		s.wrap(z, "gzip")
-		head, err = s.peek()
-	} else if len(head) >= 10 && string(head[:3]) == "BZh" && string(head[4:10]) == "1AY&SY" {
-		s.wrap(bzip2.NewReader(s.text), "bzip2")
-		head, err = s.peek()
-	}
-	if err != nil || binary {
-		return err
-	}
-	for _, f := range foreign {
-		if bytes.HasPrefix(head, []byte(f.magic)) {
-			return fmt.Errorf("%s is %s", s.name, f.remedy)
-		}
-	}
-	if enc, name := wideEncoding(head); enc != nil {
-		s.wrap(enc.NewDecoder().Reader(s.text), name)
-		if head, err = s.peek(); err != nil {
-			return err
-		}
-	}
-	if bytes.IndexByte(head, 0) >= 0 {
-		return fmt.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass --format bintsv4", s.name)
-	}
-	return nil
-}
-
 func (s *source) wrap(r io.Reader, note string) {
-	s.text, s.notes = bufio.NewReaderSize(r, headBytes), append(s.notes, note)
+	s.text, s.notes, s.file = bufio.NewReaderSize(&sticky{r: r}, headBytes), append(s.notes, note), nil
 }
 
 func (s *source) peek() ([]byte, error) {
@@ -136,28 +112,6 @@ func (s *source) peek() ([]byte, error) {
 		err = nil
 	}
 	return head, s.readError(err)
-}
-
-// wideEncoding recognises UTF-16 and UTF-32 by their byte-order mark, and
-// UTF-16 also by the zero half of each ASCII character.
-func wideEncoding(head []byte) (encoding.Encoding, string) {
-	var zeros [2]int
-	for i, c := range head {
-		if c == 0 {
-			zeros[i%2]++
-		}
-	}
-	has := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
-	mostly := func(half int) bool { return zeros[half] > len(head)/8 && zeros[1-half] <= zeros[half]/8 }
-	switch {
-	case has("\xff\xfe\x00\x00") || has("\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), "UTF-32"
-	case has("\xff\xfe") || has("\xfe\xff") || mostly(1):
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16"
-	case mostly(0):
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM), "UTF-16"
-	}
-	return nil, ""
 }
 
 // fill reads until buf is full or the text ends. io.ReadFull would not do: it
@@ -195,4 +149,18 @@ func (m *meter) Read(p []byte) (int, error) {
 		m.report(m.done, m.total)
 	}
 	return n, err
+}
+
+// sticky repeats a reader's first error. A bufio.Reader forgets one that Peek has met, and a
+// truncated archive must never look like a short file.
+type sticky struct {
+	r   io.Reader
+	err error
+}
+
+func (s *sticky) Read(p []byte) (n int, _ error) {
+	if s.err == nil {
+		n, s.err = s.r.Read(p)
+	}
+	return n, s.err
 }

@@ -161,7 +161,10 @@ func (s *splitter) swallowsRows(buf []byte, start, open, closing int) bool {
 	second, _, _ := bytes.Cut(buf[open+n+1:], []byte{s.newline})
 	shape := func(line []byte) (numbers []bool) {
 		for cell := range bytes.SplitSeq(line, []byte(s.text)) {
-			numbers = append(numbers, numeric(string(bytes.TrimSpace(cell))))
+			if cell = bytes.TrimSpace(cell); len(numbers) < 2 && len(bytes.Trim(cell, `"`)) == 0 {
+				return nil // a row has both its ids
+			}
+			numbers = append(numbers, numeric(string(cell)))
 		}
 		return numbers
 	}

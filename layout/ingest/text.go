@@ -47,10 +47,7 @@ func (c *chunker) sniff(opts Options) (*dialect, error) {
 		if c.rest, err = c.more(c.rest); err != nil {
 			return nil, err
 		}
-		newline, text := byte('\n'), c.rest
-		if bytes.Count(text, []byte{'\r'}) > 2*bytes.Count(text, []byte{'\n'}) {
-			newline = '\r'
-		}
+		newline, text := lineEnd(c.rest), c.rest
 		if !c.ended {
 			if text = text[:bytes.LastIndexByte(text, newline)+1]; !hasRows(text, newline) && len(c.rest) < maxLine/2 {
 				continue
@@ -60,6 +57,13 @@ func (c *chunker) sniff(opts Options) (*dialect, error) {
 			return d, err
 		}
 	}
+}
+
+func lineEnd(text []byte) byte {
+	if bytes.Count(text, []byte{'\r'}) > 2*bytes.Count(text, []byte{'\n'}) {
+		return '\r'
+	}
+	return '\n'
 }
 
 // hasRows reports whether text has a few lines that are not blank or comments.
@@ -173,6 +177,9 @@ func (t *tally) report(ctx context.Context, src *source, d *dialect, opts Option
 	err := opts.noteRead(ctx, src, t.rows, nil, notes...)
 	if d.doubtful != "" {
 		opts.log().WarnContext(ctx, fmt.Sprintf(`warning: %s was read as a fraction; if the point groups thousands, pass --decimal ","`, d.doubtful))
+	}
+	if d.floatID != "" {
+		opts.log().WarnContext(ctx, fmt.Sprintf("warning: ids are text, so %s is not the whole number that it looks like; if it should be, write that column as integers", d.floatID))
 	}
 	opts.noteSkipped(ctx, t.bad, t.firstBad)
 	return err

@@ -18,7 +18,8 @@ const tableEdges = 50_000_000
 
 // Choose picks a partitioner, and says why. It follows the decision trees of "An
 // Experimental Comparison of Partitioning Strategies in Distributed Graph Processing",
-// with neighbour expansion in the place of HDRF, which it beats on every graph measured.
+// with neighbour expansion in the place of HDRF, which it beats on every graph measured, and with
+// TopoX, which sends a natural program few bytes for a tenth of that ingress.
 func Choose(g cost.Graph, parts int, job Job) (name, why string) {
 	small, squarish := g.Edges <= tableEdges, false
 	if parts >= 1 {
@@ -32,6 +33,8 @@ func Choose(g cost.Graph, parts int, job Job) (name, why string) {
 		return "hybrid", "one part leaves nothing to decide"
 	case small && max(g.MaxDegree[layout.U], g.MaxDegree[layout.V]) <= highDegree:
 		return "ne", "all degrees are low, so neighbourhoods can be kept whole"
+	case small && job.Long && job.Natural:
+		return "topox", "the job is long enough to repay fusing neighbours, which keeps gathering local and leaves fewer mirrors than hybrid-cut"
 	case small && job.Long:
 		return "ne", "the job is long enough to repay the fewest mirrors"
 	case job.Natural:

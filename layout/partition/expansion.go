@@ -10,16 +10,17 @@ import (
 // at a time. It always opens the vertex of the boundary with the fewest edges left, brings
 // that one's neighbours into the boundary, and takes every edge that then lies within it.
 func expansionMethod() method {
-	return method{name: "ne", memory: (*graph).expansionBytes, build: func(g *graph, _ []uint16) rule {
-		x := newExpansion(g)
-		for x.part = 0; x.part < g.parts; x.part++ {
-			lo, hi := layout.Range(len(x.table), g.parts, x.part)
-			for x.room, x.frontier = hi-lo, x.frontier[:0]; x.room > 0; {
-				x.open(x.next())
-			}
+	return method{name: "ne", memory: (*graph).expansionBytes, build: func(g *graph, _ []uint16) rule { return g.tabulate(g.expand) }}
+}
+
+func (g *graph) expand(table edgeTable) {
+	x := newExpansion(g, table)
+	for x.part = 0; x.part < g.parts; x.part++ {
+		lo, hi := layout.Range(len(table), g.parts, x.part)
+		for x.room, x.frontier = hi-lo, x.frontier[:0]; x.room > 0; {
+			x.open(x.next())
 		}
-		return x.table.rule(g)
-	}}
+	}
 }
 
 func (g *graph) expansionBytes() int64 {
@@ -42,9 +43,12 @@ type expansion struct {
 	part, room, seed int
 }
 
-func newExpansion(g *graph) *expansion {
+func newExpansion(g *graph, table edgeTable) *expansion {
+	for i := range table {
+		table[i] = unplaced
+	}
 	n := int(g.TotalVertices())
-	x := &expansion{graph: g, table: slices.Repeat(edgeTable{unplaced}, int(g.Edges)), bySource: make([]uint64, g.Edges), left: make([]uint32, n), inside: make([]uint16, n)}
+	x := &expansion{graph: g, table: table, bySource: make([]uint64, g.Edges), left: make([]uint32, n), inside: make([]uint16, n)}
 	out, next := g.data.Adjacency(layout.U), slices.Clone(g.data.Adjacency(layout.V).Offsets)
 	g.eachOn(layout.U, func(u uint32) {
 		for at := out.Offsets[u]; at < out.Offsets[u+1]; at++ {

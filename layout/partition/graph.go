@@ -19,6 +19,7 @@ type graph struct {
 	ctx   context.Context // of New
 	data  *dataset.Dataset
 	parts int
+	share func(table []uint16, fill func()) error
 }
 
 // mix is the SplitMix64 generator's step.
@@ -143,7 +144,14 @@ type edgeTable []uint16
 
 func (g *graph) edgeTableBytes() int64 { return 2*g.Edges + g.mappedBytes() }
 
-func (t edgeTable) rule(g *graph) rule {
+// tabulate returns the rule of a table that fill works out.
+func (g *graph) tabulate(fill func(edgeTable)) rule {
+	t := make(edgeTable, g.Edges)
+	if g.share == nil {
+		fill(t)
+	} else if err := g.share(t, func() { fill(t) }); err != nil {
+		panic(parallel.Failure{Err: err})
+	}
 	out := g.data.Adjacency(layout.U)
 	return func(u, v uint32) int {
 		at, _ := slices.BinarySearch(out.Neighbors[out.Offsets[u]:out.Offsets[u+1]], v)

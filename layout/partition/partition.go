@@ -29,6 +29,9 @@ type Options struct {
 	Job Job
 	// Memory is the most that the process may take. The default is what is available.
 	Memory int64
+	// Share, if set, spares processes from each working out the same table of all the edges.
+	// It must call fill on one of them, and copy that one's table to the rest.
+	Share func(table []uint16, fill func()) error
 }
 
 // Partition places edges and masters. It is the same in every process that makes it,
@@ -100,6 +103,12 @@ func resolve(g cost.Graph, parts int, opts Options) (m method, why string, err e
 	return m, why, err
 }
 
+// Check reports a partitioner that does not exist, or that does not suit a graph and a number of parts.
+func (o Options) Check(data dataset.Info, parts int) error {
+	_, _, err := resolve(cost.SizesOf(data), parts, o)
+	return err
+}
+
 // New partitions d, which must stay open while the result is in use.
 func New(ctx context.Context, d *dataset.Dataset, parts int, opts Options) (*Partition, error) {
 	sizes, err := cost.GraphOf(ctx, d)
@@ -110,7 +119,7 @@ func New(ctx context.Context, d *dataset.Dataset, parts int, opts Options) (*Par
 	if err != nil {
 		return nil, err
 	}
-	p := &Partition{name: m.name, why: why, g: &graph{Graph: sizes, ctx: ctx, data: d, parts: parts}}
+	p := &Partition{name: m.name, why: why, g: &graph{Graph: sizes, ctx: ctx, data: d, parts: parts, share: opts.Share}}
 	need := int64(budget.Reserve)
 	if !m.rooted || !sizes.Bipartite {
 		need += 4 * sizes.TotalVertices() // homes and masters

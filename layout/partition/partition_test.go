@@ -181,7 +181,7 @@ func TestAutoFollowsTheDecisionTree(t *testing.T) {
 	}{
 		{cost.Graph{Bipartite: true}, 16, partition.Job{Long: true}, "bicut"}, {road, 16, partition.Job{Natural: true}, "ne"},
 		{social, 16, partition.Job{Long: true}, "ne"}, {huge, 16, partition.Job{Long: true, Natural: true}, "hybrid"},
-		{social, 16, partition.Job{}, "grid"}, {social, 17, partition.Job{}, "hybrid"},
+		{social, 16, partition.Job{Long: true, Natural: true}, "topox"}, {social, 16, partition.Job{}, "grid"}, {social, 17, partition.Job{}, "hybrid"},
 	} {
 		if got, why := partition.Choose(c.g, c.parts, c.job); got != c.want || why == "" {
 			t.Errorf("%+v: got %s, since %q", c, got, why)

@@ -34,7 +34,11 @@ type affinity func(seenU, seenV uint32) (u, v float64)
 // streamed has so many loaders each take an equal run of the edges. One knows nothing
 // of what another did.
 func (g *graph) streamed(loaders int, attract affinity) rule {
-	vertices, table := int(g.TotalVertices()), make(edgeTable, g.Edges)
+	return g.tabulate(func(table edgeTable) { g.stream(table, loaders, attract) })
+}
+
+func (g *graph) stream(table edgeTable, loaders int, attract affinity) {
+	vertices := int(g.TotalVertices())
 	s := &stream{graph: g, replicas: make(bitset, vertices*words(g.parts)), seen: make([]uint32, vertices), load: make([]int, g.parts)}
 	out, u := g.data.Adjacency(layout.U), 0
 	for loader := range loaders {
@@ -52,7 +56,6 @@ func (g *graph) streamed(loaders int, attract affinity) rule {
 			table[at] = uint16((s.place(u, g.index(layout.V, out.Neighbors[at]), attract) + loader) % g.parts)
 		}
 	}
-	return table.rule(g)
 }
 
 func (s *stream) place(u, v int, attract affinity) int {

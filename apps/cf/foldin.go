@@ -1,0 +1,177 @@
+package cf
+
+// Folding in is the exact half-step of one user, with the items as they are. A model's values
+// are on the ratings' scale, where the penalty on the factors is λ·nᵛ times the spread.
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/linalg"
+)
+
+// Rating is an item with a user's value for it.
+type Rating struct {
+	Item  string
+	Value float32
+}
+
+// history is some of a model's items, in rising order, with values.
+type history struct {
+	reader *sideReader
+	rated  []candidate
+}
+
+// known keeps the ratings of items that the model has. Repeats are merged as in training.
+func (m *Model) known(items *sideReader, ratings []Rating) history {
+	h := history{reader: items}
+	for _, r := range ratings {
+		if item := items.find([]byte(r.Item)); item != unknown && math.Abs(float64(r.Value)) <= math.MaxFloat32 {
+			h.rated = append(h.rated, candidate{uint32(item), r.Value})
+		}
+	}
+	slices.SortStableFunc(h.rated, func(a, b candidate) int { return cmp.Compare(a.item, b.item) })
+	merged := h.rated[:0]
+	for _, c := range h.rated {
+		switch last := len(merged) - 1; {
+		case last < 0 || merged[last].item != c.item:
+			merged = append(merged, c)
+		case m.info.Settings.Implicit:
+			merged[last].score += c.score
+		default:
+			merged[last] = c
+		}
+	}
+	h.rated = merged
+	return h
+}
+
+// FoldIn returns the factors and the bias that fit a user's ratings best, by the model's own
+// objective. It skips items that the model lacks and values that are not finite, and
+// reports false if that leaves none.
+func (m *Model) FoldIn(ratings []Rating) (factors []float32, bias float32, ok bool) {
+	h := m.known(m.mapped[Items], ratings)
+	if len(h.rated) == 0 {
+		return nil, 0, false
+	}
+	e := m.solveUser(h)
+	return e.factors, e.bias, true
+}
+
+func (m *Model) solveUser(h history) entry {
+	s, count := m.info.Settings, 0
+	// The last unknown is the bias.
+	a, b, y := mat.NewSymDense(s.Rank+1, nil), mat.NewVecDense(s.Rank+1, nil), mat.NewVecDense(s.Rank+1, nil)
+	if s.Implicit {
+		a.CopySym(m.gram())
+	}
+	if s.Biases {
+		y.SetVec(s.Rank, 1)
+	}
+	for _, r := range h.rated {
+		item := h.reader.entry(int(r.item))
+		for k, v := range item.factors {
+			y.SetVec(k, float64(v))
+		}
+		weight, target := 1.0, float64(r.score)-m.info.Mean-float64(item.bias)
+		if s.Implicit {
+			if weight, target = s.weight(r.score, m.info.Median), 0; r.score > 0 {
+				target = 1 + weight
+			}
+		}
+		if !s.Implicit || r.score > 0 {
+			count++
+		}
+		a.SymRankOne(a, weight, y)
+		b.AddScaledVec(b, target, y)
+	}
+	// The ridge only keeps a system that has no penalty solvable.
+	lambda, ridge := s.Lambda*math.Pow(float64(max(count, 1)), s.LambdaExponent)*m.info.Spread, 1e-10*a.Trace()/float64(s.Rank)+1e-30
+	for k := range s.Rank {
+		a.SetSym(k, k, a.At(k, k)+max(lambda, ridge))
+	}
+	a.SetSym(s.Rank, s.Rank, a.At(s.Rank, s.Rank)+max(s.BiasLambda, ridge))
+	e := entry{factors: make([]float32, s.Rank)}
+	if factored := new(mat.Cholesky); factored.Factorize(a) {
+		_ = factored.SolveVecTo(y, b) // The error only warns of a poor condition.
+		for k := range e.factors {
+			e.factors[k] = float32(y.AtVec(k))
+		}
+		e.bias = float32(y.AtVec(s.Rank))
+	}
+	return e
+}
+
+func (m *Model) itemGram() *mat.SymDense {
+	const step = 16 * linalg.PanelRows
+	rank, items := m.info.Settings.Rank, m.newReader(Items, m.file.Region(), orderedStep)
+	gram, part := mat.NewSymDense(rank, nil), linalg.NewMatrix(rank, rank, make([]float32, rank*rank))
+	for lo := 0; lo < m.info.Items; lo += step {
+		clear(part.Data)
+		linalg.Gram(part, items.rows(lo, min(lo+step, m.info.Items)))
+		for at, v := range part.Data {
+			gram.RawSymmetric().Data[at] += float64(v)
+		}
+	}
+	return gram
+}
+
+// addHistory puts a user on the tile by a history or, if that is empty, by id.
+func (t *tile) addHistory(m *Model, source *userSource, h history, id []byte) {
+	if len(h.rated) == 0 {
+		t.add(source, source.find(id))
+		return
+	}
+	seen := make([]uint32, len(h.rated))
+	for i, r := range h.rated {
+		seen[i] = r.item
+	}
+	t.place(source.rank, m.solveUser(h), ranking{basis: FoldedIn, allSeen: t.keep(seen)})
+}
+
+// historyReader reads a dataset's rows as histories.
+type historyReader struct {
+	users, items idReader
+	known        *sideReader
+	offsets      *mapping.Window[uint64]
+	neighbors    *mapping.Window[uint32]
+	values       *mapping.Window[float32]
+}
+
+func historyIDs(d *dataset.Dataset, side layout.Side, step int) idReader {
+	return newIDReader(container.FileOf(d).Region(), d.IDs(side), step)
+}
+
+func (m *Model) newHistoryReader(d *dataset.Dataset, from *mapping.Region) *historyReader {
+	file, rows := container.FileOf(d).Region(), d.Adjacency(Users)
+	return &historyReader{
+		users: historyIDs(d, Users, scatteredStep), items: historyIDs(d, Items, 16*scatteredStep), known: m.newReader(Items, from, scatteredStep),
+		offsets: mapping.NewWindow(file, rows.Offsets, sortedStep), neighbors: mapping.NewWindow(file, rows.Neighbors, sortedStep),
+		values: mapping.NewWindow(file, rows.Values, sortedStep),
+	}
+}
+
+// of accepts a nil reader, which knows nobody.
+func (r *historyReader) of(id []byte) (h history) {
+	if r == nil {
+		return h
+	}
+	user := r.users.find(id)
+	if user == unknown {
+		return h
+	}
+	// Both lists of items are in order of id.
+	for at, end := int(r.offsets.At(user)), int(r.offsets.At(user+1)); at < end; at++ {
+		if item := r.known.find(r.items.id(int(r.neighbors.At(at)))); item != unknown {
+			h.reader, h.rated = r.known, append(h.rated, candidate{uint32(item), r.values.At(at)})
+		}
+	}
+	return h
+}

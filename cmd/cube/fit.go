@@ -1,0 +1,102 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// solverAt settles an open choice of solver. Whole rows gain nothing from layers, and
+// in one layer nothing beats CG.
+func solverAt(opts cf.Options, layers int) cf.Options {
+	if opts.Solver == "" && cmp.Or(opts.Algorithm, cf.ALS) == cf.ALS && layers > 1 {
+		opts.Solver = cf.Block
+	}
+	return opts
+}
+
+// largeJob is the ratings times the rank at which an iteration takes some seconds.
+const largeJob = 4e9
+
+// trainingWork is all of training's work but its dataset and files.
+func trainingWork(info dataset.Info, opts cf.Options) work {
+	s := opts.Settings(info)
+	w := work{
+		program: func(layers int) upps.Program { return cf.Program(info, solverAt(opts, layers), layers) },
+		solver: func(layers int) string {
+			return cmp.Or(string(solverAt(opts, layers).Settings(info).Solver), string(s.Algorithm))
+		},
+		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Paper.GD, network: cost.Network.GD},
+	}
+	w.name = func(int) string { return fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank) }
+	if s.Algorithm == cf.ALS {
+		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
+		w.paper = equations{elements: s.OuterSize(), disk: cost.Paper.ALS, network: cost.Network.ALS}
+	}
+	if s.Algorithm == cf.ALS && opts.Solver == "" {
+		// Another solver gives another model, so CG is left only to spare a disk or a busy network.
+		w.settled = func(f *engineFlags, outOfCore bool) bool {
+			networked := f.cluster.wanted() && !f.machine.local(f.cluster.Workers)
+			return !outOfCore && (!networked || float64(info.Edges)*float64(s.Rank) < largeJob)
+		}
+	}
+	if s.Biases {
+		w.paper.shared = 1
+	}
+	return w
+}
+
+// fit trains, with a progress bar or, off a terminal, a line for each iteration.
+// The model is nil on every rank but 0, and after an error.
+func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags) (m *cf.Model, r report, _ error) {
+	if err := opts.Check(data.Info()); err != nil {
+		return nil, r, err
+	}
+	settings, w := opts.Settings(data.Info()), trainingWork(data.Info(), opts)
+	w.data, w.disk = data, budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)}
+	w.settings = fmt.Sprintf("%+v solver=%s test=%v patience=%d init=%v checkpoint=%v every=%d resume=%v",
+		settings, opts.Solver, opts.Test != nil, opts.Patience, opts.Init != nil, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume)
+	if opts.Test != nil {
+		w.spare, w.disk.Scratch = a.testMemory(), 2*w.disk.Output
+	}
+	err := a.on(ctx, f, w, func(s *session) (err error) {
+		start := time.Now()
+		a.progress("training", "", 0, int64(settings.Iterations))
+		opts.BeforeUpdate, opts.AfterUpdate = func() { s.beginIteration(ctx) }, func() { s.mark(ctx, 1) }
+		opts.OnIteration = func(it cf.Iteration) { a.showIteration(s, it, settings) }
+		if m, err = cf.Train(ctx, s.Engine, solverAt(opts, s.Layers())); err == nil {
+			a.notef("trained in %.2f s", time.Since(start).Seconds())
+			err = s.finish(ctx, &f.report)
+		}
+		r = s.report
+		return err
+	})
+	if err != nil && m != nil {
+		m.Close()
+		m = nil
+	}
+	return m, r, err
+}
+
+func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
+	if it.Number > 1 && len(s.report.Iterations) == 0 {
+		a.notef("resumed after iteration %d", it.Number-1)
+	}
+	s.report.Iterations = append(s.report.Iterations, it)
+	state := fmt.Sprintf("loss %.7g", it.Loss)
+	if it.TestError != nil {
+		state += fmt.Sprintf(", test %s %.4f", testMetric(settings.Implicit), *it.TestError)
+	}
+	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))
+	if !a.terminal || it.Number == settings.Iterations {
+		a.notef("iteration %d/%d: %s, %.3f s", it.Number, settings.Iterations, state, it.Seconds)
+	}
+}
