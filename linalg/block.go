@@ -13,7 +13,7 @@ func (s *Block) Gather(m Matrix, idx []uint32, weights, coef []float32) {
 	if m.Cols != Lanes {
 		panic("linalg: a block is Lanes wide")
 	}
-	if len(idx) > 0 && m.vectorised() {
+	if len(idx) > 0 && m.vectorised() && useAVX2 {
 		_ = coef[len(idx)-1]
 		inRange(blockSystemAVX2(&s.A[0], &s.B[0], &m.Data[0], 4*m.Stride, m.Rows,
 			&idx[0], len(idx), cap(idx), optional(weights, len(idx)), &coef[0]))
@@ -63,7 +63,7 @@ func (s *Block) Solve(diagonal *[Lanes]float32) {
 // GatherUpdate subtracts weights[e] * (Dot(m.Row(idx[e]), x) + shift) from t[e]
 // for each e. Nil weights are all 1.
 func GatherUpdate(t []float32, m Matrix, idx []uint32, weights, x []float32, shift float32) {
-	if len(idx) > 0 && m.padded() {
+	if len(idx) > 0 && m.padded() && useAVX2 {
 		_, _ = t[len(idx)-1], x[m.Cols-1]
 		inRange(gatherUpdateAVX2(&t[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
 			&idx[0], len(idx), cap(idx), optional(weights, len(idx)), shift))

@@ -35,12 +35,13 @@ type Descent struct {
 //
 // and that for y is alike, using x as it was.
 func (d *Descent) Run(x, own []float32, m Matrix, far []float32, idx []uint32, values []float32) (squares float32) {
-	if len(idx) > 0 && m.padded() {
+	if len(idx) > 0 && (m.whole() || m.padded() && useAVX2) {
 		_, _, _, _ = x[m.Cols-1], own[LearnerSize-1], far[m.Rows*LearnerSize-1], values[len(idx)-1]
-		squares, ok := descendAVX2(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, 4*m.Cols,
-			&idx[0], len(idx), cap(idx), &values[0], (*float32)(unsafe.Pointer(d)))
-		inRange(ok)
-		return squares
+		settings := (*float32)(unsafe.Pointer(d))
+		if m.whole() {
+			return checked(descendAVX512(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), cap(idx), &values[0], settings))
+		}
+		return checked(descendAVX2(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx), cap(idx), &values[0], settings))
 	}
 	for e, i := range idx {
 		y, other := m.checkedRow(i), far[int(i)*LearnerSize:]

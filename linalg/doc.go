@@ -1,9 +1,10 @@
 // Package linalg holds the float32 kernels that UPPS programs are built from.
 //
-// Each kernel has an AVX2+FMA form and a pure Go twin. The first is chosen at
-// run time when the processor has both features; the build tag purego leaves it
-// out. The twins round differently, so they agree to float32 precision and not
-// bit for bit. Either one always gives the same bits for the same input.
+// Each kernel has an AVX2+FMA form and a pure Go twin. The hottest have AVX-512 and NEON
+// forms too. The best that the processor has is chosen at run time; the build tag purego
+// leaves only the twins, and GODEBUG=cpu.avx512f=off rules out AVX-512. The forms round
+// differently, so they agree to float32 precision and not bit for bit. Each one always
+// gives the same bits for the same input.
 //
 // The Gather kernels take a matrix and a list of row indices, which is how a
 // vertex sees its neighbours. They prefetch the rows named in the list's spare

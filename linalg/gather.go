@@ -1,8 +1,9 @@
 package linalg
 
 const (
-	// stripCols is the widest part of a vector that stays in registers.
-	stripCols = 64
+	// stripCols is the widest part of a vector that stays in registers. With AVX-512 it is
+	// wideStripCols, or wholeCols where a kernel holds several vectors.
+	stripCols, wideStripCols, wholeCols = 64, 256, 128
 	// cachedFloats is about what the first-level cache holds.
 	cachedFloats = 8 << 10
 )
@@ -13,9 +14,14 @@ func GatherDot(out []float32, m Matrix, idx []uint32, x, bias []float32) {
 	if len(idx) == 0 {
 		return
 	}
+	if m.whole() {
+		_, _ = out[len(idx)-1], x[m.Cols-1]
+		inRange(gatherDotAVX512(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), cap(idx), optional(bias, m.Rows)))
+		return
+	}
 	if m.padded() {
 		_, _ = out[len(idx)-1], x[m.Cols-1]
-		inRange(gatherDotAVX2(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
+		inRange(gatherDotAsm(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
 			&idx[0], len(idx), cap(idx), optional(bias, m.Rows)))
 		return
 	}
@@ -40,8 +46,13 @@ func GatherAxpy(y []float32, m Matrix, idx []uint32, coef []float32) {
 	}
 	_, _ = coef[len(idx)-1], y[m.Cols-1]
 	for lo, n := 0, 0; lo < m.Cols; lo += n {
-		n = strip(m.Cols - lo)
-		inRange(gatherAxpyAVX2(&y[lo], &coef[0], &m.Data[lo], 4*m.Stride, m.Rows, n, &idx[0], len(idx), cap(idx)))
+		if useAVX512 {
+			n = min(m.Cols-lo, wideStripCols)
+			inRange(gatherAxpyAVX512(&y[lo], &coef[0], &m.Data[lo], 4*m.Stride, m.Rows, n, &idx[0], len(idx), cap(idx)))
+		} else {
+			n = strip(m.Cols - lo)
+			inRange(gatherAxpyAsm(&y[lo], &coef[0], &m.Data[lo], 4*m.Stride, m.Rows, n, &idx[0], len(idx), cap(idx)))
+		}
 	}
 }
 
@@ -57,16 +68,17 @@ func GatherNormal(y []float32, m Matrix, idx []uint32, weights, x []float32, shi
 	if len(idx) == 0 {
 		return 0
 	}
+	reach := 0
+	if len(idx)*m.Cols > cachedFloats {
+		reach = len(idx)
+	}
+	if m.whole() {
+		_, _ = y[m.Cols-1], x[m.Cols-1]
+		return checked(gatherNormalAVX512(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), reach, optional(weights, len(idx)), shift))
+	}
 	if m.padded() {
 		_, _ = y[m.Cols-1], x[m.Cols-1]
-		reach := 0
-		if len(idx)*m.Cols > cachedFloats {
-			reach = len(idx)
-		}
-		sum, ok := gatherNormalAVX2(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols,
-			&idx[0], len(idx), reach, optional(weights, len(idx)), shift)
-		inRange(ok)
-		return sum
+		return checked(gatherNormalAsm(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx), reach, optional(weights, len(idx)), shift))
 	}
 	var sum float32
 	for e, i := range idx {
@@ -83,16 +95,21 @@ func GatherNormal(y []float32, m Matrix, idx []uint32, weights, x []float32, shi
 
 // VecMul adds x[i]*m.Row(i) to y for each row i: the row vector x times m.
 func VecMul(y, x []float32, m Matrix) {
-	if !m.vectorised() {
+	if !m.vectorised() || !useAVX2 {
 		for i := range m.Rows {
-			axpbyGo(y[:m.Cols], x[i], m.Row(i), 1)
+			Axpy(y[:m.Cols], x[i], m.Row(i))
 		}
 		return
 	}
 	_, _ = x[m.Rows-1], y[m.Cols-1]
 	for lo, n := 0, 0; lo < m.Cols; lo += n {
-		n = strip(m.Cols - lo)
-		mulVecAVX2(&y[lo], &x[0], &m.Data[lo], 4*m.Stride, n, m.Rows)
+		if useAVX512 {
+			n = min(m.Cols-lo, wholeCols)
+			mulVecAVX512(&y[lo], &x[0], &m.Data[lo], 4*m.Stride, n, m.Rows)
+		} else {
+			n = strip(m.Cols - lo)
+			mulVecAVX2(&y[lo], &x[0], &m.Data[lo], 4*m.Stride, n, m.Rows)
+		}
 	}
 }
 
@@ -116,6 +133,11 @@ func optional(values []float32, n int) *float32 {
 func (m *Matrix) checkedRow(i uint32) []float32 {
 	inRange(int(i) < m.Rows)
 	return m.Row(int(i))
+}
+
+func checked(result float32, ok bool) float32 {
+	inRange(ok)
+	return result
 }
 
 func inRange(ok bool) {

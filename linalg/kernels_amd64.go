@@ -5,22 +5,22 @@
 package linalg
 
 //go:noescape
-func dotAVX2(x *float32, y *float32, n int) float32
+func dotAsm(x *float32, y *float32, n int) float32
 
 //go:noescape
-func axpbyAVX2(y *float32, x *float32, n int, a float32, b float32)
+func axpbyAsm(y *float32, x *float32, n int, a float32, b float32)
 
 //go:noescape
 func axpyDotAVX2(y *float32, x *float32, z *float32, n int, a float32) float32
 
 //go:noescape
-func gatherDotAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
+func gatherDotAsm(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
 
 //go:noescape
-func gatherNormalAVX2(y *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)
+func gatherNormalAsm(y *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)
 
 //go:noescape
-func gatherAxpyAVX2(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
+func gatherAxpyAsm(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
 
 //go:noescape
 func mulVecAVX2(y *float32, coef *float32, m *float32, stride int, cols int, n int)
@@ -29,7 +29,7 @@ func mulVecAVX2(y *float32, coef *float32, m *float32, stride int, cols int, n i
 func packRowsAVX2(out *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, weights *float32) (ok bool)
 
 //go:noescape
-func gramStripAVX2(c *float32, cStride int, a *float32, b *float32, stride int, n int, cols int, sign float32)
+func gramStripAsm(c *float32, cStride int, from *float32, fromStride int, a *float32, b *float32, stride int, n int, cols int, sign float32)
 
 //go:noescape
 func scorePanelAVX2(scores *float32, above *uint16, panel *float32, floor *float32, bias *float32, m *float32, stride int, cols int, n int)
@@ -45,3 +45,27 @@ func gatherUpdateAVX2(out *float32, x *float32, m *float32, stride int, rows int
 
 //go:noescape
 func descendAVX2(x *float32, own *float32, m *float32, far *float32, stride int, rows int, width int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)
+
+//go:noescape
+func factorStripAVX2(u *float32, stride int, cols int)
+
+//go:noescape
+func gatherDotAVX512(out *float32, x *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int, bias *float32) (ok bool)
+
+//go:noescape
+func gatherNormalAVX512(y *float32, x *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)
+
+//go:noescape
+func gatherAxpyAVX512(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
+
+//go:noescape
+func mulVecAVX512(y *float32, coef *float32, m *float32, stride int, cols int, n int)
+
+//go:noescape
+func descendAVX512(x *float32, own *float32, m *float32, far *float32, stride int, rows int, cols int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)
+
+//go:noescape
+func gramStripAVX512(c *float32, cStride int, from *float32, fromStride int, a *float32, b *float32, stride int, n int, cols int, sign float32)
+
+//go:noescape
+func scorePanelAVX512(scores *float32, above *uint32, panel *float32, floor *float32, bias *float32, m *float32, stride int, cols int, n int)

@@ -22,9 +22,9 @@ DATA laneMasks<>+56(SB)/4, $0x00000000
 DATA laneMasks<>+60(SB)/4, $0x00000000
 GLOBL laneMasks<>(SB), RODATA|NOPTR, $64
 
-// func dotAVX2(x *float32, y *float32, n int) float32
+// func dotAsm(x *float32, y *float32, n int) float32
 // Requires: AVX, FMA3, SSE
-TEXT ·dotAVX2(SB), NOSPLIT, $0-28
+TEXT ·dotAsm(SB), NOSPLIT, $0-28
 	MOVQ   x+0(FP), AX
 	MOVQ   y+8(FP), CX
 	MOVQ   n+16(FP), DX
@@ -84,9 +84,9 @@ by1end:
 	MOVSS X1, ret+24(FP)
 	RET
 
-// func axpbyAVX2(y *float32, x *float32, n int, a float32, b float32)
+// func axpbyAsm(y *float32, x *float32, n int, a float32, b float32)
 // Requires: AVX, FMA3
-TEXT ·axpbyAVX2(SB), NOSPLIT, $0-32
+TEXT ·axpbyAsm(SB), NOSPLIT, $0-32
 	MOVQ         x+8(FP), AX
 	MOVQ         y+0(FP), CX
 	MOVQ         n+16(FP), DX
@@ -215,9 +215,9 @@ by1end:
 	MOVSS X2, ret+40(FP)
 	RET
 
-// func gatherDotAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
+// func gatherDotAsm(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·gatherDotAVX2(SB), NOSPLIT, $32-81
+TEXT ·gatherDotAsm(SB), NOSPLIT, $32-81
 	MOVQ     idx+48(FP), AX
 	MOVQ     n+56(FP), CX
 	VPCMPEQD Y0, Y0, Y0
@@ -398,9 +398,9 @@ bad:
 	VZEROUPPER
 	RET
 
-// func gatherNormalAVX2(y *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)
+// func gatherNormalAsm(y *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)
 // Requires: AVX, AVX2, FMA3, MMX+, SSE
-TEXT ·gatherNormalAVX2(SB), NOSPLIT, $64-93
+TEXT ·gatherNormalAsm(SB), NOSPLIT, $64-93
 	VBROADCASTSS shift+80(FP), Y0
 	VXORPS       Y1, Y1, Y1
 	MOVQ         idx+48(FP), AX
@@ -583,9 +583,9 @@ bad:
 	VZEROUPPER
 	RET
 
-// func gatherAxpyAVX2(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
+// func gatherAxpyAsm(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAxpyAVX2(SB), NOSPLIT, $0-73
+TEXT ·gatherAxpyAsm(SB), NOSPLIT, $0-73
 	MOVQ    y+0(FP), AX
 	MOVQ    coef+8(FP), CX
 	MOVQ    m+16(FP), DX
@@ -1207,18 +1207,19 @@ bad:
 DATA one<>+0(SB)/4, $(1.0)
 GLOBL one<>(SB), RODATA|NOPTR, $4
 
-// func gramStripAVX2(c *float32, cStride int, a *float32, b *float32, stride int, n int, cols int, sign float32)
+// func gramStripAsm(c *float32, cStride int, from *float32, fromStride int, a *float32, b *float32, stride int, n int, cols int, sign float32)
 // Requires: AVX, FMA3
-TEXT ·gramStripAVX2(SB), NOSPLIT, $0-60
+TEXT ·gramStripAsm(SB), NOSPLIT, $0-76
 	MOVQ c+0(FP), AX
-	MOVQ b+24(FP), CX
-	MOVQ cols+48(FP), DX
-	MOVQ stride+32(FP), BX
+	MOVQ from+16(FP), CX
+	MOVQ b+40(FP), DX
+	MOVQ cols+64(FP), BX
+	MOVQ stride+48(FP), SI
 
 tile:
-	CMPQ   DX, $0x20
+	CMPQ   BX, $0x20
 	JE     wide3end
-	CMPQ   DX, $0x18
+	CMPQ   BX, $0x18
 	JL     wide3end
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
@@ -1232,71 +1233,81 @@ tile:
 	VXORPS Y9, Y9, Y9
 	VXORPS Y10, Y10, Y10
 	VXORPS Y11, Y11, Y11
-	MOVQ   a+16(FP), SI
-	MOVQ   n+40(FP), R8
-	MOVQ   CX, DI
+	MOVQ   a+32(FP), DI
+	MOVQ   DX, R8
+	MOVQ   n+56(FP), R9
+	TESTQ  R9, R9
+	JZ     wide3over
 
 wide3:
-	VMOVUPS      (DI), Y12
-	VMOVUPS      32(DI), Y13
-	VMOVUPS      64(DI), Y14
-	VBROADCASTSS (SI), Y15
+	VMOVUPS      (R8), Y12
+	VMOVUPS      32(R8), Y13
+	VMOVUPS      64(R8), Y14
+	VBROADCASTSS (DI), Y15
 	VFMADD231PS  Y12, Y15, Y0
 	VFMADD231PS  Y13, Y15, Y1
 	VFMADD231PS  Y14, Y15, Y2
-	VBROADCASTSS 4(SI), Y15
+	VBROADCASTSS 4(DI), Y15
 	VFMADD231PS  Y12, Y15, Y3
 	VFMADD231PS  Y13, Y15, Y4
 	VFMADD231PS  Y14, Y15, Y5
-	VBROADCASTSS 8(SI), Y15
+	VBROADCASTSS 8(DI), Y15
 	VFMADD231PS  Y12, Y15, Y6
 	VFMADD231PS  Y13, Y15, Y7
 	VFMADD231PS  Y14, Y15, Y8
-	VBROADCASTSS 12(SI), Y15
+	VBROADCASTSS 12(DI), Y15
 	VFMADD231PS  Y12, Y15, Y9
 	VFMADD231PS  Y13, Y15, Y10
 	VFMADD231PS  Y14, Y15, Y11
-	ADDQ         BX, SI
-	ADDQ         BX, DI
-	DECQ         R8
+	ADDQ         SI, DI
+	ADDQ         SI, R8
+	DECQ         R9
 	JG           wide3
-	VBROADCASTSS sign+56(FP), Y12
-	MOVQ         AX, SI
-	VFMADD213PS  (SI), Y12, Y0
-	VMOVUPS      Y0, (SI)
-	VFMADD213PS  32(SI), Y12, Y1
-	VMOVUPS      Y1, 32(SI)
-	VFMADD213PS  64(SI), Y12, Y2
-	VMOVUPS      Y2, 64(SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y12, Y3
-	VMOVUPS      Y3, (SI)
-	VFMADD213PS  32(SI), Y12, Y4
-	VMOVUPS      Y4, 32(SI)
-	VFMADD213PS  64(SI), Y12, Y5
-	VMOVUPS      Y5, 64(SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y12, Y6
-	VMOVUPS      Y6, (SI)
-	VFMADD213PS  32(SI), Y12, Y7
-	VMOVUPS      Y7, 32(SI)
-	VFMADD213PS  64(SI), Y12, Y8
-	VMOVUPS      Y8, 64(SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y12, Y9
-	VMOVUPS      Y9, (SI)
-	VFMADD213PS  32(SI), Y12, Y10
-	VMOVUPS      Y10, 32(SI)
-	VFMADD213PS  64(SI), Y12, Y11
-	VMOVUPS      Y11, 64(SI)
-	ADDQ         cStride+8(FP), SI
-	ADDQ         $0x60, AX
+
+wide3over:
+	VBROADCASTSS sign+72(FP), Y12
+	MOVQ         CX, DI
+	MOVQ         AX, R8
+	VFMADD213PS  (DI), Y12, Y0
+	VMOVUPS      Y0, (R8)
+	VFMADD213PS  32(DI), Y12, Y1
+	VMOVUPS      Y1, 32(R8)
+	VFMADD213PS  64(DI), Y12, Y2
+	VMOVUPS      Y2, 64(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y12, Y3
+	VMOVUPS      Y3, (R8)
+	VFMADD213PS  32(DI), Y12, Y4
+	VMOVUPS      Y4, 32(R8)
+	VFMADD213PS  64(DI), Y12, Y5
+	VMOVUPS      Y5, 64(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y12, Y6
+	VMOVUPS      Y6, (R8)
+	VFMADD213PS  32(DI), Y12, Y7
+	VMOVUPS      Y7, 32(R8)
+	VFMADD213PS  64(DI), Y12, Y8
+	VMOVUPS      Y8, 64(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y12, Y9
+	VMOVUPS      Y9, (R8)
+	VFMADD213PS  32(DI), Y12, Y10
+	VMOVUPS      Y10, 32(R8)
+	VFMADD213PS  64(DI), Y12, Y11
+	VMOVUPS      Y11, 64(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
 	ADDQ         $0x60, CX
-	SUBQ         $0x18, DX
+	ADDQ         $0x60, AX
+	ADDQ         $0x60, DX
+	SUBQ         $0x18, BX
 	JMP          tile
 
 wide3end:
-	CMPQ   DX, $0x10
+	CMPQ   BX, $0x10
 	JL     wide2end
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
@@ -1306,98 +1317,118 @@ wide3end:
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   a+16(FP), SI
-	MOVQ   n+40(FP), R8
-	MOVQ   CX, DI
+	MOVQ   a+32(FP), DI
+	MOVQ   DX, R8
+	MOVQ   n+56(FP), R9
+	TESTQ  R9, R9
+	JZ     wide2over
 
 wide2:
-	VMOVUPS      (DI), Y8
-	VMOVUPS      32(DI), Y9
-	VBROADCASTSS (SI), Y10
+	VMOVUPS      (R8), Y8
+	VMOVUPS      32(R8), Y9
+	VBROADCASTSS (DI), Y10
 	VFMADD231PS  Y8, Y10, Y0
 	VFMADD231PS  Y9, Y10, Y1
-	VBROADCASTSS 4(SI), Y10
+	VBROADCASTSS 4(DI), Y10
 	VFMADD231PS  Y8, Y10, Y2
 	VFMADD231PS  Y9, Y10, Y3
-	VBROADCASTSS 8(SI), Y10
+	VBROADCASTSS 8(DI), Y10
 	VFMADD231PS  Y8, Y10, Y4
 	VFMADD231PS  Y9, Y10, Y5
-	VBROADCASTSS 12(SI), Y10
+	VBROADCASTSS 12(DI), Y10
 	VFMADD231PS  Y8, Y10, Y6
 	VFMADD231PS  Y9, Y10, Y7
-	ADDQ         BX, SI
-	ADDQ         BX, DI
-	DECQ         R8
+	ADDQ         SI, DI
+	ADDQ         SI, R8
+	DECQ         R9
 	JG           wide2
-	VBROADCASTSS sign+56(FP), Y8
-	MOVQ         AX, SI
-	VFMADD213PS  (SI), Y8, Y0
-	VMOVUPS      Y0, (SI)
-	VFMADD213PS  32(SI), Y8, Y1
-	VMOVUPS      Y1, 32(SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y8, Y2
-	VMOVUPS      Y2, (SI)
-	VFMADD213PS  32(SI), Y8, Y3
-	VMOVUPS      Y3, 32(SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y8, Y4
-	VMOVUPS      Y4, (SI)
-	VFMADD213PS  32(SI), Y8, Y5
-	VMOVUPS      Y5, 32(SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y8, Y6
-	VMOVUPS      Y6, (SI)
-	VFMADD213PS  32(SI), Y8, Y7
-	VMOVUPS      Y7, 32(SI)
-	ADDQ         cStride+8(FP), SI
-	ADDQ         $0x40, AX
+
+wide2over:
+	VBROADCASTSS sign+72(FP), Y8
+	MOVQ         CX, DI
+	MOVQ         AX, R8
+	VFMADD213PS  (DI), Y8, Y0
+	VMOVUPS      Y0, (R8)
+	VFMADD213PS  32(DI), Y8, Y1
+	VMOVUPS      Y1, 32(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y8, Y2
+	VMOVUPS      Y2, (R8)
+	VFMADD213PS  32(DI), Y8, Y3
+	VMOVUPS      Y3, 32(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y8, Y4
+	VMOVUPS      Y4, (R8)
+	VFMADD213PS  32(DI), Y8, Y5
+	VMOVUPS      Y5, 32(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y8, Y6
+	VMOVUPS      Y6, (R8)
+	VFMADD213PS  32(DI), Y8, Y7
+	VMOVUPS      Y7, 32(R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
 	ADDQ         $0x40, CX
-	SUBQ         $0x10, DX
+	ADDQ         $0x40, AX
+	ADDQ         $0x40, DX
+	SUBQ         $0x10, BX
 	JMP          tile
 
 wide2end:
-	CMPQ   DX, $0x08
+	CMPQ   BX, $0x08
 	JL     wide1end
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   a+16(FP), SI
-	MOVQ   n+40(FP), R8
-	MOVQ   CX, DI
+	MOVQ   a+32(FP), DI
+	MOVQ   DX, R8
+	MOVQ   n+56(FP), R9
+	TESTQ  R9, R9
+	JZ     wide1over
 
 wide1:
-	VMOVUPS      (DI), Y4
-	VBROADCASTSS (SI), Y5
+	VMOVUPS      (R8), Y4
+	VBROADCASTSS (DI), Y5
 	VFMADD231PS  Y4, Y5, Y0
-	VBROADCASTSS 4(SI), Y5
+	VBROADCASTSS 4(DI), Y5
 	VFMADD231PS  Y4, Y5, Y1
-	VBROADCASTSS 8(SI), Y5
+	VBROADCASTSS 8(DI), Y5
 	VFMADD231PS  Y4, Y5, Y2
-	VBROADCASTSS 12(SI), Y5
+	VBROADCASTSS 12(DI), Y5
 	VFMADD231PS  Y4, Y5, Y3
-	ADDQ         BX, SI
-	ADDQ         BX, DI
-	DECQ         R8
+	ADDQ         SI, DI
+	ADDQ         SI, R8
+	DECQ         R9
 	JG           wide1
-	VBROADCASTSS sign+56(FP), Y4
-	MOVQ         AX, SI
-	VFMADD213PS  (SI), Y4, Y0
-	VMOVUPS      Y0, (SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y4, Y1
-	VMOVUPS      Y1, (SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y4, Y2
-	VMOVUPS      Y2, (SI)
-	ADDQ         cStride+8(FP), SI
-	VFMADD213PS  (SI), Y4, Y3
-	VMOVUPS      Y3, (SI)
-	ADDQ         cStride+8(FP), SI
-	ADDQ         $0x20, AX
+
+wide1over:
+	VBROADCASTSS sign+72(FP), Y4
+	MOVQ         CX, DI
+	MOVQ         AX, R8
+	VFMADD213PS  (DI), Y4, Y0
+	VMOVUPS      Y0, (R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y4, Y1
+	VMOVUPS      Y1, (R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y4, Y2
+	VMOVUPS      Y2, (R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
+	VFMADD213PS  (DI), Y4, Y3
+	VMOVUPS      Y3, (R8)
+	ADDQ         fromStride+24(FP), DI
+	ADDQ         cStride+8(FP), R8
 	ADDQ         $0x20, CX
-	SUBQ         $0x08, DX
+	ADDQ         $0x20, AX
+	ADDQ         $0x20, DX
+	SUBQ         $0x08, BX
 	JMP          tile
 
 wide1end:
@@ -1463,7 +1494,7 @@ high6column:
 	VBROADCASTSS (R9)(R12*4), Y14
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
-	ADDQ         $0x40, R10
+	ADDQ         $0x00000080, R10
 	INCQ         R12
 	CMPQ         R12, R11
 	JL           high6column
@@ -1478,48 +1509,48 @@ high6column:
 	VCMPPS       $0x1e, 32(SI), Y1, Y1
 	VMOVMSKPS    Y1, DI
 	MOVB         DI, 1(BX)
-	VMOVUPS      Y2, 64(DX)
+	VMOVUPS      Y2, 128(DX)
 	VCMPPS       $0x1e, (SI), Y2, Y2
 	VMOVMSKPS    Y2, DI
-	MOVB         DI, 2(BX)
-	VMOVUPS      Y3, 96(DX)
+	MOVB         DI, 4(BX)
+	VMOVUPS      Y3, 160(DX)
 	VCMPPS       $0x1e, 32(SI), Y3, Y3
 	VMOVMSKPS    Y3, DI
-	MOVB         DI, 3(BX)
-	VMOVUPS      Y4, 128(DX)
+	MOVB         DI, 5(BX)
+	VMOVUPS      Y4, 256(DX)
 	VCMPPS       $0x1e, (SI), Y4, Y4
 	VMOVMSKPS    Y4, DI
-	MOVB         DI, 4(BX)
-	VMOVUPS      Y5, 160(DX)
+	MOVB         DI, 8(BX)
+	VMOVUPS      Y5, 288(DX)
 	VCMPPS       $0x1e, 32(SI), Y5, Y5
 	VMOVMSKPS    Y5, DI
-	MOVB         DI, 5(BX)
-	VMOVUPS      Y6, 192(DX)
+	MOVB         DI, 9(BX)
+	VMOVUPS      Y6, 384(DX)
 	VCMPPS       $0x1e, (SI), Y6, Y6
 	VMOVMSKPS    Y6, DI
-	MOVB         DI, 6(BX)
-	VMOVUPS      Y7, 224(DX)
+	MOVB         DI, 12(BX)
+	VMOVUPS      Y7, 416(DX)
 	VCMPPS       $0x1e, 32(SI), Y7, Y7
 	VMOVMSKPS    Y7, DI
-	MOVB         DI, 7(BX)
-	VMOVUPS      Y8, 256(DX)
+	MOVB         DI, 13(BX)
+	VMOVUPS      Y8, 512(DX)
 	VCMPPS       $0x1e, (SI), Y8, Y8
 	VMOVMSKPS    Y8, DI
-	MOVB         DI, 8(BX)
-	VMOVUPS      Y9, 288(DX)
+	MOVB         DI, 16(BX)
+	VMOVUPS      Y9, 544(DX)
 	VCMPPS       $0x1e, 32(SI), Y9, Y9
 	VMOVMSKPS    Y9, DI
-	MOVB         DI, 9(BX)
-	VMOVUPS      Y10, 320(DX)
+	MOVB         DI, 17(BX)
+	VMOVUPS      Y10, 640(DX)
 	VCMPPS       $0x1e, (SI), Y10, Y10
 	VMOVMSKPS    Y10, DI
-	MOVB         DI, 10(BX)
-	VMOVUPS      Y11, 352(DX)
+	MOVB         DI, 20(BX)
+	VMOVUPS      Y11, 672(DX)
 	VCMPPS       $0x1e, 32(SI), Y11, Y11
 	VMOVMSKPS    Y11, DX
-	MOVB         DL, 11(BX)
-	ADDQ         $0x00000180, scores+0(FP)
-	ADDQ         $0x0c, above+8(FP)
+	MOVB         DL, 21(BX)
+	ADDQ         $0x00000300, scores+0(FP)
+	ADDQ         $0x18, above+8(FP)
 	ADDQ         $0x18, bias+32(FP)
 	SUBQ         $0x06, n+64(FP)
 	JMP          high6
@@ -1543,7 +1574,7 @@ high1column:
 	VBROADCASTSS (DX)(DI*4), Y4
 	VFMADD231PS  Y2, Y4, Y0
 	VFMADD231PS  Y3, Y4, Y1
-	ADDQ         $0x40, BX
+	ADDQ         $0x00000080, BX
 	INCQ         DI
 	CMPQ         DI, SI
 	JL           high1column
@@ -1558,8 +1589,8 @@ high1column:
 	VCMPPS       $0x1e, 32(SI), Y1, Y1
 	VMOVMSKPS    Y1, DX
 	MOVB         DL, 1(BX)
-	ADDQ         $0x00000040, scores+0(FP)
-	ADDQ         $0x02, above+8(FP)
+	ADDQ         $0x00000080, scores+0(FP)
+	ADDQ         $0x04, above+8(FP)
 	ADDQ         $0x04, bias+32(FP)
 	SUBQ         $0x01, n+64(FP)
 	JMP          high1
@@ -2137,3 +2168,4626 @@ bad:
 
 DATA unit<>+0(SB)/4, $(1.0)
 GLOBL unit<>(SB), RODATA|NOPTR, $4
+
+// func factorStripAVX2(u *float32, stride int, cols int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·factorStripAVX2(SB), NOSPLIT, $0-24
+	MOVQ         u+0(FP), AX
+	MOVQ         stride+8(FP), CX
+	MOVQ         AX, DX
+	ADDQ         CX, AX
+	VMOVUPS      (DX), Y0
+	MOVQ         AX, BX
+	ADDQ         CX, AX
+	VMOVUPS      (BX), Y1
+	MOVQ         AX, SI
+	ADDQ         CX, AX
+	VMOVUPS      (SI), Y2
+	MOVQ         AX, DI
+	ADDQ         CX, AX
+	VMOVUPS      (DI), Y3
+	MOVQ         AX, R8
+	ADDQ         CX, AX
+	VMOVUPS      (R8), Y4
+	MOVQ         AX, R9
+	ADDQ         CX, AX
+	VMOVUPS      (R9), Y5
+	MOVQ         AX, R10
+	ADDQ         CX, AX
+	VMOVUPS      (R10), Y6
+	MOVQ         AX, R11
+	ADDQ         CX, AX
+	VMOVUPS      (R11), Y7
+	VBROADCASTSS factorOne<>+0(SB), Y8
+	VPBROADCASTD laneNumbers<>+0(SB), Y9
+	VPERMPS      Y0, Y9, Y9
+	VDIVPS       Y9, Y8, Y9
+	VPBROADCASTD laneNumbers<>+4(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y1
+	VPBROADCASTD laneNumbers<>+8(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y2
+	VPBROADCASTD laneNumbers<>+12(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y3
+	VPBROADCASTD laneNumbers<>+16(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y4
+	VPBROADCASTD laneNumbers<>+20(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y5
+	VPBROADCASTD laneNumbers<>+24(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y6
+	VPBROADCASTD laneNumbers<>+28(SB), Y10
+	VPERMPS      Y0, Y10, Y10
+	VMULPS       Y9, Y10, Y10
+	VFNMADD231PS Y0, Y10, Y7
+	VSQRTPS      Y9, Y9
+	VMULPS       Y9, Y0, Y0
+	VBLENDPS     $0x01, Y9, Y0, Y0
+	VMOVUPS      Y0, (DX)
+	VPBROADCASTD laneNumbers<>+4(SB), Y0
+	VPERMPS      Y1, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VPBROADCASTD laneNumbers<>+8(SB), Y9
+	VPERMPS      Y1, Y9, Y9
+	VMULPS       Y0, Y9, Y9
+	VFNMADD231PS Y1, Y9, Y2
+	VPBROADCASTD laneNumbers<>+12(SB), Y9
+	VPERMPS      Y1, Y9, Y9
+	VMULPS       Y0, Y9, Y9
+	VFNMADD231PS Y1, Y9, Y3
+	VPBROADCASTD laneNumbers<>+16(SB), Y9
+	VPERMPS      Y1, Y9, Y9
+	VMULPS       Y0, Y9, Y9
+	VFNMADD231PS Y1, Y9, Y4
+	VPBROADCASTD laneNumbers<>+20(SB), Y9
+	VPERMPS      Y1, Y9, Y9
+	VMULPS       Y0, Y9, Y9
+	VFNMADD231PS Y1, Y9, Y5
+	VPBROADCASTD laneNumbers<>+24(SB), Y9
+	VPERMPS      Y1, Y9, Y9
+	VMULPS       Y0, Y9, Y9
+	VFNMADD231PS Y1, Y9, Y6
+	VPBROADCASTD laneNumbers<>+28(SB), Y9
+	VPERMPS      Y1, Y9, Y9
+	VMULPS       Y0, Y9, Y9
+	VFNMADD231PS Y1, Y9, Y7
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y1, Y1
+	VBLENDPS     $0x02, Y0, Y1, Y1
+	VMOVUPS      Y1, (BX)
+	VPBROADCASTD laneNumbers<>+8(SB), Y0
+	VPERMPS      Y2, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VPBROADCASTD laneNumbers<>+12(SB), Y1
+	VPERMPS      Y2, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y2, Y1, Y3
+	VPBROADCASTD laneNumbers<>+16(SB), Y1
+	VPERMPS      Y2, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y2, Y1, Y4
+	VPBROADCASTD laneNumbers<>+20(SB), Y1
+	VPERMPS      Y2, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y2, Y1, Y5
+	VPBROADCASTD laneNumbers<>+24(SB), Y1
+	VPERMPS      Y2, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y2, Y1, Y6
+	VPBROADCASTD laneNumbers<>+28(SB), Y1
+	VPERMPS      Y2, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y2, Y1, Y7
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y2, Y2
+	VBLENDPS     $0x04, Y0, Y2, Y2
+	VMOVUPS      Y2, (SI)
+	VPBROADCASTD laneNumbers<>+12(SB), Y0
+	VPERMPS      Y3, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VPBROADCASTD laneNumbers<>+16(SB), Y1
+	VPERMPS      Y3, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y3, Y1, Y4
+	VPBROADCASTD laneNumbers<>+20(SB), Y1
+	VPERMPS      Y3, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y3, Y1, Y5
+	VPBROADCASTD laneNumbers<>+24(SB), Y1
+	VPERMPS      Y3, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y3, Y1, Y6
+	VPBROADCASTD laneNumbers<>+28(SB), Y1
+	VPERMPS      Y3, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y3, Y1, Y7
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y3, Y3
+	VBLENDPS     $0x08, Y0, Y3, Y3
+	VMOVUPS      Y3, (DI)
+	VPBROADCASTD laneNumbers<>+16(SB), Y0
+	VPERMPS      Y4, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VPBROADCASTD laneNumbers<>+20(SB), Y1
+	VPERMPS      Y4, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y4, Y1, Y5
+	VPBROADCASTD laneNumbers<>+24(SB), Y1
+	VPERMPS      Y4, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y4, Y1, Y6
+	VPBROADCASTD laneNumbers<>+28(SB), Y1
+	VPERMPS      Y4, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y4, Y1, Y7
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y4, Y4
+	VBLENDPS     $0x10, Y0, Y4, Y4
+	VMOVUPS      Y4, (R8)
+	VPBROADCASTD laneNumbers<>+20(SB), Y0
+	VPERMPS      Y5, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VPBROADCASTD laneNumbers<>+24(SB), Y1
+	VPERMPS      Y5, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y5, Y1, Y6
+	VPBROADCASTD laneNumbers<>+28(SB), Y1
+	VPERMPS      Y5, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y5, Y1, Y7
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y5, Y5
+	VBLENDPS     $0x20, Y0, Y5, Y5
+	VMOVUPS      Y5, (R9)
+	VPBROADCASTD laneNumbers<>+24(SB), Y0
+	VPERMPS      Y6, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VPBROADCASTD laneNumbers<>+28(SB), Y1
+	VPERMPS      Y6, Y1, Y1
+	VMULPS       Y0, Y1, Y1
+	VFNMADD231PS Y6, Y1, Y7
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y6, Y6
+	VBLENDPS     $0x40, Y0, Y6, Y6
+	VMOVUPS      Y6, (R10)
+	VPBROADCASTD laneNumbers<>+28(SB), Y0
+	VPERMPS      Y7, Y0, Y0
+	VDIVPS       Y0, Y8, Y0
+	VSQRTPS      Y0, Y0
+	VMULPS       Y0, Y7, Y7
+	VBLENDPS     $0x80, Y0, Y7, Y7
+	VMOVUPS      Y7, (R11)
+	MOVQ         cols+16(FP), AX
+	SHRQ         $0x03, AX
+	DECQ         AX
+	XORQ         CX, CX
+	TESTQ        AX, AX
+	JZ           blockover
+
+block:
+	ADDQ         $0x20, CX
+	VMOVUPS      (DX)(CX*1), Y0
+	VMOVUPS      (BX)(CX*1), Y1
+	VMOVUPS      (SI)(CX*1), Y2
+	VMOVUPS      (DI)(CX*1), Y3
+	VMOVUPS      (R8)(CX*1), Y4
+	VMOVUPS      (R9)(CX*1), Y5
+	VMOVUPS      (R10)(CX*1), Y6
+	VMOVUPS      (R11)(CX*1), Y7
+	VBROADCASTSS (DX), Y8
+	VMULPS       Y8, Y0, Y0
+	VMOVUPS      Y0, (DX)(CX*1)
+	VBROADCASTSS 4(DX), Y8
+	VFNMADD231PS Y0, Y8, Y1
+	VBROADCASTSS 8(DX), Y8
+	VFNMADD231PS Y0, Y8, Y2
+	VBROADCASTSS 12(DX), Y8
+	VFNMADD231PS Y0, Y8, Y3
+	VBROADCASTSS 16(DX), Y8
+	VFNMADD231PS Y0, Y8, Y4
+	VBROADCASTSS 20(DX), Y8
+	VFNMADD231PS Y0, Y8, Y5
+	VBROADCASTSS 24(DX), Y8
+	VFNMADD231PS Y0, Y8, Y6
+	VBROADCASTSS 28(DX), Y8
+	VFNMADD231PS Y0, Y8, Y7
+	VBROADCASTSS 4(BX), Y8
+	VMULPS       Y8, Y1, Y1
+	VMOVUPS      Y1, (BX)(CX*1)
+	VBROADCASTSS 8(BX), Y8
+	VFNMADD231PS Y1, Y8, Y2
+	VBROADCASTSS 12(BX), Y8
+	VFNMADD231PS Y1, Y8, Y3
+	VBROADCASTSS 16(BX), Y8
+	VFNMADD231PS Y1, Y8, Y4
+	VBROADCASTSS 20(BX), Y8
+	VFNMADD231PS Y1, Y8, Y5
+	VBROADCASTSS 24(BX), Y8
+	VFNMADD231PS Y1, Y8, Y6
+	VBROADCASTSS 28(BX), Y8
+	VFNMADD231PS Y1, Y8, Y7
+	VBROADCASTSS 8(SI), Y8
+	VMULPS       Y8, Y2, Y2
+	VMOVUPS      Y2, (SI)(CX*1)
+	VBROADCASTSS 12(SI), Y8
+	VFNMADD231PS Y2, Y8, Y3
+	VBROADCASTSS 16(SI), Y8
+	VFNMADD231PS Y2, Y8, Y4
+	VBROADCASTSS 20(SI), Y8
+	VFNMADD231PS Y2, Y8, Y5
+	VBROADCASTSS 24(SI), Y8
+	VFNMADD231PS Y2, Y8, Y6
+	VBROADCASTSS 28(SI), Y8
+	VFNMADD231PS Y2, Y8, Y7
+	VBROADCASTSS 12(DI), Y8
+	VMULPS       Y8, Y3, Y3
+	VMOVUPS      Y3, (DI)(CX*1)
+	VBROADCASTSS 16(DI), Y8
+	VFNMADD231PS Y3, Y8, Y4
+	VBROADCASTSS 20(DI), Y8
+	VFNMADD231PS Y3, Y8, Y5
+	VBROADCASTSS 24(DI), Y8
+	VFNMADD231PS Y3, Y8, Y6
+	VBROADCASTSS 28(DI), Y8
+	VFNMADD231PS Y3, Y8, Y7
+	VBROADCASTSS 16(R8), Y8
+	VMULPS       Y8, Y4, Y4
+	VMOVUPS      Y4, (R8)(CX*1)
+	VBROADCASTSS 20(R8), Y8
+	VFNMADD231PS Y4, Y8, Y5
+	VBROADCASTSS 24(R8), Y8
+	VFNMADD231PS Y4, Y8, Y6
+	VBROADCASTSS 28(R8), Y8
+	VFNMADD231PS Y4, Y8, Y7
+	VBROADCASTSS 20(R9), Y8
+	VMULPS       Y8, Y5, Y5
+	VMOVUPS      Y5, (R9)(CX*1)
+	VBROADCASTSS 24(R9), Y8
+	VFNMADD231PS Y5, Y8, Y6
+	VBROADCASTSS 28(R9), Y8
+	VFNMADD231PS Y5, Y8, Y7
+	VBROADCASTSS 24(R10), Y8
+	VMULPS       Y8, Y6, Y6
+	VMOVUPS      Y6, (R10)(CX*1)
+	VBROADCASTSS 28(R10), Y8
+	VFNMADD231PS Y6, Y8, Y7
+	VBROADCASTSS 28(R11), Y8
+	VMULPS       Y8, Y7, Y7
+	VMOVUPS      Y7, (R11)(CX*1)
+	DECQ         AX
+	JG           block
+
+blockover:
+	VZEROUPPER
+	RET
+
+DATA laneNumbers<>+0(SB)/4, $0x00000000
+DATA laneNumbers<>+4(SB)/4, $0x00000001
+DATA laneNumbers<>+8(SB)/4, $0x00000002
+DATA laneNumbers<>+12(SB)/4, $0x00000003
+DATA laneNumbers<>+16(SB)/4, $0x00000004
+DATA laneNumbers<>+20(SB)/4, $0x00000005
+DATA laneNumbers<>+24(SB)/4, $0x00000006
+DATA laneNumbers<>+28(SB)/4, $0x00000007
+GLOBL laneNumbers<>(SB), RODATA|NOPTR, $32
+
+DATA factorOne<>+0(SB)/4, $(1.0)
+GLOBL factorOne<>(SB), RODATA|NOPTR, $4
+
+// func gatherDotAVX512(out *float32, x *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int, bias *float32) (ok bool)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·gatherDotAVX512(SB), NOSPLIT, $0-81
+	MOVQ      m+16(FP), DX
+	MOVQ      idx+48(FP), BX
+	MOVQ      reach+64(FP), SI
+	XORQ      AX, AX
+	MOVQ      out+0(FP), DI
+	MOVQ      bias+72(FP), R8
+	MOVQ      cols+40(FP), R9
+	MOVQ      R9, CX
+	NEGQ      CX
+	ANDL      $0x0f, CX
+	MOVL      $0x0000ffff, R10
+	SHRL      CL, R10
+	KMOVW     R10, K1
+	CMPQ      R9, $0x00000010
+	JG        regs1end
+	MOVQ      x+8(FP), CX
+	VMOVUPS.Z (CX), K1, Z0
+	SUBQ      $0x30, SI
+
+regs1:
+	CMPQ       AX, SI
+	JGE        regs1near
+	MOVL       192(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs1asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs1asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+
+regs1near:
+	MOVL       (BX)(AX*4), CX
+	CMPQ       CX, rows+32(FP)
+	JAE        bad
+	IMULQ      stride+24(FP), CX
+	ADDQ       DX, CX
+	VMOVUPS.Z  (CX), K1, Z1
+	VMULPS     Z0, Z1, Z1
+	VSHUFF32X4 $0x4e, Z1, Z1, Z2
+	VADDPS     Z2, Z1, Z1
+	VPERMILPS  $0x4e, Z1, Z2
+	VADDPS     Z2, Z1, Z1
+	VSHUFF32X4 $0xb1, Z1, Z1, Z2
+	VADDPS     Z2, Z1, Z1
+	VPERMILPS  $0xb1, Z1, Z2
+	VADDPS     Z2, Z1, Z1
+	TESTQ      R8, R8
+	JZ         regs1added
+	MOVL       (BX)(AX*4), CX
+	VADDSS     (R8)(CX*4), X1, X1
+
+regs1added:
+	VMOVSS X1, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs1
+	JMP    done
+
+regs1end:
+	CMPQ      R9, $0x00000020
+	JG        regs2end
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS.Z 64(CX), K1, Z1
+	SUBQ      $0x20, SI
+
+regs2:
+	CMPQ       AX, SI
+	JGE        regs2near
+	MOVL       128(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs2asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs2asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+
+regs2near:
+	MOVL       (BX)(AX*4), CX
+	CMPQ       CX, rows+32(FP)
+	JAE        bad
+	IMULQ      stride+24(FP), CX
+	ADDQ       DX, CX
+	VMOVUPS    (CX), Z2
+	VMOVUPS.Z  64(CX), K1, Z3
+	VMULPS     Z0, Z2, Z2
+	VMULPS     Z1, Z3, Z3
+	VADDPS     Z3, Z2, Z2
+	VSHUFF32X4 $0x4e, Z2, Z2, Z3
+	VADDPS     Z3, Z2, Z2
+	VPERMILPS  $0x4e, Z2, Z3
+	VADDPS     Z3, Z2, Z2
+	VSHUFF32X4 $0xb1, Z2, Z2, Z3
+	VADDPS     Z3, Z2, Z2
+	VPERMILPS  $0xb1, Z2, Z3
+	VADDPS     Z3, Z2, Z2
+	TESTQ      R8, R8
+	JZ         regs2added
+	MOVL       (BX)(AX*4), CX
+	VADDSS     (R8)(CX*4), X2, X2
+
+regs2added:
+	VMOVSS X2, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs2
+	JMP    done
+
+regs2end:
+	CMPQ      R9, $0x00000030
+	JG        regs3end
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS   64(CX), Z1
+	VMOVUPS.Z 128(CX), K1, Z2
+	SUBQ      $0x15, SI
+
+regs3:
+	CMPQ       AX, SI
+	JGE        regs3near
+	MOVL       84(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs3asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs3asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+
+regs3near:
+	MOVL        (BX)(AX*4), CX
+	CMPQ        CX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), CX
+	ADDQ        DX, CX
+	VMOVUPS     (CX), Z3
+	VMOVUPS     64(CX), Z4
+	VMOVUPS.Z   128(CX), K1, Z5
+	VMULPS      Z0, Z3, Z3
+	VMULPS      Z1, Z4, Z4
+	VFMADD231PS Z2, Z5, Z3
+	VADDPS      Z4, Z3, Z3
+	VSHUFF32X4  $0x4e, Z3, Z3, Z4
+	VADDPS      Z4, Z3, Z3
+	VPERMILPS   $0x4e, Z3, Z4
+	VADDPS      Z4, Z3, Z3
+	VSHUFF32X4  $0xb1, Z3, Z3, Z4
+	VADDPS      Z4, Z3, Z3
+	VPERMILPS   $0xb1, Z3, Z4
+	VADDPS      Z4, Z3, Z3
+	TESTQ       R8, R8
+	JZ          regs3added
+	MOVL        (BX)(AX*4), CX
+	VADDSS      (R8)(CX*4), X3, X3
+
+regs3added:
+	VMOVSS X3, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs3
+	JMP    done
+
+regs3end:
+	CMPQ      R9, $0x00000040
+	JG        regs4end
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS   64(CX), Z1
+	VMOVUPS   128(CX), Z2
+	VMOVUPS.Z 192(CX), K1, Z3
+	SUBQ      $0x10, SI
+
+regs4:
+	CMPQ       AX, SI
+	JGE        regs4near
+	MOVL       64(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs4asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs4asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+
+regs4near:
+	MOVL        (BX)(AX*4), CX
+	CMPQ        CX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), CX
+	ADDQ        DX, CX
+	VMOVUPS     (CX), Z4
+	VMOVUPS     64(CX), Z5
+	VMOVUPS     128(CX), Z6
+	VMOVUPS.Z   192(CX), K1, Z7
+	VMULPS      Z0, Z4, Z4
+	VMULPS      Z1, Z5, Z5
+	VFMADD231PS Z2, Z6, Z4
+	VFMADD231PS Z3, Z7, Z5
+	VADDPS      Z5, Z4, Z4
+	VSHUFF32X4  $0x4e, Z4, Z4, Z5
+	VADDPS      Z5, Z4, Z4
+	VPERMILPS   $0x4e, Z4, Z5
+	VADDPS      Z5, Z4, Z4
+	VSHUFF32X4  $0xb1, Z4, Z4, Z5
+	VADDPS      Z5, Z4, Z4
+	VPERMILPS   $0xb1, Z4, Z5
+	VADDPS      Z5, Z4, Z4
+	TESTQ       R8, R8
+	JZ          regs4added
+	MOVL        (BX)(AX*4), CX
+	VADDSS      (R8)(CX*4), X4, X4
+
+regs4added:
+	VMOVSS X4, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs4
+	JMP    done
+
+regs4end:
+	CMPQ      R9, $0x00000050
+	JG        regs5end
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS   64(CX), Z1
+	VMOVUPS   128(CX), Z2
+	VMOVUPS   192(CX), Z3
+	VMOVUPS.Z 256(CX), K1, Z4
+	SUBQ      $0x10, SI
+
+regs5:
+	CMPQ       AX, SI
+	JGE        regs5near
+	MOVL       64(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs5asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs5asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+
+regs5near:
+	MOVL        (BX)(AX*4), CX
+	CMPQ        CX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), CX
+	ADDQ        DX, CX
+	VMOVUPS     (CX), Z5
+	VMOVUPS     64(CX), Z6
+	VMOVUPS     128(CX), Z7
+	VMOVUPS     192(CX), Z8
+	VMOVUPS.Z   256(CX), K1, Z9
+	VMULPS      Z0, Z5, Z5
+	VMULPS      Z1, Z6, Z6
+	VFMADD231PS Z2, Z7, Z5
+	VFMADD231PS Z3, Z8, Z6
+	VFMADD231PS Z4, Z9, Z5
+	VADDPS      Z6, Z5, Z5
+	VSHUFF32X4  $0x4e, Z5, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VPERMILPS   $0x4e, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VSHUFF32X4  $0xb1, Z5, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VPERMILPS   $0xb1, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	TESTQ       R8, R8
+	JZ          regs5added
+	MOVL        (BX)(AX*4), CX
+	VADDSS      (R8)(CX*4), X5, X5
+
+regs5added:
+	VMOVSS X5, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs5
+	JMP    done
+
+regs5end:
+	CMPQ      R9, $0x00000060
+	JG        regs6end
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS   64(CX), Z1
+	VMOVUPS   128(CX), Z2
+	VMOVUPS   192(CX), Z3
+	VMOVUPS   256(CX), Z4
+	VMOVUPS.Z 320(CX), K1, Z5
+	SUBQ      $0x10, SI
+
+regs6:
+	CMPQ       AX, SI
+	JGE        regs6near
+	MOVL       64(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs6asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs6asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+
+regs6near:
+	MOVL        (BX)(AX*4), CX
+	CMPQ        CX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), CX
+	ADDQ        DX, CX
+	VMOVUPS     (CX), Z6
+	VMOVUPS     64(CX), Z7
+	VMOVUPS     128(CX), Z8
+	VMOVUPS     192(CX), Z9
+	VMOVUPS     256(CX), Z10
+	VMOVUPS.Z   320(CX), K1, Z11
+	VMULPS      Z0, Z6, Z6
+	VMULPS      Z1, Z7, Z7
+	VFMADD231PS Z2, Z8, Z6
+	VFMADD231PS Z3, Z9, Z7
+	VFMADD231PS Z4, Z10, Z6
+	VFMADD231PS Z5, Z11, Z7
+	VADDPS      Z7, Z6, Z6
+	VSHUFF32X4  $0x4e, Z6, Z6, Z7
+	VADDPS      Z7, Z6, Z6
+	VPERMILPS   $0x4e, Z6, Z7
+	VADDPS      Z7, Z6, Z6
+	VSHUFF32X4  $0xb1, Z6, Z6, Z7
+	VADDPS      Z7, Z6, Z6
+	VPERMILPS   $0xb1, Z6, Z7
+	VADDPS      Z7, Z6, Z6
+	TESTQ       R8, R8
+	JZ          regs6added
+	MOVL        (BX)(AX*4), CX
+	VADDSS      (R8)(CX*4), X6, X6
+
+regs6added:
+	VMOVSS X6, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs6
+	JMP    done
+
+regs6end:
+	CMPQ      R9, $0x00000070
+	JG        regs7end
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS   64(CX), Z1
+	VMOVUPS   128(CX), Z2
+	VMOVUPS   192(CX), Z3
+	VMOVUPS   256(CX), Z4
+	VMOVUPS   320(CX), Z5
+	VMOVUPS.Z 384(CX), K1, Z6
+	SUBQ      $0x10, SI
+
+regs7:
+	CMPQ       AX, SI
+	JGE        regs7near
+	MOVL       64(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs7asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs7asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+
+regs7near:
+	MOVL        (BX)(AX*4), CX
+	CMPQ        CX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), CX
+	ADDQ        DX, CX
+	VMOVUPS     (CX), Z7
+	VMOVUPS     64(CX), Z8
+	VMOVUPS     128(CX), Z9
+	VMOVUPS     192(CX), Z10
+	VMOVUPS     256(CX), Z11
+	VMOVUPS     320(CX), Z12
+	VMOVUPS.Z   384(CX), K1, Z13
+	VMULPS      Z0, Z7, Z7
+	VMULPS      Z1, Z8, Z8
+	VFMADD231PS Z2, Z9, Z7
+	VFMADD231PS Z3, Z10, Z8
+	VFMADD231PS Z4, Z11, Z7
+	VFMADD231PS Z5, Z12, Z8
+	VFMADD231PS Z6, Z13, Z7
+	VADDPS      Z8, Z7, Z7
+	VSHUFF32X4  $0x4e, Z7, Z7, Z8
+	VADDPS      Z8, Z7, Z7
+	VPERMILPS   $0x4e, Z7, Z8
+	VADDPS      Z8, Z7, Z7
+	VSHUFF32X4  $0xb1, Z7, Z7, Z8
+	VADDPS      Z8, Z7, Z7
+	VPERMILPS   $0xb1, Z7, Z8
+	VADDPS      Z8, Z7, Z7
+	TESTQ       R8, R8
+	JZ          regs7added
+	MOVL        (BX)(AX*4), CX
+	VADDSS      (R8)(CX*4), X7, X7
+
+regs7added:
+	VMOVSS X7, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs7
+	JMP    done
+
+regs7end:
+	MOVQ      x+8(FP), CX
+	VMOVUPS   (CX), Z0
+	VMOVUPS   64(CX), Z1
+	VMOVUPS   128(CX), Z2
+	VMOVUPS   192(CX), Z3
+	VMOVUPS   256(CX), Z4
+	VMOVUPS   320(CX), Z5
+	VMOVUPS   384(CX), Z6
+	VMOVUPS.Z 448(CX), K1, Z7
+	SUBQ      $0x10, SI
+
+regs8:
+	CMPQ       AX, SI
+	JGE        regs8near
+	MOVL       64(BX)(AX*4), CX
+	TESTQ      R8, R8
+	JZ         regs8asked
+	PREFETCHT0 (R8)(CX*4)
+
+regs8asked:
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+
+regs8near:
+	MOVL        (BX)(AX*4), CX
+	CMPQ        CX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), CX
+	ADDQ        DX, CX
+	VMOVUPS     (CX), Z8
+	VMOVUPS     64(CX), Z9
+	VMOVUPS     128(CX), Z10
+	VMOVUPS     192(CX), Z11
+	VMOVUPS     256(CX), Z12
+	VMOVUPS     320(CX), Z13
+	VMOVUPS     384(CX), Z14
+	VMOVUPS.Z   448(CX), K1, Z15
+	VMULPS      Z0, Z8, Z8
+	VMULPS      Z1, Z9, Z9
+	VFMADD231PS Z2, Z10, Z8
+	VFMADD231PS Z3, Z11, Z9
+	VFMADD231PS Z4, Z12, Z8
+	VFMADD231PS Z5, Z13, Z9
+	VFMADD231PS Z6, Z14, Z8
+	VFMADD231PS Z7, Z15, Z9
+	VADDPS      Z9, Z8, Z8
+	VSHUFF32X4  $0x4e, Z8, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VPERMILPS   $0x4e, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VSHUFF32X4  $0xb1, Z8, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VPERMILPS   $0xb1, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	TESTQ       R8, R8
+	JZ          regs8added
+	MOVL        (BX)(AX*4), CX
+	VADDSS      (R8)(CX*4), X8, X8
+
+regs8added:
+	VMOVSS X8, (DI)(AX*4)
+	INCQ   AX
+	CMPQ   AX, n+56(FP)
+	JL     regs8
+
+done:
+	MOVB $0x01, ok+80(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+80(FP)
+	VZEROUPPER
+	RET
+
+// func gatherNormalAVX512(y *float32, x *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int, weights *float32, shift float32) (sum float32, ok bool)
+// Requires: AVX, AVX512F, MMX+, SSE
+TEXT ·gatherNormalAVX512(SB), NOSPLIT, $0-93
+	MOVQ         m+16(FP), DX
+	MOVQ         idx+48(FP), BX
+	MOVQ         reach+64(FP), SI
+	XORQ         AX, AX
+	MOVQ         weights+72(FP), DI
+	VBROADCASTSS shift+80(FP), Z0
+	VXORPS       X1, X1, X1
+	MOVQ         cols+40(FP), R8
+	MOVQ         R8, CX
+	NEGQ         CX
+	ANDL         $0x0f, CX
+	MOVL         $0x0000ffff, R9
+	SHRL         CL, R9
+	KMOVW        R9, K1
+	CMPQ         R8, $0x00000010
+	JG           regs1end
+	MOVQ         y+0(FP), CX
+	MOVQ         x+8(FP), R8
+	VMOVUPS.Z    (R8), K1, Z2
+	VMOVUPS.Z    (CX), K1, Z3
+	SUBQ         $0x30, SI
+
+regs1:
+	CMPQ       AX, SI
+	JGE        regs1near
+	MOVL       192(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+
+regs1near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS.Z   (R8), K1, Z4
+	VMULPS      Z2, Z4, Z5
+	VSHUFF32X4  $0x4e, Z5, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VPERMILPS   $0x4e, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VSHUFF32X4  $0xb1, Z5, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VPERMILPS   $0xb1, Z5, Z6
+	VADDPS      Z6, Z5, Z5
+	VADDPS      Z0, Z5, Z5
+	TESTQ       DI, DI
+	JZ          regs1weighted
+	VMULPS.BCST (DI)(AX*4), Z5, Z5
+
+regs1weighted:
+	VADDSS      X5, X1, X1
+	VFMADD231PS Z4, Z5, Z3
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs1
+	VMOVUPS     Z3, K1, (CX)
+	JMP         done
+
+regs1end:
+	CMPQ      R8, $0x00000020
+	JG        regs2end
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS.Z 64(R8), K1, Z3
+	VMOVUPS   (CX), Z4
+	VMOVUPS.Z 64(CX), K1, Z5
+	SUBQ      $0x20, SI
+
+regs2:
+	CMPQ       AX, SI
+	JGE        regs2near
+	MOVL       128(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+
+regs2near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z6
+	VMOVUPS.Z   64(R8), K1, Z7
+	VMULPS      Z2, Z6, Z8
+	VMULPS      Z3, Z7, Z9
+	VADDPS      Z9, Z8, Z8
+	VSHUFF32X4  $0x4e, Z8, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VPERMILPS   $0x4e, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VSHUFF32X4  $0xb1, Z8, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VPERMILPS   $0xb1, Z8, Z9
+	VADDPS      Z9, Z8, Z8
+	VADDPS      Z0, Z8, Z8
+	TESTQ       DI, DI
+	JZ          regs2weighted
+	VMULPS.BCST (DI)(AX*4), Z8, Z8
+
+regs2weighted:
+	VADDSS      X8, X1, X1
+	VFMADD231PS Z6, Z8, Z4
+	VFMADD231PS Z7, Z8, Z5
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs2
+	VMOVUPS     Z4, (CX)
+	VMOVUPS     Z5, K1, 64(CX)
+	JMP         done
+
+regs2end:
+	CMPQ      R8, $0x00000030
+	JG        regs3end
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS   64(R8), Z3
+	VMOVUPS.Z 128(R8), K1, Z4
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS.Z 128(CX), K1, Z7
+	SUBQ      $0x15, SI
+
+regs3:
+	CMPQ       AX, SI
+	JGE        regs3near
+	MOVL       84(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+	PREFETCHT0 128(DX)(R8*1)
+
+regs3near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z8
+	VMOVUPS     64(R8), Z9
+	VMOVUPS.Z   128(R8), K1, Z10
+	VMULPS      Z2, Z8, Z11
+	VMULPS      Z3, Z9, Z12
+	VFMADD231PS Z4, Z10, Z11
+	VADDPS      Z12, Z11, Z11
+	VSHUFF32X4  $0x4e, Z11, Z11, Z12
+	VADDPS      Z12, Z11, Z11
+	VPERMILPS   $0x4e, Z11, Z12
+	VADDPS      Z12, Z11, Z11
+	VSHUFF32X4  $0xb1, Z11, Z11, Z12
+	VADDPS      Z12, Z11, Z11
+	VPERMILPS   $0xb1, Z11, Z12
+	VADDPS      Z12, Z11, Z11
+	VADDPS      Z0, Z11, Z11
+	TESTQ       DI, DI
+	JZ          regs3weighted
+	VMULPS.BCST (DI)(AX*4), Z11, Z11
+
+regs3weighted:
+	VADDSS      X11, X1, X1
+	VFMADD231PS Z8, Z11, Z5
+	VFMADD231PS Z9, Z11, Z6
+	VFMADD231PS Z10, Z11, Z7
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs3
+	VMOVUPS     Z5, (CX)
+	VMOVUPS     Z6, 64(CX)
+	VMOVUPS     Z7, K1, 128(CX)
+	JMP         done
+
+regs3end:
+	CMPQ      R8, $0x00000040
+	JG        regs4end
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS   64(R8), Z3
+	VMOVUPS   128(R8), Z4
+	VMOVUPS.Z 192(R8), K1, Z5
+	VMOVUPS   (CX), Z6
+	VMOVUPS   64(CX), Z7
+	VMOVUPS   128(CX), Z8
+	VMOVUPS.Z 192(CX), K1, Z9
+	SUBQ      $0x10, SI
+
+regs4:
+	CMPQ       AX, SI
+	JGE        regs4near
+	MOVL       64(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+	PREFETCHT0 128(DX)(R8*1)
+	PREFETCHT0 192(DX)(R8*1)
+
+regs4near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z10
+	VMOVUPS     64(R8), Z11
+	VMOVUPS     128(R8), Z12
+	VMOVUPS.Z   192(R8), K1, Z13
+	VMULPS      Z2, Z10, Z14
+	VMULPS      Z3, Z11, Z15
+	VFMADD231PS Z4, Z12, Z14
+	VFMADD231PS Z5, Z13, Z15
+	VADDPS      Z15, Z14, Z14
+	VSHUFF32X4  $0x4e, Z14, Z14, Z15
+	VADDPS      Z15, Z14, Z14
+	VPERMILPS   $0x4e, Z14, Z15
+	VADDPS      Z15, Z14, Z14
+	VSHUFF32X4  $0xb1, Z14, Z14, Z15
+	VADDPS      Z15, Z14, Z14
+	VPERMILPS   $0xb1, Z14, Z15
+	VADDPS      Z15, Z14, Z14
+	VADDPS      Z0, Z14, Z14
+	TESTQ       DI, DI
+	JZ          regs4weighted
+	VMULPS.BCST (DI)(AX*4), Z14, Z14
+
+regs4weighted:
+	VADDSS      X14, X1, X1
+	VFMADD231PS Z10, Z14, Z6
+	VFMADD231PS Z11, Z14, Z7
+	VFMADD231PS Z12, Z14, Z8
+	VFMADD231PS Z13, Z14, Z9
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs4
+	VMOVUPS     Z6, (CX)
+	VMOVUPS     Z7, 64(CX)
+	VMOVUPS     Z8, 128(CX)
+	VMOVUPS     Z9, K1, 192(CX)
+	JMP         done
+
+regs4end:
+	CMPQ      R8, $0x00000050
+	JG        regs5end
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS   64(R8), Z3
+	VMOVUPS   128(R8), Z4
+	VMOVUPS   192(R8), Z5
+	VMOVUPS.Z 256(R8), K1, Z6
+	VMOVUPS   (CX), Z7
+	VMOVUPS   64(CX), Z8
+	VMOVUPS   128(CX), Z9
+	VMOVUPS   192(CX), Z10
+	VMOVUPS.Z 256(CX), K1, Z11
+	SUBQ      $0x10, SI
+
+regs5:
+	CMPQ       AX, SI
+	JGE        regs5near
+	MOVL       64(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+	PREFETCHT0 128(DX)(R8*1)
+	PREFETCHT0 192(DX)(R8*1)
+	PREFETCHT0 256(DX)(R8*1)
+
+regs5near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z12
+	VMOVUPS     64(R8), Z13
+	VMOVUPS     128(R8), Z14
+	VMOVUPS     192(R8), Z15
+	VMOVUPS.Z   256(R8), K1, Z16
+	VMULPS      Z2, Z12, Z17
+	VMULPS      Z3, Z13, Z18
+	VFMADD231PS Z4, Z14, Z17
+	VFMADD231PS Z5, Z15, Z18
+	VFMADD231PS Z6, Z16, Z17
+	VADDPS      Z18, Z17, Z17
+	VSHUFF32X4  $0x4e, Z17, Z17, Z18
+	VADDPS      Z18, Z17, Z17
+	VPERMILPS   $0x4e, Z17, Z18
+	VADDPS      Z18, Z17, Z17
+	VSHUFF32X4  $0xb1, Z17, Z17, Z18
+	VADDPS      Z18, Z17, Z17
+	VPERMILPS   $0xb1, Z17, Z18
+	VADDPS      Z18, Z17, Z17
+	VADDPS      Z0, Z17, Z17
+	TESTQ       DI, DI
+	JZ          regs5weighted
+	VMULPS.BCST (DI)(AX*4), Z17, Z17
+
+regs5weighted:
+	VADDSS      X17, X1, X1
+	VFMADD231PS Z12, Z17, Z7
+	VFMADD231PS Z13, Z17, Z8
+	VFMADD231PS Z14, Z17, Z9
+	VFMADD231PS Z15, Z17, Z10
+	VFMADD231PS Z16, Z17, Z11
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs5
+	VMOVUPS     Z7, (CX)
+	VMOVUPS     Z8, 64(CX)
+	VMOVUPS     Z9, 128(CX)
+	VMOVUPS     Z10, 192(CX)
+	VMOVUPS     Z11, K1, 256(CX)
+	JMP         done
+
+regs5end:
+	CMPQ      R8, $0x00000060
+	JG        regs6end
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS   64(R8), Z3
+	VMOVUPS   128(R8), Z4
+	VMOVUPS   192(R8), Z5
+	VMOVUPS   256(R8), Z6
+	VMOVUPS.Z 320(R8), K1, Z7
+	VMOVUPS   (CX), Z8
+	VMOVUPS   64(CX), Z9
+	VMOVUPS   128(CX), Z10
+	VMOVUPS   192(CX), Z11
+	VMOVUPS   256(CX), Z12
+	VMOVUPS.Z 320(CX), K1, Z13
+	SUBQ      $0x10, SI
+
+regs6:
+	CMPQ       AX, SI
+	JGE        regs6near
+	MOVL       64(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+	PREFETCHT0 128(DX)(R8*1)
+	PREFETCHT0 192(DX)(R8*1)
+	PREFETCHT0 256(DX)(R8*1)
+	PREFETCHT0 320(DX)(R8*1)
+
+regs6near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z14
+	VMOVUPS     64(R8), Z15
+	VMOVUPS     128(R8), Z16
+	VMOVUPS     192(R8), Z17
+	VMOVUPS     256(R8), Z18
+	VMOVUPS.Z   320(R8), K1, Z19
+	VMULPS      Z2, Z14, Z20
+	VMULPS      Z3, Z15, Z21
+	VFMADD231PS Z4, Z16, Z20
+	VFMADD231PS Z5, Z17, Z21
+	VFMADD231PS Z6, Z18, Z20
+	VFMADD231PS Z7, Z19, Z21
+	VADDPS      Z21, Z20, Z20
+	VSHUFF32X4  $0x4e, Z20, Z20, Z21
+	VADDPS      Z21, Z20, Z20
+	VPERMILPS   $0x4e, Z20, Z21
+	VADDPS      Z21, Z20, Z20
+	VSHUFF32X4  $0xb1, Z20, Z20, Z21
+	VADDPS      Z21, Z20, Z20
+	VPERMILPS   $0xb1, Z20, Z21
+	VADDPS      Z21, Z20, Z20
+	VADDPS      Z0, Z20, Z20
+	TESTQ       DI, DI
+	JZ          regs6weighted
+	VMULPS.BCST (DI)(AX*4), Z20, Z20
+
+regs6weighted:
+	VADDSS      X20, X1, X1
+	VFMADD231PS Z14, Z20, Z8
+	VFMADD231PS Z15, Z20, Z9
+	VFMADD231PS Z16, Z20, Z10
+	VFMADD231PS Z17, Z20, Z11
+	VFMADD231PS Z18, Z20, Z12
+	VFMADD231PS Z19, Z20, Z13
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs6
+	VMOVUPS     Z8, (CX)
+	VMOVUPS     Z9, 64(CX)
+	VMOVUPS     Z10, 128(CX)
+	VMOVUPS     Z11, 192(CX)
+	VMOVUPS     Z12, 256(CX)
+	VMOVUPS     Z13, K1, 320(CX)
+	JMP         done
+
+regs6end:
+	CMPQ      R8, $0x00000070
+	JG        regs7end
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS   64(R8), Z3
+	VMOVUPS   128(R8), Z4
+	VMOVUPS   192(R8), Z5
+	VMOVUPS   256(R8), Z6
+	VMOVUPS   320(R8), Z7
+	VMOVUPS.Z 384(R8), K1, Z8
+	VMOVUPS   (CX), Z9
+	VMOVUPS   64(CX), Z10
+	VMOVUPS   128(CX), Z11
+	VMOVUPS   192(CX), Z12
+	VMOVUPS   256(CX), Z13
+	VMOVUPS   320(CX), Z14
+	VMOVUPS.Z 384(CX), K1, Z15
+	SUBQ      $0x10, SI
+
+regs7:
+	CMPQ       AX, SI
+	JGE        regs7near
+	MOVL       64(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+	PREFETCHT0 128(DX)(R8*1)
+	PREFETCHT0 192(DX)(R8*1)
+	PREFETCHT0 256(DX)(R8*1)
+	PREFETCHT0 320(DX)(R8*1)
+	PREFETCHT0 384(DX)(R8*1)
+
+regs7near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z16
+	VMOVUPS     64(R8), Z17
+	VMOVUPS     128(R8), Z18
+	VMOVUPS     192(R8), Z19
+	VMOVUPS     256(R8), Z20
+	VMOVUPS     320(R8), Z21
+	VMOVUPS.Z   384(R8), K1, Z22
+	VMULPS      Z2, Z16, Z23
+	VMULPS      Z3, Z17, Z24
+	VFMADD231PS Z4, Z18, Z23
+	VFMADD231PS Z5, Z19, Z24
+	VFMADD231PS Z6, Z20, Z23
+	VFMADD231PS Z7, Z21, Z24
+	VFMADD231PS Z8, Z22, Z23
+	VADDPS      Z24, Z23, Z23
+	VSHUFF32X4  $0x4e, Z23, Z23, Z24
+	VADDPS      Z24, Z23, Z23
+	VPERMILPS   $0x4e, Z23, Z24
+	VADDPS      Z24, Z23, Z23
+	VSHUFF32X4  $0xb1, Z23, Z23, Z24
+	VADDPS      Z24, Z23, Z23
+	VPERMILPS   $0xb1, Z23, Z24
+	VADDPS      Z24, Z23, Z23
+	VADDPS      Z0, Z23, Z23
+	TESTQ       DI, DI
+	JZ          regs7weighted
+	VMULPS.BCST (DI)(AX*4), Z23, Z23
+
+regs7weighted:
+	VADDSS      X23, X1, X1
+	VFMADD231PS Z16, Z23, Z9
+	VFMADD231PS Z17, Z23, Z10
+	VFMADD231PS Z18, Z23, Z11
+	VFMADD231PS Z19, Z23, Z12
+	VFMADD231PS Z20, Z23, Z13
+	VFMADD231PS Z21, Z23, Z14
+	VFMADD231PS Z22, Z23, Z15
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs7
+	VMOVUPS     Z9, (CX)
+	VMOVUPS     Z10, 64(CX)
+	VMOVUPS     Z11, 128(CX)
+	VMOVUPS     Z12, 192(CX)
+	VMOVUPS     Z13, 256(CX)
+	VMOVUPS     Z14, 320(CX)
+	VMOVUPS     Z15, K1, 384(CX)
+	JMP         done
+
+regs7end:
+	MOVQ      y+0(FP), CX
+	MOVQ      x+8(FP), R8
+	VMOVUPS   (R8), Z2
+	VMOVUPS   64(R8), Z3
+	VMOVUPS   128(R8), Z4
+	VMOVUPS   192(R8), Z5
+	VMOVUPS   256(R8), Z6
+	VMOVUPS   320(R8), Z7
+	VMOVUPS   384(R8), Z8
+	VMOVUPS.Z 448(R8), K1, Z9
+	VMOVUPS   (CX), Z10
+	VMOVUPS   64(CX), Z11
+	VMOVUPS   128(CX), Z12
+	VMOVUPS   192(CX), Z13
+	VMOVUPS   256(CX), Z14
+	VMOVUPS   320(CX), Z15
+	VMOVUPS   384(CX), Z16
+	VMOVUPS.Z 448(CX), K1, Z17
+	SUBQ      $0x10, SI
+
+regs8:
+	CMPQ       AX, SI
+	JGE        regs8near
+	MOVL       64(BX)(AX*4), R8
+	IMULQ      stride+24(FP), R8
+	PREFETCHT0 (DX)(R8*1)
+	PREFETCHT0 64(DX)(R8*1)
+	PREFETCHT0 128(DX)(R8*1)
+	PREFETCHT0 192(DX)(R8*1)
+	PREFETCHT0 256(DX)(R8*1)
+	PREFETCHT0 320(DX)(R8*1)
+	PREFETCHT0 384(DX)(R8*1)
+	PREFETCHT0 448(DX)(R8*1)
+
+regs8near:
+	MOVL        (BX)(AX*4), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	ADDQ        DX, R8
+	VMOVUPS     (R8), Z18
+	VMOVUPS     64(R8), Z19
+	VMOVUPS     128(R8), Z20
+	VMOVUPS     192(R8), Z21
+	VMOVUPS     256(R8), Z22
+	VMOVUPS     320(R8), Z23
+	VMOVUPS     384(R8), Z24
+	VMOVUPS.Z   448(R8), K1, Z25
+	VMULPS      Z2, Z18, Z26
+	VMULPS      Z3, Z19, Z27
+	VFMADD231PS Z4, Z20, Z26
+	VFMADD231PS Z5, Z21, Z27
+	VFMADD231PS Z6, Z22, Z26
+	VFMADD231PS Z7, Z23, Z27
+	VFMADD231PS Z8, Z24, Z26
+	VFMADD231PS Z9, Z25, Z27
+	VADDPS      Z27, Z26, Z26
+	VSHUFF32X4  $0x4e, Z26, Z26, Z27
+	VADDPS      Z27, Z26, Z26
+	VPERMILPS   $0x4e, Z26, Z27
+	VADDPS      Z27, Z26, Z26
+	VSHUFF32X4  $0xb1, Z26, Z26, Z27
+	VADDPS      Z27, Z26, Z26
+	VPERMILPS   $0xb1, Z26, Z27
+	VADDPS      Z27, Z26, Z26
+	VADDPS      Z0, Z26, Z26
+	TESTQ       DI, DI
+	JZ          regs8weighted
+	VMULPS.BCST (DI)(AX*4), Z26, Z26
+
+regs8weighted:
+	VADDSS      X26, X1, X1
+	VFMADD231PS Z18, Z26, Z10
+	VFMADD231PS Z19, Z26, Z11
+	VFMADD231PS Z20, Z26, Z12
+	VFMADD231PS Z21, Z26, Z13
+	VFMADD231PS Z22, Z26, Z14
+	VFMADD231PS Z23, Z26, Z15
+	VFMADD231PS Z24, Z26, Z16
+	VFMADD231PS Z25, Z26, Z17
+	INCQ        AX
+	CMPQ        AX, n+56(FP)
+	JL          regs8
+	VMOVUPS     Z10, (CX)
+	VMOVUPS     Z11, 64(CX)
+	VMOVUPS     Z12, 128(CX)
+	VMOVUPS     Z13, 192(CX)
+	VMOVUPS     Z14, 256(CX)
+	VMOVUPS     Z15, 320(CX)
+	VMOVUPS     Z16, 384(CX)
+	VMOVUPS     Z17, K1, 448(CX)
+
+done:
+	VZEROUPPER
+	MOVSS X1, sum+88(FP)
+	MOVB  $0x01, ok+92(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+92(FP)
+	VZEROUPPER
+	RET
+
+// func gatherAxpyAVX512(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·gatherAxpyAVX512(SB), NOSPLIT, $0-73
+	MOVQ      m+16(FP), DX
+	MOVQ      idx+48(FP), BX
+	MOVQ      reach+64(FP), SI
+	XORQ      AX, AX
+	MOVQ      y+0(FP), DI
+	MOVQ      coef+8(FP), R8
+	MOVQ      cols+40(FP), R9
+	MOVQ      R9, CX
+	NEGQ      CX
+	ANDL      $0x0f, CX
+	MOVL      $0x0000ffff, R10
+	SHRL      CL, R10
+	KMOVW     R10, K1
+	CMPQ      R9, $0x00000010
+	JG        regs1end
+	VMOVUPS.Z (DI), K1, Z0
+	VXORPS    Z1, Z1, Z1
+	VXORPS    Z2, Z2, Z2
+	SUBQ      $0x30, SI
+
+regs1:
+	CMPQ       AX, SI
+	JGE        regs1near
+	MOVL       192(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+
+regs1near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z3
+	VMOVUPS.Z    (CX), K1, Z4
+	VFMADD231PS  Z4, Z3, Z0
+	VMOVAPS      Z0, Z3
+	VMOVAPS      Z1, Z0
+	VMOVAPS      Z2, Z1
+	VMOVAPS      Z3, Z2
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs1
+	VADDPS       Z1, Z0, Z0
+	VADDPS       Z2, Z0, Z0
+	VMOVUPS      Z0, K1, (DI)
+	JMP          done
+
+regs1end:
+	CMPQ      R9, $0x00000020
+	JG        regs2end
+	VMOVUPS   (DI), Z0
+	VMOVUPS.Z 64(DI), K1, Z1
+	VXORPS    Z2, Z2, Z2
+	VXORPS    Z3, Z3, Z3
+	SUBQ      $0x20, SI
+
+regs2:
+	CMPQ       AX, SI
+	JGE        regs2near
+	MOVL       128(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+
+regs2near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z4
+	VMOVUPS      (CX), Z5
+	VFMADD231PS  Z5, Z4, Z0
+	VMOVUPS.Z    64(CX), K1, Z5
+	VFMADD231PS  Z5, Z4, Z1
+	VMOVAPS      Z0, Z4
+	VMOVAPS      Z2, Z0
+	VMOVAPS      Z4, Z2
+	VMOVAPS      Z1, Z4
+	VMOVAPS      Z3, Z1
+	VMOVAPS      Z4, Z3
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs2
+	VADDPS       Z2, Z0, Z0
+	VADDPS       Z3, Z1, Z1
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, K1, 64(DI)
+	JMP          done
+
+regs2end:
+	CMPQ      R9, $0x00000030
+	JG        regs3end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS.Z 128(DI), K1, Z2
+	SUBQ      $0x15, SI
+
+regs3:
+	CMPQ       AX, SI
+	JGE        regs3near
+	MOVL       84(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+
+regs3near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z3
+	VMOVUPS      (CX), Z4
+	VFMADD231PS  Z4, Z3, Z0
+	VMOVUPS      64(CX), Z4
+	VFMADD231PS  Z4, Z3, Z1
+	VMOVUPS.Z    128(CX), K1, Z4
+	VFMADD231PS  Z4, Z3, Z2
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs3
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, K1, 128(DI)
+	JMP          done
+
+regs3end:
+	CMPQ      R9, $0x00000040
+	JG        regs4end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS.Z 192(DI), K1, Z3
+	SUBQ      $0x10, SI
+
+regs4:
+	CMPQ       AX, SI
+	JGE        regs4near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+
+regs4near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z4
+	VMOVUPS      (CX), Z5
+	VFMADD231PS  Z5, Z4, Z0
+	VMOVUPS      64(CX), Z5
+	VFMADD231PS  Z5, Z4, Z1
+	VMOVUPS      128(CX), Z5
+	VFMADD231PS  Z5, Z4, Z2
+	VMOVUPS.Z    192(CX), K1, Z5
+	VFMADD231PS  Z5, Z4, Z3
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs4
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, K1, 192(DI)
+	JMP          done
+
+regs4end:
+	CMPQ      R9, $0x00000050
+	JG        regs5end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS.Z 256(DI), K1, Z4
+	SUBQ      $0x10, SI
+
+regs5:
+	CMPQ       AX, SI
+	JGE        regs5near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+
+regs5near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z5
+	VMOVUPS      (CX), Z6
+	VFMADD231PS  Z6, Z5, Z0
+	VMOVUPS      64(CX), Z6
+	VFMADD231PS  Z6, Z5, Z1
+	VMOVUPS      128(CX), Z6
+	VFMADD231PS  Z6, Z5, Z2
+	VMOVUPS      192(CX), Z6
+	VFMADD231PS  Z6, Z5, Z3
+	VMOVUPS.Z    256(CX), K1, Z6
+	VFMADD231PS  Z6, Z5, Z4
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs5
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, K1, 256(DI)
+	JMP          done
+
+regs5end:
+	CMPQ      R9, $0x00000060
+	JG        regs6end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS.Z 320(DI), K1, Z5
+	SUBQ      $0x10, SI
+
+regs6:
+	CMPQ       AX, SI
+	JGE        regs6near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+
+regs6near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z6
+	VMOVUPS      (CX), Z7
+	VFMADD231PS  Z7, Z6, Z0
+	VMOVUPS      64(CX), Z7
+	VFMADD231PS  Z7, Z6, Z1
+	VMOVUPS      128(CX), Z7
+	VFMADD231PS  Z7, Z6, Z2
+	VMOVUPS      192(CX), Z7
+	VFMADD231PS  Z7, Z6, Z3
+	VMOVUPS      256(CX), Z7
+	VFMADD231PS  Z7, Z6, Z4
+	VMOVUPS.Z    320(CX), K1, Z7
+	VFMADD231PS  Z7, Z6, Z5
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs6
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, K1, 320(DI)
+	JMP          done
+
+regs6end:
+	CMPQ      R9, $0x00000070
+	JG        regs7end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS.Z 384(DI), K1, Z6
+	SUBQ      $0x10, SI
+
+regs7:
+	CMPQ       AX, SI
+	JGE        regs7near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+
+regs7near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z7
+	VMOVUPS      (CX), Z8
+	VFMADD231PS  Z8, Z7, Z0
+	VMOVUPS      64(CX), Z8
+	VFMADD231PS  Z8, Z7, Z1
+	VMOVUPS      128(CX), Z8
+	VFMADD231PS  Z8, Z7, Z2
+	VMOVUPS      192(CX), Z8
+	VFMADD231PS  Z8, Z7, Z3
+	VMOVUPS      256(CX), Z8
+	VFMADD231PS  Z8, Z7, Z4
+	VMOVUPS      320(CX), Z8
+	VFMADD231PS  Z8, Z7, Z5
+	VMOVUPS.Z    384(CX), K1, Z8
+	VFMADD231PS  Z8, Z7, Z6
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs7
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, K1, 384(DI)
+	JMP          done
+
+regs7end:
+	CMPQ      R9, $0x00000080
+	JG        regs8end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS.Z 448(DI), K1, Z7
+	SUBQ      $0x10, SI
+
+regs8:
+	CMPQ       AX, SI
+	JGE        regs8near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+
+regs8near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z8
+	VMOVUPS      (CX), Z9
+	VFMADD231PS  Z9, Z8, Z0
+	VMOVUPS      64(CX), Z9
+	VFMADD231PS  Z9, Z8, Z1
+	VMOVUPS      128(CX), Z9
+	VFMADD231PS  Z9, Z8, Z2
+	VMOVUPS      192(CX), Z9
+	VFMADD231PS  Z9, Z8, Z3
+	VMOVUPS      256(CX), Z9
+	VFMADD231PS  Z9, Z8, Z4
+	VMOVUPS      320(CX), Z9
+	VFMADD231PS  Z9, Z8, Z5
+	VMOVUPS      384(CX), Z9
+	VFMADD231PS  Z9, Z8, Z6
+	VMOVUPS.Z    448(CX), K1, Z9
+	VFMADD231PS  Z9, Z8, Z7
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs8
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, K1, 448(DI)
+	JMP          done
+
+regs8end:
+	CMPQ      R9, $0x00000090
+	JG        regs9end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS.Z 512(DI), K1, Z8
+	SUBQ      $0x10, SI
+
+regs9:
+	CMPQ       AX, SI
+	JGE        regs9near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+
+regs9near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z9
+	VMOVUPS      (CX), Z10
+	VFMADD231PS  Z10, Z9, Z0
+	VMOVUPS      64(CX), Z10
+	VFMADD231PS  Z10, Z9, Z1
+	VMOVUPS      128(CX), Z10
+	VFMADD231PS  Z10, Z9, Z2
+	VMOVUPS      192(CX), Z10
+	VFMADD231PS  Z10, Z9, Z3
+	VMOVUPS      256(CX), Z10
+	VFMADD231PS  Z10, Z9, Z4
+	VMOVUPS      320(CX), Z10
+	VFMADD231PS  Z10, Z9, Z5
+	VMOVUPS      384(CX), Z10
+	VFMADD231PS  Z10, Z9, Z6
+	VMOVUPS      448(CX), Z10
+	VFMADD231PS  Z10, Z9, Z7
+	VMOVUPS.Z    512(CX), K1, Z10
+	VFMADD231PS  Z10, Z9, Z8
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs9
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, K1, 512(DI)
+	JMP          done
+
+regs9end:
+	CMPQ      R9, $0x000000a0
+	JG        regs10end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS.Z 576(DI), K1, Z9
+	SUBQ      $0x10, SI
+
+regs10:
+	CMPQ       AX, SI
+	JGE        regs10near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+
+regs10near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z10
+	VMOVUPS      (CX), Z11
+	VFMADD231PS  Z11, Z10, Z0
+	VMOVUPS      64(CX), Z11
+	VFMADD231PS  Z11, Z10, Z1
+	VMOVUPS      128(CX), Z11
+	VFMADD231PS  Z11, Z10, Z2
+	VMOVUPS      192(CX), Z11
+	VFMADD231PS  Z11, Z10, Z3
+	VMOVUPS      256(CX), Z11
+	VFMADD231PS  Z11, Z10, Z4
+	VMOVUPS      320(CX), Z11
+	VFMADD231PS  Z11, Z10, Z5
+	VMOVUPS      384(CX), Z11
+	VFMADD231PS  Z11, Z10, Z6
+	VMOVUPS      448(CX), Z11
+	VFMADD231PS  Z11, Z10, Z7
+	VMOVUPS      512(CX), Z11
+	VFMADD231PS  Z11, Z10, Z8
+	VMOVUPS.Z    576(CX), K1, Z11
+	VFMADD231PS  Z11, Z10, Z9
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs10
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, K1, 576(DI)
+	JMP          done
+
+regs10end:
+	CMPQ      R9, $0x000000b0
+	JG        regs11end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS   576(DI), Z9
+	VMOVUPS.Z 640(DI), K1, Z10
+	SUBQ      $0x10, SI
+
+regs11:
+	CMPQ       AX, SI
+	JGE        regs11near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+	PREFETCHT0 640(DX)(CX*1)
+
+regs11near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z11
+	VMOVUPS      (CX), Z12
+	VFMADD231PS  Z12, Z11, Z0
+	VMOVUPS      64(CX), Z12
+	VFMADD231PS  Z12, Z11, Z1
+	VMOVUPS      128(CX), Z12
+	VFMADD231PS  Z12, Z11, Z2
+	VMOVUPS      192(CX), Z12
+	VFMADD231PS  Z12, Z11, Z3
+	VMOVUPS      256(CX), Z12
+	VFMADD231PS  Z12, Z11, Z4
+	VMOVUPS      320(CX), Z12
+	VFMADD231PS  Z12, Z11, Z5
+	VMOVUPS      384(CX), Z12
+	VFMADD231PS  Z12, Z11, Z6
+	VMOVUPS      448(CX), Z12
+	VFMADD231PS  Z12, Z11, Z7
+	VMOVUPS      512(CX), Z12
+	VFMADD231PS  Z12, Z11, Z8
+	VMOVUPS      576(CX), Z12
+	VFMADD231PS  Z12, Z11, Z9
+	VMOVUPS.Z    640(CX), K1, Z12
+	VFMADD231PS  Z12, Z11, Z10
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs11
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, 576(DI)
+	VMOVUPS      Z10, K1, 640(DI)
+	JMP          done
+
+regs11end:
+	CMPQ      R9, $0x000000c0
+	JG        regs12end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS   576(DI), Z9
+	VMOVUPS   640(DI), Z10
+	VMOVUPS.Z 704(DI), K1, Z11
+	SUBQ      $0x10, SI
+
+regs12:
+	CMPQ       AX, SI
+	JGE        regs12near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+	PREFETCHT0 640(DX)(CX*1)
+	PREFETCHT0 704(DX)(CX*1)
+
+regs12near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z12
+	VMOVUPS      (CX), Z13
+	VFMADD231PS  Z13, Z12, Z0
+	VMOVUPS      64(CX), Z13
+	VFMADD231PS  Z13, Z12, Z1
+	VMOVUPS      128(CX), Z13
+	VFMADD231PS  Z13, Z12, Z2
+	VMOVUPS      192(CX), Z13
+	VFMADD231PS  Z13, Z12, Z3
+	VMOVUPS      256(CX), Z13
+	VFMADD231PS  Z13, Z12, Z4
+	VMOVUPS      320(CX), Z13
+	VFMADD231PS  Z13, Z12, Z5
+	VMOVUPS      384(CX), Z13
+	VFMADD231PS  Z13, Z12, Z6
+	VMOVUPS      448(CX), Z13
+	VFMADD231PS  Z13, Z12, Z7
+	VMOVUPS      512(CX), Z13
+	VFMADD231PS  Z13, Z12, Z8
+	VMOVUPS      576(CX), Z13
+	VFMADD231PS  Z13, Z12, Z9
+	VMOVUPS      640(CX), Z13
+	VFMADD231PS  Z13, Z12, Z10
+	VMOVUPS.Z    704(CX), K1, Z13
+	VFMADD231PS  Z13, Z12, Z11
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs12
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, 576(DI)
+	VMOVUPS      Z10, 640(DI)
+	VMOVUPS      Z11, K1, 704(DI)
+	JMP          done
+
+regs12end:
+	CMPQ      R9, $0x000000d0
+	JG        regs13end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS   576(DI), Z9
+	VMOVUPS   640(DI), Z10
+	VMOVUPS   704(DI), Z11
+	VMOVUPS.Z 768(DI), K1, Z12
+	SUBQ      $0x10, SI
+
+regs13:
+	CMPQ       AX, SI
+	JGE        regs13near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+	PREFETCHT0 640(DX)(CX*1)
+	PREFETCHT0 704(DX)(CX*1)
+	PREFETCHT0 768(DX)(CX*1)
+
+regs13near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z13
+	VMOVUPS      (CX), Z14
+	VFMADD231PS  Z14, Z13, Z0
+	VMOVUPS      64(CX), Z14
+	VFMADD231PS  Z14, Z13, Z1
+	VMOVUPS      128(CX), Z14
+	VFMADD231PS  Z14, Z13, Z2
+	VMOVUPS      192(CX), Z14
+	VFMADD231PS  Z14, Z13, Z3
+	VMOVUPS      256(CX), Z14
+	VFMADD231PS  Z14, Z13, Z4
+	VMOVUPS      320(CX), Z14
+	VFMADD231PS  Z14, Z13, Z5
+	VMOVUPS      384(CX), Z14
+	VFMADD231PS  Z14, Z13, Z6
+	VMOVUPS      448(CX), Z14
+	VFMADD231PS  Z14, Z13, Z7
+	VMOVUPS      512(CX), Z14
+	VFMADD231PS  Z14, Z13, Z8
+	VMOVUPS      576(CX), Z14
+	VFMADD231PS  Z14, Z13, Z9
+	VMOVUPS      640(CX), Z14
+	VFMADD231PS  Z14, Z13, Z10
+	VMOVUPS      704(CX), Z14
+	VFMADD231PS  Z14, Z13, Z11
+	VMOVUPS.Z    768(CX), K1, Z14
+	VFMADD231PS  Z14, Z13, Z12
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs13
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, 576(DI)
+	VMOVUPS      Z10, 640(DI)
+	VMOVUPS      Z11, 704(DI)
+	VMOVUPS      Z12, K1, 768(DI)
+	JMP          done
+
+regs13end:
+	CMPQ      R9, $0x000000e0
+	JG        regs14end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS   576(DI), Z9
+	VMOVUPS   640(DI), Z10
+	VMOVUPS   704(DI), Z11
+	VMOVUPS   768(DI), Z12
+	VMOVUPS.Z 832(DI), K1, Z13
+	SUBQ      $0x10, SI
+
+regs14:
+	CMPQ       AX, SI
+	JGE        regs14near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+	PREFETCHT0 640(DX)(CX*1)
+	PREFETCHT0 704(DX)(CX*1)
+	PREFETCHT0 768(DX)(CX*1)
+	PREFETCHT0 832(DX)(CX*1)
+
+regs14near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z14
+	VMOVUPS      (CX), Z15
+	VFMADD231PS  Z15, Z14, Z0
+	VMOVUPS      64(CX), Z15
+	VFMADD231PS  Z15, Z14, Z1
+	VMOVUPS      128(CX), Z15
+	VFMADD231PS  Z15, Z14, Z2
+	VMOVUPS      192(CX), Z15
+	VFMADD231PS  Z15, Z14, Z3
+	VMOVUPS      256(CX), Z15
+	VFMADD231PS  Z15, Z14, Z4
+	VMOVUPS      320(CX), Z15
+	VFMADD231PS  Z15, Z14, Z5
+	VMOVUPS      384(CX), Z15
+	VFMADD231PS  Z15, Z14, Z6
+	VMOVUPS      448(CX), Z15
+	VFMADD231PS  Z15, Z14, Z7
+	VMOVUPS      512(CX), Z15
+	VFMADD231PS  Z15, Z14, Z8
+	VMOVUPS      576(CX), Z15
+	VFMADD231PS  Z15, Z14, Z9
+	VMOVUPS      640(CX), Z15
+	VFMADD231PS  Z15, Z14, Z10
+	VMOVUPS      704(CX), Z15
+	VFMADD231PS  Z15, Z14, Z11
+	VMOVUPS      768(CX), Z15
+	VFMADD231PS  Z15, Z14, Z12
+	VMOVUPS.Z    832(CX), K1, Z15
+	VFMADD231PS  Z15, Z14, Z13
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs14
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, 576(DI)
+	VMOVUPS      Z10, 640(DI)
+	VMOVUPS      Z11, 704(DI)
+	VMOVUPS      Z12, 768(DI)
+	VMOVUPS      Z13, K1, 832(DI)
+	JMP          done
+
+regs14end:
+	CMPQ      R9, $0x000000f0
+	JG        regs15end
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS   576(DI), Z9
+	VMOVUPS   640(DI), Z10
+	VMOVUPS   704(DI), Z11
+	VMOVUPS   768(DI), Z12
+	VMOVUPS   832(DI), Z13
+	VMOVUPS.Z 896(DI), K1, Z14
+	SUBQ      $0x10, SI
+
+regs15:
+	CMPQ       AX, SI
+	JGE        regs15near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+	PREFETCHT0 640(DX)(CX*1)
+	PREFETCHT0 704(DX)(CX*1)
+	PREFETCHT0 768(DX)(CX*1)
+	PREFETCHT0 832(DX)(CX*1)
+	PREFETCHT0 896(DX)(CX*1)
+
+regs15near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z15
+	VMOVUPS      (CX), Z16
+	VFMADD231PS  Z16, Z15, Z0
+	VMOVUPS      64(CX), Z16
+	VFMADD231PS  Z16, Z15, Z1
+	VMOVUPS      128(CX), Z16
+	VFMADD231PS  Z16, Z15, Z2
+	VMOVUPS      192(CX), Z16
+	VFMADD231PS  Z16, Z15, Z3
+	VMOVUPS      256(CX), Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VMOVUPS      320(CX), Z16
+	VFMADD231PS  Z16, Z15, Z5
+	VMOVUPS      384(CX), Z16
+	VFMADD231PS  Z16, Z15, Z6
+	VMOVUPS      448(CX), Z16
+	VFMADD231PS  Z16, Z15, Z7
+	VMOVUPS      512(CX), Z16
+	VFMADD231PS  Z16, Z15, Z8
+	VMOVUPS      576(CX), Z16
+	VFMADD231PS  Z16, Z15, Z9
+	VMOVUPS      640(CX), Z16
+	VFMADD231PS  Z16, Z15, Z10
+	VMOVUPS      704(CX), Z16
+	VFMADD231PS  Z16, Z15, Z11
+	VMOVUPS      768(CX), Z16
+	VFMADD231PS  Z16, Z15, Z12
+	VMOVUPS      832(CX), Z16
+	VFMADD231PS  Z16, Z15, Z13
+	VMOVUPS.Z    896(CX), K1, Z16
+	VFMADD231PS  Z16, Z15, Z14
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs15
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, 576(DI)
+	VMOVUPS      Z10, 640(DI)
+	VMOVUPS      Z11, 704(DI)
+	VMOVUPS      Z12, 768(DI)
+	VMOVUPS      Z13, 832(DI)
+	VMOVUPS      Z14, K1, 896(DI)
+	JMP          done
+
+regs15end:
+	VMOVUPS   (DI), Z0
+	VMOVUPS   64(DI), Z1
+	VMOVUPS   128(DI), Z2
+	VMOVUPS   192(DI), Z3
+	VMOVUPS   256(DI), Z4
+	VMOVUPS   320(DI), Z5
+	VMOVUPS   384(DI), Z6
+	VMOVUPS   448(DI), Z7
+	VMOVUPS   512(DI), Z8
+	VMOVUPS   576(DI), Z9
+	VMOVUPS   640(DI), Z10
+	VMOVUPS   704(DI), Z11
+	VMOVUPS   768(DI), Z12
+	VMOVUPS   832(DI), Z13
+	VMOVUPS   896(DI), Z14
+	VMOVUPS.Z 960(DI), K1, Z15
+	SUBQ      $0x10, SI
+
+regs16:
+	CMPQ       AX, SI
+	JGE        regs16near
+	MOVL       64(BX)(AX*4), CX
+	IMULQ      stride+24(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+	PREFETCHT0 512(DX)(CX*1)
+	PREFETCHT0 576(DX)(CX*1)
+	PREFETCHT0 640(DX)(CX*1)
+	PREFETCHT0 704(DX)(CX*1)
+	PREFETCHT0 768(DX)(CX*1)
+	PREFETCHT0 832(DX)(CX*1)
+	PREFETCHT0 896(DX)(CX*1)
+	PREFETCHT0 960(DX)(CX*1)
+
+regs16near:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	ADDQ         DX, CX
+	VBROADCASTSS (R8)(AX*4), Z16
+	VMOVUPS      (CX), Z17
+	VFMADD231PS  Z17, Z16, Z0
+	VMOVUPS      64(CX), Z17
+	VFMADD231PS  Z17, Z16, Z1
+	VMOVUPS      128(CX), Z17
+	VFMADD231PS  Z17, Z16, Z2
+	VMOVUPS      192(CX), Z17
+	VFMADD231PS  Z17, Z16, Z3
+	VMOVUPS      256(CX), Z17
+	VFMADD231PS  Z17, Z16, Z4
+	VMOVUPS      320(CX), Z17
+	VFMADD231PS  Z17, Z16, Z5
+	VMOVUPS      384(CX), Z17
+	VFMADD231PS  Z17, Z16, Z6
+	VMOVUPS      448(CX), Z17
+	VFMADD231PS  Z17, Z16, Z7
+	VMOVUPS      512(CX), Z17
+	VFMADD231PS  Z17, Z16, Z8
+	VMOVUPS      576(CX), Z17
+	VFMADD231PS  Z17, Z16, Z9
+	VMOVUPS      640(CX), Z17
+	VFMADD231PS  Z17, Z16, Z10
+	VMOVUPS      704(CX), Z17
+	VFMADD231PS  Z17, Z16, Z11
+	VMOVUPS      768(CX), Z17
+	VFMADD231PS  Z17, Z16, Z12
+	VMOVUPS      832(CX), Z17
+	VFMADD231PS  Z17, Z16, Z13
+	VMOVUPS      896(CX), Z17
+	VFMADD231PS  Z17, Z16, Z14
+	VMOVUPS.Z    960(CX), K1, Z17
+	VFMADD231PS  Z17, Z16, Z15
+	INCQ         AX
+	CMPQ         AX, n+56(FP)
+	JL           regs16
+	VMOVUPS      Z0, (DI)
+	VMOVUPS      Z1, 64(DI)
+	VMOVUPS      Z2, 128(DI)
+	VMOVUPS      Z3, 192(DI)
+	VMOVUPS      Z4, 256(DI)
+	VMOVUPS      Z5, 320(DI)
+	VMOVUPS      Z6, 384(DI)
+	VMOVUPS      Z7, 448(DI)
+	VMOVUPS      Z8, 512(DI)
+	VMOVUPS      Z9, 576(DI)
+	VMOVUPS      Z10, 640(DI)
+	VMOVUPS      Z11, 704(DI)
+	VMOVUPS      Z12, 768(DI)
+	VMOVUPS      Z13, 832(DI)
+	VMOVUPS      Z14, 896(DI)
+	VMOVUPS      Z15, K1, 960(DI)
+
+done:
+	MOVB $0x01, ok+72(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+72(FP)
+	VZEROUPPER
+	RET
+
+// func mulVecAVX512(y *float32, coef *float32, m *float32, stride int, cols int, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·mulVecAVX512(SB), NOSPLIT, $0-48
+	MOVQ      y+0(FP), AX
+	MOVQ      coef+8(FP), DX
+	MOVQ      m+16(FP), BX
+	MOVQ      stride+24(FP), SI
+	MOVQ      n+40(FP), DI
+	MOVQ      cols+32(FP), R8
+	MOVQ      R8, CX
+	NEGQ      CX
+	ANDL      $0x0f, CX
+	MOVL      $0x0000ffff, R9
+	SHRL      CL, R9
+	KMOVW     R9, K1
+	CMPQ      R8, $0x00000010
+	JG        regs1end
+	VMOVUPS.Z (AX), K1, Z0
+	VXORPS    Z1, Z1, Z1
+
+regs1:
+	VBROADCASTSS (DX), Z2
+	VMOVUPS.Z    (BX), K1, Z3
+	VFMADD231PS  Z3, Z2, Z0
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs1summed
+	VBROADCASTSS (DX), Z2
+	VMOVUPS.Z    (BX), K1, Z3
+	VFMADD231PS  Z3, Z2, Z1
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs1summed
+	JMP          regs1
+
+regs1summed:
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS Z0, K1, (AX)
+	JMP     done
+
+regs1end:
+	CMPQ      R8, $0x00000020
+	JG        regs2end
+	VMOVUPS   (AX), Z0
+	VMOVUPS.Z 64(AX), K1, Z1
+	VXORPS    Z2, Z2, Z2
+	VXORPS    Z3, Z3, Z3
+
+regs2:
+	VBROADCASTSS (DX), Z4
+	VMOVUPS      (BX), Z5
+	VFMADD231PS  Z5, Z4, Z0
+	VMOVUPS.Z    64(BX), K1, Z5
+	VFMADD231PS  Z5, Z4, Z1
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs2summed
+	VBROADCASTSS (DX), Z4
+	VMOVUPS      (BX), Z5
+	VFMADD231PS  Z5, Z4, Z2
+	VMOVUPS.Z    64(BX), K1, Z5
+	VFMADD231PS  Z5, Z4, Z3
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs2summed
+	JMP          regs2
+
+regs2summed:
+	VADDPS  Z2, Z0, Z0
+	VADDPS  Z3, Z1, Z1
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, K1, 64(AX)
+	JMP     done
+
+regs2end:
+	CMPQ      R8, $0x00000030
+	JG        regs3end
+	VMOVUPS   (AX), Z0
+	VMOVUPS   64(AX), Z1
+	VMOVUPS.Z 128(AX), K1, Z2
+	VXORPS    Z3, Z3, Z3
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+
+regs3:
+	VBROADCASTSS (DX), Z6
+	VMOVUPS      (BX), Z7
+	VFMADD231PS  Z7, Z6, Z0
+	VMOVUPS      64(BX), Z7
+	VFMADD231PS  Z7, Z6, Z1
+	VMOVUPS.Z    128(BX), K1, Z7
+	VFMADD231PS  Z7, Z6, Z2
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs3summed
+	VBROADCASTSS (DX), Z6
+	VMOVUPS      (BX), Z7
+	VFMADD231PS  Z7, Z6, Z3
+	VMOVUPS      64(BX), Z7
+	VFMADD231PS  Z7, Z6, Z4
+	VMOVUPS.Z    128(BX), K1, Z7
+	VFMADD231PS  Z7, Z6, Z5
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs3summed
+	JMP          regs3
+
+regs3summed:
+	VADDPS  Z3, Z0, Z0
+	VADDPS  Z4, Z1, Z1
+	VADDPS  Z5, Z2, Z2
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, K1, 128(AX)
+	JMP     done
+
+regs3end:
+	CMPQ      R8, $0x00000040
+	JG        regs4end
+	VMOVUPS   (AX), Z0
+	VMOVUPS   64(AX), Z1
+	VMOVUPS   128(AX), Z2
+	VMOVUPS.Z 192(AX), K1, Z3
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+
+regs4:
+	VBROADCASTSS (DX), Z8
+	VMOVUPS      (BX), Z9
+	VFMADD231PS  Z9, Z8, Z0
+	VMOVUPS      64(BX), Z9
+	VFMADD231PS  Z9, Z8, Z1
+	VMOVUPS      128(BX), Z9
+	VFMADD231PS  Z9, Z8, Z2
+	VMOVUPS.Z    192(BX), K1, Z9
+	VFMADD231PS  Z9, Z8, Z3
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs4summed
+	VBROADCASTSS (DX), Z8
+	VMOVUPS      (BX), Z9
+	VFMADD231PS  Z9, Z8, Z4
+	VMOVUPS      64(BX), Z9
+	VFMADD231PS  Z9, Z8, Z5
+	VMOVUPS      128(BX), Z9
+	VFMADD231PS  Z9, Z8, Z6
+	VMOVUPS.Z    192(BX), K1, Z9
+	VFMADD231PS  Z9, Z8, Z7
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs4summed
+	JMP          regs4
+
+regs4summed:
+	VADDPS  Z4, Z0, Z0
+	VADDPS  Z5, Z1, Z1
+	VADDPS  Z6, Z2, Z2
+	VADDPS  Z7, Z3, Z3
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, K1, 192(AX)
+	JMP     done
+
+regs4end:
+	CMPQ      R8, $0x00000050
+	JG        regs5end
+	VMOVUPS   (AX), Z0
+	VMOVUPS   64(AX), Z1
+	VMOVUPS   128(AX), Z2
+	VMOVUPS   192(AX), Z3
+	VMOVUPS.Z 256(AX), K1, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+
+regs5:
+	VBROADCASTSS (DX), Z10
+	VMOVUPS      (BX), Z11
+	VFMADD231PS  Z11, Z10, Z0
+	VMOVUPS      64(BX), Z11
+	VFMADD231PS  Z11, Z10, Z1
+	VMOVUPS      128(BX), Z11
+	VFMADD231PS  Z11, Z10, Z2
+	VMOVUPS      192(BX), Z11
+	VFMADD231PS  Z11, Z10, Z3
+	VMOVUPS.Z    256(BX), K1, Z11
+	VFMADD231PS  Z11, Z10, Z4
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs5summed
+	VBROADCASTSS (DX), Z10
+	VMOVUPS      (BX), Z11
+	VFMADD231PS  Z11, Z10, Z5
+	VMOVUPS      64(BX), Z11
+	VFMADD231PS  Z11, Z10, Z6
+	VMOVUPS      128(BX), Z11
+	VFMADD231PS  Z11, Z10, Z7
+	VMOVUPS      192(BX), Z11
+	VFMADD231PS  Z11, Z10, Z8
+	VMOVUPS.Z    256(BX), K1, Z11
+	VFMADD231PS  Z11, Z10, Z9
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs5summed
+	JMP          regs5
+
+regs5summed:
+	VADDPS  Z5, Z0, Z0
+	VADDPS  Z6, Z1, Z1
+	VADDPS  Z7, Z2, Z2
+	VADDPS  Z8, Z3, Z3
+	VADDPS  Z9, Z4, Z4
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, 192(AX)
+	VMOVUPS Z4, K1, 256(AX)
+	JMP     done
+
+regs5end:
+	CMPQ      R8, $0x00000060
+	JG        regs6end
+	VMOVUPS   (AX), Z0
+	VMOVUPS   64(AX), Z1
+	VMOVUPS   128(AX), Z2
+	VMOVUPS   192(AX), Z3
+	VMOVUPS   256(AX), Z4
+	VMOVUPS.Z 320(AX), K1, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+
+regs6:
+	VBROADCASTSS (DX), Z12
+	VMOVUPS      (BX), Z13
+	VFMADD231PS  Z13, Z12, Z0
+	VMOVUPS      64(BX), Z13
+	VFMADD231PS  Z13, Z12, Z1
+	VMOVUPS      128(BX), Z13
+	VFMADD231PS  Z13, Z12, Z2
+	VMOVUPS      192(BX), Z13
+	VFMADD231PS  Z13, Z12, Z3
+	VMOVUPS      256(BX), Z13
+	VFMADD231PS  Z13, Z12, Z4
+	VMOVUPS.Z    320(BX), K1, Z13
+	VFMADD231PS  Z13, Z12, Z5
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs6summed
+	VBROADCASTSS (DX), Z12
+	VMOVUPS      (BX), Z13
+	VFMADD231PS  Z13, Z12, Z6
+	VMOVUPS      64(BX), Z13
+	VFMADD231PS  Z13, Z12, Z7
+	VMOVUPS      128(BX), Z13
+	VFMADD231PS  Z13, Z12, Z8
+	VMOVUPS      192(BX), Z13
+	VFMADD231PS  Z13, Z12, Z9
+	VMOVUPS      256(BX), Z13
+	VFMADD231PS  Z13, Z12, Z10
+	VMOVUPS.Z    320(BX), K1, Z13
+	VFMADD231PS  Z13, Z12, Z11
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs6summed
+	JMP          regs6
+
+regs6summed:
+	VADDPS  Z6, Z0, Z0
+	VADDPS  Z7, Z1, Z1
+	VADDPS  Z8, Z2, Z2
+	VADDPS  Z9, Z3, Z3
+	VADDPS  Z10, Z4, Z4
+	VADDPS  Z11, Z5, Z5
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, 192(AX)
+	VMOVUPS Z4, 256(AX)
+	VMOVUPS Z5, K1, 320(AX)
+	JMP     done
+
+regs6end:
+	CMPQ      R8, $0x00000070
+	JG        regs7end
+	VMOVUPS   (AX), Z0
+	VMOVUPS   64(AX), Z1
+	VMOVUPS   128(AX), Z2
+	VMOVUPS   192(AX), Z3
+	VMOVUPS   256(AX), Z4
+	VMOVUPS   320(AX), Z5
+	VMOVUPS.Z 384(AX), K1, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+	VXORPS    Z12, Z12, Z12
+	VXORPS    Z13, Z13, Z13
+
+regs7:
+	VBROADCASTSS (DX), Z14
+	VMOVUPS      (BX), Z15
+	VFMADD231PS  Z15, Z14, Z0
+	VMOVUPS      64(BX), Z15
+	VFMADD231PS  Z15, Z14, Z1
+	VMOVUPS      128(BX), Z15
+	VFMADD231PS  Z15, Z14, Z2
+	VMOVUPS      192(BX), Z15
+	VFMADD231PS  Z15, Z14, Z3
+	VMOVUPS      256(BX), Z15
+	VFMADD231PS  Z15, Z14, Z4
+	VMOVUPS      320(BX), Z15
+	VFMADD231PS  Z15, Z14, Z5
+	VMOVUPS.Z    384(BX), K1, Z15
+	VFMADD231PS  Z15, Z14, Z6
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs7summed
+	VBROADCASTSS (DX), Z14
+	VMOVUPS      (BX), Z15
+	VFMADD231PS  Z15, Z14, Z7
+	VMOVUPS      64(BX), Z15
+	VFMADD231PS  Z15, Z14, Z8
+	VMOVUPS      128(BX), Z15
+	VFMADD231PS  Z15, Z14, Z9
+	VMOVUPS      192(BX), Z15
+	VFMADD231PS  Z15, Z14, Z10
+	VMOVUPS      256(BX), Z15
+	VFMADD231PS  Z15, Z14, Z11
+	VMOVUPS      320(BX), Z15
+	VFMADD231PS  Z15, Z14, Z12
+	VMOVUPS.Z    384(BX), K1, Z15
+	VFMADD231PS  Z15, Z14, Z13
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs7summed
+	JMP          regs7
+
+regs7summed:
+	VADDPS  Z7, Z0, Z0
+	VADDPS  Z8, Z1, Z1
+	VADDPS  Z9, Z2, Z2
+	VADDPS  Z10, Z3, Z3
+	VADDPS  Z11, Z4, Z4
+	VADDPS  Z12, Z5, Z5
+	VADDPS  Z13, Z6, Z6
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, 192(AX)
+	VMOVUPS Z4, 256(AX)
+	VMOVUPS Z5, 320(AX)
+	VMOVUPS Z6, K1, 384(AX)
+	JMP     done
+
+regs7end:
+	VMOVUPS   (AX), Z0
+	VMOVUPS   64(AX), Z1
+	VMOVUPS   128(AX), Z2
+	VMOVUPS   192(AX), Z3
+	VMOVUPS   256(AX), Z4
+	VMOVUPS   320(AX), Z5
+	VMOVUPS   384(AX), Z6
+	VMOVUPS.Z 448(AX), K1, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+	VXORPS    Z12, Z12, Z12
+	VXORPS    Z13, Z13, Z13
+	VXORPS    Z14, Z14, Z14
+	VXORPS    Z15, Z15, Z15
+
+regs8:
+	VBROADCASTSS (DX), Z16
+	VMOVUPS      (BX), Z17
+	VFMADD231PS  Z17, Z16, Z0
+	VMOVUPS      64(BX), Z17
+	VFMADD231PS  Z17, Z16, Z1
+	VMOVUPS      128(BX), Z17
+	VFMADD231PS  Z17, Z16, Z2
+	VMOVUPS      192(BX), Z17
+	VFMADD231PS  Z17, Z16, Z3
+	VMOVUPS      256(BX), Z17
+	VFMADD231PS  Z17, Z16, Z4
+	VMOVUPS      320(BX), Z17
+	VFMADD231PS  Z17, Z16, Z5
+	VMOVUPS      384(BX), Z17
+	VFMADD231PS  Z17, Z16, Z6
+	VMOVUPS.Z    448(BX), K1, Z17
+	VFMADD231PS  Z17, Z16, Z7
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs8summed
+	VBROADCASTSS (DX), Z16
+	VMOVUPS      (BX), Z17
+	VFMADD231PS  Z17, Z16, Z8
+	VMOVUPS      64(BX), Z17
+	VFMADD231PS  Z17, Z16, Z9
+	VMOVUPS      128(BX), Z17
+	VFMADD231PS  Z17, Z16, Z10
+	VMOVUPS      192(BX), Z17
+	VFMADD231PS  Z17, Z16, Z11
+	VMOVUPS      256(BX), Z17
+	VFMADD231PS  Z17, Z16, Z12
+	VMOVUPS      320(BX), Z17
+	VFMADD231PS  Z17, Z16, Z13
+	VMOVUPS      384(BX), Z17
+	VFMADD231PS  Z17, Z16, Z14
+	VMOVUPS.Z    448(BX), K1, Z17
+	VFMADD231PS  Z17, Z16, Z15
+	ADDQ         $0x04, DX
+	ADDQ         SI, BX
+	DECQ         DI
+	JZ           regs8summed
+	JMP          regs8
+
+regs8summed:
+	VADDPS  Z8, Z0, Z0
+	VADDPS  Z9, Z1, Z1
+	VADDPS  Z10, Z2, Z2
+	VADDPS  Z11, Z3, Z3
+	VADDPS  Z12, Z4, Z4
+	VADDPS  Z13, Z5, Z5
+	VADDPS  Z14, Z6, Z6
+	VADDPS  Z15, Z7, Z7
+	VMOVUPS Z0, (AX)
+	VMOVUPS Z1, 64(AX)
+	VMOVUPS Z2, 128(AX)
+	VMOVUPS Z3, 192(AX)
+	VMOVUPS Z4, 256(AX)
+	VMOVUPS Z5, 320(AX)
+	VMOVUPS Z6, 384(AX)
+	VMOVUPS Z7, K1, 448(AX)
+
+done:
+	VZEROUPPER
+	RET
+
+// func descendAVX512(x *float32, own *float32, m *float32, far *float32, stride int, rows int, cols int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)
+// Requires: AVX, AVX512DQ, AVX512F, FMA3, MMX+, SSE
+TEXT ·descendAVX512(SB), NOSPLIT, $0-101
+	MOVQ         m+16(FP), DX
+	MOVQ         idx+56(FP), BX
+	MOVQ         reach+72(FP), SI
+	XORQ         AX, AX
+	MOVQ         own+8(FP), DI
+	MOVQ         far+24(FP), R8
+	MOVQ         values+80(FP), R9
+	MOVQ         settings+88(FP), R10
+	VXORPS       Z1, Z1, Z1
+	VBROADCASTSS wideOne<>+0(SB), Z2
+	VXORPS       X0, X0, X0
+	VBROADCASTSS (DI), Z3
+	VBROADCASTSS 4(DI), Z4
+	MOVQ         cols+48(FP), R11
+	MOVQ         R11, CX
+	NEGQ         CX
+	ANDL         $0x0f, CX
+	MOVL         $0x0000ffff, R12
+	SHRL         CL, R12
+	KMOVW        R12, K1
+	CMPQ         R11, $0x00000010
+	JG           regs1end
+	MOVQ         x+0(FP), CX
+	VMOVUPS.Z    (CX), K1, Z5
+	SUBQ         $0x30, SI
+
+regs1:
+	CMPQ       AX, SI
+	JGE        regs1near
+	MOVL       192(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+
+regs1near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS.Z         (CX), K1, Z6
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z7
+	VSUBPS.BCST       (R10), Z7, Z7
+	VMULPS.BCST       4(R10), Z7, Z7
+	VSUBPS.BCST       (R8)(R11*8), Z7, Z7
+	VSUBPS            Z3, Z7, Z7
+	VMULPS            Z5, Z6, Z8
+	VSHUFF32X4        $0x4e, Z8, Z8, Z9
+	VADDPS            Z9, Z8, Z8
+	VPERMILPS         $0x4e, Z8, Z9
+	VADDPS            Z9, Z8, Z8
+	VSHUFF32X4        $0xb1, Z8, Z8, Z9
+	VADDPS            Z9, Z8, Z8
+	VPERMILPS         $0xb1, Z8, Z9
+	VADDPS            Z9, Z8, Z8
+	VSUBPS            Z8, Z7, Z7
+	VFMADD231SS       X7, X7, X0
+	VFMADD231PS       Z7, Z7, Z4
+	VADDPS            Z2, Z4, Z8
+	VRSQRT14PS        Z8, Z8
+	VMULPS.BCST       8(R10), Z8, Z8
+	VMULPS            Z7, Z8, Z11
+	VMOVAPS           Z2, Z10
+	VFNMADD231PS.BCST 8(DI), Z8, Z10
+	VMAXPS            Z1, Z10, Z10
+	VMOVAPS           Z2, Z9
+	VFNMADD231PS.BCST 12(DI), Z8, Z9
+	VMAXPS            Z1, Z9, Z9
+	VMULPS            Z9, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z11, Z3
+	VBROADCASTSS      (R8)(R11*8), Z8
+	VBROADCASTSS      4(R8)(R11*8), Z9
+	VFMADD231PS       Z7, Z7, Z9
+	VADDPS            Z2, Z9, Z12
+	VRSQRT14PS        Z12, Z12
+	VMULPS.BCST       8(R10), Z12, Z12
+	VMULPS            Z7, Z12, Z14
+	VMOVAPS           Z2, Z13
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z12, Z13
+	VMAXPS            Z1, Z13, Z13
+	VMOVAPS           Z2, Z7
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z12, Z7
+	VMAXPS            Z1, Z7, Z7
+	VMULPS            Z7, Z8, Z8
+	VFMADD231PS.BCST  12(R10), Z14, Z8
+	VMOVSS            X8, (R8)(R11*8)
+	VMOVSS            X9, 4(R8)(R11*8)
+	VMULPS            Z6, Z11, Z7
+	VMULPS            Z6, Z13, Z6
+	VFMADD231PS       Z5, Z14, Z6
+	VFMADD213PS       Z7, Z10, Z5
+	VMOVUPS           Z6, K1, (CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs1
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, K1, (AX)
+	JMP               done
+
+regs1end:
+	CMPQ      R11, $0x00000020
+	JG        regs2end
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS.Z 64(CX), K1, Z6
+	SUBQ      $0x18, SI
+
+regs2:
+	CMPQ       AX, SI
+	JGE        regs2near
+	MOVL       96(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+
+regs2near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z7
+	VMOVUPS.Z         64(CX), K1, Z8
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z9
+	VSUBPS.BCST       (R10), Z9, Z9
+	VMULPS.BCST       4(R10), Z9, Z9
+	VSUBPS.BCST       (R8)(R11*8), Z9, Z9
+	VSUBPS            Z3, Z9, Z9
+	VMULPS            Z5, Z7, Z10
+	VMULPS            Z6, Z8, Z11
+	VADDPS            Z11, Z10, Z10
+	VSHUFF32X4        $0x4e, Z10, Z10, Z11
+	VADDPS            Z11, Z10, Z10
+	VPERMILPS         $0x4e, Z10, Z11
+	VADDPS            Z11, Z10, Z10
+	VSHUFF32X4        $0xb1, Z10, Z10, Z11
+	VADDPS            Z11, Z10, Z10
+	VPERMILPS         $0xb1, Z10, Z11
+	VADDPS            Z11, Z10, Z10
+	VSUBPS            Z10, Z9, Z9
+	VFMADD231SS       X9, X9, X0
+	VFMADD231PS       Z9, Z9, Z4
+	VADDPS            Z2, Z4, Z10
+	VRSQRT14PS        Z10, Z10
+	VMULPS.BCST       8(R10), Z10, Z10
+	VMULPS            Z9, Z10, Z13
+	VMOVAPS           Z2, Z12
+	VFNMADD231PS.BCST 8(DI), Z10, Z12
+	VMAXPS            Z1, Z12, Z12
+	VMOVAPS           Z2, Z11
+	VFNMADD231PS.BCST 12(DI), Z10, Z11
+	VMAXPS            Z1, Z11, Z11
+	VMULPS            Z11, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z13, Z3
+	VBROADCASTSS      (R8)(R11*8), Z10
+	VBROADCASTSS      4(R8)(R11*8), Z11
+	VFMADD231PS       Z9, Z9, Z11
+	VADDPS            Z2, Z11, Z14
+	VRSQRT14PS        Z14, Z14
+	VMULPS.BCST       8(R10), Z14, Z14
+	VMULPS            Z9, Z14, Z16
+	VMOVAPS           Z2, Z15
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z14, Z15
+	VMAXPS            Z1, Z15, Z15
+	VMOVAPS           Z2, Z9
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z14, Z9
+	VMAXPS            Z1, Z9, Z9
+	VMULPS            Z9, Z10, Z10
+	VFMADD231PS.BCST  12(R10), Z16, Z10
+	VMOVSS            X10, (R8)(R11*8)
+	VMOVSS            X11, 4(R8)(R11*8)
+	VMULPS            Z7, Z13, Z9
+	VMULPS            Z7, Z15, Z7
+	VFMADD231PS       Z5, Z16, Z7
+	VFMADD213PS       Z9, Z12, Z5
+	VMULPS            Z8, Z13, Z9
+	VMULPS            Z8, Z15, Z8
+	VFMADD231PS       Z6, Z16, Z8
+	VFMADD213PS       Z9, Z12, Z6
+	VMOVUPS           Z7, (CX)
+	VMOVUPS           Z8, K1, 64(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs2
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, K1, 64(AX)
+	JMP               done
+
+regs2end:
+	CMPQ      R11, $0x00000030
+	JG        regs3end
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS.Z 128(CX), K1, Z7
+	SUBQ      $0x10, SI
+
+regs3:
+	CMPQ       AX, SI
+	JGE        regs3near
+	MOVL       64(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+
+regs3near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z8
+	VMOVUPS           64(CX), Z9
+	VMOVUPS.Z         128(CX), K1, Z10
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z11
+	VSUBPS.BCST       (R10), Z11, Z11
+	VMULPS.BCST       4(R10), Z11, Z11
+	VSUBPS.BCST       (R8)(R11*8), Z11, Z11
+	VSUBPS            Z3, Z11, Z11
+	VMULPS            Z5, Z8, Z12
+	VMULPS            Z6, Z9, Z13
+	VFMADD231PS       Z7, Z10, Z12
+	VADDPS            Z13, Z12, Z12
+	VSHUFF32X4        $0x4e, Z12, Z12, Z13
+	VADDPS            Z13, Z12, Z12
+	VPERMILPS         $0x4e, Z12, Z13
+	VADDPS            Z13, Z12, Z12
+	VSHUFF32X4        $0xb1, Z12, Z12, Z13
+	VADDPS            Z13, Z12, Z12
+	VPERMILPS         $0xb1, Z12, Z13
+	VADDPS            Z13, Z12, Z12
+	VSUBPS            Z12, Z11, Z11
+	VFMADD231SS       X11, X11, X0
+	VFMADD231PS       Z11, Z11, Z4
+	VADDPS            Z2, Z4, Z12
+	VRSQRT14PS        Z12, Z12
+	VMULPS.BCST       8(R10), Z12, Z12
+	VMULPS            Z11, Z12, Z15
+	VMOVAPS           Z2, Z14
+	VFNMADD231PS.BCST 8(DI), Z12, Z14
+	VMAXPS            Z1, Z14, Z14
+	VMOVAPS           Z2, Z13
+	VFNMADD231PS.BCST 12(DI), Z12, Z13
+	VMAXPS            Z1, Z13, Z13
+	VMULPS            Z13, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z15, Z3
+	VBROADCASTSS      (R8)(R11*8), Z12
+	VBROADCASTSS      4(R8)(R11*8), Z13
+	VFMADD231PS       Z11, Z11, Z13
+	VADDPS            Z2, Z13, Z16
+	VRSQRT14PS        Z16, Z16
+	VMULPS.BCST       8(R10), Z16, Z16
+	VMULPS            Z11, Z16, Z18
+	VMOVAPS           Z2, Z17
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z16, Z17
+	VMAXPS            Z1, Z17, Z17
+	VMOVAPS           Z2, Z11
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z16, Z11
+	VMAXPS            Z1, Z11, Z11
+	VMULPS            Z11, Z12, Z12
+	VFMADD231PS.BCST  12(R10), Z18, Z12
+	VMOVSS            X12, (R8)(R11*8)
+	VMOVSS            X13, 4(R8)(R11*8)
+	VMULPS            Z8, Z15, Z11
+	VMULPS            Z8, Z17, Z8
+	VFMADD231PS       Z5, Z18, Z8
+	VFMADD213PS       Z11, Z14, Z5
+	VMULPS            Z9, Z15, Z11
+	VMULPS            Z9, Z17, Z9
+	VFMADD231PS       Z6, Z18, Z9
+	VFMADD213PS       Z11, Z14, Z6
+	VMULPS            Z10, Z15, Z11
+	VMULPS            Z10, Z17, Z10
+	VFMADD231PS       Z7, Z18, Z10
+	VFMADD213PS       Z11, Z14, Z7
+	VMOVUPS           Z8, (CX)
+	VMOVUPS           Z9, 64(CX)
+	VMOVUPS           Z10, K1, 128(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs3
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, 64(AX)
+	VMOVUPS           Z7, K1, 128(AX)
+	JMP               done
+
+regs3end:
+	CMPQ      R11, $0x00000040
+	JG        regs4end
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS   128(CX), Z7
+	VMOVUPS.Z 192(CX), K1, Z8
+	SUBQ      $0x0c, SI
+
+regs4:
+	CMPQ       AX, SI
+	JGE        regs4near
+	MOVL       48(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+
+regs4near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z9
+	VMOVUPS           64(CX), Z10
+	VMOVUPS           128(CX), Z11
+	VMOVUPS.Z         192(CX), K1, Z12
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z13
+	VSUBPS.BCST       (R10), Z13, Z13
+	VMULPS.BCST       4(R10), Z13, Z13
+	VSUBPS.BCST       (R8)(R11*8), Z13, Z13
+	VSUBPS            Z3, Z13, Z13
+	VMULPS            Z5, Z9, Z14
+	VMULPS            Z6, Z10, Z15
+	VFMADD231PS       Z7, Z11, Z14
+	VFMADD231PS       Z8, Z12, Z15
+	VADDPS            Z15, Z14, Z14
+	VSHUFF32X4        $0x4e, Z14, Z14, Z15
+	VADDPS            Z15, Z14, Z14
+	VPERMILPS         $0x4e, Z14, Z15
+	VADDPS            Z15, Z14, Z14
+	VSHUFF32X4        $0xb1, Z14, Z14, Z15
+	VADDPS            Z15, Z14, Z14
+	VPERMILPS         $0xb1, Z14, Z15
+	VADDPS            Z15, Z14, Z14
+	VSUBPS            Z14, Z13, Z13
+	VFMADD231SS       X13, X13, X0
+	VFMADD231PS       Z13, Z13, Z4
+	VADDPS            Z2, Z4, Z14
+	VRSQRT14PS        Z14, Z14
+	VMULPS.BCST       8(R10), Z14, Z14
+	VMULPS            Z13, Z14, Z17
+	VMOVAPS           Z2, Z16
+	VFNMADD231PS.BCST 8(DI), Z14, Z16
+	VMAXPS            Z1, Z16, Z16
+	VMOVAPS           Z2, Z15
+	VFNMADD231PS.BCST 12(DI), Z14, Z15
+	VMAXPS            Z1, Z15, Z15
+	VMULPS            Z15, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z17, Z3
+	VBROADCASTSS      (R8)(R11*8), Z14
+	VBROADCASTSS      4(R8)(R11*8), Z15
+	VFMADD231PS       Z13, Z13, Z15
+	VADDPS            Z2, Z15, Z18
+	VRSQRT14PS        Z18, Z18
+	VMULPS.BCST       8(R10), Z18, Z18
+	VMULPS            Z13, Z18, Z20
+	VMOVAPS           Z2, Z19
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z18, Z19
+	VMAXPS            Z1, Z19, Z19
+	VMOVAPS           Z2, Z13
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z18, Z13
+	VMAXPS            Z1, Z13, Z13
+	VMULPS            Z13, Z14, Z14
+	VFMADD231PS.BCST  12(R10), Z20, Z14
+	VMOVSS            X14, (R8)(R11*8)
+	VMOVSS            X15, 4(R8)(R11*8)
+	VMULPS            Z9, Z17, Z13
+	VMULPS            Z9, Z19, Z9
+	VFMADD231PS       Z5, Z20, Z9
+	VFMADD213PS       Z13, Z16, Z5
+	VMULPS            Z10, Z17, Z13
+	VMULPS            Z10, Z19, Z10
+	VFMADD231PS       Z6, Z20, Z10
+	VFMADD213PS       Z13, Z16, Z6
+	VMULPS            Z11, Z17, Z13
+	VMULPS            Z11, Z19, Z11
+	VFMADD231PS       Z7, Z20, Z11
+	VFMADD213PS       Z13, Z16, Z7
+	VMULPS            Z12, Z17, Z13
+	VMULPS            Z12, Z19, Z12
+	VFMADD231PS       Z8, Z20, Z12
+	VFMADD213PS       Z13, Z16, Z8
+	VMOVUPS           Z9, (CX)
+	VMOVUPS           Z10, 64(CX)
+	VMOVUPS           Z11, 128(CX)
+	VMOVUPS           Z12, K1, 192(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs4
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, 64(AX)
+	VMOVUPS           Z7, 128(AX)
+	VMOVUPS           Z8, K1, 192(AX)
+	JMP               done
+
+regs4end:
+	CMPQ      R11, $0x00000050
+	JG        regs5end
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS   128(CX), Z7
+	VMOVUPS   192(CX), Z8
+	VMOVUPS.Z 256(CX), K1, Z9
+	SUBQ      $0x0c, SI
+
+regs5:
+	CMPQ       AX, SI
+	JGE        regs5near
+	MOVL       48(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+
+regs5near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z10
+	VMOVUPS           64(CX), Z11
+	VMOVUPS           128(CX), Z12
+	VMOVUPS           192(CX), Z13
+	VMOVUPS.Z         256(CX), K1, Z14
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z15
+	VSUBPS.BCST       (R10), Z15, Z15
+	VMULPS.BCST       4(R10), Z15, Z15
+	VSUBPS.BCST       (R8)(R11*8), Z15, Z15
+	VSUBPS            Z3, Z15, Z15
+	VMULPS            Z5, Z10, Z16
+	VMULPS            Z6, Z11, Z17
+	VFMADD231PS       Z7, Z12, Z16
+	VFMADD231PS       Z8, Z13, Z17
+	VFMADD231PS       Z9, Z14, Z16
+	VADDPS            Z17, Z16, Z16
+	VSHUFF32X4        $0x4e, Z16, Z16, Z17
+	VADDPS            Z17, Z16, Z16
+	VPERMILPS         $0x4e, Z16, Z17
+	VADDPS            Z17, Z16, Z16
+	VSHUFF32X4        $0xb1, Z16, Z16, Z17
+	VADDPS            Z17, Z16, Z16
+	VPERMILPS         $0xb1, Z16, Z17
+	VADDPS            Z17, Z16, Z16
+	VSUBPS            Z16, Z15, Z15
+	VFMADD231SS       X15, X15, X0
+	VFMADD231PS       Z15, Z15, Z4
+	VADDPS            Z2, Z4, Z16
+	VRSQRT14PS        Z16, Z16
+	VMULPS.BCST       8(R10), Z16, Z16
+	VMULPS            Z15, Z16, Z19
+	VMOVAPS           Z2, Z18
+	VFNMADD231PS.BCST 8(DI), Z16, Z18
+	VMAXPS            Z1, Z18, Z18
+	VMOVAPS           Z2, Z17
+	VFNMADD231PS.BCST 12(DI), Z16, Z17
+	VMAXPS            Z1, Z17, Z17
+	VMULPS            Z17, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z19, Z3
+	VBROADCASTSS      (R8)(R11*8), Z16
+	VBROADCASTSS      4(R8)(R11*8), Z17
+	VFMADD231PS       Z15, Z15, Z17
+	VADDPS            Z2, Z17, Z20
+	VRSQRT14PS        Z20, Z20
+	VMULPS.BCST       8(R10), Z20, Z20
+	VMULPS            Z15, Z20, Z22
+	VMOVAPS           Z2, Z21
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z20, Z21
+	VMAXPS            Z1, Z21, Z21
+	VMOVAPS           Z2, Z15
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z20, Z15
+	VMAXPS            Z1, Z15, Z15
+	VMULPS            Z15, Z16, Z16
+	VFMADD231PS.BCST  12(R10), Z22, Z16
+	VMOVSS            X16, (R8)(R11*8)
+	VMOVSS            X17, 4(R8)(R11*8)
+	VMULPS            Z10, Z19, Z15
+	VMULPS            Z10, Z21, Z10
+	VFMADD231PS       Z5, Z22, Z10
+	VFMADD213PS       Z15, Z18, Z5
+	VMULPS            Z11, Z19, Z15
+	VMULPS            Z11, Z21, Z11
+	VFMADD231PS       Z6, Z22, Z11
+	VFMADD213PS       Z15, Z18, Z6
+	VMULPS            Z12, Z19, Z15
+	VMULPS            Z12, Z21, Z12
+	VFMADD231PS       Z7, Z22, Z12
+	VFMADD213PS       Z15, Z18, Z7
+	VMULPS            Z13, Z19, Z15
+	VMULPS            Z13, Z21, Z13
+	VFMADD231PS       Z8, Z22, Z13
+	VFMADD213PS       Z15, Z18, Z8
+	VMULPS            Z14, Z19, Z15
+	VMULPS            Z14, Z21, Z14
+	VFMADD231PS       Z9, Z22, Z14
+	VFMADD213PS       Z15, Z18, Z9
+	VMOVUPS           Z10, (CX)
+	VMOVUPS           Z11, 64(CX)
+	VMOVUPS           Z12, 128(CX)
+	VMOVUPS           Z13, 192(CX)
+	VMOVUPS           Z14, K1, 256(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs5
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, 64(AX)
+	VMOVUPS           Z7, 128(AX)
+	VMOVUPS           Z8, 192(AX)
+	VMOVUPS           Z9, K1, 256(AX)
+	JMP               done
+
+regs5end:
+	CMPQ      R11, $0x00000060
+	JG        regs6end
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS   128(CX), Z7
+	VMOVUPS   192(CX), Z8
+	VMOVUPS   256(CX), Z9
+	VMOVUPS.Z 320(CX), K1, Z10
+	SUBQ      $0x0c, SI
+
+regs6:
+	CMPQ       AX, SI
+	JGE        regs6near
+	MOVL       48(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+
+regs6near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z11
+	VMOVUPS           64(CX), Z12
+	VMOVUPS           128(CX), Z13
+	VMOVUPS           192(CX), Z14
+	VMOVUPS           256(CX), Z15
+	VMOVUPS.Z         320(CX), K1, Z16
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z17
+	VSUBPS.BCST       (R10), Z17, Z17
+	VMULPS.BCST       4(R10), Z17, Z17
+	VSUBPS.BCST       (R8)(R11*8), Z17, Z17
+	VSUBPS            Z3, Z17, Z17
+	VMULPS            Z5, Z11, Z18
+	VMULPS            Z6, Z12, Z19
+	VFMADD231PS       Z7, Z13, Z18
+	VFMADD231PS       Z8, Z14, Z19
+	VFMADD231PS       Z9, Z15, Z18
+	VFMADD231PS       Z10, Z16, Z19
+	VADDPS            Z19, Z18, Z18
+	VSHUFF32X4        $0x4e, Z18, Z18, Z19
+	VADDPS            Z19, Z18, Z18
+	VPERMILPS         $0x4e, Z18, Z19
+	VADDPS            Z19, Z18, Z18
+	VSHUFF32X4        $0xb1, Z18, Z18, Z19
+	VADDPS            Z19, Z18, Z18
+	VPERMILPS         $0xb1, Z18, Z19
+	VADDPS            Z19, Z18, Z18
+	VSUBPS            Z18, Z17, Z17
+	VFMADD231SS       X17, X17, X0
+	VFMADD231PS       Z17, Z17, Z4
+	VADDPS            Z2, Z4, Z18
+	VRSQRT14PS        Z18, Z18
+	VMULPS.BCST       8(R10), Z18, Z18
+	VMULPS            Z17, Z18, Z21
+	VMOVAPS           Z2, Z20
+	VFNMADD231PS.BCST 8(DI), Z18, Z20
+	VMAXPS            Z1, Z20, Z20
+	VMOVAPS           Z2, Z19
+	VFNMADD231PS.BCST 12(DI), Z18, Z19
+	VMAXPS            Z1, Z19, Z19
+	VMULPS            Z19, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z21, Z3
+	VBROADCASTSS      (R8)(R11*8), Z18
+	VBROADCASTSS      4(R8)(R11*8), Z19
+	VFMADD231PS       Z17, Z17, Z19
+	VADDPS            Z2, Z19, Z22
+	VRSQRT14PS        Z22, Z22
+	VMULPS.BCST       8(R10), Z22, Z22
+	VMULPS            Z17, Z22, Z24
+	VMOVAPS           Z2, Z23
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z22, Z23
+	VMAXPS            Z1, Z23, Z23
+	VMOVAPS           Z2, Z17
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z22, Z17
+	VMAXPS            Z1, Z17, Z17
+	VMULPS            Z17, Z18, Z18
+	VFMADD231PS.BCST  12(R10), Z24, Z18
+	VMOVSS            X18, (R8)(R11*8)
+	VMOVSS            X19, 4(R8)(R11*8)
+	VMULPS            Z11, Z21, Z17
+	VMULPS            Z11, Z23, Z11
+	VFMADD231PS       Z5, Z24, Z11
+	VFMADD213PS       Z17, Z20, Z5
+	VMULPS            Z12, Z21, Z17
+	VMULPS            Z12, Z23, Z12
+	VFMADD231PS       Z6, Z24, Z12
+	VFMADD213PS       Z17, Z20, Z6
+	VMULPS            Z13, Z21, Z17
+	VMULPS            Z13, Z23, Z13
+	VFMADD231PS       Z7, Z24, Z13
+	VFMADD213PS       Z17, Z20, Z7
+	VMULPS            Z14, Z21, Z17
+	VMULPS            Z14, Z23, Z14
+	VFMADD231PS       Z8, Z24, Z14
+	VFMADD213PS       Z17, Z20, Z8
+	VMULPS            Z15, Z21, Z17
+	VMULPS            Z15, Z23, Z15
+	VFMADD231PS       Z9, Z24, Z15
+	VFMADD213PS       Z17, Z20, Z9
+	VMULPS            Z16, Z21, Z17
+	VMULPS            Z16, Z23, Z16
+	VFMADD231PS       Z10, Z24, Z16
+	VFMADD213PS       Z17, Z20, Z10
+	VMOVUPS           Z11, (CX)
+	VMOVUPS           Z12, 64(CX)
+	VMOVUPS           Z13, 128(CX)
+	VMOVUPS           Z14, 192(CX)
+	VMOVUPS           Z15, 256(CX)
+	VMOVUPS           Z16, K1, 320(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs6
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, 64(AX)
+	VMOVUPS           Z7, 128(AX)
+	VMOVUPS           Z8, 192(AX)
+	VMOVUPS           Z9, 256(AX)
+	VMOVUPS           Z10, K1, 320(AX)
+	JMP               done
+
+regs6end:
+	CMPQ      R11, $0x00000070
+	JG        regs7end
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS   128(CX), Z7
+	VMOVUPS   192(CX), Z8
+	VMOVUPS   256(CX), Z9
+	VMOVUPS   320(CX), Z10
+	VMOVUPS.Z 384(CX), K1, Z11
+	SUBQ      $0x0c, SI
+
+regs7:
+	CMPQ       AX, SI
+	JGE        regs7near
+	MOVL       48(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+
+regs7near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z12
+	VMOVUPS           64(CX), Z13
+	VMOVUPS           128(CX), Z14
+	VMOVUPS           192(CX), Z15
+	VMOVUPS           256(CX), Z16
+	VMOVUPS           320(CX), Z17
+	VMOVUPS.Z         384(CX), K1, Z18
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z19
+	VSUBPS.BCST       (R10), Z19, Z19
+	VMULPS.BCST       4(R10), Z19, Z19
+	VSUBPS.BCST       (R8)(R11*8), Z19, Z19
+	VSUBPS            Z3, Z19, Z19
+	VMULPS            Z5, Z12, Z20
+	VMULPS            Z6, Z13, Z21
+	VFMADD231PS       Z7, Z14, Z20
+	VFMADD231PS       Z8, Z15, Z21
+	VFMADD231PS       Z9, Z16, Z20
+	VFMADD231PS       Z10, Z17, Z21
+	VFMADD231PS       Z11, Z18, Z20
+	VADDPS            Z21, Z20, Z20
+	VSHUFF32X4        $0x4e, Z20, Z20, Z21
+	VADDPS            Z21, Z20, Z20
+	VPERMILPS         $0x4e, Z20, Z21
+	VADDPS            Z21, Z20, Z20
+	VSHUFF32X4        $0xb1, Z20, Z20, Z21
+	VADDPS            Z21, Z20, Z20
+	VPERMILPS         $0xb1, Z20, Z21
+	VADDPS            Z21, Z20, Z20
+	VSUBPS            Z20, Z19, Z19
+	VFMADD231SS       X19, X19, X0
+	VFMADD231PS       Z19, Z19, Z4
+	VADDPS            Z2, Z4, Z20
+	VRSQRT14PS        Z20, Z20
+	VMULPS.BCST       8(R10), Z20, Z20
+	VMULPS            Z19, Z20, Z23
+	VMOVAPS           Z2, Z22
+	VFNMADD231PS.BCST 8(DI), Z20, Z22
+	VMAXPS            Z1, Z22, Z22
+	VMOVAPS           Z2, Z21
+	VFNMADD231PS.BCST 12(DI), Z20, Z21
+	VMAXPS            Z1, Z21, Z21
+	VMULPS            Z21, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z23, Z3
+	VBROADCASTSS      (R8)(R11*8), Z20
+	VBROADCASTSS      4(R8)(R11*8), Z21
+	VFMADD231PS       Z19, Z19, Z21
+	VADDPS            Z2, Z21, Z24
+	VRSQRT14PS        Z24, Z24
+	VMULPS.BCST       8(R10), Z24, Z24
+	VMULPS            Z19, Z24, Z26
+	VMOVAPS           Z2, Z25
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z24, Z25
+	VMAXPS            Z1, Z25, Z25
+	VMOVAPS           Z2, Z19
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z24, Z19
+	VMAXPS            Z1, Z19, Z19
+	VMULPS            Z19, Z20, Z20
+	VFMADD231PS.BCST  12(R10), Z26, Z20
+	VMOVSS            X20, (R8)(R11*8)
+	VMOVSS            X21, 4(R8)(R11*8)
+	VMULPS            Z12, Z23, Z19
+	VMULPS            Z12, Z25, Z12
+	VFMADD231PS       Z5, Z26, Z12
+	VFMADD213PS       Z19, Z22, Z5
+	VMULPS            Z13, Z23, Z19
+	VMULPS            Z13, Z25, Z13
+	VFMADD231PS       Z6, Z26, Z13
+	VFMADD213PS       Z19, Z22, Z6
+	VMULPS            Z14, Z23, Z19
+	VMULPS            Z14, Z25, Z14
+	VFMADD231PS       Z7, Z26, Z14
+	VFMADD213PS       Z19, Z22, Z7
+	VMULPS            Z15, Z23, Z19
+	VMULPS            Z15, Z25, Z15
+	VFMADD231PS       Z8, Z26, Z15
+	VFMADD213PS       Z19, Z22, Z8
+	VMULPS            Z16, Z23, Z19
+	VMULPS            Z16, Z25, Z16
+	VFMADD231PS       Z9, Z26, Z16
+	VFMADD213PS       Z19, Z22, Z9
+	VMULPS            Z17, Z23, Z19
+	VMULPS            Z17, Z25, Z17
+	VFMADD231PS       Z10, Z26, Z17
+	VFMADD213PS       Z19, Z22, Z10
+	VMULPS            Z18, Z23, Z19
+	VMULPS            Z18, Z25, Z18
+	VFMADD231PS       Z11, Z26, Z18
+	VFMADD213PS       Z19, Z22, Z11
+	VMOVUPS           Z12, (CX)
+	VMOVUPS           Z13, 64(CX)
+	VMOVUPS           Z14, 128(CX)
+	VMOVUPS           Z15, 192(CX)
+	VMOVUPS           Z16, 256(CX)
+	VMOVUPS           Z17, 320(CX)
+	VMOVUPS           Z18, K1, 384(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs7
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, 64(AX)
+	VMOVUPS           Z7, 128(AX)
+	VMOVUPS           Z8, 192(AX)
+	VMOVUPS           Z9, 256(AX)
+	VMOVUPS           Z10, 320(AX)
+	VMOVUPS           Z11, K1, 384(AX)
+	JMP               done
+
+regs7end:
+	MOVQ      x+0(FP), CX
+	VMOVUPS   (CX), Z5
+	VMOVUPS   64(CX), Z6
+	VMOVUPS   128(CX), Z7
+	VMOVUPS   192(CX), Z8
+	VMOVUPS   256(CX), Z9
+	VMOVUPS   320(CX), Z10
+	VMOVUPS   384(CX), Z11
+	VMOVUPS.Z 448(CX), K1, Z12
+	SUBQ      $0x0c, SI
+
+regs8:
+	CMPQ       AX, SI
+	JGE        regs8near
+	MOVL       48(BX)(AX*4), CX
+	LEAQ       (CX)(CX*1), R11
+	PREFETCHT0 (R8)(R11*8)
+	IMULQ      stride+32(FP), CX
+	PREFETCHT0 (DX)(CX*1)
+	PREFETCHT0 64(DX)(CX*1)
+	PREFETCHT0 128(DX)(CX*1)
+	PREFETCHT0 192(DX)(CX*1)
+	PREFETCHT0 256(DX)(CX*1)
+	PREFETCHT0 320(DX)(CX*1)
+	PREFETCHT0 384(DX)(CX*1)
+	PREFETCHT0 448(DX)(CX*1)
+
+regs8near:
+	MOVL              (BX)(AX*4), CX
+	CMPQ              CX, rows+40(FP)
+	JAE               bad
+	IMULQ             stride+32(FP), CX
+	ADDQ              DX, CX
+	MOVL              (BX)(AX*4), R11
+	VMOVUPS           (CX), Z13
+	VMOVUPS           64(CX), Z14
+	VMOVUPS           128(CX), Z15
+	VMOVUPS           192(CX), Z16
+	VMOVUPS           256(CX), Z17
+	VMOVUPS           320(CX), Z18
+	VMOVUPS           384(CX), Z19
+	VMOVUPS.Z         448(CX), K1, Z20
+	LEAQ              (R11)(R11*1), R11
+	VBROADCASTSS      (R9)(AX*4), Z21
+	VSUBPS.BCST       (R10), Z21, Z21
+	VMULPS.BCST       4(R10), Z21, Z21
+	VSUBPS.BCST       (R8)(R11*8), Z21, Z21
+	VSUBPS            Z3, Z21, Z21
+	VMULPS            Z5, Z13, Z22
+	VMULPS            Z6, Z14, Z23
+	VFMADD231PS       Z7, Z15, Z22
+	VFMADD231PS       Z8, Z16, Z23
+	VFMADD231PS       Z9, Z17, Z22
+	VFMADD231PS       Z10, Z18, Z23
+	VFMADD231PS       Z11, Z19, Z22
+	VFMADD231PS       Z12, Z20, Z23
+	VADDPS            Z23, Z22, Z22
+	VSHUFF32X4        $0x4e, Z22, Z22, Z23
+	VADDPS            Z23, Z22, Z22
+	VPERMILPS         $0x4e, Z22, Z23
+	VADDPS            Z23, Z22, Z22
+	VSHUFF32X4        $0xb1, Z22, Z22, Z23
+	VADDPS            Z23, Z22, Z22
+	VPERMILPS         $0xb1, Z22, Z23
+	VADDPS            Z23, Z22, Z22
+	VSUBPS            Z22, Z21, Z21
+	VFMADD231SS       X21, X21, X0
+	VFMADD231PS       Z21, Z21, Z4
+	VADDPS            Z2, Z4, Z22
+	VRSQRT14PS        Z22, Z22
+	VMULPS.BCST       8(R10), Z22, Z22
+	VMULPS            Z21, Z22, Z25
+	VMOVAPS           Z2, Z24
+	VFNMADD231PS.BCST 8(DI), Z22, Z24
+	VMAXPS            Z1, Z24, Z24
+	VMOVAPS           Z2, Z23
+	VFNMADD231PS.BCST 12(DI), Z22, Z23
+	VMAXPS            Z1, Z23, Z23
+	VMULPS            Z23, Z3, Z3
+	VFMADD231PS.BCST  12(R10), Z25, Z3
+	VBROADCASTSS      (R8)(R11*8), Z22
+	VBROADCASTSS      4(R8)(R11*8), Z23
+	VFMADD231PS       Z21, Z21, Z23
+	VADDPS            Z2, Z23, Z26
+	VRSQRT14PS        Z26, Z26
+	VMULPS.BCST       8(R10), Z26, Z26
+	VMULPS            Z21, Z26, Z28
+	VMOVAPS           Z2, Z27
+	VFNMADD231PS.BCST 8(R8)(R11*8), Z26, Z27
+	VMAXPS            Z1, Z27, Z27
+	VMOVAPS           Z2, Z21
+	VFNMADD231PS.BCST 12(R8)(R11*8), Z26, Z21
+	VMAXPS            Z1, Z21, Z21
+	VMULPS            Z21, Z22, Z22
+	VFMADD231PS.BCST  12(R10), Z28, Z22
+	VMOVSS            X22, (R8)(R11*8)
+	VMOVSS            X23, 4(R8)(R11*8)
+	VMULPS            Z13, Z25, Z21
+	VMULPS            Z13, Z27, Z13
+	VFMADD231PS       Z5, Z28, Z13
+	VFMADD213PS       Z21, Z24, Z5
+	VMULPS            Z14, Z25, Z21
+	VMULPS            Z14, Z27, Z14
+	VFMADD231PS       Z6, Z28, Z14
+	VFMADD213PS       Z21, Z24, Z6
+	VMULPS            Z15, Z25, Z21
+	VMULPS            Z15, Z27, Z15
+	VFMADD231PS       Z7, Z28, Z15
+	VFMADD213PS       Z21, Z24, Z7
+	VMULPS            Z16, Z25, Z21
+	VMULPS            Z16, Z27, Z16
+	VFMADD231PS       Z8, Z28, Z16
+	VFMADD213PS       Z21, Z24, Z8
+	VMULPS            Z17, Z25, Z21
+	VMULPS            Z17, Z27, Z17
+	VFMADD231PS       Z9, Z28, Z17
+	VFMADD213PS       Z21, Z24, Z9
+	VMULPS            Z18, Z25, Z21
+	VMULPS            Z18, Z27, Z18
+	VFMADD231PS       Z10, Z28, Z18
+	VFMADD213PS       Z21, Z24, Z10
+	VMULPS            Z19, Z25, Z21
+	VMULPS            Z19, Z27, Z19
+	VFMADD231PS       Z11, Z28, Z19
+	VFMADD213PS       Z21, Z24, Z11
+	VMULPS            Z20, Z25, Z21
+	VMULPS            Z20, Z27, Z20
+	VFMADD231PS       Z12, Z28, Z20
+	VFMADD213PS       Z21, Z24, Z12
+	VMOVUPS           Z13, (CX)
+	VMOVUPS           Z14, 64(CX)
+	VMOVUPS           Z15, 128(CX)
+	VMOVUPS           Z16, 192(CX)
+	VMOVUPS           Z17, 256(CX)
+	VMOVUPS           Z18, 320(CX)
+	VMOVUPS           Z19, 384(CX)
+	VMOVUPS           Z20, K1, 448(CX)
+	INCQ              AX
+	CMPQ              AX, n+64(FP)
+	JL                regs8
+	MOVQ              x+0(FP), AX
+	VMOVUPS           Z5, (AX)
+	VMOVUPS           Z6, 64(AX)
+	VMOVUPS           Z7, 128(AX)
+	VMOVUPS           Z8, 192(AX)
+	VMOVUPS           Z9, 256(AX)
+	VMOVUPS           Z10, 320(AX)
+	VMOVUPS           Z11, 384(AX)
+	VMOVUPS           Z12, K1, 448(AX)
+
+done:
+	VMOVSS X3, (DI)
+	VMOVSS X4, 4(DI)
+	VZEROUPPER
+	MOVSS  X0, squares+96(FP)
+	MOVB   $0x01, ok+100(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+100(FP)
+	VZEROUPPER
+	RET
+
+DATA wideOne<>+0(SB)/4, $(1.0)
+GLOBL wideOne<>(SB), RODATA|NOPTR, $4
+
+// func gramStripAVX512(c *float32, cStride int, from *float32, fromStride int, a *float32, b *float32, stride int, n int, cols int, sign float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·gramStripAVX512(SB), NOSPLIT, $0-76
+	MOVQ   cols+64(FP), AX
+	MOVQ   stride+48(FP), DX
+	MOVQ   AX, CX
+	NEGQ   CX
+	ANDL   $0x0f, CX
+	MOVL   $0x0000ffff, BX
+	SHRL   CL, BX
+	KMOVW  BX, K1
+	KXNORW K1, K1, K2
+	XORQ   CX, CX
+
+tile:
+	CMPQ  AX, $0x20
+	JLE   wide3end
+	KMOVW K2, K3
+	SUBQ  $0x30, AX
+	JG    wide3masked
+	KMOVW K1, K3
+
+wide3masked:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+	VXORPS Z16, Z16, Z16
+	VXORPS Z17, Z17, Z17
+	VXORPS Z18, Z18, Z18
+	VXORPS Z19, Z19, Z19
+	VXORPS Z20, Z20, Z20
+	VXORPS Z21, Z21, Z21
+	VXORPS Z22, Z22, Z22
+	VXORPS Z23, Z23, Z23
+	MOVQ   a+32(FP), BX
+	MOVQ   b+40(FP), SI
+	ADDQ   CX, SI
+	MOVQ   n+56(FP), DI
+	TESTQ  DI, DI
+	JZ     wide3over
+
+wide3:
+	VMOVUPS      (SI), Z24
+	VMOVUPS      64(SI), Z25
+	VMOVUPS.Z    128(SI), K3, Z26
+	VBROADCASTSS (BX), Z27
+	VFMADD231PS  Z24, Z27, Z0
+	VFMADD231PS  Z25, Z27, Z1
+	VFMADD231PS  Z26, Z27, Z2
+	VBROADCASTSS 4(BX), Z27
+	VFMADD231PS  Z24, Z27, Z3
+	VFMADD231PS  Z25, Z27, Z4
+	VFMADD231PS  Z26, Z27, Z5
+	VBROADCASTSS 8(BX), Z27
+	VFMADD231PS  Z24, Z27, Z6
+	VFMADD231PS  Z25, Z27, Z7
+	VFMADD231PS  Z26, Z27, Z8
+	VBROADCASTSS 12(BX), Z27
+	VFMADD231PS  Z24, Z27, Z9
+	VFMADD231PS  Z25, Z27, Z10
+	VFMADD231PS  Z26, Z27, Z11
+	VBROADCASTSS 16(BX), Z27
+	VFMADD231PS  Z24, Z27, Z12
+	VFMADD231PS  Z25, Z27, Z13
+	VFMADD231PS  Z26, Z27, Z14
+	VBROADCASTSS 20(BX), Z27
+	VFMADD231PS  Z24, Z27, Z15
+	VFMADD231PS  Z25, Z27, Z16
+	VFMADD231PS  Z26, Z27, Z17
+	VBROADCASTSS 24(BX), Z27
+	VFMADD231PS  Z24, Z27, Z18
+	VFMADD231PS  Z25, Z27, Z19
+	VFMADD231PS  Z26, Z27, Z20
+	VBROADCASTSS 28(BX), Z27
+	VFMADD231PS  Z24, Z27, Z21
+	VFMADD231PS  Z25, Z27, Z22
+	VFMADD231PS  Z26, Z27, Z23
+	ADDQ         DX, BX
+	ADDQ         DX, SI
+	DECQ         DI
+	JG           wide3
+
+wide3over:
+	VBROADCASTSS sign+72(FP), Z24
+	MOVQ         from+16(FP), BX
+	ADDQ         CX, BX
+	MOVQ         c+0(FP), SI
+	ADDQ         CX, SI
+	VMOVUPS      (BX), Z25
+	VFMADD213PS  Z25, Z24, Z0
+	VMOVUPS      64(BX), Z25
+	VFMADD213PS  Z25, Z24, Z1
+	VMOVUPS.Z    128(BX), K3, Z25
+	VFMADD213PS  Z25, Z24, Z2
+	VMOVUPS      Z0, (SI)
+	VMOVUPS      Z1, 64(SI)
+	VMOVUPS      Z2, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z3
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z4
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z5
+	VMOVUPS      Z3, (SI)
+	VMOVUPS      Z4, 64(SI)
+	VMOVUPS      Z5, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z6
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z7
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z8
+	VMOVUPS      Z6, (SI)
+	VMOVUPS      Z7, 64(SI)
+	VMOVUPS      Z8, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z9
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z10
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z11
+	VMOVUPS      Z9, (SI)
+	VMOVUPS      Z10, 64(SI)
+	VMOVUPS      Z11, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z12
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z13
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z14
+	VMOVUPS      Z12, (SI)
+	VMOVUPS      Z13, 64(SI)
+	VMOVUPS      Z14, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z15
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z16
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z17
+	VMOVUPS      Z15, (SI)
+	VMOVUPS      Z16, 64(SI)
+	VMOVUPS      Z17, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z18
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z19
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z20
+	VMOVUPS      Z18, (SI)
+	VMOVUPS      Z19, 64(SI)
+	VMOVUPS      Z20, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z24, Z21
+	VMOVUPS      64(BX), Z0
+	VFMADD213PS  Z0, Z24, Z22
+	VMOVUPS.Z    128(BX), K3, Z0
+	VFMADD213PS  Z0, Z24, Z23
+	VMOVUPS      Z21, (SI)
+	VMOVUPS      Z22, 64(SI)
+	VMOVUPS      Z23, K3, 128(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	ADDQ         $0x000000c0, CX
+	JMP          tile
+
+wide3end:
+	CMPQ  AX, $0x10
+	JLE   wide2end
+	KMOVW K2, K3
+	SUBQ  $0x20, AX
+	JG    wide2masked
+	KMOVW K1, K3
+
+wide2masked:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	VXORPS Z9, Z9, Z9
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	VXORPS Z15, Z15, Z15
+	MOVQ   a+32(FP), BX
+	MOVQ   b+40(FP), SI
+	ADDQ   CX, SI
+	MOVQ   n+56(FP), DI
+	TESTQ  DI, DI
+	JZ     wide2over
+
+wide2:
+	VMOVUPS      (SI), Z16
+	VMOVUPS.Z    64(SI), K3, Z17
+	VBROADCASTSS (BX), Z18
+	VFMADD231PS  Z16, Z18, Z0
+	VFMADD231PS  Z17, Z18, Z1
+	VBROADCASTSS 4(BX), Z18
+	VFMADD231PS  Z16, Z18, Z2
+	VFMADD231PS  Z17, Z18, Z3
+	VBROADCASTSS 8(BX), Z18
+	VFMADD231PS  Z16, Z18, Z4
+	VFMADD231PS  Z17, Z18, Z5
+	VBROADCASTSS 12(BX), Z18
+	VFMADD231PS  Z16, Z18, Z6
+	VFMADD231PS  Z17, Z18, Z7
+	VBROADCASTSS 16(BX), Z18
+	VFMADD231PS  Z16, Z18, Z8
+	VFMADD231PS  Z17, Z18, Z9
+	VBROADCASTSS 20(BX), Z18
+	VFMADD231PS  Z16, Z18, Z10
+	VFMADD231PS  Z17, Z18, Z11
+	VBROADCASTSS 24(BX), Z18
+	VFMADD231PS  Z16, Z18, Z12
+	VFMADD231PS  Z17, Z18, Z13
+	VBROADCASTSS 28(BX), Z18
+	VFMADD231PS  Z16, Z18, Z14
+	VFMADD231PS  Z17, Z18, Z15
+	ADDQ         DX, BX
+	ADDQ         DX, SI
+	DECQ         DI
+	JG           wide2
+
+wide2over:
+	VBROADCASTSS sign+72(FP), Z16
+	MOVQ         from+16(FP), BX
+	ADDQ         CX, BX
+	MOVQ         c+0(FP), SI
+	ADDQ         CX, SI
+	VMOVUPS      (BX), Z17
+	VFMADD213PS  Z17, Z16, Z0
+	VMOVUPS.Z    64(BX), K3, Z17
+	VFMADD213PS  Z17, Z16, Z1
+	VMOVUPS      Z0, (SI)
+	VMOVUPS      Z1, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z2
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z3
+	VMOVUPS      Z2, (SI)
+	VMOVUPS      Z3, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z4
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z5
+	VMOVUPS      Z4, (SI)
+	VMOVUPS      Z5, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z6
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z7
+	VMOVUPS      Z6, (SI)
+	VMOVUPS      Z7, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z8
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z9
+	VMOVUPS      Z8, (SI)
+	VMOVUPS      Z9, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z10
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z11
+	VMOVUPS      Z10, (SI)
+	VMOVUPS      Z11, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z12
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z13
+	VMOVUPS      Z12, (SI)
+	VMOVUPS      Z13, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS      (BX), Z0
+	VFMADD213PS  Z0, Z16, Z14
+	VMOVUPS.Z    64(BX), K3, Z0
+	VFMADD213PS  Z0, Z16, Z15
+	VMOVUPS      Z14, (SI)
+	VMOVUPS      Z15, K3, 64(SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	ADDQ         $0x00000080, CX
+	JMP          tile
+
+wide2end:
+	CMPQ  AX, $0x00
+	JLE   wide1end
+	KMOVW K2, K3
+	SUBQ  $0x10, AX
+	JG    wide1masked
+	KMOVW K1, K3
+
+wide1masked:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	MOVQ   a+32(FP), BX
+	MOVQ   b+40(FP), SI
+	ADDQ   CX, SI
+	MOVQ   n+56(FP), DI
+	TESTQ  DI, DI
+	JZ     wide1over
+
+wide1:
+	VMOVUPS.Z    (SI), K3, Z8
+	VBROADCASTSS (BX), Z9
+	VFMADD231PS  Z8, Z9, Z0
+	VBROADCASTSS 4(BX), Z9
+	VFMADD231PS  Z8, Z9, Z1
+	VBROADCASTSS 8(BX), Z9
+	VFMADD231PS  Z8, Z9, Z2
+	VBROADCASTSS 12(BX), Z9
+	VFMADD231PS  Z8, Z9, Z3
+	VBROADCASTSS 16(BX), Z9
+	VFMADD231PS  Z8, Z9, Z4
+	VBROADCASTSS 20(BX), Z9
+	VFMADD231PS  Z8, Z9, Z5
+	VBROADCASTSS 24(BX), Z9
+	VFMADD231PS  Z8, Z9, Z6
+	VBROADCASTSS 28(BX), Z9
+	VFMADD231PS  Z8, Z9, Z7
+	ADDQ         DX, BX
+	ADDQ         DX, SI
+	DECQ         DI
+	JG           wide1
+
+wide1over:
+	VBROADCASTSS sign+72(FP), Z8
+	MOVQ         from+16(FP), BX
+	ADDQ         CX, BX
+	MOVQ         c+0(FP), SI
+	ADDQ         CX, SI
+	VMOVUPS.Z    (BX), K3, Z9
+	VFMADD213PS  Z9, Z8, Z0
+	VMOVUPS      Z0, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z1
+	VMOVUPS      Z1, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z2
+	VMOVUPS      Z2, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z3
+	VMOVUPS      Z3, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z4
+	VMOVUPS      Z4, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z5
+	VMOVUPS      Z5, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z6
+	VMOVUPS      Z6, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	VMOVUPS.Z    (BX), K3, Z0
+	VFMADD213PS  Z0, Z8, Z7
+	VMOVUPS      Z7, K3, (SI)
+	ADDQ         fromStride+24(FP), BX
+	ADDQ         cStride+8(FP), SI
+	ADDQ         $0x00000040, CX
+	JMP          tile
+
+wide1end:
+	VZEROUPPER
+	RET
+
+// func scorePanelAVX512(scores *float32, above *uint32, panel *float32, floor *float32, bias *float32, m *float32, stride int, cols int, n int)
+// Requires: AVX, AVX512F
+TEXT ·scorePanelAVX512(SB), NOSPLIT, $0-72
+	MOVQ m+40(FP), AX
+	MOVQ stride+48(FP), CX
+	LEAQ (CX)(CX*2), DX
+
+high12:
+	CMPQ         n+64(FP), $0x0c
+	JL           high12end
+	MOVQ         bias+32(FP), BX
+	VBROADCASTSS (BX), Z0
+	VMOVAPS      Z0, Z1
+	MOVQ         AX, SI
+	ADDQ         CX, AX
+	VBROADCASTSS 4(BX), Z2
+	VMOVAPS      Z2, Z3
+	ADDQ         CX, AX
+	VBROADCASTSS 8(BX), Z4
+	VMOVAPS      Z4, Z5
+	ADDQ         CX, AX
+	VBROADCASTSS 12(BX), Z6
+	VMOVAPS      Z6, Z7
+	ADDQ         CX, AX
+	VBROADCASTSS 16(BX), Z8
+	VMOVAPS      Z8, Z9
+	MOVQ         AX, DI
+	ADDQ         CX, AX
+	VBROADCASTSS 20(BX), Z10
+	VMOVAPS      Z10, Z11
+	ADDQ         CX, AX
+	VBROADCASTSS 24(BX), Z12
+	VMOVAPS      Z12, Z13
+	ADDQ         CX, AX
+	VBROADCASTSS 28(BX), Z14
+	VMOVAPS      Z14, Z15
+	ADDQ         CX, AX
+	VBROADCASTSS 32(BX), Z16
+	VMOVAPS      Z16, Z17
+	MOVQ         AX, R8
+	ADDQ         CX, AX
+	VBROADCASTSS 36(BX), Z18
+	VMOVAPS      Z18, Z19
+	ADDQ         CX, AX
+	VBROADCASTSS 40(BX), Z20
+	VMOVAPS      Z20, Z21
+	ADDQ         CX, AX
+	VBROADCASTSS 44(BX), Z22
+	VMOVAPS      Z22, Z23
+	ADDQ         CX, AX
+	MOVQ         panel+16(FP), BX
+	MOVQ         cols+56(FP), R9
+	TESTQ        R9, R9
+	JZ           high12columnover
+
+high12column:
+	VMOVUPS      (BX), Z24
+	VMOVUPS      64(BX), Z25
+	VBROADCASTSS (SI), Z26
+	VFMADD231PS  Z26, Z24, Z0
+	VFMADD231PS  Z26, Z25, Z1
+	VBROADCASTSS (SI)(CX*1), Z26
+	VFMADD231PS  Z26, Z24, Z2
+	VFMADD231PS  Z26, Z25, Z3
+	VBROADCASTSS (SI)(CX*2), Z26
+	VFMADD231PS  Z26, Z24, Z4
+	VFMADD231PS  Z26, Z25, Z5
+	VBROADCASTSS (SI)(DX*1), Z26
+	VFMADD231PS  Z26, Z24, Z6
+	VFMADD231PS  Z26, Z25, Z7
+	VBROADCASTSS (DI), Z26
+	VFMADD231PS  Z26, Z24, Z8
+	VFMADD231PS  Z26, Z25, Z9
+	VBROADCASTSS (DI)(CX*1), Z26
+	VFMADD231PS  Z26, Z24, Z10
+	VFMADD231PS  Z26, Z25, Z11
+	VBROADCASTSS (DI)(CX*2), Z26
+	VFMADD231PS  Z26, Z24, Z12
+	VFMADD231PS  Z26, Z25, Z13
+	VBROADCASTSS (DI)(DX*1), Z26
+	VFMADD231PS  Z26, Z24, Z14
+	VFMADD231PS  Z26, Z25, Z15
+	VBROADCASTSS (R8), Z26
+	VFMADD231PS  Z26, Z24, Z16
+	VFMADD231PS  Z26, Z25, Z17
+	VBROADCASTSS (R8)(CX*1), Z26
+	VFMADD231PS  Z26, Z24, Z18
+	VFMADD231PS  Z26, Z25, Z19
+	VBROADCASTSS (R8)(CX*2), Z26
+	VFMADD231PS  Z26, Z24, Z20
+	VFMADD231PS  Z26, Z25, Z21
+	VBROADCASTSS (R8)(DX*1), Z26
+	VFMADD231PS  Z26, Z24, Z22
+	VFMADD231PS  Z26, Z25, Z23
+	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
+	ADDQ         $0x00000080, BX
+	DECQ         R9
+	JG           high12column
+
+high12columnover:
+	MOVQ    scores+0(FP), BX
+	MOVQ    above+8(FP), SI
+	MOVQ    floor+24(FP), DI
+	VMOVUPS Z0, (BX)
+	VCMPPS  $0x1e, (DI), Z0, K1
+	KMOVW   K1, (SI)
+	VMOVUPS Z1, 64(BX)
+	VCMPPS  $0x1e, 64(DI), Z1, K1
+	KMOVW   K1, 2(SI)
+	VMOVUPS Z2, 128(BX)
+	VCMPPS  $0x1e, (DI), Z2, K1
+	KMOVW   K1, 4(SI)
+	VMOVUPS Z3, 192(BX)
+	VCMPPS  $0x1e, 64(DI), Z3, K1
+	KMOVW   K1, 6(SI)
+	VMOVUPS Z4, 256(BX)
+	VCMPPS  $0x1e, (DI), Z4, K1
+	KMOVW   K1, 8(SI)
+	VMOVUPS Z5, 320(BX)
+	VCMPPS  $0x1e, 64(DI), Z5, K1
+	KMOVW   K1, 10(SI)
+	VMOVUPS Z6, 384(BX)
+	VCMPPS  $0x1e, (DI), Z6, K1
+	KMOVW   K1, 12(SI)
+	VMOVUPS Z7, 448(BX)
+	VCMPPS  $0x1e, 64(DI), Z7, K1
+	KMOVW   K1, 14(SI)
+	VMOVUPS Z8, 512(BX)
+	VCMPPS  $0x1e, (DI), Z8, K1
+	KMOVW   K1, 16(SI)
+	VMOVUPS Z9, 576(BX)
+	VCMPPS  $0x1e, 64(DI), Z9, K1
+	KMOVW   K1, 18(SI)
+	VMOVUPS Z10, 640(BX)
+	VCMPPS  $0x1e, (DI), Z10, K1
+	KMOVW   K1, 20(SI)
+	VMOVUPS Z11, 704(BX)
+	VCMPPS  $0x1e, 64(DI), Z11, K1
+	KMOVW   K1, 22(SI)
+	VMOVUPS Z12, 768(BX)
+	VCMPPS  $0x1e, (DI), Z12, K1
+	KMOVW   K1, 24(SI)
+	VMOVUPS Z13, 832(BX)
+	VCMPPS  $0x1e, 64(DI), Z13, K1
+	KMOVW   K1, 26(SI)
+	VMOVUPS Z14, 896(BX)
+	VCMPPS  $0x1e, (DI), Z14, K1
+	KMOVW   K1, 28(SI)
+	VMOVUPS Z15, 960(BX)
+	VCMPPS  $0x1e, 64(DI), Z15, K1
+	KMOVW   K1, 30(SI)
+	VMOVUPS Z16, 1024(BX)
+	VCMPPS  $0x1e, (DI), Z16, K1
+	KMOVW   K1, 32(SI)
+	VMOVUPS Z17, 1088(BX)
+	VCMPPS  $0x1e, 64(DI), Z17, K1
+	KMOVW   K1, 34(SI)
+	VMOVUPS Z18, 1152(BX)
+	VCMPPS  $0x1e, (DI), Z18, K1
+	KMOVW   K1, 36(SI)
+	VMOVUPS Z19, 1216(BX)
+	VCMPPS  $0x1e, 64(DI), Z19, K1
+	KMOVW   K1, 38(SI)
+	VMOVUPS Z20, 1280(BX)
+	VCMPPS  $0x1e, (DI), Z20, K1
+	KMOVW   K1, 40(SI)
+	VMOVUPS Z21, 1344(BX)
+	VCMPPS  $0x1e, 64(DI), Z21, K1
+	KMOVW   K1, 42(SI)
+	VMOVUPS Z22, 1408(BX)
+	VCMPPS  $0x1e, (DI), Z22, K1
+	KMOVW   K1, 44(SI)
+	VMOVUPS Z23, 1472(BX)
+	VCMPPS  $0x1e, 64(DI), Z23, K1
+	KMOVW   K1, 46(SI)
+	ADDQ    $0x00000600, scores+0(FP)
+	ADDQ    $0x30, above+8(FP)
+	ADDQ    $0x30, bias+32(FP)
+	SUBQ    $0x0c, n+64(FP)
+	JMP     high12
+
+high12end:
+high1:
+	CMPQ         n+64(FP), $0x01
+	JL           high1end
+	MOVQ         bias+32(FP), DX
+	VBROADCASTSS (DX), Z0
+	VMOVAPS      Z0, Z1
+	MOVQ         AX, DX
+	ADDQ         CX, AX
+	MOVQ         panel+16(FP), BX
+	MOVQ         cols+56(FP), SI
+	TESTQ        SI, SI
+	JZ           high1columnover
+
+high1column:
+	VMOVUPS      (BX), Z2
+	VMOVUPS      64(BX), Z3
+	VBROADCASTSS (DX), Z4
+	VFMADD231PS  Z4, Z2, Z0
+	VFMADD231PS  Z4, Z3, Z1
+	ADDQ         $0x04, DX
+	ADDQ         $0x00000080, BX
+	DECQ         SI
+	JG           high1column
+
+high1columnover:
+	MOVQ    scores+0(FP), DX
+	MOVQ    above+8(FP), BX
+	MOVQ    floor+24(FP), SI
+	VMOVUPS Z0, (DX)
+	VCMPPS  $0x1e, (SI), Z0, K1
+	KMOVW   K1, (BX)
+	VMOVUPS Z1, 64(DX)
+	VCMPPS  $0x1e, 64(SI), Z1, K1
+	KMOVW   K1, 2(BX)
+	ADDQ    $0x00000080, scores+0(FP)
+	ADDQ    $0x04, above+8(FP)
+	ADDQ    $0x04, bias+32(FP)
+	SUBQ    $0x01, n+64(FP)
+	JMP     high1
+
+high1end:
+	VZEROUPPER
+	RET

@@ -198,20 +198,20 @@ func TestScore(t *testing.T) {
 			return
 		}
 		m, bias, panel, scores := f.matrix(n, cols), f.vector(n), f.vector(cols*p), f.vector(n*p)
-		floor, above := (*[p]float32)(f.vector(p)), slices.Repeat([]uint16{0xabcd}, n+1)
+		floor, above := f.vector(1+f.rng.IntN(p)), slices.Repeat([]uint32{0xabcd00ef}, n+1)
 		linalg.Score(scores, above[:n], m, bias, panel, floor)
 		var want mat.Dense
 		want.Mul(m.Dense(), mat.NewDense(cols, p, wide(panel)))
 		for i := range n {
 			floats.AddConst(float64(bias[i]), want.RawRowView(i))
-			f.check("Score", scores[i*p:][:p], want.RawRowView(i)...)
+			f.check("Score", scores[i*p:][:len(floor)], want.RawRowView(i)[:len(floor)]...)
 			for j := range p {
-				if (above[i]>>j&1 == 1) != (scores[i*p+j] > floor[j]) {
+				if (above[i]>>j&1 == 1) != (j < len(floor) && scores[i*p+j] > floor[j]) {
 					t.Fatalf("row %d of %d: bit %d of %#x is wrong", i, n, j, above[i])
 				}
 			}
 		}
-		if above[n] != 0xabcd {
+		if above[n] != 0xabcd00ef {
 			t.Fatal("Score wrote past its masks")
 		}
 	})

@@ -2,16 +2,21 @@ package linalg
 
 import "gonum.org/v1/gonum/mat"
 
-// Lanes is the number of float32 values in a vector register.
+// Lanes is the number of float32 values that kernels take at a time.
 const Lanes = 8
 
 // Pad rounds n up to a multiple of [Lanes].
 func Pad(n int) int { return (n + Lanes - 1) &^ (Lanes - 1) }
 
-// Kernel names the kernels in use: "avx2" or "generic".
+// Kernel names the kernels in use: "avx512", "avx2", "neon" or "generic".
 func Kernel() string {
-	if useAVX2 {
+	switch {
+	case useAVX512:
+		return "avx512"
+	case useAVX2:
 		return "avx2"
+	case useAsm:
+		return "neon"
 	}
 	return "generic"
 }
@@ -76,8 +81,11 @@ func (m *Matrix) vectorised() bool {
 	if m.Stride < m.Cols || (m.Rows-1)*m.Stride+m.Cols > len(m.Data) {
 		panic("linalg: matrix is larger than its data")
 	}
-	return useAVX2
+	return useAsm
 }
 
 // padded is vectorised for the kernels that need whole registers.
 func (m *Matrix) padded() bool { return m.vectorised() && m.Cols%Lanes == 0 }
+
+// whole is vectorised for the kernels that keep whole rows in AVX-512's registers.
+func (m *Matrix) whole() bool { return useAVX512 && m.Cols <= wholeCols && m.vectorised() }

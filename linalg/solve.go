@@ -25,53 +25,89 @@ const (
 // gonum, with the smallest ridge that makes it definite. Solve reports false,
 // and zeroes b, when there is no such ridge: a is zero or is not finite.
 func Solve(a Matrix, b, scratch []float32) bool {
-	n := a.Rows
-	u := NewMatrix(n, n, scratch)
-	for i := range n {
-		copy(u.Row(i), a.Row(i))
-	}
+	u := NewMatrix(a.Rows, a.Rows, scratch)
 	if !factor(&u, &a) {
-		return solve64(a, b[:n])
+		return solve64(a, b[:a.Rows])
 	}
-	for i := range n {
-		row := u.Row(i)
-		b[i] *= row[i]
-		Axpy(b[i+1:n], -b[i], row[i+1:])
-	}
-	for i := n - 1; i >= 0; i-- {
-		row := u.Row(i)
-		b[i] = (b[i] - Dot(row[i+1:], b[i+1:n])) * row[i]
-	}
+	substitute(&u, b[:a.Rows])
 	return true
 }
 
-// factor overwrites u, a copy of a, with the upper triangle U for which
-// UᵀU = a, keeping the reciprocals on the diagonal. It is left-looking, so that
-// nearly all of its work is in the Gram kernel.
+// factor sets u to the upper triangle U for which UᵀU = a, keeping the reciprocals on the
+// diagonal. It is left-looking, so that nearly all of its work is in the Gram kernel.
 func factor(u, a *Matrix) bool {
 	n := u.Rows
 	for top := 0; top < n; top += stripRows {
 		done := u.RowRange(0, top)
-		gramStrip(u, &done, top, -1)
-		// Starting on a register boundary is faster; it only disturbs the
-		// unused lower triangle.
-		from := top &^ (Lanes - 1)
+		gramStrip(u, a, &done, top, -1)
+		factorStrip(u, top)
 		for i := top; i < min(top+stripRows, n); i++ {
-			row := u.Row(i)
-			clear(row[from:i])
-			for k := top; k < i; k++ {
-				above := u.Row(k)
-				Axpy(row[from:], -above[i], above[from:])
-			}
-			if pivot := row[i]; !(pivot > minPivot*a.Data[i*a.Stride+i]) || pivot < 0x1p-100 {
+			// The pivot was 1/inverse².
+			if inverse := u.Data[i*n+i]; !(inverse > 0 && inverse < 0x1p50 && minPivot*a.Data[i*a.Stride+i]*inverse*inverse < 1) {
 				return false
 			}
-			inverse := 1 / float32(math.Sqrt(float64(row[i])))
-			Axpby(row[from:], 0, row[from:], inverse)
-			row[i] = inverse
 		}
 	}
 	return true
+}
+
+// factorStrip factorises a strip from which the rows above have been taken.
+func factorStrip(u *Matrix, top int) {
+	if u.padded() && useAVX2 {
+		factorStripAVX2(&u.Data[top*u.Stride+top], 4*u.Stride, u.Cols-top)
+		return
+	}
+	for i := top; i < min(top+stripRows, u.Rows); i++ {
+		row := u.Row(i)[i:]
+		for k := top; k < i; k++ {
+			above := u.Row(k)[i:]
+			Axpy(row, -above[0], above)
+		}
+		inverse := 1 / float32(math.Sqrt(float64(row[0])))
+		Axpby(row, 0, row, inverse)
+		row[0] = inverse
+	}
+}
+
+var stripIndices = [stripRows]uint32{0, 1, 2, 3, 4, 5, 6, 7}
+
+// substitute overwrites b with the x for which UᵀU·x = b. Each strip's diagonal block is
+// taken a number at a time, and the rest of it by one kernel.
+func substitute(u *Matrix, b []float32) {
+	n := u.Rows
+	var t [stripRows]float32
+	right := func(top, end int) Matrix {
+		return Matrix{Rows: end - top, Cols: n - end, Stride: n, Data: u.Data[top*n+end:]}
+	}
+	for top := 0; top < n; top += stripRows {
+		end := min(top+stripRows, n)
+		part := b[top:end]
+		for i := range part {
+			row := u.Data[(top+i)*n+top:][:len(part)]
+			y := part[i] * row[i]
+			for j := i + 1; j < len(part); j++ {
+				part[j] -= y * row[j]
+			}
+			part[i], t[i] = y, -y
+		}
+		if end < n {
+			VecMul(b[end:], t[:], right(top, end))
+		}
+	}
+	for top := (n - 1) &^ (stripRows - 1); top >= 0; top -= stripRows {
+		end := min(top+stripRows, n)
+		if clear(t[:]); end < n {
+			GatherDot(t[:], right(top, end), stripIndices[:], b[end:], nil)
+		}
+		part := b[top:end]
+		for i := len(part) - 1; i >= 0; i-- {
+			row, rest := u.Data[(top+i)*n+top:][:len(part)], part[i]-t[i]
+			for j := len(part) - 1; j > i; j-- {
+				rest -= row[j] * part[j]
+			}
+			part[i] = rest * row[i]
+		}
+	}
 }
 
 func solve64(a Matrix, b []float32) bool {

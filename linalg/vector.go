@@ -6,8 +6,8 @@ func Dot(x, y []float32) float32 {
 		return 0
 	}
 	_ = y[len(x)-1]
-	if useAVX2 {
-		return dotAVX2(&x[0], &y[0], len(x))
+	if useAsm {
+		return dotAsm(&x[0], &y[0], len(x))
 	}
 	return dotGo(x, y)
 }
@@ -18,8 +18,8 @@ func Axpby(y []float32, a float32, x []float32, b float32) {
 		return
 	}
 	_ = x[len(y)-1]
-	if useAVX2 {
-		axpbyAVX2(&y[0], &x[0], len(y), a, b)
+	if useAsm {
+		axpbyAsm(&y[0], &x[0], len(y), a, b)
 		return
 	}
 	axpbyGo(y, a, x, b)
@@ -37,8 +37,8 @@ func AxpyDot(y []float32, a float32, x, z []float32) float32 {
 	if useAVX2 {
 		return axpyDotAVX2(&y[0], &x[0], &z[0], len(y), a)
 	}
-	axpbyGo(y, a, x, 1)
-	return dotGo(y, z)
+	Axpy(y, a, x)
+	return Dot(y, z)
 }
 
 func dotGo(x, y []float32) float32 {

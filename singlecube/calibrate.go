@@ -59,7 +59,7 @@ func Calibrate(ctx context.Context, tempDir string) (cost.Machine, error) {
 }
 
 // referenceNanoseconds is what kernelSpeed's loop takes for an edge on the reference machine.
-const referenceNanoseconds = 2.26
+const referenceNanoseconds = 1.8
 
 // kernelSpeed times rows of a sparse product whose vectors are in the cache. The
 // best of many short trials is the one that nothing else disturbed.

@@ -77,10 +77,7 @@ func (v *rowView) solve(i int, s system, scratch []float32) {
 	corner := s.scalars[edgeCount] + float32(v.BiasLambda)
 	if corner > 0 {
 		linalg.Axpy(step, -gBias/corner, s.column)
-		for k, c := range s.column[:v.Rank] {
-			from := k &^ (linalg.Lanes - 1)
-			linalg.Axpy(s.a.Row(k)[from:], -c/corner, s.column[from:])
-		}
+		linalg.ScaledGram(s.a, -1/corner, linalg.NewMatrix(1, v.width, s.column))
 	}
 	for k := range s.a.Rows {
 		if k < v.Rank {

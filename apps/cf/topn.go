@@ -57,13 +57,14 @@ type tile struct {
 	users      []ranking
 	candidates []candidate
 	panels     []float32
+	floors     []float32 // for each user, the score to beat
 	seen       []uint32
 	items      *sideReader
 	filter     *Filter
 	// unit, if set, receives each block of items at length 1, which makes scores cosines.
 	unit   []float32
 	scores [blockItems * panelUsers]float32
-	above  [blockItems]uint16
+	above  [blockItems]uint32
 }
 
 // add puts a user of the model on the tile, or one that is unknown.
@@ -102,8 +103,10 @@ func (t *tile) place(rank int, e entry, r ranking) {
 // rank finds the n best unseen items of each of the tile's users.
 func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) error {
 	t.candidates = slices.Grow(t.candidates[:0], n*len(t.users))
+	t.floors = t.floors[:0]
 	for j := range t.users {
 		t.users[j].best = best{heap: t.candidates[j*n : j*n : (j+1)*n], seen: t.users[j].allSeen}
+		t.floors = append(t.floors, float32(math.Inf(-1)))
 	}
 	for first := 0; first < m.info.Items && n > 0; first += blockItems {
 		if ctx.Err() != nil {
@@ -115,7 +118,7 @@ func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) 
 			block, biases = normalised(t.unit, block), noBiases[:block.Rows]
 		}
 		for j := 0; j < len(t.users); j += panelUsers {
-			t.offer(t.users[j:min(j+panelUsers, len(t.users))], t.panels[j*block.Cols:], block, biases, first)
+			t.offer(j, block, biases, first)
 		}
 	}
 	for j := range t.users {
@@ -127,18 +130,16 @@ func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) 
 	return nil
 }
 
-func (t *tile) offer(users []ranking, panel []float32, block linalg.Matrix, biases []float32, first int) {
-	var floor [panelUsers]float32
-	for j := range floor {
-		if floor[j] = float32(math.Inf(1)); j < len(users) {
-			floor[j] = users[j].floor()
-		}
-	}
-	linalg.Score(t.scores[:], t.above[:], block, biases, panel, &floor)
+// offer scores a block of items, numbered from first, for the panel that starts at a user.
+func (t *tile) offer(user int, block linalg.Matrix, biases []float32, first int) {
+	users, floors := t.users[user:], t.floors[user:min(user+panelUsers, len(t.users))]
+	linalg.Score(t.scores[:], t.above[:], block, biases, t.panels[user*block.Cols:], floors)
 	for i, mask := range t.above[:block.Rows] {
 		for ; mask != 0 && t.filter.allows(first+i); mask &= mask - 1 {
-			j := bits.TrailingZeros16(mask)
-			users[j].offer(candidate{uint32(first + i), t.scores[i*panelUsers+j]})
+			if j := bits.TrailingZeros32(mask); t.scores[i*panelUsers+j] > floors[j] {
+				users[j].offer(candidate{uint32(first + i), t.scores[i*panelUsers+j]})
+				floors[j] = users[j].floor()
+			}
 		}
 	}
 }

@@ -133,7 +133,7 @@ func (g *group) addBias(s VecVirtual) {
 }
 
 func gatherDot(masks Mem) {
-	function("gatherDotAVX2",
+	function("gatherDotAsm",
 		"func(out, x, m *float32, stride, rows, width int, idx *uint32, n, reach int, bias *float32) (ok bool)")
 	eachGroup(masks, prefetchRows, true, func(g *group) {
 		s := g.dots()
@@ -173,7 +173,7 @@ func (g *group) weightedDots(shift VecVirtual) VecVirtual {
 }
 
 func gatherNormal(masks Mem) {
-	function("gatherNormalAVX2", "func(y, x, m *float32, stride, rows, width int, idx *uint32, n, reach int,"+
+	function("gatherNormalAsm", "func(y, x, m *float32, stride, rows, width int, idx *uint32, n, reach int,"+
 		" weights *float32, shift float32) (sum float32, ok bool)")
 	shift, total := broadcastArg("shift"), zeroed(1)[0]
 	spill := AllocLocal(vecBytes)

@@ -1,4 +1,4 @@
-// Command asmgen writes the AVX2+FMA kernels of package linalg.
+// Command asmgen writes the AVX2+FMA and AVX-512 kernels of package linalg.
 // Run it with "go generate ./linalg" from the project's root.
 //
 // The kernels trust their pointers and lengths, which the Go wrappers check.
@@ -33,6 +33,8 @@ func main() {
 	solveBlock()
 	gatherUpdate(masks)
 	descend()
+	factorStrip()
+	wideKernels()
 	Generate()
 }
 
@@ -100,6 +102,17 @@ func sumLanes(v VecVirtual) VecVirtual {
 	VMOVSHDUP(sum, t)
 	VADDSS(t, sum, sum)
 	return sum
+}
+
+// repeat emits a loop that counts n, which may be 0, down.
+func repeat(name string, n Register, body func()) {
+	TESTQ(n, n)
+	JZ(LabelRef(name + "over"))
+	Label(name)
+	body()
+	DECQ(n)
+	JG(LabelRef(name))
+	Label(name + "over")
 }
 
 func leave() {

@@ -16,7 +16,7 @@ const stripRegisters = 8
 // up to 64, or is below 8.
 func combineRows(masks Mem, indexed bool) {
 	if indexed {
-		function("gatherAxpyAVX2",
+		function("gatherAxpyAsm",
 			"func(y, coef, m *float32, stride, rows, cols int, idx *uint32, n, reach int) (ok bool)")
 	} else {
 		function("mulVecAVX2", "func(y, coef, m *float32, stride, cols, n int)")

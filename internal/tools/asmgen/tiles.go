@@ -25,12 +25,18 @@ func outerProduct(acc []VecVirtual, regs int, left func(i int) Mem, right Mem) {
 	}
 }
 
-// gramStrip emits c[i][j] += sign * sum over k < n of a[k][i] * b[k][j] for
+const (
+	gramStripSignature = "func(c *float32, cStride int, from *float32, fromStride int, a, b *float32, stride, n, cols int, sign float32)"
+	// panelBytes is a row of a panel or of its scores: 32 values.
+	panelBytes = 128
+)
+
+// gramStrip emits c[i][j] = from[i][j] + sign * sum over k < n of a[k][i] * b[k][j] for
 // four rows i, in tiles of up to 4 x 24.
 func gramStrip() {
 	const height = 4
-	function("gramStripAVX2", "func(c *float32, cStride int, a, b *float32, stride, n, cols int, sign float32)")
-	c, b, cols, stride := arg("c"), arg("b"), arg("cols"), arg("stride")
+	function("gramStripAsm", gramStripSignature)
+	c, from, b, cols, stride := arg("c"), arg("from"), arg("b"), arg("cols"), arg("stride")
 
 	Label("tile")
 	// Two tiles of 16 keep the multipliers busy; 24 and then 8 would not.
@@ -41,25 +47,26 @@ func gramStrip() {
 		CMPQ(cols, U8(regs*lanes))
 		JL(LabelRef(name + "end"))
 		acc := zeroed(height * regs)
-		left, right, n := arg("a"), GP64(), arg("n")
+		left, right := arg("a"), GP64()
 		MOVQ(b, right)
-		Label(name)
-		outerProduct(acc, regs, func(i int) Mem { return Mem{Base: left, Disp: 4 * i} }, Mem{Base: right})
-		ADDQ(stride, left)
-		ADDQ(stride, right)
-		DECQ(n)
-		JG(LabelRef(name))
+		repeat(name, arg("n"), func() {
+			outerProduct(acc, regs, func(i int) Mem { return Mem{Base: left, Disp: 4 * i} }, Mem{Base: right})
+			ADDQ(stride, left)
+			ADDQ(stride, right)
+		})
 
-		sign, out := broadcastArg("sign"), GP64()
+		sign, in, out := broadcastArg("sign"), GP64(), GP64()
+		MOVQ(from, in)
 		MOVQ(c, out)
 		for i := range height {
 			for j := range regs {
-				at := Mem{Base: out, Disp: j * vecBytes}
-				VFMADD213PS(at, sign, acc[i*regs+j])
-				VMOVUPS(acc[i*regs+j], at)
+				VFMADD213PS(Mem{Base: in, Disp: j * vecBytes}, sign, acc[i*regs+j])
+				VMOVUPS(acc[i*regs+j], Mem{Base: out, Disp: j * vecBytes})
 			}
+			ADDQ(argAddr("fromStride"), in)
 			ADDQ(argAddr("cStride"), out)
 		}
+		ADDQ(U8(regs*vecBytes), from)
 		ADDQ(U8(regs*vecBytes), c)
 		ADDQ(U8(regs*vecBytes), b)
 		SUBQ(U8(regs*lanes), cols)
@@ -69,19 +76,14 @@ func gramStrip() {
 	leave()
 }
 
-// scorePanel emits the product of n rows with a panel of 16 vectors, in tiles
+// scorePanel emits the product of n rows with half of a panel, in tiles
 // of 6 x 16, and a mask for each row of the scores above their floor.
 func scorePanel() {
 	const regs = 2
-	function("scorePanelAVX2",
-		"func(scores *float32, above *uint16, panel, floor, bias, m *float32, stride, cols, n int)")
+	function("scorePanelAVX2", "func(scores *float32, above *uint16, panel, floor, bias, m *float32, stride, cols, n int)")
 	m, stride := arg("m"), arg("stride")
 
-	for _, height := range []int{6, 1} {
-		name := fmt.Sprintf("high%d", height)
-		Label(name)
-		CMPQ(argAddr("n"), U8(height))
-		JL(LabelRef(name + "end"))
+	eachHeight([]int{6, 1}, func(name string, height int) {
 		acc, bias := make([]VecVirtual, height*regs), arg("bias")
 		for k := range acc {
 			acc[k] = YMM()
@@ -97,7 +99,7 @@ func scorePanel() {
 		XORQ(k, k)
 		Label(name + "column")
 		outerProduct(acc, regs, func(i int) Mem { return Mem{Base: row[i], Index: k, Scale: 4} }, Mem{Base: panel})
-		ADDQ(U8(regs*vecBytes), panel)
+		ADDQ(U32(panelBytes), panel)
 		INCQ(k)
 		CMPQ(k, cols)
 		JL(LabelRef(name + "column"))
@@ -105,19 +107,30 @@ func scorePanel() {
 		scores, above, floor := arg("scores"), arg("above"), arg("floor")
 		for k, v := range acc {
 			bits := GP32()
-			VMOVUPS(v, Mem{Base: scores, Disp: k * vecBytes})
+			VMOVUPS(v, Mem{Base: scores, Disp: k/regs*panelBytes + k%regs*vecBytes})
 			VCMPPS(U8(greaterThan), Mem{Base: floor, Disp: k % regs * vecBytes}, v, v)
 			VMOVMSKPS(v, bits)
-			MOVB(bits.As8(), Mem{Base: above, Disp: k})
+			MOVB(bits.As8(), Mem{Base: above, Disp: 4*(k/regs) + k%regs})
 		}
-		ADDQ(U32(len(acc)*vecBytes), argAddr("scores"))
-		ADDQ(U8(len(acc)), argAddr("above"))
+	})
+	leave()
+}
+
+// eachHeight emits the loops of a scoring kernel over its n rows, in tiles of each height in turn.
+func eachHeight(heights []int, tile func(name string, height int)) {
+	for _, height := range heights {
+		name := fmt.Sprintf("high%d", height)
+		Label(name)
+		CMPQ(argAddr("n"), U8(height))
+		JL(LabelRef(name + "end"))
+		tile(name, height)
+		ADDQ(U32(height*panelBytes), argAddr("scores"))
+		ADDQ(U8(4*height), argAddr("above"))
 		ADDQ(U8(4*height), argAddr("bias"))
 		SUBQ(U8(height), argAddr("n"))
 		JMP(LabelRef(name))
 		Label(name + "end")
 	}
-	leave()
 }
 
 // greaterThan is VCMPPS's quiet, ordered ">" predicate.

@@ -58,7 +58,7 @@ func vectorKernels() {
 }
 
 func dot() {
-	function("dotAVX2", "func(x, y *float32, n int) float32")
+	function("dotAsm", "func(x, y *float32, n int) float32")
 	x, y, n := arg("x"), arg("y"), arg("n")
 	acc, t := zeroed(unroll), YMM()
 	var sum VecVirtual
@@ -75,7 +75,7 @@ func dot() {
 }
 
 func axpby() {
-	function("axpbyAVX2", "func(y, x *float32, n int, a, b float32)")
+	function("axpbyAsm", "func(y, x *float32, n int, a, b float32)")
 	x, y, n := arg("x"), arg("y"), arg("n")
 	a, b, t := broadcastArg("a"), broadcastArg("b"), YMM()
 	sweep(n, func(at element, _ int) {
