@@ -38,6 +38,8 @@ const (
 	maxGiant     = 1 << 16
 	// giantTasks is the fewest tasks that a giant vertex is shared out in.
 	giantTasks = 8
+	// enoughTasks keeps many threads busy. A graph with more gets longer tasks, which are handed over less often.
+	enoughTasks = 2048
 )
 
 func newLimits(rowBytes, edgeBytes int) limits {
@@ -90,6 +92,7 @@ func (e *Engine) newCutter(g *grid.Grid, l limits) *cutter {
 	if e.planner.OutOfCore {
 		region = mapping.RegionOf(g)
 	}
+	l.edges = max(l.edges, int(min(e.planner.graph.Edges/enoughTasks, int64(l.giant/2))))
 	return &cutter{limits: l, engine: e, offsets: mapping.NewWindow(region, g.Edges().Offsets, offsetWindowBytes)}
 }
 

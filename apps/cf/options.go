@@ -26,7 +26,7 @@ const (
 
 var (
 	defaultIterations = map[Algorithm]int{ALS: 15, SGD: 20, GD: 100}
-	defaultRate       = map[Algorithm]float64{SGD: 0.3, GD: 0.5}
+	defaultRate       = map[Algorithm]float64{SGD: 0.6, GD: 0.5}
 )
 
 // Solver is a way to solve each user's or item's least-squares problem.
@@ -80,7 +80,7 @@ type Options struct {
 	Rank int
 	// Iterations defaults to 15 for ALS, 20 for SGD and 100 for GD.
 	Iterations int
-	// LearningRate defaults to 0.3 for SGD and 0.5 for GD.
+	// LearningRate defaults to 0.6 for SGD and 0.5 for GD.
 	LearningRate float64
 	// Seed, with each id, decides the starting factors.
 	Seed uint64

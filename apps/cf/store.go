@@ -25,6 +25,10 @@ func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place, 
 	at.Discard = e.Rank() != 0
 	data := e.Dataset()
 	from, stats := container.FileOf(data), data.Info()
+	at.Size = 8<<10 + 4*int(stats.Edges) // the table, and the items that were seen
+	for side, n := range stats.Vertices {
+		at.Size += len(data.IDs(layout.Side(side)).Text) + n*(8+8+4+4*p.Rank)
+	}
 	f, err := container.Create(ctx, formats.Model, at, func(w *container.Writer) error {
 		for _, side := range []layout.Side{layout.U, layout.V} {
 			prefix, ids := sidePrefix[side], data.IDs(side)

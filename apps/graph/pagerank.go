@@ -70,8 +70,12 @@ func PageRank(opts RankOptions) Job {
 func ways[V any](v *gas.Vertex[V]) float64 { return float64(max(v.OutDegree, 1)) }
 
 func sumShares[V float32 | float64](_ *gas.Vertex[V], edges *gas.Edges[V, gas.None]) (sum float64) {
-	far := edges.Far
-	for _, at := range edges.Neighbors {
+	far, rest := edges.Far, edges.Neighbors
+	// Four at a time, so that the additions need not wait for each other.
+	for ; len(rest) >= 4; rest = rest[4:] {
+		sum += float64((far[rest[0]] + far[rest[1]]) + (far[rest[2]] + far[rest[3]]))
+	}
+	for _, at := range rest {
 		sum += float64(far[at])
 	}
 	return sum

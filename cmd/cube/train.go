@@ -83,7 +83,7 @@ func (f *trainFlags) registerObjective(flags *pflag.FlagSet) {
 	flags.StringVar(&f.algo, "algo", "als", "algorithm: als, sgd or gd")
 	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
 	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100)")
-	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.3 and 0.5)")
+	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.6 and 0.5)")
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
 	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent", "scale lambda by a row's count to this `power` (default 0.25; implicit: 0)")
 	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")

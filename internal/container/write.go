@@ -119,6 +119,8 @@ type Place struct {
 	TempDir string
 	// Discard keeps nothing: Create only calls fill, and returns no file.
 	Discard bool
+	// Size, if known, spares a container in memory from being copied as it grows.
+	Size int
 }
 
 // Create has fill write a container, ending with Finish, and opens the result.
@@ -140,8 +142,8 @@ func Create(ctx context.Context, format Format, at Place, fill func(*Writer) err
 	case at.Scratch:
 		region, err = createScratch(at.TempDir, write)
 	default:
-		var buf bytes.Buffer
-		err = write(&buf)
+		buf := bytes.NewBuffer(make([]byte, 0, at.Size))
+		err = write(buf)
 		region.Bytes = buf.Bytes()
 	}
 	if err != nil {
