@@ -20,3 +20,4 @@ func needsLinux(name string) *cobra.Command {
 func outOfCoreCommand() *cobra.Command { return needsLinux("out-of-core") }
 func clusterCommand() *cobra.Command   { return needsLinux("cluster") }
 func planCommand() *cobra.Command      { return needsLinux("plan") }
+func peersCommand() *cobra.Command     { return needsLinux("peers") }

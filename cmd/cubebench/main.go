@@ -21,7 +21,7 @@ func main() {
 		Use: "cubebench", Short: "Benchmarks of cube3d", SilenceUsage: true, SilenceErrors: true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
-	root.AddCommand(alsCommand(), outOfCoreCommand(), clusterCommand(), planCommand())
+	root.AddCommand(peersCommand(), outOfCoreCommand(), clusterCommand(), planCommand())
 	err := root.ExecuteContext(ctx)
 	stop()
 	if err != nil {
@@ -52,7 +52,11 @@ func (t timings) median() float64 {
 }
 
 func (t timings) String() string {
-	return fmt.Sprintf("%.2f (%.2f–%.2f)", t.median(), slices.Min(t), slices.Max(t))
+	digits := 2
+	if t.median() < 0.2 {
+		digits = 3
+	}
+	return fmt.Sprintf("%.*f (%.*f–%.*f)", digits, t.median(), digits, slices.Min(t), digits, slices.Max(t))
 }
 
 // printHeader starts a Markdown table.

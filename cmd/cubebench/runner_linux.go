@@ -66,8 +66,11 @@ type outcome struct {
 		Sent    int64 `json:"sent_bytes"`
 		Control int64 `json:"control_bytes"`
 	}
-	Iterations []struct{ Seconds, Loss float64 }
-	Traffic    struct {
+	Iterations []struct {
+		Seconds, Loss float64
+		TestError     float64 `json:"test_error"`
+	}
+	Traffic struct {
 		Measured  int64 `json:"measured_bytes"`
 		Predicted int64 `json:"predicted_bytes"`
 		Paper     int64 `json:"paper_bytes"`
@@ -76,14 +79,20 @@ type outcome struct {
 	}
 }
 
-// iteration is the median time of the iterations after the first, or of the only one.
-func (o outcome) iteration() float64 {
-	var t timings
-	for _, it := range o.Iterations[min(1, len(o.Iterations)-1):] {
-		t = append(t, it.Seconds)
+// later is the times of the iterations after the first, or of the only one.
+func (o outcome) later() (t timings) {
+	for i, it := range o.Iterations {
+		if i > 0 || len(o.Iterations) == 1 {
+			t = append(t, it.Seconds)
+		}
 	}
-	return t.median()
+	return t
 }
+
+func (o outcome) iteration() float64 { return o.later().median() }
+
+// confine makes the cgroup for a program with a budget: a quarter larger, for the page cache.
+func confine(memory int64) (cgroup, error) { return newCgroup(memory + memory/4) }
 
 // run runs cube with the words of a command line. If memory is set, cube gets it
 // as its budget, in a cgroup a quarter larger, with none of the folder's files cached.
@@ -94,7 +103,7 @@ func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, 
 		args = append(args, "--report", "report.json")
 	}
 	if memory > 0 {
-		group, groupErr := newCgroup(memory + memory/4)
+		group, groupErr := confine(memory)
 		if groupErr != nil {
 			return o, groupErr
 		}
@@ -107,13 +116,13 @@ func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, 
 	if err := o.watch(cmd); err != nil {
 		return o, fmt.Errorf("cube %s: %w", line, err)
 	}
+	if reports {
+		err = r.readReport(&o)
+		o.peakRSS = o.OwnPeak
+	}
 	if memory > 0 && o.peakRSS > memory {
 		return o, fmt.Errorf("cube %s took %d bytes of a budget of %d", line, o.peakRSS, memory)
 	}
-	if !reports {
-		return o, nil
-	}
-	err = r.readReport(&o)
 	return o, err
 }
 
@@ -138,9 +147,11 @@ func (r runner) importGenerated(ctx context.Context, spec synth.Ratings, name st
 
 func (r runner) evict() {
 	names, _ := filepath.Glob(filepath.Join(r.dir, "*"))
-	for _, name := range names {
+	deeper, _ := filepath.Glob(filepath.Join(r.dir, "*", "*"))
+	for _, name := range append(names, deeper...) {
 		if f, err := os.Open(name); err == nil {
-			hint.Evict(f) // cube syncs what it writes, so every page is clean
+			_ = f.Sync() // Only clean pages can be evicted.
+			hint.Evict(f)
 			f.Close()
 		}
 	}

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/cmd/cubebench/internal/peer"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// race is one kind of work, and how many times as fast as its peers we mean to be.
+type race struct {
+	name, title string
+	target      float64
+	// run is called for each shape, or once if the race has data of its own.
+	run     func(t *track, ctx context.Context) error
+	ownData bool
+}
+
+var races = []race{
+	{name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4, run: func(t *track, ctx context.Context) error { return t.als(ctx, "cg") }},
+	{name: "cholesky", title: "ALS `cholesky` iteration: cmfrec, implicit", target: 3.5, run: func(t *track, ctx context.Context) error { return t.als(ctx, "cholesky") }},
+	{name: "sgd", title: "SGD to the same RMSE: LIBMF", target: 1.5, run: (*track).sgd},
+	{name: "sgd-disk", title: "SGD from text, in a budget: LIBMF on disk", target: 4, run: (*track).sgdOnDisk},
+	{name: "spmm", title: "SpMM: Eigen, GraphBLAS", target: 2.5, run: (*track).spmm},
+	{name: "top", title: "Top 10 unseen items: implicit", target: 5, run: (*track).top},
+	{name: "start", title: "Text to first iteration: pandas and implicit", target: 1, run: (*track).start},
+	{name: "gridgraph", title: "PageRank step: GridGraph", target: 3, run: (*track).besideGridGraph, ownData: true},
+	{name: "gridgraph-capped", title: "PageRank step, memory capped: GridGraph", target: 1.5, run: (*track).besideCappedGridGraph, ownData: true},
+	{name: "gap", title: "PageRank step: GAP", target: 0.9, run: (*track).besideGAP, ownData: true},
+}
+
+// track is what races run on.
+type track struct {
+	runner
+	peers                          peer.Installed
+	shapes, only                   []string
+	ranks, widths                  []int
+	rounds, iters, scale, topUsers int
+	results, chart                 string
+
+	// shape names the current ratings, and their file.
+	shape string
+	data  *dataset.Dataset
+	heats []heat
+}
+
+func peersCommand() *cobra.Command {
+	t, g := &track{}, newGroup("peers", "Time cube3d beside other programs, and beside itself")
+	g.add("scaling", "Time one thread beside --threads, and odd ranks beside round ones", t.on(t.scaling))
+	g.add("kernels", "Set each kernel beside the machine's peak", t.on(t.kernels))
+	flags := g.add("race", "Run each kind of work in cube3d and in each installed peer, in turn", t.on(t.raceAll)).Flags()
+	p, shared := &t.peers, g.PersistentFlags()
+	shared.StringSliceVar(&t.shapes, "shapes", []string{"dense", "sparse"}, "rating sets")
+	shared.IntVar(&p.Threads, "threads", 2, "threads for each program")
+	shared.IntVar(&t.rounds, "rounds", 3, "runs of each program, taken in turn")
+	shared.IntVar(&t.iters, "iters", 5, "iterations in a run; the first is not timed")
+	shared.IntVar(&t.scale, "scale", 21, "scale of the Kronecker graph")
+	flags.StringVar(&p.Cmfrec, "cmfrec", "", "`path` of cmfrec's single-precision shared library")
+	flags.StringVar(&p.Implicit, "implicit", "", "`folder` that holds the Python package implicit")
+	flags.StringVar(&p.LIBMF, "libmf", "", "`folder` in which LIBMF was built")
+	flags.StringVar(&p.Eigen, "eigen", "", "`folder` that holds Eigen's headers, such as /usr/include/eigen3")
+	flags.StringVar(&p.GraphBLAS, "graphblas", "", "`prefix` under which SuiteSparse:GraphBLAS is installed, such as /usr")
+	flags.StringVar(&p.GridGraph, "gridgraph", "", "`folder` in which GridGraph was built")
+	flags.StringVar(&p.GAP, "gap", "", "`folder` in which the GAP suite was built")
+	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
+	shared.StringVar(&p.Compiler, "compiler", "g++", "compiler of the C++ drivers")
+	flags.StringSliceVar(&t.only, "only", nil, "`races` to run (default: all): "+fmt.Sprint(raceNames()))
+	flags.IntSliceVar(&t.ranks, "ranks", []int{32, 64, 128}, "ranks")
+	flags.IntSliceVar(&t.widths, "widths", []int{16, 64, 256}, "columns of SpMM")
+	flags.IntVar(&t.topUsers, "top-users", 0, "list items for at most this many users (default: all)")
+	flags.StringVar(&t.results, "results", "", "JSON `file` that keeps each case's times, so that some can be run again alone")
+	flags.StringVar(&t.chart, "chart", "", "SVG `file` to draw the ratios in")
+	return g.Command
+}
+
+func raceNames() (names []string) {
+	for _, r := range races {
+		names = append(names, r.name)
+	}
+	return names
+}
+
+func (t *track) on(run func(context.Context) error) func(context.Context, runner) error {
+	return func(ctx context.Context, r runner) (err error) {
+		if t.iters < 2 || t.rounds < 1 || t.peers.Threads < 1 {
+			return errors.New("--iters must be at least 2, and --rounds and --threads at least 1")
+		}
+		p := &t.peers
+		t.runner, p.Dir = r, r.dir
+		for _, path := range []*string{&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP} {
+			if *path != "" && err == nil {
+				if *path, err = filepath.Abs(*path); err == nil {
+					_, err = os.Stat(*path)
+				}
+			}
+		}
+		if err != nil {
+			return err
+		}
+		return run(ctx)
+	}
+}
+
+func (t *track) raceAll(ctx context.Context) error {
+	for _, name := range t.only {
+		if !slices.Contains(raceNames(), name) {
+			return fmt.Errorf("unknown race %q; use some of %v", name, raceNames())
+		}
+	}
+	results, standings := map[string][]heat{}, []standing{}
+	if text, err := os.ReadFile(t.results); !errors.Is(err, fs.ErrNotExist) {
+		if err = errors.Join(err, json.Unmarshal(text, &results)); err != nil {
+			return fmt.Errorf("%s: %w", t.results, err)
+		}
+	}
+	for _, r := range races {
+		if t.only == nil || slices.Contains(t.only, r.name) {
+			if err := t.race(ctx, r, results); err != nil {
+				return err
+			}
+		}
+		if s, ok := judge(r.title, r.target, results[r.name]); ok {
+			standings = append(standings, s)
+		}
+	}
+	var failures error
+	if printStandings(standings); t.chart != "" {
+		failures = os.WriteFile(t.chart, []byte(chart(standings)), 0o644)
+	}
+	for name, heats := range results {
+		if slices.ContainsFunc(heats, heat.behind) {
+			failures = errors.Join(failures, fmt.Errorf("%s: cube3d's result was worse than a peer's, so their times cannot be compared", name))
+		}
+	}
+	return failures
+}
+
+func (t *track) race(ctx context.Context, r race, results map[string][]heat) (err error) {
+	fmt.Printf("### %s\n\n", r.title)
+	printHeatHeader()
+	if t.heats = nil; r.ownData {
+		err = t.onGraph(ctx, func() error { return r.run(t, ctx) })
+	} else {
+		err = t.onEachShape(ctx, func() error { return r.run(t, ctx) })
+	}
+	fmt.Println()
+	for _, h := range t.heats {
+		results[r.name] = append(slices.DeleteFunc(results[r.name], func(old heat) bool { return old.Case == h.Case }), h)
+	}
+	if err != nil || t.results == "" {
+		return err
+	}
+	text, err := json.Marshal(results)
+	return errors.Join(err, os.WriteFile(t.results, text, 0o644))
+}
+
+// heat runs one case's rounds, and prints its row.
+func (t *track) heat(name string, round func(*heat) error) error {
+	h := heat{Case: name}
+	for range t.rounds {
+		if err := round(&h); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	h.print()
+	t.heats = append(t.heats, h)
+	return nil
+}
+
+// eachRank has a heat for each rank.
+func (t *track) eachRank(name string, round func(h *heat, rank int) error) error {
+	for _, rank := range t.ranks {
+		if err := t.heat(fmt.Sprintf("%s, rank %d", name, rank), func(h *heat) error { return round(h, rank) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// command runs cube on the track's threads.
+func (t *track) command(ctx context.Context, memory int64, line string) (outcome, error) {
+	return t.run(ctx, memory, fmt.Sprint(line, " --threads ", t.peers.Threads))
+}
