@@ -157,13 +157,13 @@ func TestGraphalytics(t *testing.T) {
 }
 
 func TestComponentsAndTrianglesOfRealGraphs(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes minutes under the race detector")
+	}
 	for file, want := range map[string][3]int{
 		"Wiki-Vote.txt": {24, 7066, 608_389}, "email-Enron.txt.gz": {1065, 33_696, 727_044},
 		"soc-Slashdot0902.txt.gz": {1, 82_168, 602_592}, "usroads.mtx": {56, 126_146, 4237},
 	} {
-		if testing.Short() && file != "usroads.mtx" {
-			continue
-		}
 		runChecks(t, load(t, ingest.Options{}, file), usualWays(), []check{{"wcc of " + file, graph.WCC(), func(got [][]float64) error {
 			sizes, largest := map[float64]int{}, 0
 			for _, label := range got[0] {
