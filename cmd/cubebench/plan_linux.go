@@ -152,7 +152,6 @@ func (s *sweep) run(ctx context.Context, row planRow) (err error) {
 		o, _, err = s.runner.onHosts(ctx, s.network, line)
 	} else {
 		o, err = s.runner.run(ctx, s.memory, line)
-		o.peakRSS = o.OwnPeak
 	}
 	if err != nil {
 		return err
