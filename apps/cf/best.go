@@ -16,42 +16,46 @@ func compareCandidates(a, b candidate) int {
 	return cmp.Or(cmp.Compare(b.score, a.score), cmp.Compare(a.item, b.item))
 }
 
-// best keeps one user's best unseen items. Items must be offered in rising order.
+// best keeps one user's best unseen items.
 type best struct {
 	// heap has its worst candidate first once it is full. Its capacity is N.
 	heap []candidate
+	// seen is in rising order.
 	seen []uint32
 }
 
-// floor is the score that an item must beat.
+// floor is the highest score that cannot get in. One equal to the worst still may, by its item.
 func (b *best) floor() float32 {
+	lowest := float32(math.Inf(-1))
 	if len(b.heap) < cap(b.heap) {
-		return float32(math.Inf(-1))
+		return lowest
 	}
-	return b.heap[0].score
+	return math.Nextafter32(b.heap[0].score, lowest)
 }
 
 func (b *best) offer(c candidate) {
-	for len(b.seen) > 0 && b.seen[0] < c.item {
-		b.seen = b.seen[1:]
+	full := len(b.heap) == cap(b.heap)
+	if full && !worse(b.heap[0], c) {
+		return
 	}
-	switch {
-	case len(b.seen) > 0 && b.seen[0] == c.item:
-	case len(b.heap) < cap(b.heap):
+	switch _, seen := slices.BinarySearch(b.seen, c.item); {
+	case seen:
+	case full:
+		b.sink(0, c)
+	default:
 		if b.heap = append(b.heap, c); len(b.heap) == cap(b.heap) {
 			for i := len(b.heap)/2 - 1; i >= 0; i-- {
 				b.sink(i, b.heap[i])
 			}
 		}
-	case c.score > b.heap[0].score:
-		b.sink(0, c)
 	}
 }
+
+func worse(x, y candidate) bool { return x.score < y.score || x.score == y.score && x.item > y.item }
 
 // sink places c at or below position i. It is written out because
 // container/heap would cost an interface call for each comparison.
 func (b *best) sink(i int, c candidate) {
-	worse := func(x, y candidate) bool { return x.score < y.score || x.score == y.score && x.item > y.item }
 	for child := 2*i + 1; child < len(b.heap); i, child = child, 2*child+1 {
 		if child+1 < len(b.heap) && worse(b.heap[child+1], b.heap[child]) {
 			child++

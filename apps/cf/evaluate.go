@@ -148,7 +148,7 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking)
 			for _, i := range neighbors.Slice(int(span[0]), int(span[1])) {
 				if inModel[i] == math.MaxUint32 {
 					missing++
-				} else if _, seen := slices.BinarySearch(list.allSeen, inModel[i]); !seen {
+				} else if _, seen := slices.BinarySearch(list.seen, inModel[i]); !seen {
 					relevant = append(relevant, inModel[i])
 				}
 			}

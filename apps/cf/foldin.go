@@ -133,7 +133,7 @@ func (t *tile) addHistory(m *Model, source *userSource, h history, id []byte) {
 	for i, r := range h.rated {
 		seen[i] = r.item
 	}
-	t.place(source.rank, m.solveUser(h), ranking{basis: FoldedIn, allSeen: t.keep(seen)})
+	t.place(source.rank, m.solveUser(h), ranking{basis: FoldedIn, best: best{seen: t.keep(seen)}})
 }
 
 // historyReader reads a dataset's rows as histories.

@@ -89,6 +89,23 @@ func TestTopNEqualsAFullSort(t *testing.T) {
 	}
 }
 
+// Many users at once skip the items that are too short to win. One alone scores them all.
+func TestSkippingShortItemsChangesNoList(t *testing.T) {
+	d := build(t, generate(t, 300, 3000, 12_000))
+	for _, opts := range []cf.Options{{}, {NoBias: true}, {Implicit: true}, {Implicit: true, Lambda: new(1e9)}} {
+		opts.Rank, opts.Iterations = 6, 3
+		m, _ := train(t, d, singlecube.Options{}, opts)
+		for _, filter := range []*cf.Filter{nil, m.NewFilter(nil, items(m.Recommend("0", 200)))} {
+			must(t, m.RecommendEach(t.Context(), 5, cf.RecommendOptions{Filter: filter}, func(r cf.Recommendation) error {
+				if alone := m.RecommendFor(cf.Request{User: r.User, Filter: filter}, 5); !reflect.DeepEqual(r, alone) {
+					return fmt.Errorf("%+v: got %v, and alone %v", opts, r, alone)
+				}
+				return nil
+			}))
+		}
+	}
+}
+
 func items(r cf.Recommendation) (ids []string) {
 	for _, s := range r.Items {
 		ids = append(ids, s.Item)

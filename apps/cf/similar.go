@@ -33,7 +33,7 @@ func (m *Model) SimilarEach(ctx context.Context, n int, opts SimilarOptions, vis
 	}
 	q := queries{count: count, filter: opts.Filter, cosine: true, add: func(t *tile, _ *userSource, k int) {
 		normalised(unit, asked.rows(item(k), item(k)+1))
-		t.place(asked.rank, entry{factors: unit}, ranking{basis: Trained, allSeen: t.keep([]uint32{uint32(item(k))})})
+		t.place(asked.rank, entry{factors: unit}, ranking{basis: Trained, best: best{seen: t.keep([]uint32{uint32(item(k))})}})
 	}}
 	return m.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
 		others := make([]Scored, len(r.heap))
@@ -43,8 +43,6 @@ func (m *Model) SimilarEach(ctx context.Context, n int, opts SimilarOptions, vis
 		return visit(string(named.id(item(k))), others)
 	})
 }
-
-var noBiases [blockItems]float32
 
 // normalised puts in buf the rows of m at length 1. A row of zeros stays so.
 func normalised(buf []float32, m linalg.Matrix) linalg.Matrix {
