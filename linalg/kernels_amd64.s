@@ -285,51 +285,52 @@ prefetched:
 	LEAQ         (SP), AX
 
 full:
-	MOVL   (AX), DX
-	CMPQ   DX, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), DX
-	MOVL   4(AX), BX
-	CMPQ   BX, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), BX
-	MOVL   8(AX), SI
-	CMPQ   SI, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), SI
-	MOVL   12(AX), DI
-	CMPQ   DI, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), DI
-	MOVL   16(AX), R8
-	CMPQ   R8, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R8
-	MOVL   20(AX), R9
-	CMPQ   R9, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R9
-	MOVL   24(AX), R10
-	CMPQ   R10, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R10
-	MOVL   28(AX), R11
-	CMPQ   R11, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R11
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	VXORPS Y8, Y8, Y8
-	VXORPS Y9, Y9, Y9
-	MOVQ   m+16(FP), R12
-	MOVQ   x+8(FP), R13
-	MOVQ   width+40(FP), R14
-
-alongx:
+	MOVL        (AX), DX
+	CMPQ        DX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), DX
+	MOVL        4(AX), BX
+	CMPQ        BX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), BX
+	MOVL        8(AX), SI
+	CMPQ        SI, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), SI
+	MOVL        12(AX), DI
+	CMPQ        DI, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), DI
+	MOVL        16(AX), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	MOVL        20(AX), R9
+	CMPQ        R9, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R9
+	MOVL        24(AX), R10
+	CMPQ        R10, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R10
+	MOVL        28(AX), R11
+	CMPQ        R11, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R11
+	VXORPS      Y1, Y1, Y1
+	VXORPS      Y2, Y2, Y2
+	VXORPS      Y4, Y4, Y4
+	VXORPS      Y5, Y5, Y5
+	VXORPS      Y6, Y6, Y6
+	VXORPS      Y7, Y7, Y7
+	VXORPS      Y8, Y8, Y8
+	VXORPS      Y9, Y9, Y9
+	MOVQ        m+16(FP), R12
+	MOVQ        x+8(FP), R13
+	MOVQ        width+40(FP), R14
+	ADDQ        R13, R14
+	TESTB       $0x20, width+40(FP)
+	JZ          alongx
 	VMOVUPS     (R13), Y10
 	VFMADD231PS (R12)(DX*1), Y10, Y1
 	VFMADD231PS (R12)(BX*1), Y10, Y2
@@ -341,14 +342,52 @@ alongx:
 	VFMADD231PS (R12)(R11*1), Y10, Y9
 	ADDQ        $0x20, R12
 	ADDQ        $0x20, R13
-	SUBQ        $0x20, R14
-	JG          alongx
-	VHADDPS     Y2, Y1, Y1
-	VHADDPS     Y5, Y4, Y4
-	VHADDPS     Y7, Y6, Y6
-	VHADDPS     Y9, Y8, Y8
-	VHADDPS     Y4, Y1, Y1
-	VHADDPS     Y8, Y6, Y6
+	CMPQ        R13, R14
+	JAE         pastx
+
+alongx:
+	VMOVUPS     (R13), Y10
+	VFMADD231PS (R12)(DX*1), Y10, Y1
+	VFMADD231PS (R12)(BX*1), Y10, Y2
+	VFMADD231PS (R12)(SI*1), Y10, Y4
+	VFMADD231PS (R12)(DI*1), Y10, Y5
+	VFMADD231PS (R12)(R8*1), Y10, Y6
+	VFMADD231PS (R12)(R9*1), Y10, Y7
+	VFMADD231PS (R12)(R10*1), Y10, Y8
+	VFMADD231PS (R12)(R11*1), Y10, Y9
+	VMOVUPS     32(R13), Y10
+	VFMADD231PS 32(R12)(DX*1), Y10, Y1
+	VFMADD231PS 32(R12)(BX*1), Y10, Y2
+	VFMADD231PS 32(R12)(SI*1), Y10, Y4
+	VFMADD231PS 32(R12)(DI*1), Y10, Y5
+	VFMADD231PS 32(R12)(R8*1), Y10, Y6
+	VFMADD231PS 32(R12)(R9*1), Y10, Y7
+	VFMADD231PS 32(R12)(R10*1), Y10, Y8
+	VFMADD231PS 32(R12)(R11*1), Y10, Y9
+	ADDQ        $0x40, R12
+	ADDQ        $0x40, R13
+	CMPQ        R13, R14
+	JB          alongx
+
+pastx:
+	VSHUFPS     $0x88, Y2, Y1, Y10
+	VSHUFPS     $0xdd, Y2, Y1, Y1
+	VADDPS      Y10, Y1, Y1
+	VSHUFPS     $0x88, Y5, Y4, Y10
+	VSHUFPS     $0xdd, Y5, Y4, Y4
+	VADDPS      Y10, Y4, Y4
+	VSHUFPS     $0x88, Y7, Y6, Y10
+	VSHUFPS     $0xdd, Y7, Y6, Y6
+	VADDPS      Y10, Y6, Y6
+	VSHUFPS     $0x88, Y9, Y8, Y10
+	VSHUFPS     $0xdd, Y9, Y8, Y8
+	VADDPS      Y10, Y8, Y8
+	VSHUFPS     $0x88, Y4, Y1, Y10
+	VSHUFPS     $0xdd, Y4, Y1, Y1
+	VADDPS      Y10, Y1, Y1
+	VSHUFPS     $0x88, Y8, Y6, Y10
+	VSHUFPS     $0xdd, Y8, Y6, Y6
+	VADDPS      Y10, Y6, Y6
 	VPERM2F128  $0x21, Y6, Y1, Y10
 	VBLENDPS    $0xf0, Y6, Y1, Y1
 	VADDPS      Y10, Y1, Y1
@@ -457,51 +496,52 @@ prefetched:
 	LEAQ         32(SP), AX
 
 full:
-	MOVL   (AX), DX
-	CMPQ   DX, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), DX
-	MOVL   4(AX), BX
-	CMPQ   BX, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), BX
-	MOVL   8(AX), SI
-	CMPQ   SI, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), SI
-	MOVL   12(AX), DI
-	CMPQ   DI, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), DI
-	MOVL   16(AX), R8
-	CMPQ   R8, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R8
-	MOVL   20(AX), R9
-	CMPQ   R9, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R9
-	MOVL   24(AX), R10
-	CMPQ   R10, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R10
-	MOVL   28(AX), R11
-	CMPQ   R11, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R11
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	VXORPS Y8, Y8, Y8
-	VXORPS Y9, Y9, Y9
-	VXORPS Y10, Y10, Y10
-	MOVQ   m+16(FP), R12
-	MOVQ   x+8(FP), R13
-	MOVQ   width+40(FP), R14
-
-alongx:
+	MOVL        (AX), DX
+	CMPQ        DX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), DX
+	MOVL        4(AX), BX
+	CMPQ        BX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), BX
+	MOVL        8(AX), SI
+	CMPQ        SI, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), SI
+	MOVL        12(AX), DI
+	CMPQ        DI, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), DI
+	MOVL        16(AX), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	MOVL        20(AX), R9
+	CMPQ        R9, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R9
+	MOVL        24(AX), R10
+	CMPQ        R10, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R10
+	MOVL        28(AX), R11
+	CMPQ        R11, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R11
+	VXORPS      Y3, Y3, Y3
+	VXORPS      Y4, Y4, Y4
+	VXORPS      Y5, Y5, Y5
+	VXORPS      Y6, Y6, Y6
+	VXORPS      Y7, Y7, Y7
+	VXORPS      Y8, Y8, Y8
+	VXORPS      Y9, Y9, Y9
+	VXORPS      Y10, Y10, Y10
+	MOVQ        m+16(FP), R12
+	MOVQ        x+8(FP), R13
+	MOVQ        width+40(FP), R14
+	ADDQ        R13, R14
+	TESTB       $0x20, width+40(FP)
+	JZ          alongx
 	VMOVUPS     (R13), Y11
 	VFMADD231PS (R12)(DX*1), Y11, Y3
 	VFMADD231PS (R12)(BX*1), Y11, Y4
@@ -513,25 +553,63 @@ alongx:
 	VFMADD231PS (R12)(R11*1), Y11, Y10
 	ADDQ        $0x20, R12
 	ADDQ        $0x20, R13
-	SUBQ        $0x20, R14
-	JG          alongx
-	VHADDPS     Y4, Y3, Y3
-	VHADDPS     Y6, Y5, Y5
-	VHADDPS     Y8, Y7, Y7
-	VHADDPS     Y10, Y9, Y9
-	VHADDPS     Y5, Y3, Y3
-	VHADDPS     Y9, Y7, Y7
-	VPERM2F128  $0x21, Y7, Y3, Y11
-	VBLENDPS    $0xf0, Y7, Y3, Y3
-	VADDPS      Y11, Y3, Y3
-	VADDPS      Y0, Y3, Y3
-	VANDPS      Y2, Y3, Y3
-	MOVQ        weights+72(FP), R12
-	TESTQ       R12, R12
-	JZ          weighted
-	VMASKMOVPS  (R12), Y2, Y4
-	VMULPS      Y4, Y3, Y3
-	ADDQ        $0x20, weights+72(FP)
+	CMPQ        R13, R14
+	JAE         pastx
+
+alongx:
+	VMOVUPS     (R13), Y11
+	VFMADD231PS (R12)(DX*1), Y11, Y3
+	VFMADD231PS (R12)(BX*1), Y11, Y4
+	VFMADD231PS (R12)(SI*1), Y11, Y5
+	VFMADD231PS (R12)(DI*1), Y11, Y6
+	VFMADD231PS (R12)(R8*1), Y11, Y7
+	VFMADD231PS (R12)(R9*1), Y11, Y8
+	VFMADD231PS (R12)(R10*1), Y11, Y9
+	VFMADD231PS (R12)(R11*1), Y11, Y10
+	VMOVUPS     32(R13), Y11
+	VFMADD231PS 32(R12)(DX*1), Y11, Y3
+	VFMADD231PS 32(R12)(BX*1), Y11, Y4
+	VFMADD231PS 32(R12)(SI*1), Y11, Y5
+	VFMADD231PS 32(R12)(DI*1), Y11, Y6
+	VFMADD231PS 32(R12)(R8*1), Y11, Y7
+	VFMADD231PS 32(R12)(R9*1), Y11, Y8
+	VFMADD231PS 32(R12)(R10*1), Y11, Y9
+	VFMADD231PS 32(R12)(R11*1), Y11, Y10
+	ADDQ        $0x40, R12
+	ADDQ        $0x40, R13
+	CMPQ        R13, R14
+	JB          alongx
+
+pastx:
+	VSHUFPS    $0x88, Y4, Y3, Y11
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y11, Y3, Y3
+	VSHUFPS    $0x88, Y6, Y5, Y11
+	VSHUFPS    $0xdd, Y6, Y5, Y5
+	VADDPS     Y11, Y5, Y5
+	VSHUFPS    $0x88, Y8, Y7, Y11
+	VSHUFPS    $0xdd, Y8, Y7, Y7
+	VADDPS     Y11, Y7, Y7
+	VSHUFPS    $0x88, Y10, Y9, Y11
+	VSHUFPS    $0xdd, Y10, Y9, Y9
+	VADDPS     Y11, Y9, Y9
+	VSHUFPS    $0x88, Y5, Y3, Y11
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y11, Y3, Y3
+	VSHUFPS    $0x88, Y9, Y7, Y11
+	VSHUFPS    $0xdd, Y9, Y7, Y7
+	VADDPS     Y11, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y3, Y11
+	VBLENDPS   $0xf0, Y7, Y3, Y3
+	VADDPS     Y11, Y3, Y3
+	VADDPS     Y0, Y3, Y3
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), R12
+	TESTQ      R12, R12
+	JZ         weighted
+	VMASKMOVPS (R12), Y2, Y4
+	VMULPS     Y4, Y3, Y3
+	ADDQ       $0x20, weights+72(FP)
 
 weighted:
 	VADDPS       Y3, Y1, Y1
@@ -547,22 +625,54 @@ weighted:
 	MOVQ         m+16(FP), R12
 	MOVQ         y+0(FP), R13
 	MOVQ         width+40(FP), R14
-
-alongy:
+	ADDQ         R13, R14
+	TESTB        $0x20, width+40(FP)
+	JZ           alongy
 	VMOVUPS      (R13), Y11
+	VMULPS       (R12)(BX*1), Y4, Y12
 	VFMADD231PS  (R12)(DX*1), Y3, Y11
-	VFMADD231PS  (R12)(BX*1), Y4, Y11
 	VFMADD231PS  (R12)(SI*1), Y5, Y11
-	VFMADD231PS  (R12)(DI*1), Y6, Y11
+	VFMADD231PS  (R12)(DI*1), Y6, Y12
 	VFMADD231PS  (R12)(R8*1), Y7, Y11
-	VFMADD231PS  (R12)(R9*1), Y8, Y11
+	VFMADD231PS  (R12)(R9*1), Y8, Y12
 	VFMADD231PS  (R12)(R10*1), Y9, Y11
-	VFMADD231PS  (R12)(R11*1), Y10, Y11
+	VFMADD231PS  (R12)(R11*1), Y10, Y12
+	VADDPS       Y12, Y11, Y11
 	VMOVUPS      Y11, (R13)
 	ADDQ         $0x20, R12
 	ADDQ         $0x20, R13
-	SUBQ         $0x20, R14
-	JG           alongy
+	CMPQ         R13, R14
+	JAE          pasty
+
+alongy:
+	VMOVUPS     (R13), Y11
+	VMULPS      (R12)(BX*1), Y4, Y12
+	VFMADD231PS (R12)(DX*1), Y3, Y11
+	VFMADD231PS (R12)(SI*1), Y5, Y11
+	VFMADD231PS (R12)(DI*1), Y6, Y12
+	VFMADD231PS (R12)(R8*1), Y7, Y11
+	VFMADD231PS (R12)(R9*1), Y8, Y12
+	VFMADD231PS (R12)(R10*1), Y9, Y11
+	VFMADD231PS (R12)(R11*1), Y10, Y12
+	VADDPS      Y12, Y11, Y11
+	VMOVUPS     Y11, (R13)
+	VMOVUPS     32(R13), Y11
+	VMULPS      32(R12)(BX*1), Y4, Y12
+	VFMADD231PS 32(R12)(DX*1), Y3, Y11
+	VFMADD231PS 32(R12)(SI*1), Y5, Y11
+	VFMADD231PS 32(R12)(DI*1), Y6, Y12
+	VFMADD231PS 32(R12)(R8*1), Y7, Y11
+	VFMADD231PS 32(R12)(R9*1), Y8, Y12
+	VFMADD231PS 32(R12)(R10*1), Y9, Y11
+	VFMADD231PS 32(R12)(R11*1), Y10, Y12
+	VADDPS      Y12, Y11, Y11
+	VMOVUPS     Y11, 32(R13)
+	ADDQ        $0x40, R12
+	ADDQ        $0x40, R13
+	CMPQ        R13, R14
+	JB          alongy
+
+pasty:
 	ADDQ         $0x20, AX
 	SUBQ         $0x08, CX
 	JG           group
@@ -593,8 +703,9 @@ TEXT ·gatherAxpyAsm(SB), NOSPLIT, $0-73
 	MOVQ    cols+40(FP), SI
 	MOVQ    idx+48(FP), DI
 	MOVQ    reach+64(FP), R8
-	SUBQ    $0x10, R8
-	XORQ    R9, R9
+	MOVQ    rows+32(FP), R9
+	MOVQ    stride+24(FP), R11
+	XORQ    R10, R10
 	CMPQ    SI, $0x40
 	JL      wide8end
 	VMOVUPS (AX), Y0
@@ -606,22 +717,46 @@ TEXT ·gatherAxpyAsm(SB), NOSPLIT, $0-73
 	VMOVUPS 192(AX), Y6
 	VMOVUPS 224(AX), Y7
 
-wide8:
-	CMPQ       R9, R8
-	JGE        wide8near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide8by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide8by4over
+	LEAQ       16(R12), SI
+	CMPQ       SI, R8
+	JG         wide8by4near
+	MOVL       64(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 	PREFETCHT0 64(DX)(SI*1)
 	PREFETCHT0 128(DX)(SI*1)
 	PREFETCHT0 192(DX)(SI*1)
+	MOVL       68(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+	MOVL       72(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+	MOVL       76(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
 
-wide8near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide8by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y8
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y8
 	VFMADD231PS  (DX)(SI*1), Y8, Y0
 	VFMADD231PS  32(DX)(SI*1), Y8, Y1
 	VFMADD231PS  64(DX)(SI*1), Y8, Y2
@@ -630,18 +765,90 @@ wide8near:
 	VFMADD231PS  160(DX)(SI*1), Y8, Y5
 	VFMADD231PS  192(DX)(SI*1), Y8, Y6
 	VFMADD231PS  224(DX)(SI*1), Y8, Y7
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide8
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	VMOVUPS      Y5, 160(AX)
-	VMOVUPS      Y6, 192(AX)
-	VMOVUPS      Y7, 224(AX)
-	JMP          done
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	VFMADD231PS  128(DX)(SI*1), Y8, Y4
+	VFMADD231PS  160(DX)(SI*1), Y8, Y5
+	VFMADD231PS  192(DX)(SI*1), Y8, Y6
+	VFMADD231PS  224(DX)(SI*1), Y8, Y7
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	VFMADD231PS  128(DX)(SI*1), Y8, Y4
+	VFMADD231PS  160(DX)(SI*1), Y8, Y5
+	VFMADD231PS  192(DX)(SI*1), Y8, Y6
+	VFMADD231PS  224(DX)(SI*1), Y8, Y7
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	VFMADD231PS  128(DX)(SI*1), Y8, Y4
+	VFMADD231PS  160(DX)(SI*1), Y8, Y5
+	VFMADD231PS  192(DX)(SI*1), Y8, Y6
+	VFMADD231PS  224(DX)(SI*1), Y8, Y7
+	MOVQ         R12, R10
+	JMP          wide8by4
+
+wide8by4over:
+wide8by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide8by1over
+	LEAQ       16(R12), SI
+	CMPQ       SI, R8
+	JG         wide8by1near
+	MOVL       64(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+
+wide8by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	VFMADD231PS  128(DX)(SI*1), Y8, Y4
+	VFMADD231PS  160(DX)(SI*1), Y8, Y5
+	VFMADD231PS  192(DX)(SI*1), Y8, Y6
+	VFMADD231PS  224(DX)(SI*1), Y8, Y7
+	MOVQ         R12, R10
+	JMP          wide8by1
+
+wide8by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	JMP     done
 
 wide8end:
 	CMPQ    SI, $0x38
@@ -654,22 +861,46 @@ wide8end:
 	VMOVUPS 160(AX), Y5
 	VMOVUPS 192(AX), Y6
 
-wide7:
-	CMPQ       R9, R8
-	JGE        wide7near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide7by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide7by4over
+	LEAQ       18(R12), SI
+	CMPQ       SI, R8
+	JG         wide7by4near
+	MOVL       72(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 	PREFETCHT0 64(DX)(SI*1)
 	PREFETCHT0 128(DX)(SI*1)
 	PREFETCHT0 192(DX)(SI*1)
+	MOVL       76(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+	MOVL       80(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+	MOVL       84(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
 
-wide7near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide7by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y7
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y7
 	VFMADD231PS  (DX)(SI*1), Y7, Y0
 	VFMADD231PS  32(DX)(SI*1), Y7, Y1
 	VFMADD231PS  64(DX)(SI*1), Y7, Y2
@@ -677,17 +908,85 @@ wide7near:
 	VFMADD231PS  128(DX)(SI*1), Y7, Y4
 	VFMADD231PS  160(DX)(SI*1), Y7, Y5
 	VFMADD231PS  192(DX)(SI*1), Y7, Y6
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide7
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	VMOVUPS      Y5, 160(AX)
-	VMOVUPS      Y6, 192(AX)
-	JMP          done
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y7
+	VFMADD231PS  (DX)(SI*1), Y7, Y0
+	VFMADD231PS  32(DX)(SI*1), Y7, Y1
+	VFMADD231PS  64(DX)(SI*1), Y7, Y2
+	VFMADD231PS  96(DX)(SI*1), Y7, Y3
+	VFMADD231PS  128(DX)(SI*1), Y7, Y4
+	VFMADD231PS  160(DX)(SI*1), Y7, Y5
+	VFMADD231PS  192(DX)(SI*1), Y7, Y6
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y7
+	VFMADD231PS  (DX)(SI*1), Y7, Y0
+	VFMADD231PS  32(DX)(SI*1), Y7, Y1
+	VFMADD231PS  64(DX)(SI*1), Y7, Y2
+	VFMADD231PS  96(DX)(SI*1), Y7, Y3
+	VFMADD231PS  128(DX)(SI*1), Y7, Y4
+	VFMADD231PS  160(DX)(SI*1), Y7, Y5
+	VFMADD231PS  192(DX)(SI*1), Y7, Y6
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y7
+	VFMADD231PS  (DX)(SI*1), Y7, Y0
+	VFMADD231PS  32(DX)(SI*1), Y7, Y1
+	VFMADD231PS  64(DX)(SI*1), Y7, Y2
+	VFMADD231PS  96(DX)(SI*1), Y7, Y3
+	VFMADD231PS  128(DX)(SI*1), Y7, Y4
+	VFMADD231PS  160(DX)(SI*1), Y7, Y5
+	VFMADD231PS  192(DX)(SI*1), Y7, Y6
+	MOVQ         R12, R10
+	JMP          wide7by4
+
+wide7by4over:
+wide7by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide7by1over
+	LEAQ       18(R12), SI
+	CMPQ       SI, R8
+	JG         wide7by1near
+	MOVL       72(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 192(DX)(SI*1)
+
+wide7by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y7
+	VFMADD231PS  (DX)(SI*1), Y7, Y0
+	VFMADD231PS  32(DX)(SI*1), Y7, Y1
+	VFMADD231PS  64(DX)(SI*1), Y7, Y2
+	VFMADD231PS  96(DX)(SI*1), Y7, Y3
+	VFMADD231PS  128(DX)(SI*1), Y7, Y4
+	VFMADD231PS  160(DX)(SI*1), Y7, Y5
+	VFMADD231PS  192(DX)(SI*1), Y7, Y6
+	MOVQ         R12, R10
+	JMP          wide7by1
+
+wide7by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	JMP     done
 
 wide7end:
 	CMPQ    SI, $0x30
@@ -699,37 +998,121 @@ wide7end:
 	VMOVUPS 128(AX), Y4
 	VMOVUPS 160(AX), Y5
 
-wide6:
-	CMPQ       R9, R8
-	JGE        wide6near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide6by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide6by4over
+	LEAQ       21(R12), SI
+	CMPQ       SI, R8
+	JG         wide6by4near
+	MOVL       84(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 	PREFETCHT0 64(DX)(SI*1)
 	PREFETCHT0 128(DX)(SI*1)
+	MOVL       88(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	MOVL       92(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	MOVL       96(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
 
-wide6near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide6by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y6
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y6
 	VFMADD231PS  (DX)(SI*1), Y6, Y0
 	VFMADD231PS  32(DX)(SI*1), Y6, Y1
 	VFMADD231PS  64(DX)(SI*1), Y6, Y2
 	VFMADD231PS  96(DX)(SI*1), Y6, Y3
 	VFMADD231PS  128(DX)(SI*1), Y6, Y4
 	VFMADD231PS  160(DX)(SI*1), Y6, Y5
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide6
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	VMOVUPS      Y5, 160(AX)
-	JMP          done
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	VFMADD231PS  96(DX)(SI*1), Y6, Y3
+	VFMADD231PS  128(DX)(SI*1), Y6, Y4
+	VFMADD231PS  160(DX)(SI*1), Y6, Y5
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	VFMADD231PS  96(DX)(SI*1), Y6, Y3
+	VFMADD231PS  128(DX)(SI*1), Y6, Y4
+	VFMADD231PS  160(DX)(SI*1), Y6, Y5
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	VFMADD231PS  96(DX)(SI*1), Y6, Y3
+	VFMADD231PS  128(DX)(SI*1), Y6, Y4
+	VFMADD231PS  160(DX)(SI*1), Y6, Y5
+	MOVQ         R12, R10
+	JMP          wide6by4
+
+wide6by4over:
+wide6by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide6by1over
+	LEAQ       21(R12), SI
+	CMPQ       SI, R8
+	JG         wide6by1near
+	MOVL       84(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+
+wide6by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	VFMADD231PS  96(DX)(SI*1), Y6, Y3
+	VFMADD231PS  128(DX)(SI*1), Y6, Y4
+	VFMADD231PS  160(DX)(SI*1), Y6, Y5
+	MOVQ         R12, R10
+	JMP          wide6by1
+
+wide6by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	JMP     done
 
 wide6end:
 	CMPQ    SI, $0x28
@@ -740,35 +1123,115 @@ wide6end:
 	VMOVUPS 96(AX), Y3
 	VMOVUPS 128(AX), Y4
 
-wide5:
-	CMPQ       R9, R8
-	JGE        wide5near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide5by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide5by4over
+	LEAQ       25(R12), SI
+	CMPQ       SI, R8
+	JG         wide5by4near
+	MOVL       100(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 	PREFETCHT0 64(DX)(SI*1)
 	PREFETCHT0 128(DX)(SI*1)
+	MOVL       104(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	MOVL       108(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	MOVL       112(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
 
-wide5near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide5by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y5
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y5
 	VFMADD231PS  (DX)(SI*1), Y5, Y0
 	VFMADD231PS  32(DX)(SI*1), Y5, Y1
 	VFMADD231PS  64(DX)(SI*1), Y5, Y2
 	VFMADD231PS  96(DX)(SI*1), Y5, Y3
 	VFMADD231PS  128(DX)(SI*1), Y5, Y4
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide5
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	JMP          done
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y5
+	VFMADD231PS  (DX)(SI*1), Y5, Y0
+	VFMADD231PS  32(DX)(SI*1), Y5, Y1
+	VFMADD231PS  64(DX)(SI*1), Y5, Y2
+	VFMADD231PS  96(DX)(SI*1), Y5, Y3
+	VFMADD231PS  128(DX)(SI*1), Y5, Y4
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y5
+	VFMADD231PS  (DX)(SI*1), Y5, Y0
+	VFMADD231PS  32(DX)(SI*1), Y5, Y1
+	VFMADD231PS  64(DX)(SI*1), Y5, Y2
+	VFMADD231PS  96(DX)(SI*1), Y5, Y3
+	VFMADD231PS  128(DX)(SI*1), Y5, Y4
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y5
+	VFMADD231PS  (DX)(SI*1), Y5, Y0
+	VFMADD231PS  32(DX)(SI*1), Y5, Y1
+	VFMADD231PS  64(DX)(SI*1), Y5, Y2
+	VFMADD231PS  96(DX)(SI*1), Y5, Y3
+	VFMADD231PS  128(DX)(SI*1), Y5, Y4
+	MOVQ         R12, R10
+	JMP          wide5by4
+
+wide5by4over:
+wide5by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide5by1over
+	LEAQ       25(R12), SI
+	CMPQ       SI, R8
+	JG         wide5by1near
+	MOVL       100(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 128(DX)(SI*1)
+
+wide5by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y5
+	VFMADD231PS  (DX)(SI*1), Y5, Y0
+	VFMADD231PS  32(DX)(SI*1), Y5, Y1
+	VFMADD231PS  64(DX)(SI*1), Y5, Y2
+	VFMADD231PS  96(DX)(SI*1), Y5, Y3
+	VFMADD231PS  128(DX)(SI*1), Y5, Y4
+	MOVQ         R12, R10
+	JMP          wide5by1
+
+wide5by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	JMP     done
 
 wide5end:
 	CMPQ    SI, $0x20
@@ -777,33 +1240,113 @@ wide5end:
 	VMOVUPS 32(AX), Y1
 	VMOVUPS 64(AX), Y2
 	VMOVUPS 96(AX), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
 
-wide4:
-	CMPQ       R9, R8
-	JGE        wide4near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide4by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide4by4over
+	LEAQ       32(R12), SI
+	CMPQ       SI, R8
+	JG         wide4by4near
+	MOVL       128(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	MOVL       132(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	MOVL       136(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	MOVL       140(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
+
+wide4by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y4
+	VFMADD231PS  32(DX)(SI*1), Y8, Y5
+	VFMADD231PS  64(DX)(SI*1), Y8, Y6
+	VFMADD231PS  96(DX)(SI*1), Y8, Y7
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y4
+	VFMADD231PS  32(DX)(SI*1), Y8, Y5
+	VFMADD231PS  64(DX)(SI*1), Y8, Y6
+	VFMADD231PS  96(DX)(SI*1), Y8, Y7
+	MOVQ         R12, R10
+	JMP          wide4by4
+
+wide4by4over:
+wide4by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide4by1over
+	LEAQ       32(R12), SI
+	CMPQ       SI, R8
+	JG         wide4by1near
+	MOVL       128(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 	PREFETCHT0 64(DX)(SI*1)
 
-wide4near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide4by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y4
-	VFMADD231PS  (DX)(SI*1), Y4, Y0
-	VFMADD231PS  32(DX)(SI*1), Y4, Y1
-	VFMADD231PS  64(DX)(SI*1), Y4, Y2
-	VFMADD231PS  96(DX)(SI*1), Y4, Y3
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide4
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	JMP          done
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	VFMADD231PS  64(DX)(SI*1), Y8, Y2
+	VFMADD231PS  96(DX)(SI*1), Y8, Y3
+	MOVQ         R12, R10
+	JMP          wide4by1
+
+wide4by1over:
+	VADDPS  Y4, Y0, Y0
+	VADDPS  Y5, Y1, Y1
+	VADDPS  Y6, Y2, Y2
+	VADDPS  Y7, Y3, Y3
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	JMP     done
 
 wide4end:
 	CMPQ    SI, $0x18
@@ -811,110 +1354,323 @@ wide4end:
 	VMOVUPS (AX), Y0
 	VMOVUPS 32(AX), Y1
 	VMOVUPS 64(AX), Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
 
-wide3:
-	CMPQ       R9, R8
-	JGE        wide3near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide3by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide3by4over
+	LEAQ       42(R12), SI
+	CMPQ       SI, R8
+	JG         wide3by4near
+	MOVL       168(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	MOVL       172(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	MOVL       176(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	MOVL       180(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 64(DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
+
+wide3by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y3
+	VFMADD231PS  32(DX)(SI*1), Y6, Y4
+	VFMADD231PS  64(DX)(SI*1), Y6, Y5
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y3
+	VFMADD231PS  32(DX)(SI*1), Y6, Y4
+	VFMADD231PS  64(DX)(SI*1), Y6, Y5
+	MOVQ         R12, R10
+	JMP          wide3by4
+
+wide3by4over:
+wide3by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide3by1over
+	LEAQ       42(R12), SI
+	CMPQ       SI, R8
+	JG         wide3by1near
+	MOVL       168(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 	PREFETCHT0 64(DX)(SI*1)
 
-wide3near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide3by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y3
-	VFMADD231PS  (DX)(SI*1), Y3, Y0
-	VFMADD231PS  32(DX)(SI*1), Y3, Y1
-	VFMADD231PS  64(DX)(SI*1), Y3, Y2
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide3
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	JMP          done
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y6
+	VFMADD231PS  (DX)(SI*1), Y6, Y0
+	VFMADD231PS  32(DX)(SI*1), Y6, Y1
+	VFMADD231PS  64(DX)(SI*1), Y6, Y2
+	MOVQ         R12, R10
+	JMP          wide3by1
+
+wide3by1over:
+	VADDPS  Y3, Y0, Y0
+	VADDPS  Y4, Y1, Y1
+	VADDPS  Y5, Y2, Y2
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	JMP     done
 
 wide3end:
 	CMPQ    SI, $0x10
 	JL      wide2end
 	VMOVUPS (AX), Y0
 	VMOVUPS 32(AX), Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
 
-wide2:
-	CMPQ       R9, R8
-	JGE        wide2near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide2by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide2by4over
+	LEAQ       48(R12), SI
+	CMPQ       SI, R8
+	JG         wide2by4near
+	MOVL       192(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	MOVL       196(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	MOVL       200(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	MOVL       204(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
+
+wide2by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y2
+	VFMADD231PS  32(DX)(SI*1), Y8, Y3
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y4
+	VFMADD231PS  32(DX)(SI*1), Y8, Y5
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y6
+	VFMADD231PS  32(DX)(SI*1), Y8, Y7
+	MOVQ         R12, R10
+	JMP          wide2by4
+
+wide2by4over:
+wide2by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide2by1over
+	LEAQ       48(R12), SI
+	CMPQ       SI, R8
+	JG         wide2by1near
+	MOVL       192(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 
-wide2near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide2by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y2
-	VFMADD231PS  (DX)(SI*1), Y2, Y0
-	VFMADD231PS  32(DX)(SI*1), Y2, Y1
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide2
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	JMP          done
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y8
+	VFMADD231PS  (DX)(SI*1), Y8, Y0
+	VFMADD231PS  32(DX)(SI*1), Y8, Y1
+	MOVQ         R12, R10
+	JMP          wide2by1
+
+wide2by1over:
+	VADDPS  Y2, Y0, Y0
+	VADDPS  Y3, Y1, Y1
+	VADDPS  Y4, Y0, Y0
+	VADDPS  Y5, Y1, Y1
+	VADDPS  Y6, Y0, Y0
+	VADDPS  Y7, Y1, Y1
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	JMP     done
 
 wide2end:
 	CMPQ    SI, $0x08
 	JL      wide1end
 	VMOVUPS (AX), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
 
-wide1:
-	CMPQ       R9, R8
-	JGE        wide1near
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+wide1by4:
+	LEAQ       4(R10), R12
+	CMPQ       R12, BX
+	JG         wide1by4over
+	LEAQ       48(R12), SI
+	CMPQ       SI, R8
+	JG         wide1by4near
+	MOVL       192(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	MOVL       196(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	MOVL       200(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	MOVL       204(DI)(R10*4), SI
+	IMULQ      R11, SI
+	PREFETCHT0 (DX)(SI*1)
+	PREFETCHT0 1024(DI)(R10*4)
+	PREFETCHT0 1024(CX)(R10*4)
+
+wide1by4near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y4
+	VFMADD231PS  (DX)(SI*1), Y4, Y0
+	MOVL         4(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 4(CX)(R10*4), Y4
+	VFMADD231PS  (DX)(SI*1), Y4, Y1
+	MOVL         8(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 8(CX)(R10*4), Y4
+	VFMADD231PS  (DX)(SI*1), Y4, Y2
+	MOVL         12(DI)(R10*4), SI
+	CMPQ         SI, R9
+	JAE          bad
+	IMULQ        R11, SI
+	VBROADCASTSS 12(CX)(R10*4), Y4
+	VFMADD231PS  (DX)(SI*1), Y4, Y3
+	MOVQ         R12, R10
+	JMP          wide1by4
+
+wide1by4over:
+wide1by1:
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         wide1by1over
+	LEAQ       48(R12), SI
+	CMPQ       SI, R8
+	JG         wide1by1near
+	MOVL       192(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 
-wide1near:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+wide1by1near:
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y1
-	VFMADD231PS  (DX)(SI*1), Y1, Y0
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           wide1
-	VMOVUPS      Y0, (AX)
-	JMP          done
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y4
+	VFMADD231PS  (DX)(SI*1), Y4, Y0
+	MOVQ         R12, R10
+	JMP          wide1by1
+
+wide1by1over:
+	VADDPS  Y1, Y0, Y0
+	VADDPS  Y2, Y0, Y0
+	VADDPS  Y3, Y0, Y0
+	VMOVUPS Y0, (AX)
+	JMP     done
 
 wide1end:
-	LEAQ       laneMasks<>+0(SB), R10
+	LEAQ       laneMasks<>+0(SB), R12
 	NEGQ       SI
-	VMOVUPS    32(R10)(SI*4), Y0
+	VMOVUPS    32(R12)(SI*4), Y0
 	VMASKMOVPS (AX), Y0, Y1
 
 narrow:
-	CMPQ       R9, R8
-	JGE        narrownear
-	MOVL       64(DI)(R9*4), SI
-	IMULQ      stride+24(FP), SI
+	LEAQ       1(R10), R12
+	CMPQ       R12, BX
+	JG         narrowover
+	LEAQ       48(R12), SI
+	CMPQ       SI, R8
+	JG         narrownear
+	MOVL       192(DI)(R10*4), SI
+	IMULQ      R11, SI
 	PREFETCHT0 (DX)(SI*1)
 
 narrownear:
-	MOVL         (DI)(R9*4), SI
-	CMPQ         SI, rows+32(FP)
+	MOVL         (DI)(R10*4), SI
+	CMPQ         SI, R9
 	JAE          bad
-	IMULQ        stride+24(FP), SI
-	VBROADCASTSS (CX)(R9*4), Y3
+	IMULQ        R11, SI
+	VBROADCASTSS (CX)(R10*4), Y3
 	VMASKMOVPS   (DX)(SI*1), Y0, Y2
 	VFMADD231PS  Y2, Y3, Y1
-	INCQ         R9
-	CMPQ         R9, BX
-	JL           narrow
-	VMASKMOVPS   Y1, Y0, (AX)
+	MOVQ         R12, R10
+	JMP          narrow
+
+narrowover:
+	VMASKMOVPS Y1, Y0, (AX)
 
 done:
 	MOVB $0x01, ok+72(FP)
@@ -934,6 +1690,7 @@ TEXT ·mulVecAVX2(SB), NOSPLIT, $0-48
 	MOVQ    m+16(FP), DX
 	MOVQ    n+40(FP), BX
 	MOVQ    cols+32(FP), SI
+	MOVQ    stride+24(FP), R8
 	XORQ    DI, DI
 	CMPQ    SI, $0x40
 	JL      wide8end
@@ -946,7 +1703,10 @@ TEXT ·mulVecAVX2(SB), NOSPLIT, $0-48
 	VMOVUPS 192(AX), Y6
 	VMOVUPS 224(AX), Y7
 
-wide8:
+wide8by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide8by4over
 	VBROADCASTSS (CX)(DI*4), Y8
 	VFMADD231PS  (DX), Y8, Y0
 	VFMADD231PS  32(DX), Y8, Y1
@@ -956,19 +1716,68 @@ wide8:
 	VFMADD231PS  160(DX), Y8, Y5
 	VFMADD231PS  192(DX), Y8, Y6
 	VFMADD231PS  224(DX), Y8, Y7
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide8
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	VMOVUPS      Y5, 160(AX)
-	VMOVUPS      Y6, 192(AX)
-	VMOVUPS      Y7, 224(AX)
-	JMP          done
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	VFMADD231PS  128(DX), Y8, Y4
+	VFMADD231PS  160(DX), Y8, Y5
+	VFMADD231PS  192(DX), Y8, Y6
+	VFMADD231PS  224(DX), Y8, Y7
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	VFMADD231PS  128(DX), Y8, Y4
+	VFMADD231PS  160(DX), Y8, Y5
+	VFMADD231PS  192(DX), Y8, Y6
+	VFMADD231PS  224(DX), Y8, Y7
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	VFMADD231PS  128(DX), Y8, Y4
+	VFMADD231PS  160(DX), Y8, Y5
+	VFMADD231PS  192(DX), Y8, Y6
+	VFMADD231PS  224(DX), Y8, Y7
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide8by4
+
+wide8by4over:
+wide8by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide8by1over
+	VBROADCASTSS (CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	VFMADD231PS  128(DX), Y8, Y4
+	VFMADD231PS  160(DX), Y8, Y5
+	VFMADD231PS  192(DX), Y8, Y6
+	VFMADD231PS  224(DX), Y8, Y7
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide8by1
+
+wide8by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	VMOVUPS Y7, 224(AX)
+	JMP     done
 
 wide8end:
 	CMPQ    SI, $0x38
@@ -981,7 +1790,10 @@ wide8end:
 	VMOVUPS 160(AX), Y5
 	VMOVUPS 192(AX), Y6
 
-wide7:
+wide7by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide7by4over
 	VBROADCASTSS (CX)(DI*4), Y7
 	VFMADD231PS  (DX), Y7, Y0
 	VFMADD231PS  32(DX), Y7, Y1
@@ -990,18 +1802,63 @@ wide7:
 	VFMADD231PS  128(DX), Y7, Y4
 	VFMADD231PS  160(DX), Y7, Y5
 	VFMADD231PS  192(DX), Y7, Y6
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide7
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	VMOVUPS      Y5, 160(AX)
-	VMOVUPS      Y6, 192(AX)
-	JMP          done
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y7
+	VFMADD231PS  (DX), Y7, Y0
+	VFMADD231PS  32(DX), Y7, Y1
+	VFMADD231PS  64(DX), Y7, Y2
+	VFMADD231PS  96(DX), Y7, Y3
+	VFMADD231PS  128(DX), Y7, Y4
+	VFMADD231PS  160(DX), Y7, Y5
+	VFMADD231PS  192(DX), Y7, Y6
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y7
+	VFMADD231PS  (DX), Y7, Y0
+	VFMADD231PS  32(DX), Y7, Y1
+	VFMADD231PS  64(DX), Y7, Y2
+	VFMADD231PS  96(DX), Y7, Y3
+	VFMADD231PS  128(DX), Y7, Y4
+	VFMADD231PS  160(DX), Y7, Y5
+	VFMADD231PS  192(DX), Y7, Y6
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y7
+	VFMADD231PS  (DX), Y7, Y0
+	VFMADD231PS  32(DX), Y7, Y1
+	VFMADD231PS  64(DX), Y7, Y2
+	VFMADD231PS  96(DX), Y7, Y3
+	VFMADD231PS  128(DX), Y7, Y4
+	VFMADD231PS  160(DX), Y7, Y5
+	VFMADD231PS  192(DX), Y7, Y6
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide7by4
+
+wide7by4over:
+wide7by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide7by1over
+	VBROADCASTSS (CX)(DI*4), Y7
+	VFMADD231PS  (DX), Y7, Y0
+	VFMADD231PS  32(DX), Y7, Y1
+	VFMADD231PS  64(DX), Y7, Y2
+	VFMADD231PS  96(DX), Y7, Y3
+	VFMADD231PS  128(DX), Y7, Y4
+	VFMADD231PS  160(DX), Y7, Y5
+	VFMADD231PS  192(DX), Y7, Y6
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide7by1
+
+wide7by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	VMOVUPS Y6, 192(AX)
+	JMP     done
 
 wide7end:
 	CMPQ    SI, $0x30
@@ -1013,7 +1870,10 @@ wide7end:
 	VMOVUPS 128(AX), Y4
 	VMOVUPS 160(AX), Y5
 
-wide6:
+wide6by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide6by4over
 	VBROADCASTSS (CX)(DI*4), Y6
 	VFMADD231PS  (DX), Y6, Y0
 	VFMADD231PS  32(DX), Y6, Y1
@@ -1021,17 +1881,58 @@ wide6:
 	VFMADD231PS  96(DX), Y6, Y3
 	VFMADD231PS  128(DX), Y6, Y4
 	VFMADD231PS  160(DX), Y6, Y5
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide6
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	VMOVUPS      Y5, 160(AX)
-	JMP          done
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	VFMADD231PS  96(DX), Y6, Y3
+	VFMADD231PS  128(DX), Y6, Y4
+	VFMADD231PS  160(DX), Y6, Y5
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	VFMADD231PS  96(DX), Y6, Y3
+	VFMADD231PS  128(DX), Y6, Y4
+	VFMADD231PS  160(DX), Y6, Y5
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	VFMADD231PS  96(DX), Y6, Y3
+	VFMADD231PS  128(DX), Y6, Y4
+	VFMADD231PS  160(DX), Y6, Y5
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide6by4
+
+wide6by4over:
+wide6by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide6by1over
+	VBROADCASTSS (CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	VFMADD231PS  96(DX), Y6, Y3
+	VFMADD231PS  128(DX), Y6, Y4
+	VFMADD231PS  160(DX), Y6, Y5
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide6by1
+
+wide6by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	VMOVUPS Y5, 160(AX)
+	JMP     done
 
 wide6end:
 	CMPQ    SI, $0x28
@@ -1042,23 +1943,63 @@ wide6end:
 	VMOVUPS 96(AX), Y3
 	VMOVUPS 128(AX), Y4
 
-wide5:
+wide5by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide5by4over
 	VBROADCASTSS (CX)(DI*4), Y5
 	VFMADD231PS  (DX), Y5, Y0
 	VFMADD231PS  32(DX), Y5, Y1
 	VFMADD231PS  64(DX), Y5, Y2
 	VFMADD231PS  96(DX), Y5, Y3
 	VFMADD231PS  128(DX), Y5, Y4
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide5
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	VMOVUPS      Y4, 128(AX)
-	JMP          done
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y5
+	VFMADD231PS  (DX), Y5, Y0
+	VFMADD231PS  32(DX), Y5, Y1
+	VFMADD231PS  64(DX), Y5, Y2
+	VFMADD231PS  96(DX), Y5, Y3
+	VFMADD231PS  128(DX), Y5, Y4
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y5
+	VFMADD231PS  (DX), Y5, Y0
+	VFMADD231PS  32(DX), Y5, Y1
+	VFMADD231PS  64(DX), Y5, Y2
+	VFMADD231PS  96(DX), Y5, Y3
+	VFMADD231PS  128(DX), Y5, Y4
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y5
+	VFMADD231PS  (DX), Y5, Y0
+	VFMADD231PS  32(DX), Y5, Y1
+	VFMADD231PS  64(DX), Y5, Y2
+	VFMADD231PS  96(DX), Y5, Y3
+	VFMADD231PS  128(DX), Y5, Y4
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide5by4
+
+wide5by4over:
+wide5by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide5by1over
+	VBROADCASTSS (CX)(DI*4), Y5
+	VFMADD231PS  (DX), Y5, Y0
+	VFMADD231PS  32(DX), Y5, Y1
+	VFMADD231PS  64(DX), Y5, Y2
+	VFMADD231PS  96(DX), Y5, Y3
+	VFMADD231PS  128(DX), Y5, Y4
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide5by1
+
+wide5by1over:
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	VMOVUPS Y4, 128(AX)
+	JMP     done
 
 wide5end:
 	CMPQ    SI, $0x20
@@ -1067,22 +2008,66 @@ wide5end:
 	VMOVUPS 32(AX), Y1
 	VMOVUPS 64(AX), Y2
 	VMOVUPS 96(AX), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
 
-wide4:
-	VBROADCASTSS (CX)(DI*4), Y4
-	VFMADD231PS  (DX), Y4, Y0
-	VFMADD231PS  32(DX), Y4, Y1
-	VFMADD231PS  64(DX), Y4, Y2
-	VFMADD231PS  96(DX), Y4, Y3
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide4
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	VMOVUPS      Y3, 96(AX)
-	JMP          done
+wide4by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide4by4over
+	VBROADCASTSS (CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y4
+	VFMADD231PS  32(DX), Y8, Y5
+	VFMADD231PS  64(DX), Y8, Y6
+	VFMADD231PS  96(DX), Y8, Y7
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y4
+	VFMADD231PS  32(DX), Y8, Y5
+	VFMADD231PS  64(DX), Y8, Y6
+	VFMADD231PS  96(DX), Y8, Y7
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide4by4
+
+wide4by4over:
+wide4by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide4by1over
+	VBROADCASTSS (CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	VFMADD231PS  64(DX), Y8, Y2
+	VFMADD231PS  96(DX), Y8, Y3
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide4by1
+
+wide4by1over:
+	VADDPS  Y4, Y0, Y0
+	VADDPS  Y5, Y1, Y1
+	VADDPS  Y6, Y2, Y2
+	VADDPS  Y7, Y3, Y3
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	VMOVUPS Y3, 96(AX)
+	JMP     done
 
 wide4end:
 	CMPQ    SI, $0x18
@@ -1090,69 +2075,181 @@ wide4end:
 	VMOVUPS (AX), Y0
 	VMOVUPS 32(AX), Y1
 	VMOVUPS 64(AX), Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
 
-wide3:
-	VBROADCASTSS (CX)(DI*4), Y3
-	VFMADD231PS  (DX), Y3, Y0
-	VFMADD231PS  32(DX), Y3, Y1
-	VFMADD231PS  64(DX), Y3, Y2
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide3
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	VMOVUPS      Y2, 64(AX)
-	JMP          done
+wide3by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide3by4over
+	VBROADCASTSS (CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y3
+	VFMADD231PS  32(DX), Y6, Y4
+	VFMADD231PS  64(DX), Y6, Y5
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y3
+	VFMADD231PS  32(DX), Y6, Y4
+	VFMADD231PS  64(DX), Y6, Y5
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide3by4
+
+wide3by4over:
+wide3by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide3by1over
+	VBROADCASTSS (CX)(DI*4), Y6
+	VFMADD231PS  (DX), Y6, Y0
+	VFMADD231PS  32(DX), Y6, Y1
+	VFMADD231PS  64(DX), Y6, Y2
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide3by1
+
+wide3by1over:
+	VADDPS  Y3, Y0, Y0
+	VADDPS  Y4, Y1, Y1
+	VADDPS  Y5, Y2, Y2
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	VMOVUPS Y2, 64(AX)
+	JMP     done
 
 wide3end:
 	CMPQ    SI, $0x10
 	JL      wide2end
 	VMOVUPS (AX), Y0
 	VMOVUPS 32(AX), Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
 
-wide2:
-	VBROADCASTSS (CX)(DI*4), Y2
-	VFMADD231PS  (DX), Y2, Y0
-	VFMADD231PS  32(DX), Y2, Y1
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide2
-	VMOVUPS      Y0, (AX)
-	VMOVUPS      Y1, 32(AX)
-	JMP          done
+wide2by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide2by4over
+	VBROADCASTSS (CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y2
+	VFMADD231PS  32(DX), Y8, Y3
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y4
+	VFMADD231PS  32(DX), Y8, Y5
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y6
+	VFMADD231PS  32(DX), Y8, Y7
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide2by4
+
+wide2by4over:
+wide2by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide2by1over
+	VBROADCASTSS (CX)(DI*4), Y8
+	VFMADD231PS  (DX), Y8, Y0
+	VFMADD231PS  32(DX), Y8, Y1
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide2by1
+
+wide2by1over:
+	VADDPS  Y2, Y0, Y0
+	VADDPS  Y3, Y1, Y1
+	VADDPS  Y4, Y0, Y0
+	VADDPS  Y5, Y1, Y1
+	VADDPS  Y6, Y0, Y0
+	VADDPS  Y7, Y1, Y1
+	VMOVUPS Y0, (AX)
+	VMOVUPS Y1, 32(AX)
+	JMP     done
 
 wide2end:
 	CMPQ    SI, $0x08
 	JL      wide1end
 	VMOVUPS (AX), Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
 
-wide1:
-	VBROADCASTSS (CX)(DI*4), Y1
-	VFMADD231PS  (DX), Y1, Y0
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           wide1
-	VMOVUPS      Y0, (AX)
-	JMP          done
+wide1by4:
+	LEAQ         4(DI), SI
+	CMPQ         SI, BX
+	JG           wide1by4over
+	VBROADCASTSS (CX)(DI*4), Y4
+	VFMADD231PS  (DX), Y4, Y0
+	ADDQ         R8, DX
+	VBROADCASTSS 4(CX)(DI*4), Y4
+	VFMADD231PS  (DX), Y4, Y1
+	ADDQ         R8, DX
+	VBROADCASTSS 8(CX)(DI*4), Y4
+	VFMADD231PS  (DX), Y4, Y2
+	ADDQ         R8, DX
+	VBROADCASTSS 12(CX)(DI*4), Y4
+	VFMADD231PS  (DX), Y4, Y3
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide1by4
+
+wide1by4over:
+wide1by1:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           wide1by1over
+	VBROADCASTSS (CX)(DI*4), Y4
+	VFMADD231PS  (DX), Y4, Y0
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          wide1by1
+
+wide1by1over:
+	VADDPS  Y1, Y0, Y0
+	VADDPS  Y2, Y0, Y0
+	VADDPS  Y3, Y0, Y0
+	VMOVUPS Y0, (AX)
+	JMP     done
 
 wide1end:
-	LEAQ       laneMasks<>+0(SB), R8
+	LEAQ       laneMasks<>+0(SB), R9
 	NEGQ       SI
-	VMOVUPS    32(R8)(SI*4), Y0
+	VMOVUPS    32(R9)(SI*4), Y0
 	VMASKMOVPS (AX), Y0, Y1
 
 narrow:
+	LEAQ         1(DI), SI
+	CMPQ         SI, BX
+	JG           narrowover
 	VBROADCASTSS (CX)(DI*4), Y3
 	VMASKMOVPS   (DX), Y0, Y2
 	VFMADD231PS  Y2, Y3, Y1
-	ADDQ         stride+24(FP), DX
-	INCQ         DI
-	CMPQ         DI, BX
-	JL           narrow
-	VMASKMOVPS   Y1, Y0, (AX)
+	ADDQ         R8, DX
+	MOVQ         SI, DI
+	JMP          narrow
+
+narrowover:
+	VMASKMOVPS Y1, Y0, (AX)
 
 done:
 	VZEROUPPER
@@ -1928,51 +3025,52 @@ prefetched:
 	LEAQ         (SP), AX
 
 full:
-	MOVL   (AX), DX
-	CMPQ   DX, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), DX
-	MOVL   4(AX), BX
-	CMPQ   BX, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), BX
-	MOVL   8(AX), SI
-	CMPQ   SI, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), SI
-	MOVL   12(AX), DI
-	CMPQ   DI, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), DI
-	MOVL   16(AX), R8
-	CMPQ   R8, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R8
-	MOVL   20(AX), R9
-	CMPQ   R9, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R9
-	MOVL   24(AX), R10
-	CMPQ   R10, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R10
-	MOVL   28(AX), R11
-	CMPQ   R11, rows+32(FP)
-	JAE    bad
-	IMULQ  stride+24(FP), R11
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	VXORPS Y8, Y8, Y8
-	VXORPS Y9, Y9, Y9
-	MOVQ   m+16(FP), R12
-	MOVQ   x+8(FP), R13
-	MOVQ   width+40(FP), R14
-
-alongx:
+	MOVL        (AX), DX
+	CMPQ        DX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), DX
+	MOVL        4(AX), BX
+	CMPQ        BX, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), BX
+	MOVL        8(AX), SI
+	CMPQ        SI, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), SI
+	MOVL        12(AX), DI
+	CMPQ        DI, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), DI
+	MOVL        16(AX), R8
+	CMPQ        R8, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R8
+	MOVL        20(AX), R9
+	CMPQ        R9, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R9
+	MOVL        24(AX), R10
+	CMPQ        R10, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R10
+	MOVL        28(AX), R11
+	CMPQ        R11, rows+32(FP)
+	JAE         bad
+	IMULQ       stride+24(FP), R11
+	VXORPS      Y2, Y2, Y2
+	VXORPS      Y3, Y3, Y3
+	VXORPS      Y4, Y4, Y4
+	VXORPS      Y5, Y5, Y5
+	VXORPS      Y6, Y6, Y6
+	VXORPS      Y7, Y7, Y7
+	VXORPS      Y8, Y8, Y8
+	VXORPS      Y9, Y9, Y9
+	MOVQ        m+16(FP), R12
+	MOVQ        x+8(FP), R13
+	MOVQ        width+40(FP), R14
+	ADDQ        R13, R14
+	TESTB       $0x20, width+40(FP)
+	JZ          alongx
 	VMOVUPS     (R13), Y10
 	VFMADD231PS (R12)(DX*1), Y10, Y2
 	VFMADD231PS (R12)(BX*1), Y10, Y3
@@ -1984,25 +3082,63 @@ alongx:
 	VFMADD231PS (R12)(R11*1), Y10, Y9
 	ADDQ        $0x20, R12
 	ADDQ        $0x20, R13
-	SUBQ        $0x20, R14
-	JG          alongx
-	VHADDPS     Y3, Y2, Y2
-	VHADDPS     Y5, Y4, Y4
-	VHADDPS     Y7, Y6, Y6
-	VHADDPS     Y9, Y8, Y8
-	VHADDPS     Y4, Y2, Y2
-	VHADDPS     Y8, Y6, Y6
-	VPERM2F128  $0x21, Y6, Y2, Y10
-	VBLENDPS    $0xf0, Y6, Y2, Y2
-	VADDPS      Y10, Y2, Y2
-	VADDPS      Y0, Y2, Y2
-	VANDPS      Y1, Y2, Y2
-	MOVQ        weights+72(FP), DX
-	TESTQ       DX, DX
-	JZ          weighted
-	VMASKMOVPS  (DX), Y1, Y3
-	VMULPS      Y3, Y2, Y2
-	ADDQ        $0x20, weights+72(FP)
+	CMPQ        R13, R14
+	JAE         pastx
+
+alongx:
+	VMOVUPS     (R13), Y10
+	VFMADD231PS (R12)(DX*1), Y10, Y2
+	VFMADD231PS (R12)(BX*1), Y10, Y3
+	VFMADD231PS (R12)(SI*1), Y10, Y4
+	VFMADD231PS (R12)(DI*1), Y10, Y5
+	VFMADD231PS (R12)(R8*1), Y10, Y6
+	VFMADD231PS (R12)(R9*1), Y10, Y7
+	VFMADD231PS (R12)(R10*1), Y10, Y8
+	VFMADD231PS (R12)(R11*1), Y10, Y9
+	VMOVUPS     32(R13), Y10
+	VFMADD231PS 32(R12)(DX*1), Y10, Y2
+	VFMADD231PS 32(R12)(BX*1), Y10, Y3
+	VFMADD231PS 32(R12)(SI*1), Y10, Y4
+	VFMADD231PS 32(R12)(DI*1), Y10, Y5
+	VFMADD231PS 32(R12)(R8*1), Y10, Y6
+	VFMADD231PS 32(R12)(R9*1), Y10, Y7
+	VFMADD231PS 32(R12)(R10*1), Y10, Y8
+	VFMADD231PS 32(R12)(R11*1), Y10, Y9
+	ADDQ        $0x40, R12
+	ADDQ        $0x40, R13
+	CMPQ        R13, R14
+	JB          alongx
+
+pastx:
+	VSHUFPS    $0x88, Y3, Y2, Y10
+	VSHUFPS    $0xdd, Y3, Y2, Y2
+	VADDPS     Y10, Y2, Y2
+	VSHUFPS    $0x88, Y5, Y4, Y10
+	VSHUFPS    $0xdd, Y5, Y4, Y4
+	VADDPS     Y10, Y4, Y4
+	VSHUFPS    $0x88, Y7, Y6, Y10
+	VSHUFPS    $0xdd, Y7, Y6, Y6
+	VADDPS     Y10, Y6, Y6
+	VSHUFPS    $0x88, Y9, Y8, Y10
+	VSHUFPS    $0xdd, Y9, Y8, Y8
+	VADDPS     Y10, Y8, Y8
+	VSHUFPS    $0x88, Y4, Y2, Y10
+	VSHUFPS    $0xdd, Y4, Y2, Y2
+	VADDPS     Y10, Y2, Y2
+	VSHUFPS    $0x88, Y8, Y6, Y10
+	VSHUFPS    $0xdd, Y8, Y6, Y6
+	VADDPS     Y10, Y6, Y6
+	VPERM2F128 $0x21, Y6, Y2, Y10
+	VBLENDPS   $0xf0, Y6, Y2, Y2
+	VADDPS     Y10, Y2, Y2
+	VADDPS     Y0, Y2, Y2
+	VANDPS     Y1, Y2, Y2
+	MOVQ       weights+72(FP), DX
+	TESTQ      DX, DX
+	JZ         weighted
+	VMASKMOVPS (DX), Y1, Y3
+	VMULPS     Y3, Y2, Y2
+	ADDQ       $0x20, weights+72(FP)
 
 weighted:
 	MOVQ       out+0(FP), DX

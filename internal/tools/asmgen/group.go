@@ -80,15 +80,27 @@ func (g *group) prefetch() {
 	Label("prefetched")
 }
 
-// eachColumn emits a loop over the rows' width beside the vector argument vec.
+// eachColumn emits a loop over the rows' width beside the vector argument vec. After
+// an odd register's worth, it takes two at a time.
 func (g *group) eachColumn(vec string, body func(at Mem, row func(i int) Mem)) {
-	col, at, left := arg("m"), arg(vec), arg("width")
+	col, at, end := arg("m"), arg(vec), arg("width")
+	step := func(registers int) {
+		for k := range registers {
+			body(Mem{Base: at, Disp: k * vecBytes}, func(i int) Mem { return Mem{Base: col, Index: g.row[i], Scale: 1, Disp: k * vecBytes} })
+		}
+		ADDQ(U8(registers*vecBytes), col)
+		ADDQ(U8(registers*vecBytes), at)
+		CMPQ(at, end)
+	}
+	ADDQ(at, end)
+	TESTB(U8(vecBytes), argAddr("width"))
+	JZ(LabelRef("along" + vec))
+	step(1)
+	JAE(LabelRef("past" + vec))
 	Label("along" + vec)
-	body(Mem{Base: at}, func(i int) Mem { return Mem{Base: col, Index: g.row[i], Scale: 1} })
-	ADDQ(U8(vecBytes), col)
-	ADDQ(U8(vecBytes), at)
-	SUBQ(U8(vecBytes), left)
-	JG(LabelRef("along" + vec))
+	step(2)
+	JB(LabelRef("along" + vec))
+	Label("past" + vec)
 }
 
 // dots returns the products of the eight rows with the argument x.
@@ -100,11 +112,17 @@ func (g *group) dots() VecVirtual {
 			VFMADD231PS(row(i), x, acc[i])
 		}
 	})
-	for i := 0; i < lanes; i += 2 {
-		VHADDPS(acc[i+1], acc[i], acc[i])
+	// This is VHADDPS, which is slower than its parts.
+	addPairs := func(high, low VecVirtual) {
+		VSHUFPS(U8(0x88), high, low, x)
+		VSHUFPS(U8(0xdd), high, low, low)
+		VADDPS(x, low, low)
 	}
-	VHADDPS(acc[2], acc[0], acc[0])
-	VHADDPS(acc[6], acc[4], acc[4])
+	for i := 0; i < lanes; i += 2 {
+		addPairs(acc[i+1], acc[i])
+	}
+	addPairs(acc[2], acc[0])
+	addPairs(acc[6], acc[4])
 	VPERM2F128(U8(0x21), acc[4], acc[0], x)
 	VBLENDPS(U8(0xf0), acc[4], acc[0], acc[0])
 	VADDPS(x, acc[0], acc[0])
@@ -186,12 +204,17 @@ func gatherNormal(masks Mem) {
 			coef[i] = YMM()
 			VBROADCASTSS(spill.Offset(4*i), coef[i])
 		}
-		y := YMM()
+		// Two sums halve the wait for each column.
+		y, odd := YMM(), YMM()
 		g.eachColumn("y", func(at Mem, row func(int) Mem) {
 			VMOVUPS(at, y)
+			VMULPS(row(1), coef[1], odd)
 			for i := range coef {
-				VFMADD231PS(row(i), coef[i], y)
+				if i != 1 {
+					VFMADD231PS(row(i), coef[i], [2]VecVirtual{y, odd}[i%2])
+				}
 			}
+			VADDPS(odd, y, y)
 			VMOVUPS(y, at)
 		})
 	})

@@ -8,8 +8,11 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// stripRegisters is the widest strip that combineRows keeps in registers.
-const stripRegisters = 8
+const (
+	// stripRegisters is the widest strip that combineRows keeps in registers.
+	stripRegisters = 8
+	listAheadBytes = 1024
+)
 
 // combineRows emits y += sum of coef[e] * row e, with y held in registers. The
 // rows are those of an index list, or else consecutive. cols is a multiple of 8
@@ -22,58 +25,81 @@ func combineRows(masks Mem, indexed bool) {
 		function("mulVecAVX2", "func(y, coef, m *float32, stride, cols, n int)")
 	}
 	y, coef, m, n, cols := arg("y"), arg("coef"), arg("m"), arg("n"), arg("cols")
-	var idx, reach Register
+	var idx, reach, rows Register
 	if indexed {
-		idx, reach = arg("idx"), arg("reach")
-		SUBQ(U8(prefetchRows), reach)
+		idx, reach, rows = arg("idx"), arg("reach"), arg("rows")
 	}
-	e := GP64()
+	e, stride := GP64(), arg("stride")
 	XORQ(e, e)
 
-	// eachRow emits the loop over rows, which are bytes wide.
-	eachRow := func(name string, bytes int, body func(c VecVirtual, row Mem)) {
+	// eachRow emits a loop over rows that are bytes wide. It takes step of them at a time, while so many are left.
+	eachRow := func(name string, bytes, step int, body func(k int, c VecVirtual, row Mem)) {
+		off, next := GP64(), GP64()
 		Label(name)
+		LEAQ(Mem{Base: e, Disp: step}, next)
+		CMPQ(next, n)
+		JG(LabelRef(name + "over"))
 		row := Mem{Base: m}
 		if indexed {
-			off := GP64()
 			row = Mem{Base: m, Index: off, Scale: 1}
-			CMPQ(e, reach)
-			JGE(LabelRef(name + "near"))
-			MOVL(Mem{Base: idx, Index: e, Scale: 4, Disp: 4 * prefetchRows}, off.As32())
-			IMULQ(argAddr("stride"), off)
-			for b := 0; b < bytes; b += lineBytes {
-				PREFETCHT0(row.Offset(b))
+			ahead := max(prefetchRows, min(4*prefetchRows*lineBytes/bytes, 48)) // narrow rows go by faster
+			LEAQ(Mem{Base: next, Disp: ahead}, off)
+			CMPQ(off, reach)
+			JG(LabelRef(name + "near"))
+			for k := range step {
+				MOVL(Mem{Base: idx, Index: e, Scale: 4, Disp: 4 * (ahead + k)}, off.As32())
+				IMULQ(stride, off)
+				for b := 0; b < bytes; b += lineBytes {
+					PREFETCHT0(row.Offset(b))
+				}
+			}
+			if step > 1 {
+				// The processor's own prefetching of the two lists stops at the end of each page.
+				PREFETCHT0(Mem{Base: idx, Index: e, Scale: 4, Disp: listAheadBytes})
+				PREFETCHT0(Mem{Base: coef, Index: e, Scale: 4, Disp: listAheadBytes})
 			}
 			Label(name + "near")
-			rowOffset(Mem{Base: idx, Index: e, Scale: 4}, off)
 		}
-		c := YMM()
-		VBROADCASTSS(Mem{Base: coef, Index: e, Scale: 4}, c)
-		body(c, row)
-		if !indexed {
-			ADDQ(argAddr("stride"), m)
+		for k := range step {
+			if indexed {
+				MOVL(Mem{Base: idx, Index: e, Scale: 4, Disp: 4 * k}, off.As32())
+				CMPQ(off, rows)
+				JAE(LabelRef("bad"))
+				IMULQ(stride, off)
+			}
+			c := YMM()
+			VBROADCASTSS(Mem{Base: coef, Index: e, Scale: 4, Disp: 4 * k}, c)
+			if body(k, c, row); !indexed {
+				ADDQ(stride, m)
+			}
 		}
-		INCQ(e)
-		CMPQ(e, n)
-		JL(LabelRef(name))
+		MOVQ(next, e)
+		JMP(LabelRef(name))
+		Label(name + "over")
 	}
 
 	for regs := stripRegisters; regs > 0; regs-- {
 		name := fmt.Sprintf("wide%d", regs)
 		CMPQ(cols, U8(regs*lanes))
 		JL(LabelRef(name + "end"))
-		acc := make([]VecVirtual, regs)
-		for k := range acc {
-			acc[k] = YMM()
-			VMOVUPS(Mem{Base: y, Disp: k * vecBytes}, acc[k])
+		// Narrow rows go to several sums in turn, so that each need not wait for the last.
+		sums := []vector{make(vector, regs)}
+		for k := range regs {
+			sums[0][k] = YMM()
+			VMOVUPS(Mem{Base: y, Disp: k * vecBytes}, sums[0][k])
 		}
-		eachRow(name, regs*vecBytes, func(c VecVirtual, row Mem) {
-			for k := range acc {
-				VFMADD231PS(row.Offset(k*vecBytes), c, acc[k])
-			}
-		})
-		for k := range acc {
-			VMOVUPS(acc[k], Mem{Base: y, Disp: k * vecBytes})
+		for len(sums) < min(stripRegisters/regs, unroll) {
+			sums = append(sums, zeroed(regs))
+		}
+		for _, step := range []int{unroll, 1} {
+			eachRow(fmt.Sprint(name, "by", step), regs*vecBytes, step, func(i int, c VecVirtual, row Mem) {
+				for k, sum := range sums[i%len(sums)] {
+					VFMADD231PS(row.Offset(k*vecBytes), c, sum)
+				}
+			})
+		}
+		for k, sum := range total(sums...) {
+			VMOVUPS(sum, Mem{Base: y, Disp: k * vecBytes})
 		}
 		JMP(LabelRef("done"))
 		Label(name + "end")
@@ -82,7 +108,7 @@ func combineRows(masks Mem, indexed bool) {
 	mask, acc, t := YMM(), YMM(), YMM()
 	loadMask(masks, cols, mask)
 	VMASKMOVPS(Mem{Base: y}, mask, acc)
-	eachRow("narrow", vecBytes, func(c VecVirtual, row Mem) {
+	eachRow("narrow", vecBytes, 1, func(_ int, c VecVirtual, row Mem) {
 		VMASKMOVPS(row, mask, t)
 		VFMADD231PS(t, c, acc)
 	})
