@@ -173,7 +173,10 @@ func (p *problem) lambdas() steps {
 // start sets each factor from a hash of the seed, the id and the column, so that
 // the start depends neither on the engine nor on what other ids there are.
 func (p *problem) start() upps.Step {
-	scale := p.startLength() * math.Sqrt(3/float64(p.Rank))
+	scale, centre := p.startLength()*math.Sqrt(3/float64(p.Rank)), 0.0
+	if p.Implicit {
+		centre = 1 // Preferences are not negative, so neither is their leading singular vector.
+	}
 	run := func(b *upps.Batch) {
 		x, ids := p.factors.In(b), newIDReader(container.FileOf(p.data).Region(), p.data.IDs(b.Side()), 8*(b.Len()+1))
 		for i := range b.Len() {
@@ -182,7 +185,7 @@ func (p *problem) start() upps.Step {
 			row := x.Row(i)
 			clear(row)
 			for k := range min(len(row), p.Rank-x.First) {
-				row[k] = float32(scale * float64(int64(mix(hash+uint64(x.First+k)))) * 0x1p-63)
+				row[k] = float32(scale * (centre + float64(int64(mix(hash+uint64(x.First+k))))*0x1p-63))
 			}
 		}
 	}
@@ -202,9 +205,16 @@ func (p *problem) startLength() float64 {
 	case p.Algorithm != ALS:
 		return 0.6 // descent sheds its starting noise only slowly
 	}
-	// Under a huge λ, the penalty of a unit vector would swamp the rest of the
-	// loss in float32.
-	return math.Sqrt(30 / max(p.Lambda, 30))
+	// From a long start, the first iterations go to shedding noise. But from a short one, a single
+	// direction (the bias, or the centre) outweighs the rest, and CG's few steps magnify rounding.
+	length := 0.1
+	if p.Implicit {
+		length = 0.3
+	} else if p.Solver == CG && p.Biases {
+		length = 1
+	}
+	// Under a huge λ, the start's penalty would swamp the rest of the loss in float32.
+	return length * math.Sqrt(30/max(p.Lambda, 30))
 }
 
 // mix is the SplitMix64 generator's step.

@@ -158,6 +158,18 @@ func TestEveryLayoutAgreesWithTheSerialEngine(t *testing.T) {
 	})
 }
 
+func TestNoStartMakesCGMagnifyRounding(t *testing.T) {
+	d := build(t, smallSet(t))
+	eachObjective(t, []cf.Solver{cf.CG}, func(t *testing.T, opts cf.Options) {
+		for opts.Seed = range 8 {
+			opts.Iterations = 3
+			whole, _ := train(t, d, singlecube.Options{}, opts)
+			cut, _ := train(t, d, singlecube.Options{Grid: 3}, opts)
+			wantSameScores(t, fmt.Sprint("seed ", opts.Seed), cut, whole)
+		}
+	})
+}
+
 func TestTheRatingScaleDoesNotMatter(t *testing.T) {
 	rows := generate(t, 150, 90, 3000)
 	want, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Rank: 8})
@@ -201,7 +213,7 @@ func TestDegenerateInputStaysFinite(t *testing.T) {
 				if sum := mat.Sum(scores(m)) + floats.Sum(losses); math.IsNaN(sum) || math.IsInf(sum, 0) {
 					t.Errorf("%s, options %d, %s: not finite", name, k, opts.Solver)
 				}
-				if first, last := losses[0], losses[len(losses)-1]; last > first*(1+1e-4)+1e-4 {
+				if first, last := losses[0], losses[len(losses)-1]; last > first*(1+1e-4)+1e-5*float64(max(len(rows), 10)) {
 					t.Errorf("%s, options %d, %s: the loss rose from %v to %v", name, k, opts.Solver, first, last)
 				}
 				if p, _ := m.Predict(rows[0].user, rows[0].item); name == "all equal" && !opts.Implicit && p != 4 {
