@@ -4734,7 +4734,7 @@ bad:
 	RET
 
 // func gatherAxpyAVX512(y *float32, coef *float32, m *float32, stride int, rows int, cols int, idx *uint32, n int, reach int) (ok bool)
-// Requires: AVX, AVX512DQ, AVX512F, MMX+
+// Requires: AVX, AVX512DQ, AVX512F, CMOV, MMX+
 TEXT ·gatherAxpyAVX512(SB), NOSPLIT, $0-73
 	MOVQ      m+16(FP), DX
 	MOVQ      idx+48(FP), BX
@@ -4754,7 +4754,65 @@ TEXT ·gatherAxpyAVX512(SB), NOSPLIT, $0-73
 	VMOVUPS.Z (DI), K1, Z0
 	VXORPS    Z1, Z1, Z1
 	VXORPS    Z2, Z2, Z2
-	SUBQ      $0x30, SI
+	VXORPS    Z3, Z3, Z3
+	MOVQ      stride+24(FP), R10
+	LEAQ      -48(SI), R9
+	CMPQ      R9, n+56(FP)
+	CMOVQGT   n+56(FP), R9
+	SUBQ      $0x04, R9
+	JL        regs1grouped
+
+regs1group:
+	PREFETCHT0   1024(BX)(AX*4)
+	PREFETCHT0   1024(R8)(AX*4)
+	MOVL         192(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z0
+	MOVL         196(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z1
+	MOVL         200(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z2
+	MOVL         204(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z3
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs1group
+	CMPQ         AX, n+56(FP)
+	JGE          regs1summed
+
+regs1grouped:
+	SUBQ $0x30, SI
 
 regs1:
 	CMPQ       AX, SI
@@ -4769,20 +4827,19 @@ regs1near:
 	JAE          bad
 	IMULQ        stride+24(FP), CX
 	ADDQ         DX, CX
-	VBROADCASTSS (R8)(AX*4), Z3
-	VMOVUPS.Z    (CX), K1, Z4
-	VFMADD231PS  Z4, Z3, Z0
-	VMOVAPS      Z0, Z3
-	VMOVAPS      Z1, Z0
-	VMOVAPS      Z2, Z1
-	VMOVAPS      Z3, Z2
+	VBROADCASTSS (R8)(AX*4), Z4
+	VMOVUPS.Z    (CX), K1, Z5
+	VFMADD231PS  Z5, Z4, Z0
 	INCQ         AX
 	CMPQ         AX, n+56(FP)
 	JL           regs1
-	VADDPS       Z1, Z0, Z0
-	VADDPS       Z2, Z0, Z0
-	VMOVUPS      Z0, K1, (DI)
-	JMP          done
+
+regs1summed:
+	VADDPS  Z1, Z0, Z0
+	VADDPS  Z2, Z0, Z0
+	VADDPS  Z3, Z0, Z0
+	VMOVUPS Z0, K1, (DI)
+	JMP     done
 
 regs1end:
 	CMPQ      R9, $0x00000020
@@ -4791,7 +4848,80 @@ regs1end:
 	VMOVUPS.Z 64(DI), K1, Z1
 	VXORPS    Z2, Z2, Z2
 	VXORPS    Z3, Z3, Z3
-	SUBQ      $0x20, SI
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	MOVQ      stride+24(FP), R10
+	LEAQ      -32(SI), R9
+	CMPQ      R9, n+56(FP)
+	CMOVQGT   n+56(FP), R9
+	SUBQ      $0x04, R9
+	JL        regs2grouped
+
+regs2group:
+	PREFETCHT0   1024(BX)(AX*4)
+	PREFETCHT0   1024(R8)(AX*4)
+	MOVL         128(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z0
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z1
+	MOVL         132(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z2
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z3
+	MOVL         136(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z4
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z5
+	MOVL         140(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z6
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z7
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs2group
+	CMPQ         AX, n+56(FP)
+	JGE          regs2summed
+
+regs2grouped:
+	SUBQ $0x20, SI
 
 regs2:
 	CMPQ       AX, SI
@@ -4807,25 +4937,25 @@ regs2near:
 	JAE          bad
 	IMULQ        stride+24(FP), CX
 	ADDQ         DX, CX
-	VBROADCASTSS (R8)(AX*4), Z4
-	VMOVUPS      (CX), Z5
-	VFMADD231PS  Z5, Z4, Z0
-	VMOVUPS.Z    64(CX), K1, Z5
-	VFMADD231PS  Z5, Z4, Z1
-	VMOVAPS      Z0, Z4
-	VMOVAPS      Z2, Z0
-	VMOVAPS      Z4, Z2
-	VMOVAPS      Z1, Z4
-	VMOVAPS      Z3, Z1
-	VMOVAPS      Z4, Z3
+	VBROADCASTSS (R8)(AX*4), Z8
+	VMOVUPS      (CX), Z9
+	VFMADD231PS  Z9, Z8, Z0
+	VMOVUPS.Z    64(CX), K1, Z9
+	VFMADD231PS  Z9, Z8, Z1
 	INCQ         AX
 	CMPQ         AX, n+56(FP)
 	JL           regs2
-	VADDPS       Z2, Z0, Z0
-	VADDPS       Z3, Z1, Z1
-	VMOVUPS      Z0, (DI)
-	VMOVUPS      Z1, K1, 64(DI)
-	JMP          done
+
+regs2summed:
+	VADDPS  Z2, Z0, Z0
+	VADDPS  Z3, Z1, Z1
+	VADDPS  Z4, Z0, Z0
+	VADDPS  Z5, Z1, Z1
+	VADDPS  Z6, Z0, Z0
+	VADDPS  Z7, Z1, Z1
+	VMOVUPS Z0, (DI)
+	VMOVUPS Z1, K1, 64(DI)
+	JMP     done
 
 regs2end:
 	CMPQ      R9, $0x00000030
@@ -4833,7 +4963,97 @@ regs2end:
 	VMOVUPS   (DI), Z0
 	VMOVUPS   64(DI), Z1
 	VMOVUPS.Z 128(DI), K1, Z2
-	SUBQ      $0x15, SI
+	VXORPS    Z3, Z3, Z3
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+	MOVQ      stride+24(FP), R10
+	LEAQ      -21(SI), R9
+	CMPQ      R9, n+56(FP)
+	CMOVQGT   n+56(FP), R9
+	SUBQ      $0x04, R9
+	JL        regs3grouped
+
+regs3group:
+	PREFETCHT0   1024(BX)(AX*4)
+	PREFETCHT0   1024(R8)(AX*4)
+	MOVL         84(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z0
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z1
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z2
+	MOVL         88(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z3
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z4
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z5
+	MOVL         92(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z6
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z7
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z8
+	MOVL         96(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z9
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z10
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z11
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs3group
+	CMPQ         AX, n+56(FP)
+	JGE          regs3summed
+
+regs3grouped:
+	SUBQ $0x15, SI
 
 regs3:
 	CMPQ       AX, SI
@@ -4850,20 +5070,31 @@ regs3near:
 	JAE          bad
 	IMULQ        stride+24(FP), CX
 	ADDQ         DX, CX
-	VBROADCASTSS (R8)(AX*4), Z3
-	VMOVUPS      (CX), Z4
-	VFMADD231PS  Z4, Z3, Z0
-	VMOVUPS      64(CX), Z4
-	VFMADD231PS  Z4, Z3, Z1
-	VMOVUPS.Z    128(CX), K1, Z4
-	VFMADD231PS  Z4, Z3, Z2
+	VBROADCASTSS (R8)(AX*4), Z12
+	VMOVUPS      (CX), Z13
+	VFMADD231PS  Z13, Z12, Z0
+	VMOVUPS      64(CX), Z13
+	VFMADD231PS  Z13, Z12, Z1
+	VMOVUPS.Z    128(CX), K1, Z13
+	VFMADD231PS  Z13, Z12, Z2
 	INCQ         AX
 	CMPQ         AX, n+56(FP)
 	JL           regs3
-	VMOVUPS      Z0, (DI)
-	VMOVUPS      Z1, 64(DI)
-	VMOVUPS      Z2, K1, 128(DI)
-	JMP          done
+
+regs3summed:
+	VADDPS  Z3, Z0, Z0
+	VADDPS  Z4, Z1, Z1
+	VADDPS  Z5, Z2, Z2
+	VADDPS  Z6, Z0, Z0
+	VADDPS  Z7, Z1, Z1
+	VADDPS  Z8, Z2, Z2
+	VADDPS  Z9, Z0, Z0
+	VADDPS  Z10, Z1, Z1
+	VADDPS  Z11, Z2, Z2
+	VMOVUPS Z0, (DI)
+	VMOVUPS Z1, 64(DI)
+	VMOVUPS Z2, K1, 128(DI)
+	JMP     done
 
 regs3end:
 	CMPQ      R9, $0x00000040
@@ -4872,7 +5103,112 @@ regs3end:
 	VMOVUPS   64(DI), Z1
 	VMOVUPS   128(DI), Z2
 	VMOVUPS.Z 192(DI), K1, Z3
-	SUBQ      $0x10, SI
+	VXORPS    Z4, Z4, Z4
+	VXORPS    Z5, Z5, Z5
+	VXORPS    Z6, Z6, Z6
+	VXORPS    Z7, Z7, Z7
+	VXORPS    Z8, Z8, Z8
+	VXORPS    Z9, Z9, Z9
+	VXORPS    Z10, Z10, Z10
+	VXORPS    Z11, Z11, Z11
+	VXORPS    Z12, Z12, Z12
+	VXORPS    Z13, Z13, Z13
+	VXORPS    Z14, Z14, Z14
+	VXORPS    Z15, Z15, Z15
+	MOVQ      stride+24(FP), R10
+	LEAQ      -16(SI), R9
+	CMPQ      R9, n+56(FP)
+	CMOVQGT   n+56(FP), R9
+	SUBQ      $0x04, R9
+	JL        regs4grouped
+
+regs4group:
+	PREFETCHT0   1024(BX)(AX*4)
+	PREFETCHT0   1024(R8)(AX*4)
+	MOVL         64(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	PREFETCHT0   192(DX)(CX*1)
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z0
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z1
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z2
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z3
+	MOVL         68(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	PREFETCHT0   192(DX)(CX*1)
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z4
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z5
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z6
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z7
+	MOVL         72(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	PREFETCHT0   192(DX)(CX*1)
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z8
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z9
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z10
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z11
+	MOVL         76(BX)(AX*4), CX
+	IMULQ        R10, CX
+	PREFETCHT0   (DX)(CX*1)
+	PREFETCHT0   64(DX)(CX*1)
+	PREFETCHT0   128(DX)(CX*1)
+	PREFETCHT0   192(DX)(CX*1)
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z12
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z13
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z14
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z15
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs4group
+	CMPQ         AX, n+56(FP)
+	JGE          regs4summed
+
+regs4grouped:
+	SUBQ $0x10, SI
 
 regs4:
 	CMPQ       AX, SI
@@ -4890,23 +5226,37 @@ regs4near:
 	JAE          bad
 	IMULQ        stride+24(FP), CX
 	ADDQ         DX, CX
-	VBROADCASTSS (R8)(AX*4), Z4
-	VMOVUPS      (CX), Z5
-	VFMADD231PS  Z5, Z4, Z0
-	VMOVUPS      64(CX), Z5
-	VFMADD231PS  Z5, Z4, Z1
-	VMOVUPS      128(CX), Z5
-	VFMADD231PS  Z5, Z4, Z2
-	VMOVUPS.Z    192(CX), K1, Z5
-	VFMADD231PS  Z5, Z4, Z3
+	VBROADCASTSS (R8)(AX*4), Z16
+	VMOVUPS      (CX), Z17
+	VFMADD231PS  Z17, Z16, Z0
+	VMOVUPS      64(CX), Z17
+	VFMADD231PS  Z17, Z16, Z1
+	VMOVUPS      128(CX), Z17
+	VFMADD231PS  Z17, Z16, Z2
+	VMOVUPS.Z    192(CX), K1, Z17
+	VFMADD231PS  Z17, Z16, Z3
 	INCQ         AX
 	CMPQ         AX, n+56(FP)
 	JL           regs4
-	VMOVUPS      Z0, (DI)
-	VMOVUPS      Z1, 64(DI)
-	VMOVUPS      Z2, 128(DI)
-	VMOVUPS      Z3, K1, 192(DI)
-	JMP          done
+
+regs4summed:
+	VADDPS  Z4, Z0, Z0
+	VADDPS  Z5, Z1, Z1
+	VADDPS  Z6, Z2, Z2
+	VADDPS  Z7, Z3, Z3
+	VADDPS  Z8, Z0, Z0
+	VADDPS  Z9, Z1, Z1
+	VADDPS  Z10, Z2, Z2
+	VADDPS  Z11, Z3, Z3
+	VADDPS  Z12, Z0, Z0
+	VADDPS  Z13, Z1, Z1
+	VADDPS  Z14, Z2, Z2
+	VADDPS  Z15, Z3, Z3
+	VMOVUPS Z0, (DI)
+	VMOVUPS Z1, 64(DI)
+	VMOVUPS Z2, 128(DI)
+	VMOVUPS Z3, K1, 192(DI)
+	JMP     done
 
 regs4end:
 	CMPQ      R9, $0x00000050

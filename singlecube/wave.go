@@ -19,8 +19,8 @@ import (
 	"github.com/cube3d/cube3d/layout/cost"
 )
 
-// stripesPerThread gives threads slack when stripes take unequal times.
-const stripesPerThread = 2
+// spareStripes gives threads slack when stripes take unequal times. Each stripe costs a visit to every row.
+const spareStripes = 1
 
 type wave struct {
 	// ends has the end of each stripe, among the rows of the far chunk.
@@ -37,7 +37,7 @@ type counter struct {
 
 // newWave cuts a far chunk into stripes of about equal numbers of edges.
 func newWave(p *pass, strip, threads, slots int) *wave {
-	w := &wave{ends: make([]uint32, stripesPerThread*threads), progress: make([]counter, slots)}
+	w := &wave{ends: make([]uint32, threads+spareStripes), progress: make([]counter, slots)}
 	lo, hi := p.grid.Far(strip)
 	before := mapping.NewWindow(container.FileOf(p.data).Region(), p.data.Adjacency(layout.V).Offsets, 0)
 	first, total := before.At(lo), before.At(hi)-before.At(lo)

@@ -16,6 +16,8 @@ const (
 	wideBytes = 64
 	// The most registers that a vector takes, in kernels that hold three vectors and one.
 	wholeRegisters, wideStripRegisters = 8, 16
+	// Rows of up to narrowRegisters are added groupRows at a time.
+	narrowRegisters, groupRows = 4, 4
 )
 
 // vector is some values in registers.
@@ -143,9 +145,42 @@ func newEdges(ahead int) *edges {
 // of addresses the current edge's value in an array.
 func (w *edges) of(array Register) Mem { return Mem{Base: array, Index: w.e, Scale: 4} }
 
+// distance is how far ahead rows are prefetched. Narrow ones go by faster.
+func (w *edges) distance(s shape) int { return max(w.ahead, min(4*w.ahead/s.regs, 48)) }
+
+// eachGroup emits a loop over whole groups of edges, for as long as there are rows to prefetch.
+// If that leaves none, it jumps to the shape's label "summed".
+func (w *edges) eachGroup(s shape, values Register, body func(k int, row Mem)) {
+	at, last, stride, ahead := GP64(), GP64(), arg("stride"), w.distance(s)
+	LEAQ(Mem{Base: w.reach, Disp: -ahead}, last)
+	CMPQ(last, argAddr("n"))
+	CMOVQGT(argAddr("n"), last)
+	SUBQ(U8(groupRows), last)
+	JL(LabelRef(s.name + "grouped"))
+	Label(s.name + "group")
+	// The processor's own prefetching of the lists stops at each page.
+	PREFETCHT0(w.of(w.idx).Offset(listAheadBytes))
+	PREFETCHT0(w.of(values).Offset(listAheadBytes))
+	for k := range groupRows {
+		MOVL(w.of(w.idx).Offset(4*(ahead+k)), at.As32())
+		IMULQ(stride, at)
+		for r := range s.regs {
+			PREFETCHT0(Mem{Base: w.m, Index: at, Scale: 1, Disp: r * lineBytes})
+		}
+		rowOffset(w.of(w.idx).Offset(4*k), at)
+		body(k, Mem{Base: w.m, Index: at, Scale: 1})
+	}
+	ADDQ(U8(groupRows), w.e)
+	CMPQ(w.e, last)
+	JLE(LabelRef(s.name + "group"))
+	CMPQ(w.e, argAddr("n"))
+	JGE(LabelRef(s.name + "summed"))
+	Label(s.name + "grouped")
+}
+
 // each emits the loop over the edges.
 func (w *edges) each(s shape, body func(row Mem)) {
-	at, ahead := GP64(), max(w.ahead, min(4*w.ahead/s.regs, 48)) // narrow rows go by faster
+	at, ahead := GP64(), w.distance(s)
 	SUBQ(U8(ahead), w.reach)
 	Label(s.name)
 	CMPQ(w.e, w.reach)
@@ -251,22 +286,17 @@ func wideGatherAxpy() {
 	function("gatherAxpyAVX512", "func(y, coef, m *float32, stride, rows, cols int, idx *uint32, n, reach int) (ok bool)")
 	w, out, coef := newEdges(prefetchRows), Mem{Base: arg("y")}, arg("coef")
 	eachShape(wideStripRegisters, func(s shape) {
-		// Narrow rows go to several sums in turn, so that each need not wait for the last.
+		// Narrow rows go by so fast that the loop itself would count. So they are taken in
+		// groups, each row of which has a sum of its own and need not wait for the last.
 		sums := []vector{s.load(out)}
-		for range 3 - s.regs {
-			sums = append(sums, s.zero())
-		}
-		w.each(s, func(row Mem) {
-			s.addRow(sums[0], w.of(coef), row)
-			for k := 0; k < s.regs && len(sums) > 1; k++ {
-				first := ZMM()
-				VMOVAPS(sums[0][k], first)
-				for i := range sums[1:] {
-					VMOVAPS(sums[i+1][k], sums[i][k])
-				}
-				VMOVAPS(first, sums[len(sums)-1][k])
+		if s.regs <= narrowRegisters {
+			for range groupRows - 1 {
+				sums = append(sums, s.zero())
 			}
-		})
+			w.eachGroup(s, coef, func(k int, row Mem) { s.addRow(sums[k], w.of(coef).Offset(4*k), row) })
+		}
+		w.each(s, func(row Mem) { s.addRow(sums[0], w.of(coef), row) })
+		Label(s.name + "summed")
 		s.store(total(sums...), out)
 	})
 	leaveChecked()
