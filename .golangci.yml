@@ -16,6 +16,7 @@ linters:
       # Closing a file that was only read, and removing scratch, cannot lose data.
       exclude-functions:
         - (*os.File).Close
+        - (*github.com/cube3d/cube3d/singlecube.Engine).Close
         - os.RemoveAll
         - fmt.Fprint
         - fmt.Fprintln

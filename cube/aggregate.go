@@ -12,8 +12,8 @@ import (
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/replica"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/partition"
 )
 
 const (
@@ -62,12 +62,12 @@ func (j *job) aggregate(passing bool) {
 func (j *job) newBatch(lo, hi int) *batch {
 	r, active := j.near, zonesOf(j.plan.Side)
 	b := &batch{served: make([][]piece, j.parts), groups: make([][]piece, j.parts)}
-	within := func(run partition.Run) span {
+	within := func(run replica.Run) span {
 		from, _ := slices.BinarySearch(r.Vertices[run.Lo:run.Hi], uint32(lo))
 		to, _ := slices.BinarySearch(r.Vertices[run.Lo:run.Hi], uint32(hi))
 		return span{lo: run.Lo + from, hi: run.Lo + to, slot: b.slots}
 	}
-	for _, roles := range partition.Zones() {
+	for _, roles := range replica.Zones() {
 		s := within(r.Zone[roles])
 		if s.whole = !active.has(roles); s.whole {
 			b.whole = append(b.whole, s)
@@ -76,7 +76,7 @@ func (j *job) newBatch(lo, hi int) *batch {
 		}
 	}
 	for _, part := range j.others(1) {
-		for _, roles := range partition.Zones() {
+		for _, roles := range replica.Zones() {
 			if !active.has(roles) {
 				continue
 			}

@@ -41,16 +41,19 @@ func ratings(t *testing.T) (*dataset.Dataset, []cf.Pair) {
 
 func predictions(m *cf.Model, test []cf.Pair) (all []float64) {
 	for _, r := range test {
-		p, _ := m.Predict(string(r.User), string(r.Item))
-		all = append(all, p)
+		p, err := m.Predict(string(r.User), string(r.Item))
+		if err != nil {
+			panic(err)
+		}
+		all = append(all, p.Score)
 	}
 	return all
 }
 
 func single(t *testing.T, d *dataset.Dataset) upps.Engine {
-	e, err := singlecube.New(d, singlecube.Options{})
+	e, err := singlecube.Open(t.Context(), d, singlecube.Options{})
 	must(t, err)
-	t.Cleanup(e.Close)
+	t.Cleanup(func() { _ = e.Close() })
 	return e
 }
 

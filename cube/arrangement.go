@@ -4,9 +4,9 @@ import (
 	"math"
 
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/replica"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/layout/partition"
 )
 
 // form is a way in which the processes are arranged. With one layer, layered is
@@ -34,7 +34,7 @@ const (
 type arrangement struct {
 	layers, layer int
 	parts, part   int
-	replicas      [2]*partition.Replicas // by side; the same one twice unless bipartite
+	replicas      [2]*replica.Replicas // by side; the same one twice unless bipartite
 	// edges are by the replica on each side. Properties travel in the first order.
 	edges     [2]dataset.Adjacency
 	edgeCount int
@@ -93,16 +93,16 @@ func (e *Engine) arrange(layers int, shares [][]uint32) (*arrangement, error) {
 // layReplicas lays out one domain of vertices, and returns each one's replica.
 func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32) (index []uint32, err error) {
 	count := e.data.Info().Vertices[side]
-	roles := make([]partition.Roles, count)
+	roles := make([]replica.Roles, count)
 	for _, end := range []layout.Side{layout.U, layout.V} {
 		for _, words := range shares {
 			for at := int(end); at < len(words) && e.planner.domainOf(end) == domain(side); at += edgeWords {
-				roles[words[at]] |= partition.RoleOf(end)
+				roles[words[at]] |= replica.RoleOf(end)
 			}
 		}
 	}
 	master := func(v uint32) int { return e.partitioner.Master(side, v) / a.layers }
-	mirrors, asked := partition.Mirrors(a.part, a.parts, roles, master), make([][4][]uint32, a.parts)
+	mirrors, asked := replica.Mirrors(a.part, a.parts, roles, master), make([][4][]uint32, a.parts)
 	var loading mapping.Arena
 	defer loading.Close()
 	for zone := 1; zone < len(asked[0]); zone++ {
@@ -115,7 +115,7 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 		}
 	}
 	index = make([]uint32, count)
-	if a.replicas[side], err = partition.Lay(a.part, master, mirrors, asked, index); err != nil {
+	if a.replicas[side], err = replica.Lay(a.part, master, mirrors, asked, index); err != nil {
 		return nil, err
 	}
 	members := make([][]uint32, a.layers)

@@ -3,9 +3,10 @@ package cube
 import (
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/placement"
+	"github.com/cube3d/cube3d/internal/replica"
+	"github.com/cube3d/cube3d/internal/traffic"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/cost"
-	"github.com/cube3d/cube3d/layout/partition"
 )
 
 // census is the counts that traffic depends on.
@@ -14,14 +15,14 @@ type census struct {
 	mirrors [2][2][4]float64
 	// balance is, for each form, the fullest part's edges over the mean.
 	balance [2]float64
-	rows    [domains]cost.Layering
+	rows    [domains]traffic.Layering
 	// homeMirrors and homeEdges are what each side's home would bring from other ranks.
 	homeMirrors, homeEdges [2]float64
 }
 
 func (c *census) mirrorsIn(f form, d domain, z zones) (n float64) {
 	for roles, count := range c.mirrors[f][d] {
-		if z.has(partition.Roles(roles)) {
+		if z.has(replica.Roles(roles)) {
 			n += count
 		}
 	}
@@ -29,7 +30,7 @@ func (c *census) mirrorsIn(f form, d domain, z zones) (n float64) {
 }
 
 // assume takes the counts from package partition, for a graph that is not loaded.
-func (c *census) assume(whole, layer partition.Census) {
+func (c *census) assume(whole, layer placement.Census) {
 	c.mirrors[flat], c.balance[flat], c.homeMirrors, c.homeEdges = whole.Mirrors, whole.Balance, whole.Guests, whole.Away
 	c.mirrors[layered], c.balance[layered] = layer.Mirrors, layer.Balance
 }
@@ -39,7 +40,7 @@ func (p *planner) replication() float64 {
 	if p.layers > 1 {
 		f = layered
 	}
-	return partition.Census{Vertices: float64(p.graph.TotalVertices()), Mirrors: p.census.mirrors[f]}.Replication()
+	return placement.Census{Vertices: float64(p.graph.TotalVertices()), Mirrors: p.census.mirrors[f]}.Replication()
 }
 
 // takeCensus counts the graph as it was loaded.
@@ -77,7 +78,7 @@ func (e *Engine) countReplicas(a *arrangement, mirrors *[2][4]float64) error {
 		r, counts := a.replicas[d], mirrors[d][:]
 		if a.layer == 0 {
 			for _, group := range r.Group {
-				for _, zone := range partition.Zones() {
+				for _, zone := range replica.Zones() {
 					counts[zone] += float64(group[zone].Hi - group[zone].Lo)
 				}
 			}

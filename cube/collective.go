@@ -31,7 +31,7 @@ func (e *Engine) allToAll(mem *mapping.Arena, n int, rank func(i int) int, limit
 		if sizes[i] = int64(len(list)); rank(i) != e.Rank() {
 			e.mesh.SendBytes(rank(i), cast.Bytes([]int64{sizes[i]}))
 			e.mesh.SendBytes(rank(i), cast.Bytes(list))
-			e.current.Sent += 8 + 4*sizes[i]
+			e.current.Traffic.Sent += 8 + 4*sizes[i]
 		}
 	}
 	for i := range n {

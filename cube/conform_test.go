@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/cube3d/cube3d/cube"
+	"github.com/cube3d/cube3d/internal/conform"
 	"github.com/cube3d/cube3d/internal/cubetest"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
-	"github.com/cube3d/cube3d/upps/uppstest"
 )
 
 func must(t testing.TB, err error) {
@@ -80,7 +80,7 @@ func (l lockstep) Drop(props ...upps.Var) {
 func TestConforms(t *testing.T) {
 	for partitioner, parts := range map[string]int{"auto": 2, "hybrid": 3, "hdrf": 2} {
 		t.Run(partitioner, func(t *testing.T) {
-			uppstest.Conform(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
+			conform.Run(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
 				size := layers * parts
 				if layers > 3 {
 					size = layers

@@ -6,15 +6,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/launch"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/mesh"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/placement"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -25,7 +25,7 @@ type operations = engine.Operations
 type Engine struct {
 	operations
 	data        *dataset.Dataset
-	partitioner *partition.Partition
+	partitioner *placement.Partition
 	planner     *planner
 	machine     cost.Machine
 	mesh        *mesh.Mesh
@@ -39,8 +39,8 @@ type Engine struct {
 	temps mapping.Region
 	spare []byte // a chunk
 
-	usage   []Usage
-	current *Usage
+	usage   []cost.Usage
+	current *cost.Usage
 }
 
 var _ upps.Engine = (*Engine)(nil)
@@ -57,45 +57,33 @@ func (e *Engine) Rank() int { return e.mesh.Rank }
 // Size is the number of processes.
 func (e *Engine) Size() int { return e.mesh.Size }
 
-// Partition is the one in use.
-func (e *Engine) Partition() *partition.Partition { return e.partitioner }
+// Partitioner names the one in use and, if "auto" chose it, says why.
+func (e *Engine) Partitioner() (name, why string) { return e.partitioner.Name(), e.partitioner.Why() }
 
 // Replication is λ: the replicas that a vertex has, on average, in one layer.
 func (e *Engine) Replication() float64 { return e.planner.replication() }
 
-// Usage is what all the calls of one operation have taken.
-type Usage struct {
-	// Operation is the method and the Op's name, as in "Push cg".
-	Operation string
-	Calls     int
-	// Seconds is this process's time.
-	Seconds float64
-	// Sent counts the bytes of vertices and edges that all processes sent, and
-	// Control those of global sums and of arranging the graph for the operation.
-	Sent, Control int64
-}
-
 // Usage lists the operations so far, in order of first use. It waits for all
 // processes, to add up their counts.
-func (e *Engine) Usage(ctx context.Context) ([]Usage, error) {
+func (e *Engine) Usage(ctx context.Context) ([]cost.Usage, error) {
 	all := slices.Clone(e.usage)
 	var counts []float64
 	for _, u := range all {
-		counts = append(counts, float64(u.Sent), float64(u.Control))
+		counts = append(counts, float64(u.Traffic.Sent), float64(u.Control))
 	}
-	e.current = &Usage{}
+	e.current = &cost.Usage{}
 	err := e.guard(ctx, func() error { return e.sumOverRanks(counts) })
 	for i := range all {
-		all[i].Sent, all[i].Control = int64(counts[2*i]), int64(counts[2*i+1])
+		all[i].Traffic.Sent, all[i].Control = int64(counts[2*i]), int64(counts[2*i+1])
 	}
 	return all, err
 }
 
 // account charges what follows to an operation, until its result is called.
 func (e *Engine) account(name string) func() {
-	at := slices.IndexFunc(e.usage, func(u Usage) bool { return u.Operation == name })
+	at := slices.IndexFunc(e.usage, func(u cost.Usage) bool { return u.Operation == name })
 	if at < 0 {
-		at, e.usage = len(e.usage), append(e.usage, Usage{Operation: name})
+		at, e.usage = len(e.usage), append(e.usage, cost.Usage{Operation: name, Grid: 1})
 	}
 	e.current = &e.usage[at]
 	start := time.Now()
@@ -107,8 +95,10 @@ func (e *Engine) account(name string) func() {
 
 // asControl counts what is sent, until its result is called, as control and not as data.
 func (e *Engine) asControl() func() {
-	sent := e.current.Sent
-	return func() { e.current.Control, e.current.Sent = e.current.Control+e.current.Sent-sent, sent }
+	sent := e.current.Traffic.Sent
+	return func() {
+		e.current.Control, e.current.Traffic.Sent = e.current.Control+e.current.Traffic.Sent-sent, sent
+	}
 }
 
 // guard runs a step that all ranks take together. If it fails or is cancelled
@@ -117,7 +107,7 @@ func (e *Engine) guard(ctx context.Context, step func() error) error {
 	defer context.AfterFunc(ctx, func() { _ = e.mesh.Fail(context.Cause(ctx)) })()
 	err := cmp.Or(context.Cause(ctx), context.Cause(e.mesh.Context()))
 	if err == nil {
-		err = parallel.Guard(step)
+		err = container.FileOf(e.data).Try(step)
 	}
 	if err != nil {
 		_ = e.mesh.Fail(err) // Flush returns the first cause.

@@ -6,15 +6,14 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/synth"
-	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/ingest"
 )
 
 // With Workers: 4 this would run in four local processes, and with the zero
 // Options as one rank of a launcher's job.
 func ExampleOpen() {
 	ctx := context.Background()
-	data, err := synth.Ratings{Users: 300, Items: 100, Edges: 6000}.Dataset(ctx, dataset.Options{})
+	data, err := ingest.Load(ctx, ingest.Options{}, "../apps/cf/testdata/ratings.csv")
 	if err != nil {
 		panic(err)
 	}
@@ -31,5 +30,5 @@ func ExampleOpen() {
 	if engine.Rank() == 0 {
 		fmt.Println(model.Info().Users, "users")
 	}
-	// Output: 300 users
+	// Output: 5 users
 }

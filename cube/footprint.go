@@ -4,9 +4,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/cost"
 )
 
 // What one process holds, in bytes.
@@ -114,5 +114,5 @@ func (f *footprint) peak() int64 {
 		}
 	}
 	loading := passing + indexBytes*vertices + min(wireEdgeBytes*f.edgesIn(flat), float64(f.size-1)*windowBytes)
-	return cost.Bytes(programBytes + linkBytes*float64(f.size-1) + kept + max(loading, running))
+	return cast.Count(programBytes + linkBytes*float64(f.size-1) + kept + max(loading, running))
 }

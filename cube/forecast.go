@@ -5,13 +5,14 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/upps"
 )
 
-// Estimate costs a program, from the start, with the graph as it was loaded.
+// Estimate costs a program, from the start, at this engine's layer count.
 func (e *Engine) Estimate(program upps.Program) (cost.Estimate, error) {
 	return e.planner.foresee(program, e.machine)
 }
@@ -22,7 +23,7 @@ func (p planner) foresee(program upps.Program, m cost.Machine) (cost.Estimate, e
 	f, held := cost.Estimate{Layers: p.layers, Grid: 1, Replication: p.replication()}, newFootprint(&p)
 	var within, between float64
 	err := engine.Rehearse(program, p.graph.Bipartite, func() {
-		f.First.Sent, within, between, f.Seconds, f.Waiting = cost.Bytes(within+between), 0, 0, 0, 0
+		f.First.Sent, within, between, f.Seconds, f.Waiting = cast.Count(within+between), 0, 0, 0, 0
 	}, func(plan *engine.Plan) error {
 		for _, s := range p.schedule(plan) {
 			in, across := p.traffic(s)
@@ -36,7 +37,7 @@ func (p planner) foresee(program upps.Program, m cost.Machine) (cost.Estimate, e
 		}
 		return nil
 	})
-	f.Later.Sent, f.Layering, f.Memory = cost.Bytes(within+between), cost.Bytes(between), held.peak()
+	f.Later.Sent, f.Layering, f.Memory = cast.Count(within+between), cast.Count(between), held.peak()
 	if program.Once {
 		f.First = f.Later
 	}

@@ -14,9 +14,9 @@ import (
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/replica"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -75,12 +75,12 @@ func (e *Engine) countHomes() error {
 }
 
 // lodged returns the flat replicas of a side whose masters are on some rank.
-func (e *Engine) lodged(side layout.Side, rank int) partition.Run {
+func (e *Engine) lodged(side layout.Side, rank int) replica.Run {
 	r := e.views[flat].replicas[side]
 	if rank == e.Rank() {
-		return partition.Run{Hi: r.Masters}
+		return replica.Run{Hi: r.Masters}
 	}
-	return r.Group[rank][partition.RoleOf(side)]
+	return r.Group[rank][replica.RoleOf(side)]
 }
 
 // buildHome sends each edge to the master of its end on one side.
@@ -106,19 +106,19 @@ func (e *Engine) buildHome(side layout.Side) {
 	})
 	must(err)
 	outgoing.Close()
-	roles := make([]partition.Roles, e.data.Info().Vertices[side.Other()])
+	roles := make([]replica.Roles, e.data.Info().Vertices[side.Other()])
 	for rank, words := range in.from {
 		for at := 0; at < len(words); at += edgeWords {
-			if roles[words[at+1]] = partition.RoleOf(side.Other()); rank != e.Rank() {
-				words[at] = near.Served[rank][partition.RoleOf(side)][words[at]]
+			if roles[words[at+1]] = replica.RoleOf(side.Other()); rank != e.Rank() {
+				words[at] = near.Served[rank][replica.RoleOf(side)][words[at]]
 			}
 		}
 	}
 	a := &arrangement{layers: 1, parts: own.parts, part: own.part}
 	e.views[homeOf(side)] = a
-	a.replicas[side] = &partition.Replicas{
-		Vertices: near.Vertices[:near.Masters], Masters: near.Masters, Zone: [4]partition.Run{{Hi: near.Masters}},
-		Group: make([][4]partition.Run, a.parts), Served: make([][4][]uint32, a.parts),
+	a.replicas[side] = &replica.Replicas{
+		Vertices: near.Vertices[:near.Masters], Masters: near.Masters, Zone: [4]replica.Run{{Hi: near.Masters}},
+		Group: make([][4]replica.Run, a.parts), Served: make([][4][]uint32, a.parts),
 	}
 	index := e.mirrorFarEnds(a, side.Other(), roles)
 	a.sortAtHome(side, in.from, index)
@@ -126,17 +126,17 @@ func (e *Engine) buildHome(side layout.Side) {
 
 // mirrorFarEnds gives a home the flat masters of the far side, in the same order,
 // and then mirrors of the others that it needs. It returns each one's replica.
-func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, roles []partition.Roles) (index []uint32) {
-	role, flatReplicas := partition.RoleOf(side), e.views[flat].replicas[side]
-	mirrors := partition.Mirrors(a.part, a.parts, roles, func(v uint32) int { return e.partitioner.Master(side, v) })
+func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, roles []replica.Roles) (index []uint32) {
+	role, flatReplicas := replica.RoleOf(side), e.views[flat].replicas[side]
+	mirrors := replica.Mirrors(a.part, a.parts, roles, func(v uint32) int { return e.partitioner.Master(side, v) })
 	asked, err := e.allToAll(&a.mem, a.parts, a.rankOfPart, int64(len(roles)), func(rank int) []uint32 { return mirrors[rank][role] })
 	must(err)
-	r := &partition.Replicas{
+	r := &replica.Replicas{
 		Vertices: slices.Clone(flatReplicas.Vertices[:flatReplicas.Masters]), Masters: flatReplicas.Masters,
-		Group: make([][4]partition.Run, a.parts), Served: make([][4][]uint32, a.parts),
+		Group: make([][4]replica.Run, a.parts), Served: make([][4][]uint32, a.parts),
 	}
 	for _, rank := range a.others(1) {
-		r.Group[rank][role] = partition.Run{Lo: len(r.Vertices), Hi: len(r.Vertices) + len(mirrors[rank][role])}
+		r.Group[rank][role] = replica.Run{Lo: len(r.Vertices), Hi: len(r.Vertices) + len(mirrors[rank][role])}
 		r.Vertices = append(r.Vertices, mirrors[rank][role]...)
 	}
 	index = make([]uint32, len(roles))

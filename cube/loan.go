@@ -67,7 +67,7 @@ func (p *planner) lend(loan engine.Loan) (moves []move) {
 
 func (l lender) Post(to int, packet *bytebufferpool.ByteBuffer) {
 	rest := packet.B
-	l.current.Sent += int64(len(rest))
+	l.current.Traffic.Sent += int64(len(rest))
 	l.mesh.Send(to, len(rest), func(chunk []byte) {
 		if rest = rest[copy(chunk, rest):]; len(rest) == 0 {
 			bytebufferpool.Put(packet)

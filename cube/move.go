@@ -1,8 +1,8 @@
 package cube
 
 import (
+	"github.com/cube3d/cube3d/internal/replica"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/partition"
 )
 
 // exchange makes moves. All their sends start before any receive, except where
@@ -34,8 +34,8 @@ func (e *Engine) exchange(moves []move) {
 }
 
 // served is the masters that a part mirrors, and group the mirrors of that part's masters.
-func served(r *partition.Replicas, part int, z zones) (pieces []piece) {
-	for _, roles := range partition.Zones() {
+func served(r *replica.Replicas, part int, z zones) (pieces []piece) {
+	for _, roles := range replica.Zones() {
 		if z.has(roles) {
 			pieces = append(pieces, piece{list: r.Served[part][roles]})
 		}
@@ -43,8 +43,8 @@ func served(r *partition.Replicas, part int, z zones) (pieces []piece) {
 	return pieces
 }
 
-func group(r *partition.Replicas, part int, z zones) (pieces []piece) {
-	for _, roles := range partition.Zones() {
+func group(r *replica.Replicas, part int, z zones) (pieces []piece) {
+	for _, roles := range replica.Zones() {
 		if run := r.Group[part][roles]; z.has(roles) {
 			pieces = append(pieces, piece{lo: run.Lo, hi: run.Hi})
 		}

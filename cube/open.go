@@ -51,7 +51,7 @@ type Options struct {
 	JoinTimeout, Silence time.Duration
 
 	// Layers is L, which must divide the number of processes. The default is the best
-	// of [Plan] for Program, or 1 if there is none.
+	// of [PlanDataset] for Program, or 1 if there is none.
 	Layers int
 	// Program returns the steps that will be run, for a layer count. No kernel is called.
 	Program func(layers int) upps.Program
@@ -85,7 +85,7 @@ func version() string {
 // have the same dataset, which must stay open until the engine is closed.
 func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
 	e := &Engine{data: d, tables: map[place]*table{}}
-	e.operations = engine.NewOperations(d.Info().Bipartite, e.run).WithLender(lender{e})
+	e.operations = engine.NewOperations(d, e.run, lender{e})
 	err := e.join(ctx, opts)
 	if err == nil {
 		err = e.guard(ctx, func() error { return e.settle(opts) })
@@ -109,7 +109,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 		return err
 	}
 	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
-	if err := opts.Partition.Check(e.data.Info(), at.Size); err != nil {
+	if err := opts.placement().Check(e.data.Info(), at.Size); err != nil {
 		return err
 	}
 	config := mesh.Config{
@@ -117,7 +117,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute), Silence: cmp.Or(opts.Silence, 15*time.Second),
 		Identity: mesh.Identity{
 			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(),
-			Settings: fmt.Sprintf("%s layers=%d partitioner=%s %+v", opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Job),
+			Settings: fmt.Sprintf("%s layers=%d partitioner=%s %+v", opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Workload),
 		},
 	}
 	if opts.TLS != "" {

@@ -10,16 +10,15 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/placement"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/layout/partition"
 )
 
-// Plan estimates opts.Program on opts.Workers or opts.Size processes, for each layer
-// count or, if opts.Layers is set, for that one. It starts none of them, but runs the
-// partitioner over all the edges. [Open] takes the best of the same plan.
-func Plan(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, error) {
-	cut, err := opts.partition(ctx, d, cmp.Or(opts.Workers, opts.Size))
+// PlanDataset is [Plan] for any dataset, with the replication factor measured: it runs
+// the partitioner over all the edges. [Open] takes the best of the same plan.
+func PlanDataset(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, error) {
+	cut, err := placement.New(ctx, d, cmp.Or(opts.Workers, opts.Size), opts.placement())
 	if err != nil {
 		return nil, err
 	}
@@ -30,30 +29,31 @@ func Plan(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, err
 	return opts.planMeasured(ctx, g, cut)
 }
 
-func (o Options) partition(ctx context.Context, d *dataset.Dataset, size int) (*partition.Partition, error) {
-	o.Partition.Memory = cmp.Or(o.Partition.Memory, o.memory())
-	return partition.New(ctx, d, size, o.Partition)
+func (o Options) placement() placement.Options {
+	p := o.Partition
+	return placement.Options{Name: p.Name, Workload: placement.Workload(p.Workload), Memory: cmp.Or(p.Memory, o.memory())}
 }
 
 func (o Options) memory() int64 { return cmp.Or(o.Memory, budget.Resolve(0)/int64(max(o.Workers, 1))) }
 
-func (o Options) planMeasured(ctx context.Context, g cost.Graph, cut *partition.Partition) (cost.Plan, error) {
-	return o.plan(g, cut.Parts(), func(counts []int) ([]partition.Census, error) {
+func (o Options) planMeasured(ctx context.Context, g cost.Graph, cut *placement.Partition) (cost.Plan, error) {
+	return o.plan(g, cut.Parts(), func(counts []int) ([]placement.Census, error) {
 		return cut.Measure(ctx, o.Threads, counts...)
 	})
 }
 
-// PlanSizes is [Plan] for a bipartite graph of which only the sizes and degrees are
-// known. The replication factor is the one that [partition.Expect] gives.
-func PlanSizes(g cost.Graph, opts Options) (cost.Plan, error) {
+// Plan estimates opts.Program on opts.Workers or opts.Size processes, for each layer count
+// or, if opts.Layers is set, for that one. It starts none of them. The graph must be
+// bipartite, and the replication factor is the one that its degrees lead one to expect.
+func Plan(g cost.Graph, opts Options) (cost.Plan, error) {
 	size := cmp.Or(opts.Workers, opts.Size)
-	return opts.plan(g, size, func(counts []int) ([]partition.Census, error) {
-		return partition.Expect(g, size, opts.Partition, counts...)
+	return opts.plan(g, size, func(counts []int) ([]placement.Census, error) {
+		return placement.Expect(g, size, opts.placement(), counts...)
 	})
 }
 
 // plan is given a way to take a census for each of some numbers of parts.
-func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]partition.Census, error)) (plan cost.Plan, err error) {
+func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]placement.Census, error)) (plan cost.Plan, err error) {
 	if o.Program == nil {
 		return nil, errors.New("there is nothing to plan; set Options.Program")
 	}
@@ -114,10 +114,11 @@ func (e *Engine) shareTable(table []uint16, fill func()) error {
 // chooses the layer count and tells the others, whose machines may differ.
 func (e *Engine) settle(opts Options) error {
 	defer e.account("Partition")()
-	e.machine, opts.Partition.Share = opts.machine(), e.shareTable
+	cut := opts.placement()
+	e.machine, cut.Share = opts.machine(), e.shareTable
 	g, err := cost.GraphOf(e.mesh.Context(), e.data)
 	if err == nil {
-		e.partitioner, err = opts.partition(e.mesh.Context(), e.data, e.Size())
+		e.partitioner, err = placement.New(e.mesh.Context(), e.data, e.Size(), cut)
 	}
 	if err != nil {
 		return err

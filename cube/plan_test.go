@@ -24,7 +24,7 @@ func TestAllRanksTakeTheFirstOnesChoice(t *testing.T) {
 		opts := cube.Options{Size: 4, Machine: slowLinks, Program: func(layers int) upps.Program {
 			return cf.Program(d.Info(), cf.Options{Algorithm: cf.GD, Rank: rank}, layers)
 		}}
-		plan, err := cube.Plan(t.Context(), d, opts)
+		plan, err := cube.PlanDataset(t.Context(), d, opts)
 		must(t, err)
 		job, err := cubetest.Open(t.Context(), d, 4, opts, func(rank int, o *cube.Options) {
 			if rank > 0 {
@@ -49,7 +49,7 @@ func TestAPlanForeseesTheLoadedGraph(t *testing.T) {
 			e := open(t, d, size, opts)[0]
 			for _, method := range []cf.Options{{Algorithm: cf.GD}, {Algorithm: cf.SGD}, {Solver: cf.CG}, {Solver: cf.Block}} {
 				opts.Program = func(layers int) upps.Program { return cf.Program(d.Info(), method, layers) }
-				plan, err := cube.Plan(t.Context(), d, opts)
+				plan, err := cube.PlanDataset(t.Context(), d, opts)
 				must(t, err)
 				loaded, err := e.Estimate(opts.Program(layers))
 				must(t, err)
@@ -66,7 +66,7 @@ func TestAPlanForeseesTheLoadedGraph(t *testing.T) {
 // A second product would find X at its mirrors already, and send nothing.
 func TestAProductIsPlannedAsTheOnlyOne(t *testing.T) {
 	d, _ := ratings(t)
-	plan, err := cube.Plan(t.Context(), d, cube.Options{Size: 4, Machine: slowLinks, Program: func(int) upps.Program {
+	plan, err := cube.PlanDataset(t.Context(), d, cube.Options{Size: 4, Machine: slowLinks, Program: func(int) upps.Program {
 		return spmm.NewProduct(spmm.InMemory(linalg.Matrix{Cols: 64}), spmm.Options{ByLayer: true}).Program()
 	}})
 	if must(t, err); plan[0].Later.Sent == 0 || plan[0].Later != plan[0].First || plan.Best().Layers != 4 {
@@ -75,7 +75,7 @@ func TestAProductIsPlannedAsTheOnlyOne(t *testing.T) {
 }
 
 // A program of one's own, which adds up each source's targets, on data that is yet to come.
-func ExamplePlanSizes() {
+func ExamplePlan() {
 	x, total := upps.VertexProp[float32]("x", upps.Layered(512)), upps.Sum[float32]("total", upps.Layered(512))
 	kernel := func(*upps.Batch) {} // planning calls none
 	step := upps.Op{
@@ -83,7 +83,7 @@ func ExamplePlanSizes() {
 		Gather: upps.Stage{Run: kernel}, Apply: upps.Stage{Writes: []upps.Var{x}, Run: kernel},
 	}
 	graph := cost.Imagine([2]int{1e7, 1e6}, 1e9, [2]cost.Law{cost.LogNormal(1), cost.Zipf(1)})
-	plan, err := cube.PlanSizes(graph, cube.Options{
+	plan, err := cube.Plan(graph, cube.Options{
 		Size: 16, Memory: 16 << 30, Machine: cost.Machine{Cores: 32, Network: 1.25e9},
 		Program: func(int) upps.Program {
 			return upps.Program{Iteration: []upps.Step{{Kind: upps.Push, Op: step}, {Kind: upps.Pull, Op: step}}}

@@ -6,9 +6,9 @@ import (
 
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/replica"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
-	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -22,9 +22,9 @@ type key struct {
 type zones uint8
 
 // zonesOf returns the zones whose replicas have edges on one side.
-func zonesOf(side layout.Side) zones { return 1<<3 | 1<<partition.RoleOf(side) }
+func zonesOf(side layout.Side) zones { return 1<<3 | 1<<replica.RoleOf(side) }
 
-func (z zones) has(roles partition.Roles) bool { return z>>roles&1 != 0 }
+func (z zones) has(roles replica.Roles) bool { return z>>roles&1 != 0 }
 
 // freshness says, for each form, whether a variable's masters are up to date and
 // which of its mirrors are. One that was never written is zero everywhere.

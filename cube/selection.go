@@ -91,7 +91,7 @@ func (s *selection) moveWords(p *piece, buf []uint32, out bool) int {
 
 // send starts sending a selection. It must not change until the mesh is flushed.
 func (e *Engine) send(to int, s selection) {
-	e.current.Sent += int64(s.size())
+	e.current.Traffic.Sent += int64(s.size())
 	e.mesh.Send(to, s.size(), s.gather)
 }
 

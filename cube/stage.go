@@ -6,7 +6,7 @@ import (
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/layout/partition"
+	"github.com/cube3d/cube3d/internal/replica"
 )
 
 // variable is a use with this process's rows. A temporary has rows only while a
@@ -22,7 +22,7 @@ type job struct {
 	*Engine
 	*stage
 	*arrangement
-	near, far *partition.Replicas
+	near, far *replica.Replicas
 	vars      []variable
 	sums      []float64
 	snapshots mapping.Arena

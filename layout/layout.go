@@ -1,6 +1,6 @@
 // Package layout says where data lies. This package names a graph's two sides
 // and cuts vectors into layers. Below it, ingest reads users' files, dataset
-// stores edges and ids, and grid cuts edges into blocks.
+// stores edges and ids, partition shares the edges among parts, and cost says what a layout moves.
 package layout
 
 // Side is one end of the edges. Every edge runs from a vertex of U to a vertex

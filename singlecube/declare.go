@@ -2,12 +2,14 @@ package singlecube
 
 import (
 	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/traffic"
 	"github.com/cube3d/cube3d/layout/cost"
 )
 
 // neighborSpec lets the edges' far ends be staged like a property.
-var neighborSpec = &frame.Spec{Name: "neighbors", Class: frame.EdgeProp, Size: 1, Grain: 1, ElemSize: cost.NeighborBytes}
+var neighborSpec = &frame.Spec{Name: "neighbors", Class: frame.EdgeProp, Size: 1, Grain: 1, ElemSize: formats.NeighborBytes}
 
 // variable is how one pass uses a variable.
 type variable struct {
@@ -90,14 +92,14 @@ func (p *passPlan) size(plan *engine.Plan) {
 	}
 	// A kernel's own scratch is taken to be a copy of the rows that it is given.
 	scratch := max(p.limits.rows*rowBytes, 2*max(tempBytes, engine.BatchTempBytes))
-	result := 8*len(plan.Sums) + tempBytes + cost.OffsetBytes*p.limits.rows
+	result := 8*len(plan.Sums) + tempBytes + formats.OffsetBytes*p.limits.rows
 	p.workerBytes = int64(staged + scratch + max(leadBytes, 2*result) + 2*result)
 }
 
 // cost describes the pass to package cost. In core, only the mapped graph counts
 // as traffic, and only whole vectors that are put together from layers take memory.
-func (p *passPlan) cost(plan *engine.Plan, layers int, outOfCore bool) cost.Pass {
-	c := cost.Pass{Near: plan.Side, Walks: plan.Walks(), Rounds: plan.Rounds}
+func (p *passPlan) cost(plan *engine.Plan, layers int, outOfCore bool) traffic.Pass {
+	c := traffic.Pass{Near: plan.Side, Walks: plan.Walks(), Rounds: plan.Rounds}
 	for _, v := range p.vars {
 		var flow cost.Traffic
 		size := int64(v.rowBytes)

@@ -22,7 +22,7 @@ import (
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/layout/grid"
+	"github.com/cube3d/cube3d/singlecube/internal/grid"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -30,7 +30,7 @@ import (
 type Options struct {
 	// Layers is L. The default is the best of [Plan] for Program, or 1 if there is none.
 	Layers int
-	// Program returns the steps that will be run, for a layer count. With it, New
+	// Program returns the steps that will be run, for a layer count. With it, Open
 	// refuses a job that cannot fit. No kernel is called.
 	Program func(layers int) upps.Program
 	// Machine is the hardware that Program is planned for. See [Calibrate].
@@ -59,40 +59,39 @@ type operations = engine.Operations
 // Engine implements upps.Engine.
 type Engine struct {
 	operations
-	planner  *planner
-	estimate cost.Estimate
-	data     *dataset.Dataset
-	grids    map[order]*grid.Grid
-	tables   map[place]table
-	workers  []*worker
-	held     slab // chunks of vertices
-	waiting  slab // tasks that are under way
+	planner *planner
+	// graph and options are as they were at the start, for estimates.
+	graph   cost.Graph
+	options Options
+
+	data    *dataset.Dataset
+	grids   map[order]*grid.Grid
+	tables  map[place]table
+	workers []*worker
+	held    slab // chunks of vertices
+	waiting slab // tasks that are under way
 
 	read, written atomic.Int64
-	usage         []Usage
+	usage         []cost.Usage
 }
 
 var _ upps.Engine = (*Engine)(nil)
 
-// New returns an engine for d, which must stay open until the engine is closed.
-func New(d *dataset.Dataset, opts Options) (*Engine, error) {
-	var f forecast
-	if opts.Program != nil {
-		g, err := cost.GraphOf(context.Background(), d)
-		if err != nil {
-			return nil, err
-		}
-		if f, err = choose(g, opts); err != nil {
-			return nil, err
-		}
-		opts = f.options
+// Open returns an engine for d, which must stay open until the engine is closed.
+func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
+	g, err := cost.GraphOf(ctx, d)
+	if err == nil && opts.Program != nil {
+		opts, err = choose(g, opts)
+	}
+	if err != nil {
+		return nil, err
 	}
 	p, err := newPlanner(cost.SizesOf(d.Info()), opts)
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{planner: p, estimate: f.Estimate, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
-	e.operations = engine.NewOperations(d.Info().Bipartite, e.run).WithLender(lender{e})
+	e := &Engine{planner: p, graph: g, options: p.Options, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
+	e.operations = engine.NewOperations(d, e.run, lender{e})
 	for range p.Threads {
 		e.workers = append(e.workers, &worker{})
 	}
@@ -108,30 +107,19 @@ func (e *Engine) Layers() int { return e.planner.Layers }
 // Rank implements upps.Engine.
 func (e *Engine) Rank() int { return 0 }
 
-// Estimate is the plan for Options.Program, or zero if there is none.
-func (e *Engine) Estimate() cost.Estimate { return e.estimate }
-
-// Usage is what all the calls of one operation have taken.
-type Usage struct {
-	// Operation is the method and the Op's name, as in "Push cg".
-	Operation string
-	Calls     int
-	Seconds   float64
-	// Grid is the P of the last call.
-	Grid int
-	// Traffic counts the bytes read from and written to files, mapped ones
-	// included. The page cache may keep some of them from reaching the disk. It
-	// leaves out the cutting of a grid, which happens once.
-	Traffic cost.Traffic
+// Estimate costs a program, from the start, at this engine's layer count.
+func (e *Engine) Estimate(program upps.Program) (cost.Estimate, error) {
+	f, err := foresee(e.graph, e.options, program)
+	return f.Estimate, err
 }
 
 // Usage lists the operations so far, in order of first use.
-func (e *Engine) Usage() []Usage { return slices.Clone(e.usage) }
+func (e *Engine) Usage(context.Context) ([]cost.Usage, error) { return slices.Clone(e.usage), nil }
 
 func (e *Engine) record(name string, start time.Time, o order) {
-	at := slices.IndexFunc(e.usage, func(u Usage) bool { return u.Operation == name })
+	at := slices.IndexFunc(e.usage, func(u cost.Usage) bool { return u.Operation == name })
 	if at < 0 {
-		at, e.usage = len(e.usage), append(e.usage, Usage{Operation: name})
+		at, e.usage = len(e.usage), append(e.usage, cost.Usage{Operation: name})
 	}
 	u := &e.usage[at]
 	u.Calls, u.Seconds, u.Grid = u.Calls+1, u.Seconds+time.Since(start).Seconds(), o.p
@@ -146,8 +134,8 @@ func (e *Engine) Drop(props ...upps.Var) {
 	e.closeStale()
 }
 
-// Close frees every property and scratch file. It leaves the dataset open.
-func (e *Engine) Close() {
+// Close frees every property and scratch file. It leaves the dataset open, and never fails.
+func (e *Engine) Close() error {
 	e.planner.stored = nil
 	e.closeStale()
 	for _, g := range e.grids {
@@ -155,6 +143,7 @@ func (e *Engine) Close() {
 	}
 	clear(e.grids)
 	e.freeBuffers()
+	return nil
 }
 
 func (e *Engine) freeBuffers() {

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/cube3d/cube3d/internal/conform"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
-	"github.com/cube3d/cube3d/upps/uppstest"
 )
 
 func TestConforms(t *testing.T) {
@@ -16,13 +16,13 @@ func TestConforms(t *testing.T) {
 		{OutOfCore: true, Threads: 2}, {OutOfCore: true, Grid: 3, Threads: 4},
 	} {
 		t.Run(fmt.Sprintf("P=%d,threads=%d,files=%v", opts.Grid, opts.Threads, opts.OutOfCore), func(t *testing.T) {
-			uppstest.Conform(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
+			conform.Run(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
 				opts.Layers = layers
-				e, err := singlecube.New(d, opts)
+				e, err := singlecube.Open(t.Context(), d, opts)
 				if err != nil {
 					t.Fatal(err)
 				}
-				t.Cleanup(e.Close)
+				t.Cleanup(func() { _ = e.Close() })
 				return e
 			})
 		})

@@ -2,7 +2,9 @@ package singlecube
 
 import (
 	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/upps"
@@ -63,7 +65,7 @@ func (f *forecast) add(p *planner, plan *engine.Plan) error {
 			}
 		}
 		moved, near, chunks := vertices.Plus(1, edges), float64(p.graph.Vertices[plan.Side]), float64(s.order.p)
-		f.Later, f.Layering = f.Later.Plus(1, moved), cost.Bytes(float64(f.Layering+edges.Total()))
+		f.Later, f.Layering = f.Later.Plus(1, moved), cast.Count(float64(f.Layering+edges.Total()))
 		on := engine.Ground{Vertices: near, Visits: near * chunks, Edges: float64(p.graph.Edges), FarShare: 1 / chunks, Split: chunks > 1}
 		f.spend(p, plan.Effort(p.graph, on, p.Layers, pass.Pass), moved, pass.workerBytes)
 	}
@@ -107,7 +109,7 @@ func (f *forecast) resident(p *planner, s *schedule) int64 {
 		buffers = max(buffers, min(pass.workerBytes*int64(max(p.Machine.Cores, 1)), max(workShare(p.Memory), pass.workerBytes)))
 	}
 	if !p.OutOfCore {
-		untouched := int64(2*len(p.grids)-len(f.touched))*cost.ValueBytes*p.graph.Edges + int64(len(p.grids))*mappingSlack/2
+		untouched := int64(2*len(p.grids)-len(f.touched))*formats.ValueBytes*p.graph.Edges + int64(len(p.grids))*mappingSlack/2
 		return programBytes + p.dataBytes(true) - untouched + p.transient
 	}
 	return min(programBytes+max(buffers, leastBuffers)+s.held, p.Memory)

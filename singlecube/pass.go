@@ -5,7 +5,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/engine"
 	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/layout/grid"
+	"github.com/cube3d/cube3d/singlecube/internal/grid"
 )
 
 // pass is one sweep of an operation: one layer of it, or all at once.

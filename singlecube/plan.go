@@ -10,7 +10,7 @@ import (
 )
 
 // Plan estimates opts.Program from a graph's sizes alone, for each layer count or,
-// if opts.Layers is set, for that one. [New] takes the best of the same plan.
+// if opts.Layers is set, for that one. [Open] takes the best of the same plan.
 //
 // It plans for opts.Machine.Cores, whatever opts.Threads is, so that threads cannot
 // change L and with it the rounding.
@@ -26,14 +26,14 @@ func estimates(all []forecast) (plan cost.Plan) {
 	return plan
 }
 
-// choose returns the best forecast, or why none can run.
-func choose(g cost.Graph, opts Options) (forecast, error) {
+// choose returns the options of the best forecast, or why none can run.
+func choose(g cost.Graph, opts Options) (Options, error) {
 	all, err := forecasts(g, opts)
 	if err != nil {
-		return forecast{}, err
+		return opts, err
 	}
 	best := estimates(all).Best()
-	return all[slices.IndexFunc(all, func(f forecast) bool { return f.Layers == best.Layers })], best.Limit
+	return all[slices.IndexFunc(all, func(f forecast) bool { return f.Layers == best.Layers })].options, best.Limit
 }
 
 // maxAutoLayers bounds the search. Counts are tried one by one up to 16, and

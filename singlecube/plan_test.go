@@ -1,7 +1,6 @@
 package singlecube_test
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"os"
@@ -43,7 +42,7 @@ func TestLayersPayAndStayBelowThePaper(t *testing.T) {
 	opts := singlecube.Options{Memory: 160 << 20}
 	chosen := plan(lastFM, opts, 1024).Best()
 	for opts.Layers = 1; opts.Layers <= 128; opts.Layers++ {
-		f, paper := plan(lastFM, opts, 1024)[0], lastFM.Paper(4*1024)
+		f, paper := plan(lastFM, opts, 1024)[0], lastFM.Disk(4*1024)
 		if limit := paper.Push(opts.Layers, paper.Grid(opts.Layers, f.VertexMemory)); f.Later.Total() > limit || f.Seconds < chosen.Seconds {
 			t.Errorf("L = %d gives %+v; the paper's equation gives %d and the chosen L %+v", opts.Layers, f, limit, chosen)
 		}
@@ -114,7 +113,7 @@ func TestOpenFilesDoNotGrowWithLayers(t *testing.T) {
 	must(err)
 	defer d.Close()
 	before, dir := openFiles(), t.TempDir()
-	e, err := singlecube.New(d, singlecube.Options{OutOfCore: true, Layers: 100, Grid: 5, TempDir: dir})
+	e, err := singlecube.Open(t.Context(), d, singlecube.Options{OutOfCore: true, Layers: 100, Grid: 5, TempDir: dir})
 	must(err)
 	must(spmm.NewProduct(spmm.InMemory(linalg.NewMatrix(40, 800, make([]float32, 40*800))), spmm.Options{}).Run(t.Context(), e))
 	during := openFiles()
@@ -135,18 +134,4 @@ func ExamplePlan() {
 	// Output:
 	// L=1 P=18 17.2 GB
 	// L=7 P=1 3.3 GB
-}
-
-func ExampleNew() {
-	ctx := context.Background()
-	a, err := synth.Ratings{Users: 60, Items: 40, Edges: 500}.Dataset(ctx, dataset.Options{})
-	must(err)
-	defer a.Close()
-	e, err := singlecube.New(a, singlecube.Options{Memory: 64 << 20, Layers: 2})
-	must(err)
-	defer e.Close()
-	y, err := spmm.Multiply(ctx, e, linalg.NewMatrix(40, 16, make([]float32, 40*16)), spmm.Options{})
-	must(err)
-	fmt.Println(y.Rows, y.Cols)
-	// Output: 60 16
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
@@ -213,7 +214,7 @@ func (p *planner) dataBytes(mapped bool) (n int64) {
 	}
 	for _, o := range p.grids {
 		if mapped || o.p > 1 {
-			n += p.graph.Edges*(cost.NeighborBytes+cost.ValueBytes) + int64(o.p)*int64(p.graph.Vertices[o.near])*cost.OffsetBytes
+			n += p.graph.Edges*(formats.NeighborBytes+formats.ValueBytes) + int64(o.p)*int64(p.graph.Vertices[o.near])*formats.OffsetBytes
 		}
 		if mapped {
 			n += mappingSlack

@@ -14,6 +14,7 @@ import (
 	"sort"
 
 	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/internal/spill"
@@ -41,7 +42,7 @@ func reorderScratch(g cost.Graph, spec *frame.Spec, layers int) int64 {
 func (p *planner) reorderTraffic(to, from place) (t cost.Traffic) {
 	rows := func(o order) int64 { return int64(o.p) * int64(p.graph.Vertices[o.near]) }
 	for _, size := range layerBytes(to.spec, p.Layers) {
-		t.Read += p.graph.Edges*cost.NeighborBytes + (rows(from.order)+2*rows(to.order))*cost.OffsetBytes
+		t.Read += p.graph.Edges*formats.NeighborBytes + (rows(from.order)+2*rows(to.order))*formats.OffsetBytes
 		if each := int64(rowTag + 2*size); p.OutOfCore {
 			t = t.Plus(p.graph.Edges, cost.Traffic{Read: each, Written: each})
 		}
@@ -77,7 +78,7 @@ func (e *Engine) reorder(ctx context.Context, dst *column, to order, src *column
 		memory = int(workShare(e.planner.Memory)) / 2
 	}
 	bytes := min(max(dst.rows*dst.rowBytes/usualBuckets, minBucketBytes), memory/3)
-	r.size = limits{rows: bytes / 2 / cost.OffsetBytes, edges: max(bytes/dst.rowBytes, 1)}
+	r.size = limits{rows: bytes / 2 / formats.OffsetBytes, edges: max(bytes/dst.rowBytes, 1)}
 	r.threads = min(max(memory/(2*bytes+2*pieceBytes), 1), len(e.workers))
 	e.freeBuffers()
 	defer e.freeBuffers()
@@ -237,13 +238,13 @@ func (r *reordering) gather(ctx context.Context) error {
 	target := r.grids[r.to]
 	offsets := gridColumn(r.Engine, target, target.Edges().Offsets)
 	if offsets.file == nil {
-		r.read.Add(int64(len(offsets.memory) - cost.OffsetBytes))
+		r.read.Add(int64(len(offsets.memory) - formats.OffsetBytes))
 	}
-	offsets.expect(offsets.rows, 4*r.size.rows*cost.OffsetBytes)
+	offsets.expect(offsets.rows, 4*r.size.rows*formats.OffsetBytes)
 	// Each thread is in its own bucket, so read-ahead must span them all.
 	r.spill.expect(r.spill.rows, max(r.planner.aheadBytes(), (r.threads+1)*r.size.edges*r.record))
 	n := max(pieceBytes/r.record, 1)
-	sizes := [3]int{r.size.rows * cost.OffsetBytes, n * r.record, max(r.size.edges, n) * r.dst.rowBytes}
+	sizes := [3]int{r.size.rows * formats.OffsetBytes, n * r.record, max(r.size.edges, n) * r.dst.rowBytes}
 	if err := r.held.reset(r.threads * (lines(sizes[0]) + lines(sizes[1]) + lines(sizes[2]))); err != nil {
 		return err
 	}
@@ -253,7 +254,7 @@ func (r *reordering) gather(ctx context.Context) error {
 	}
 	return parallel.For(ctx, r.threads, len(r.buckets), func(worker, k int) error {
 		b, buf := r.buckets[k], buffers[worker]
-		cursors := buf[0][:(b.endRow-b.row)*cost.OffsetBytes]
+		cursors := buf[0][:(b.endRow-b.row)*formats.OffsetBytes]
 		if err := offsets.read(cursors, b.row); err != nil {
 			return err
 		}

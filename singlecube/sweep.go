@@ -5,9 +5,9 @@ import (
 
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/parallel"
-	"github.com/cube3d/cube3d/layout/cost"
 )
 
 const (
@@ -78,9 +78,9 @@ func (p *pass) sweep(ctx context.Context, s sweep) error {
 }
 
 func (p *pass) newSlots(threads int, s *sweep) ([]slot, error) {
-	offsetBytes := 2 * cost.OffsetBytes
+	offsetBytes := 2 * formats.OffsetBytes
 	if p.planner.OutOfCore && p.plan.Walks() {
-		offsetBytes += p.limits.rows * cost.OffsetBytes
+		offsetBytes += p.limits.rows * formats.OffsetBytes
 	}
 	shareBytes, size := make([]int, len(p.bound)), lines(8*len(p.plan.Sums))+lines(offsetBytes)
 	for k, b := range p.bound {

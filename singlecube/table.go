@@ -5,7 +5,7 @@ import (
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/layout/grid"
+	"github.com/cube3d/cube3d/singlecube/internal/grid"
 )
 
 // table is a variable's columns, one for each layer that is not empty. Out of

@@ -3,9 +3,9 @@ package singlecube
 import (
 	"sort"
 
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/layout/cost"
-	"github.com/cube3d/cube3d/layout/grid"
+	"github.com/cube3d/cube3d/singlecube/internal/grid"
 )
 
 // task is what one worker takes at a time: the vertices from row up to endRow
@@ -100,7 +100,7 @@ func (e *Engine) newCutter(g *grid.Grid, l limits) *cutter {
 // base. It returns the end of their edges.
 func (c *cutter) seek(base, lo, hi int) (endEdge int) {
 	c.base, c.row, c.end = base, lo, hi
-	c.engine.read.Add(int64(hi-lo) * cost.OffsetBytes)
+	c.engine.read.Add(int64(hi-lo) * formats.OffsetBytes)
 	c.offsets.Limit(base + hi + 1)
 	return int(c.offsets.At(base + hi))
 }

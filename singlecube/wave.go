@@ -13,10 +13,10 @@ import (
 
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/cost"
 )
 
 // spareStripes gives threads slack when stripes take unequal times. Each stripe costs a visit to every row.
@@ -89,7 +89,7 @@ type stripe struct {
 }
 
 func stripeBytes(p *pass) int {
-	n := 2 * lines((p.limits.rows+1)*cost.OffsetBytes)
+	n := 2 * lines((p.limits.rows+1)*formats.OffsetBytes)
 	for _, b := range p.bound {
 		if b.Axis == frame.ByEdge {
 			n += lines(p.limits.giant * b.rowBytes)
@@ -99,7 +99,7 @@ func stripeBytes(p *pass) int {
 }
 
 func (s *stripe) prepare(p *pass, from *slab) {
-	size := (p.limits.rows + 1) * cost.OffsetBytes
+	size := (p.limits.rows + 1) * formats.OffsetBytes
 	s.offsets, s.next = cast.Slice[uint64](from.take(size)), cast.Slice[uint64](from.take(size))
 	s.data, s.whole = make([][]byte, len(p.bound)), make([][]byte, len(p.bound))
 	for k, b := range p.bound {

@@ -66,6 +66,9 @@ type Engine interface {
 	Scan(ctx context.Context, side layout.Side, stage Stage) error
 	// Drop frees properties. If used again, they are zero.
 	Drop(props ...Var)
+	// Close frees everything but the dataset. On a cluster it waits for the other
+	// processes, and returns the job's failure, if there was one.
+	Close() error
 }
 
 // Op describes an operation. The Engine method that it is passed to says what

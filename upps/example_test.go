@@ -29,7 +29,7 @@ func propagate(ctx context.Context, e upps.Engine, x upps.Prop[float32], size in
 		Far: []upps.Var{x},
 		Acc: []upps.Var{total},
 		Gather: upps.Stage{Reads: []upps.Var{upps.Value()}, Run: func(b *upps.Batch) {
-			sources, weights, totals := upps.Matrix(x.Far(b)), upps.Value().In(b).Data, total.In(b)
+			sources, weights, totals := upps.AsMatrix(x.Far(b)), upps.Value().In(b).Data, total.In(b)
 			for i := range b.Len() {
 				lo, hi := b.Edges(i)
 				linalg.GatherAxpy(totals.Row(i), sources, b.Neighbors()[lo:hi], weights[lo:hi])
@@ -53,17 +53,16 @@ func Example() {
 	graph, err := b.Build(ctx)
 	check(err)
 	defer graph.Close()
-	engine, err := singlecube.New(graph, singlecube.Options{Layers: 2})
+	engine, err := singlecube.Open(ctx, graph, singlecube.Options{Layers: 2})
 	check(err)
 	defer engine.Close()
 
 	x := upps.VertexProp[float32]("x", upps.Layered(3))
 	check(propagate(ctx, engine, x, 3))
-	check(engine.Scan(ctx, layout.V, upps.Stage{Reads: []upps.Var{x}, Run: func(b *upps.Batch) {
-		for i := range b.Len() {
-			fmt.Printf("%s %v\n", graph.IDs(layout.V).At(b.Vertex(i)), x.In(b).Row(i))
-		}
-	}}))
+	check(x.Scan(ctx, engine, layout.V, func(vertex int, row []float32) error {
+		_, err := fmt.Printf("%s %v\n", graph.IDs(layout.V).At(vertex), row)
+		return err
+	}))
 	// Output:
 	// a [0 0 4]
 	// b [0 0 0]

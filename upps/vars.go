@@ -1,8 +1,11 @@
 package upps
 
 import (
+	"context"
+
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )
 
@@ -67,6 +70,17 @@ func (p Prop[T]) In(b *Batch) Rows[T] { return rows[T](b, p.ref, false) }
 // Far returns the rows that [Batch.Neighbors] indexes.
 func (p Prop[T]) Far(b *Batch) Rows[T] { return rows[T](b, p.ref, true) }
 
+// Scan is [Engine.Scan] for one property of vertices. On rank 0, visit is shown each
+// vertex's number and whole row, which is valid only during the call.
+func (p Prop[T]) Scan(ctx context.Context, e Engine, side layout.Side, visit func(vertex int, row []T) error) error {
+	return e.Scan(ctx, side, Stage{Reads: []Var{p}, Run: func(b *Batch) {
+		rows := p.In(b)
+		for i := range b.Len() {
+			b.Fail(visit(b.Vertex(i), rows.Row(i)))
+		}
+	}})
+}
+
 // Temp is a variable that lasts for one operation. It is stored only for a
 // vertex whose edges are not all in one place.
 type Temp[T Number] struct{ ref }
@@ -129,7 +143,7 @@ func rows[T Number](b *Batch, r ref, far bool) Rows[T] {
 // Row returns row i.
 func (r Rows[T]) Row(i int) []T { return r.Data[i*r.Width:][:r.Width] }
 
-// Matrix views rows as a matrix for package linalg.
-func Matrix(r Rows[float32]) linalg.Matrix {
+// AsMatrix views rows as a matrix for package linalg.
+func AsMatrix(r Rows[float32]) linalg.Matrix {
 	return linalg.NewMatrix(len(r.Data)/r.Width, r.Width, r.Data)
 }

@@ -106,7 +106,7 @@ type edgeView struct {
 
 func (p *problem) edges(b *upps.Batch) edgeView {
 	v := edgeView{
-		problem: p, far: upps.Matrix(p.factors.Far(b)), own: p.factors.In(b),
+		problem: p, far: upps.AsMatrix(p.factors.Far(b)), own: p.factors.In(b),
 		neighbors: b.Neighbors(), values: upps.Value().In(b).Data, weights: p.weights(b),
 	}
 	if p.Biases {

@@ -15,8 +15,8 @@ import (
 
 const smallest = 32 << 20
 
-func counted(e *singlecube.Engine) (total cost.Traffic) {
-	for _, u := range e.Usage() {
+func counted(t *testing.T, e *singlecube.Engine) (total cost.Traffic) {
+	for _, u := range sure(e.Usage(t.Context())) {
 		total = total.Plus(1, u.Traffic)
 	}
 	return total
@@ -29,13 +29,13 @@ func TestCountedTrafficEqualsTheForecast(t *testing.T) {
 		opts.Iterations, opts.Rank = 2, 9
 		for _, on := range []singlecube.Options{{Layers: 2}, {Layers: 2, OutOfCore: true}, {Layers: 2, Grid: 3, OutOfCore: true}} {
 			on.Program = func(layers int) upps.Program { return cf.Program(d.Info(), opts, layers) }
-			e, err := singlecube.New(d, on)
+			e, err := singlecube.Open(t.Context(), d, on)
 			must(t, err)
-			plan := e.Estimate()
+			plan := sure(e.Estimate(on.Program(on.Layers)))
 			var before cost.Traffic
-			opts.BeforeUpdate = func() { before = counted(e) }
+			opts.BeforeUpdate = func() { before = counted(t, e) }
 			opts.OnIteration = func(it cf.Iteration) {
-				if got, want := counted(e).Plus(-1, before), []cost.Traffic{plan.First, plan.Later}[it.Number-1]; got != want {
+				if got, want := counted(t, e).Plus(-1, before), []cost.Traffic{plan.First, plan.Later}[it.Number-1]; got != want {
 					t.Errorf("%+v: counted %+v, forecast %+v", on, got, want)
 				}
 			}
@@ -64,9 +64,9 @@ func TestABudgetDoesNotChangePredictions(t *testing.T) {
 		unplanned, _ := train(t, d, singlecube.Options{Memory: smallest}, opts)
 		for i := 0; i < len(rows); i += 7 {
 			user, item := rows[i].user, fmt.Sprint(i%300)
-			p, _ := want.Predict(user, item)
+			p := sure(want.Predict(user, item)).Score
 			for _, m := range []*cf.Model{planned, unplanned} {
-				if got, _ := m.Predict(user, item); !(max(got-p, p-got) <= 1e-3) {
+				if got := sure(m.Predict(user, item)).Score; !(max(got-p, p-got) <= 1e-3) {
 					t.Fatalf("%+v: got %v, want %v", opts, got, p)
 				}
 			}
@@ -88,7 +88,8 @@ func TestAModelThatDoesNotFitServesTheSame(t *testing.T) {
 		next := 0
 		p := cf.NewPredictor(m, tight, func(pair cf.Pair, got cf.Prediction) error {
 			r := test[next]
-			want, known := m.Predict(r.user, r.item)
+			alone := sure(m.Predict(r.user, r.item))
+			want, known := alone.Score, alone.KnownUser && alone.KnownItem
 			if next++; string(pair.User) != r.user || pair.Value != r.value || got.Score != want || (got.KnownUser && got.KnownItem) != known {
 				return fmt.Errorf("pair %d: got %+v, want %v", next, got, want)
 			}
@@ -109,7 +110,7 @@ func TestAModelThatDoesNotFitServesTheSame(t *testing.T) {
 			t.Errorf("%d pairs were predicted; the metrics are %+v", next, got)
 		}
 		must(t, m.RecommendEach(t.Context(), 5, cf.RecommendOptions{Users: users, Resources: tight}, func(r cf.Recommendation) error {
-			if want := m.Recommend(r.User, 5); !reflect.DeepEqual(r, want) {
+			if want := sure(m.Recommend(r.User, 5)); !reflect.DeepEqual(r, want) {
 				return fmt.Errorf("got %v, want %v", r, want)
 			}
 			return nil

@@ -5,6 +5,7 @@ package cf
 // direction by the row's normal matrix, edge by edge, without forming it.
 
 import (
+	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -58,7 +59,7 @@ func (s *cg) gather(b *upps.Batch) {
 		}
 		return
 	}
-	far, neighbors, directions, weights := upps.Matrix(s.factors.Far(b)), b.Neighbors(), s.direction.In(b), s.weights(b)
+	far, neighbors, directions, weights := upps.AsMatrix(s.factors.Far(b)), b.Neighbors(), s.direction.In(b), s.weights(b)
 	for i := range b.Len() {
 		if d := directions.Row(i); d[width+squaredResidual] > 0 {
 			product := acc.Row(i)
@@ -109,7 +110,7 @@ func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
 	if v.Biases {
 		productBias = acc[n] + float32(v.BiasLambda)*dBias
 	}
-	curvature := linalg.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*dBias
+	curvature := kernel.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*dBias
 	if !(curvature > 1e-30) {
 		return
 	}
@@ -123,7 +124,7 @@ func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
 		return
 	}
 	r[n+biasPart] -= length * productBias
-	if next := linalg.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]; next > r[n+floor] {
+	if next := kernel.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]; next > r[n+floor] {
 		linalg.Axpby(d[:n], 1, r, next/squared)
 		d[n+biasPart], d[n+squaredResidual] = r[n+biasPart]+next/squared*dBias, next
 	}

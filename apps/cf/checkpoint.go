@@ -14,9 +14,9 @@ import (
 
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -38,7 +38,7 @@ func checkpointPath(dir string) string { return filepath.Join(dir, "checkpoint")
 // biasWidth is the number of columns of the bias property.
 func (p *problem) biasWidth() int {
 	if p.Algorithm == SGD {
-		return linalg.LearnerSize
+		return kernel.LearnerSize
 	}
 	return 1
 }

@@ -29,7 +29,7 @@ func TestDescentApproachesTheExactMinimum(t *testing.T) {
 }
 
 func TestDivergenceNamesTheEpochAndTheRemedy(t *testing.T) {
-	e, err := singlecube.New(build(t, smallSet(t)), singlecube.Options{})
+	e, err := singlecube.Open(t.Context(), build(t, smallSet(t)), singlecube.Options{})
 	must(t, err)
 	defer e.Close()
 	for _, algorithm := range []cf.Algorithm{cf.SGD, cf.GD} {

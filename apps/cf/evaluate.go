@@ -10,7 +10,6 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -58,7 +57,7 @@ type Evaluator struct {
 	relevant        *dataset.Builder
 }
 
-// NewEvaluator returns an evaluator of m. End it with Metrics or Discard.
+// NewEvaluator returns an evaluator of m. End it with Metrics or Close.
 func NewEvaluator(m *Model, opts EvalOptions) *Evaluator {
 	opts.Memory = budget.Resolve(opts.Memory)
 	e := &Evaluator{model: m, opts: opts}
@@ -92,15 +91,15 @@ func (e *Evaluator) count(pair Pair, p Prediction) error {
 	return e.relevant.Add(pair.User, pair.Item, 1)
 }
 
-// Discard frees what was added. It does nothing after Metrics.
-func (e *Evaluator) Discard() {
+// Close frees what was added. It does nothing after Metrics.
+func (e *Evaluator) Close() {
 	e.predictor.Close()
 	e.relevant.Discard()
 }
 
 // Metrics ends the evaluation.
 func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
-	defer e.Discard()
+	defer e.Close()
 	if err := e.predictor.Flush(); err != nil {
 		return Metrics{}, err
 	}
@@ -119,7 +118,7 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 	}
 	defer test.Close()
 	out.Ranking = &Ranking{Top: e.opts.Top}
-	return out, parallel.Guard(func() error { return e.rank(ctx, test, out.Ranking) })
+	return out, e.model.file.Guard(func() error { return e.rank(ctx, test, out.Ranking) })
 }
 
 func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking) error {

@@ -5,6 +5,7 @@ package cf
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"slices"
 
@@ -53,16 +54,23 @@ func (m *Model) known(items *sideReader, ratings []Rating) history {
 	return h
 }
 
+// ErrNoHistory means that none of a user's ratings can be used.
+var ErrNoHistory = errors.New("no rating is a finite value for an item of the model")
+
 // FoldIn returns the factors and the bias that fit a user's ratings best, by the model's own
 // objective. It skips items that the model lacks and values that are not finite, and
-// reports false if that leaves none.
-func (m *Model) FoldIn(ratings []Rating) (factors []float32, bias float32, ok bool) {
-	h := m.known(m.mapped[Items], ratings)
-	if len(h.rated) == 0 {
-		return nil, 0, false
-	}
-	e := m.solveUser(h)
-	return e.factors, e.bias, true
+// returns [ErrNoHistory] if that leaves none.
+func (m *Model) FoldIn(ratings []Rating) (factors []float32, bias float32, err error) {
+	var user entry
+	err = m.file.Try(func() error {
+		h := m.known(m.mapped[Items], ratings)
+		if len(h.rated) == 0 {
+			return ErrNoHistory
+		}
+		user = m.solveUser(h)
+		return nil
+	})
+	return user.factors, user.bias, err
 }
 
 func (m *Model) solveUser(h history) entry {

@@ -35,7 +35,7 @@ func (p *problem) gd() upps.Program {
 func (p *problem) descendFactors(residual, rates upps.Prop[float32]) upps.Op {
 	descent := upps.Sum[float32]("descent", p.shape)
 	gather := func(b *upps.Batch) {
-		far, neighbors, t, g := upps.Matrix(p.factors.Far(b)), b.Neighbors(), residual.In(b).Data, descent.In(b)
+		far, neighbors, t, g := upps.AsMatrix(p.factors.Far(b)), b.Neighbors(), residual.In(b).Data, descent.In(b)
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			linalg.GatherAxpy(g.Row(i), far, neighbors[lo:hi], t[lo:hi])

@@ -45,7 +45,7 @@ func build(t testing.TB, rows []rating) *dataset.Dataset {
 // train returns a model and its loss after each iteration.
 func train(t testing.TB, d *dataset.Dataset, on singlecube.Options, opts cf.Options) (m *cf.Model, losses []float64) {
 	t.Helper()
-	e, err := singlecube.New(d, on)
+	e, err := singlecube.Open(t.Context(), d, on)
 	must(t, err)
 	defer e.Close()
 	opts.OnIteration = func(it cf.Iteration) { losses = append(losses, it.Loss) }
@@ -72,4 +72,12 @@ func long(t *testing.T) {
 	if testing.Short() {
 		t.Skip("takes too long for -short")
 	}
+}
+
+// sure is must for a call with a result.
+func sure[T any](result T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return result
 }

@@ -31,7 +31,7 @@ type Info struct {
 
 // Model is a trained recommender: ids, factors, biases and the items that each
 // user has seen. It needs neither its dataset nor its engine, and it is safe for
-// concurrent use.
+// concurrent use. Its methods read its file, and fail if that is cut short while in use.
 type Model struct {
 	file  *container.File
 	info  Info
@@ -67,20 +67,40 @@ func (m *Model) IDs(side layout.Side) dataset.IDs { return m.sides[side].ids }
 // Factors returns a copy of the Users' or the Items' factors, a row for each.
 // They are on the ratings' own scale: a prediction, before clipping, is the
 // mean plus both biases plus the product of the two rows.
-func (m *Model) Factors(side layout.Side) *mat.Dense { return m.sides[side].factors.Dense() }
-
-// Biases returns a copy of the Users' or the Items' biases.
-func (m *Model) Biases(side layout.Side) *mat.VecDense {
-	biases := m.sides[side].biases
-	return mat.NewVecDense(len(biases), linalg.NewMatrix(1, len(biases), biases).Dense().RawMatrix().Data)
+func (m *Model) Factors(side layout.Side) (*mat.Dense, error) {
+	return read(m, func() *mat.Dense { return m.sides[side].factors.Dense() })
 }
 
-// Predict returns the rating that user would give item, clipped to the range of
-// the training data, or an implicit model's preference. If either id is new,
-// known is false and the prediction is the mean plus whichever bias there is.
-func (m *Model) Predict(user, item string) (prediction float64, known bool) {
-	p := m.predict(m.mapped[Users].find([]byte(user)), m.mapped[Items].find([]byte(item)))
-	return p.Score, p.KnownUser && p.KnownItem
+// Biases returns a copy of the Users' or the Items' biases.
+func (m *Model) Biases(side layout.Side) (*mat.VecDense, error) {
+	return read(m, func() *mat.VecDense {
+		biases := m.sides[side].biases
+		return mat.NewVecDense(len(biases), linalg.NewMatrix(1, len(biases), biases).Dense().RawMatrix().Data)
+	})
+}
+
+// Prediction is what a model makes of a user and an item.
+type Prediction struct {
+	// Score is a rating, clipped to the range of the training data, or an implicit model's
+	// preference. If either id is new, it is the mean plus whichever bias there is.
+	Score                float64
+	KnownUser, KnownItem bool
+}
+
+// Predict scores one pair.
+func (m *Model) Predict(user, item string) (Prediction, error) {
+	return read(m, func() Prediction {
+		return m.predict(m.mapped[Users].find([]byte(user)), m.mapped[Items].find([]byte(item)))
+	})
+}
+
+// read turns a fault on the model's mapping into an error.
+func read[T any](m *Model, get func() T) (result T, err error) {
+	err = m.file.Try(func() error {
+		result = get()
+		return nil
+	})
+	return result, err
 }
 
 func (m *Model) predict(user, item int) Prediction {

@@ -1,7 +1,6 @@
 package cf_test
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"path/filepath"
@@ -10,11 +9,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/synth"
-	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
 )
 
@@ -31,7 +27,8 @@ func TestSavedModelPredictsFromItsFactors(t *testing.T) {
 	}
 	want := func(user, item string, score float64, wantKnown bool) {
 		t.Helper()
-		got, known := m.Predict(user, item)
+		p := sure(m.Predict(user, item))
+		got, known := p.Score, p.KnownUser && p.KnownItem
 		if clipped := min(max(info.Mean+score, float64(info.Min)), float64(info.Max)); math.Abs(got-clipped) > 1e-5 || known != wantKnown {
 			t.Fatalf("%s, %s: got %v, %v; want %v", user, item, got, known, clipped)
 		}
@@ -41,8 +38,8 @@ func TestSavedModelPredictsFromItsFactors(t *testing.T) {
 			want(fmt.Sprint(u), fmt.Sprint(i), all.At(u, i), true)
 		}
 	}
-	want("3", "new", m.Biases(cf.Users).AtVec(3), false)
-	want("03", "5", m.Biases(cf.Items).AtVec(5), false)
+	want("3", "new", sure(m.Biases(cf.Users)).AtVec(3), false)
+	want("03", "5", sure(m.Biases(cf.Items)).AtVec(5), false)
 	want("", "new", 0, false)
 }
 
@@ -70,14 +67,14 @@ func TestTopNEqualsAFullSort(t *testing.T) {
 				for _, s := range r.Items {
 					i, _ := m.IDs(cf.Items).Find([]byte(s.Item))
 					got = append(got, -all.At(u, i))
-					if p, _ := m.Predict(r.User, s.Item); seen[[2]string{r.User, s.Item}] || math.Abs(p-s.Score) > 1e-5 {
+					if p := sure(m.Predict(r.User, s.Item)).Score; seen[[2]string{r.User, s.Item}] || math.Abs(p-s.Score) > 1e-5 {
 						return fmt.Errorf("user %s gets %v, which is seen or does not score %v", r.User, s, p)
 					}
 				}
 				if slices.Sort(want); !floats.EqualApprox(got, want[:min(n, len(want))], 1e-5) {
 					return fmt.Errorf("user %s, top %d: got %v", r.User, n, r.Items)
 				}
-				if u++; u%50 == 0 && !reflect.DeepEqual(r, m.Recommend(r.User, n)) {
+				if u++; u%50 == 0 && !reflect.DeepEqual(r, sure(m.Recommend(r.User, n))) {
 					return fmt.Errorf("user %s gets other items when alone", r.User)
 				}
 				return nil
@@ -95,9 +92,9 @@ func TestSkippingShortItemsChangesNoList(t *testing.T) {
 	for _, opts := range []cf.Options{{}, {NoBias: true}, {Implicit: true}, {Implicit: true, Lambda: new(1e9)}} {
 		opts.Rank, opts.Iterations = 6, 3
 		m, _ := train(t, d, singlecube.Options{}, opts)
-		for _, filter := range []*cf.Filter{nil, m.NewFilter(nil, items(m.Recommend("0", 200)))} {
+		for _, filter := range []*cf.Filter{nil, sure(m.NewFilter(nil, items(sure(m.Recommend("0", 200)))))} {
 			must(t, m.RecommendEach(t.Context(), 5, cf.RecommendOptions{Filter: filter}, func(r cf.Recommendation) error {
-				if alone := m.RecommendFor(cf.Request{User: r.User, Filter: filter}, 5); !reflect.DeepEqual(r, alone) {
+				if alone := sure(m.RecommendFor(cf.Request{User: r.User, Filter: filter}, 5)); !reflect.DeepEqual(r, alone) {
 					return fmt.Errorf("%+v: got %v, and alone %v", opts, r, alone)
 				}
 				return nil
@@ -125,7 +122,7 @@ func tied(t *testing.T) *cf.Model {
 }
 
 func TestTiesAreInOrderOfID(t *testing.T) {
-	if got := items(tied(t).Recommend("2", 11)); !slices.Equal(got, []string{"0", "1", "3", "4", "5", "6", "7", "8", "9", "10", "11"}) {
+	if got := items(sure(tied(t).Recommend("2", 11))); !slices.Equal(got, []string{"0", "1", "3", "4", "5", "6", "7", "8", "9", "10", "11"}) {
 		t.Errorf("got %v", got)
 	}
 }
@@ -134,7 +131,7 @@ func TestUnknownUsersGetPopularItems(t *testing.T) {
 	d := build(t, []rating{{"a", "common", 1}, {"b", "common", 1}, {"c", "common", 1}, {"a", "loved", 5}, {"b", "loved", 5}, {"c", "rare", 3}})
 	for implicit, want := range map[bool][]string{false: {"loved", "rare", "common"}, true: {"common", "loved", "rare"}} {
 		m, _ := train(t, d, singlecube.Options{}, cf.Options{Implicit: implicit})
-		if r := m.Recommend("stranger", 5); r.Basis != cf.Popular || !slices.Equal(items(r), want) {
+		if r := sure(m.Recommend("stranger", 5)); r.Basis != cf.Popular || !slices.Equal(items(r), want) {
 			t.Errorf("implicit %v: got %+v", implicit, r)
 		}
 	}
@@ -155,32 +152,4 @@ func TestMetricsByHand(t *testing.T) {
 		!floats.EqualApprox([]float64{got.RMSE, got.MAE, r.Precision, r.Recall, r.NDCG, r.MAP}, want, 1e-12) {
 		t.Errorf("got %+v, %+v; want %v", got, r, want)
 	}
-}
-
-func ExampleTrain() {
-	ctx := context.Background()
-	// For a file: ingest.Load(ctx, ingest.Options{}, "ratings.csv").
-	data, err := synth.Ratings{Users: 300, Items: 100, Edges: 6000}.Dataset(ctx, dataset.Options{})
-	if err != nil {
-		panic(err)
-	}
-	defer data.Close()
-	engine, err := singlecube.New(data, singlecube.Options{})
-	if err != nil {
-		panic(err)
-	}
-	defer engine.Close()
-
-	model, err := cf.Train(ctx, engine, cf.Options{})
-	if err != nil {
-		panic(err)
-	}
-	defer model.Close()
-
-	var users mat.Matrix = model.Factors(cf.Users)
-	fmt.Println(users.Dims())
-	fmt.Println(len(model.Recommend("1", 5).Items), "items for user 1")
-	// Output:
-	// 300 64
-	// 5 items for user 1
 }

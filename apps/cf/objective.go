@@ -49,7 +49,7 @@ func (p *problem) residuals(t, values, weights []float32, ownBias float32) (sum 
 func (p *problem) storeResiduals(residual upps.Prop[float32]) upps.Step {
 	score := upps.Sum[float32]("score", upps.Shared(1))
 	gather := func(b *upps.Batch) {
-		x, y, neighbors := p.factors.In(b), upps.Matrix(p.factors.Far(b)), b.Neighbors()
+		x, y, neighbors := p.factors.In(b), upps.AsMatrix(p.factors.Far(b)), b.Neighbors()
 		var bias, farBias []float32
 		if p.Biases && x.First == 0 {
 			bias, farBias = p.bias.In(b).Data, p.bias.Far(b).Data
@@ -113,7 +113,7 @@ func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps
 	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: vars{p.factors}, Run: func(b *upps.Batch) {
 		part, sums := linalg.NewMatrix(n, n, b.Scratch(n*n)), b.Sums()
 		clear(part.Data)
-		linalg.Gram(part, upps.Matrix(p.factors.In(b)))
+		linalg.Gram(part, upps.AsMatrix(p.factors.In(b)))
 		for at, v := range part.Data {
 			sums[at] += float64(v)
 		}

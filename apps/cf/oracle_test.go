@@ -75,7 +75,7 @@ func newOracle(m *cf.Model, rows []rating) *oracle {
 
 // parameters returns a side's rows in the objective's units: factors, then bias.
 func (o *oracle) parameters(m *cf.Model, side layout.Side) *mat.Dense {
-	factors, biases := m.Factors(side), m.Biases(side)
+	factors, biases := sure(m.Factors(side)), sure(m.Biases(side))
 	factors.Scale(1/math.Sqrt(o.spread), factors)
 	biases.ScaleVec(1/o.spread, biases)
 	var all mat.Dense

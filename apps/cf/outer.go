@@ -81,7 +81,7 @@ func (s *outerSolver) expand(wide, x []float32) {
 // also sums the loss that the row would have at zero.
 func (s *outerSolver) gather(b *upps.Batch) {
 	layer, acc := s.wide.Far(b), s.acc.In(b)
-	far, neighbors, values, weights := upps.Matrix(layer), b.Neighbors(), upps.Value().In(b).Data, s.weights(b)
+	far, neighbors, values, weights := upps.AsMatrix(layer), b.Neighbors(), upps.Value().In(b).Data, s.weights(b)
 	split := min(max(s.k-layer.First, 0), layer.Width)
 	vectors, products := far.ColRange(0, split), far.ColRange(split, far.Cols)
 	var farBias []float32

@@ -1,11 +1,11 @@
 package cf
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -15,12 +15,6 @@ type Pair struct {
 	User, Item []byte
 	Value      float32
 	Line       int64
-}
-
-// Prediction is what [Model.Predict] gives a pair.
-type Prediction struct {
-	Score                float64
-	KnownUser, KnownItem bool
 }
 
 // Predictor is [Model.Predict] for a stream of pairs, within a memory budget. If
@@ -76,7 +70,7 @@ func (p *Predictor) Add(pair Pair) error {
 	case p.err != nil:
 		return p.err
 	case p.from == nil:
-		return p.addMapped(pair)
+		return p.model.file.Try(func() error { return p.addMapped(pair) })
 	case p.n == len(p.order) || len(p.text)+len(pair.User)+len(pair.Item) > cap(p.text):
 		if err := p.Flush(); err != nil {
 			return err
@@ -132,10 +126,10 @@ func (p *Predictor) lookUp(side layout.Side, visit func(i int, e entry)) {
 // Flush visits the pairs that are waiting.
 func (p *Predictor) Flush() error {
 	if p.n == 0 {
-		return p.err
+		return cmp.Or(p.err, p.model.file.Intact())
 	}
 	defer func() { p.n, p.text = 0, p.text[:0] }()
-	return parallel.Guard(func() error {
+	return p.model.file.Guard(func() error {
 		rank := p.model.info.Settings.Rank
 		clear(p.known[:p.n])
 		p.lookUp(Users, func(i int, user entry) {

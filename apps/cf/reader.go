@@ -7,7 +7,6 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
@@ -121,7 +120,7 @@ func (r *sideReader) entry(i int) entry {
 // the model in memory. The slices are valid only during the call.
 func (m *Model) Each(ctx context.Context, side layout.Side, visit func(id []byte, bias float32, factors []float32) error) error {
 	r := m.newReader(side, m.file.Region(), orderedStep)
-	return parallel.Guard(func() (err error) {
+	return m.file.Guard(func() (err error) {
 		for i := 0; i < r.n && err == nil; i++ {
 			e := r.entry(i)
 			if err = visit(r.id(i), e.bias, e.factors); err == nil && i%1024 == 0 {

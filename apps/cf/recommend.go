@@ -38,7 +38,7 @@ type Scored struct {
 
 // Recommend returns the n best items that user did not have in training, or all
 // of them if there are fewer.
-func (m *Model) Recommend(user string, n int) Recommendation {
+func (m *Model) Recommend(user string, n int) (Recommendation, error) {
 	return m.RecommendFor(Request{User: user}, n)
 }
 
@@ -52,11 +52,13 @@ type Request struct {
 }
 
 // RecommendFor is Recommend for a request.
-func (m *Model) RecommendFor(r Request, n int) Recommendation {
-	t := &tile{items: m.mapped[Items], filter: r.Filter}
-	t.addHistory(m, m.newUserSource(nil), m.known(m.mapped[Items], r.History), []byte(r.User))
-	_ = t.rank(context.Background(), m, nil, min(max(n, 0), m.info.Items)) // Only cancelling fails it.
-	return m.recommendation(r.User, &t.users[0], t.items)
+func (m *Model) RecommendFor(r Request, n int) (Recommendation, error) {
+	return read(m, func() Recommendation {
+		t := &tile{items: m.mapped[Items], filter: r.Filter}
+		t.addHistory(m, m.newUserSource(nil), m.known(m.mapped[Items], r.History), []byte(r.User))
+		_ = t.rank(context.Background(), m, nil, min(max(n, 0), m.info.Items)) // Only cancelling fails it.
+		return m.recommendation(r.User, &t.users[0], t.items)
+	})
 }
 
 // RecommendOptions configures [Model.RecommendEach].
@@ -119,7 +121,11 @@ type Filter struct {
 }
 
 // NewFilter allows the items of the first list, or all if it is nil, less those of the second.
-func (m *Model) NewFilter(allow, deny []string) *Filter {
+func (m *Model) NewFilter(allow, deny []string) (*Filter, error) {
+	return read(m, func() *Filter { return m.newFilter(allow, deny) })
+}
+
+func (m *Model) newFilter(allow, deny []string) *Filter {
 	f, ids := &Filter{denied: make([]uint64, (m.info.Items+63)/64)}, newIDReader(m.file.Region(), m.IDs(Items), scatteredStep)
 	for i := 0; i < len(f.denied) && allow != nil; i++ {
 		f.denied[i] = ^uint64(0)

@@ -22,10 +22,16 @@ func (m *Model) SimilarEach(ctx context.Context, n int, opts SimilarOptions, vis
 	from := m.source(opts.Resources)
 	asked, named := m.newReader(Items, from, sortedStep), m.newReader(Items, from, scatteredStep)
 	numbers, count := make([]int, len(opts.Items)), m.info.Items
-	for k, id := range opts.Items {
-		if numbers[k] = asked.find([]byte(id)); numbers[k] == unknown {
-			return fmt.Errorf("the model has no item %q; give an id as it was in training, such as %.40q", id, asked.id(0))
+	err := m.file.Try(func() error {
+		for k, id := range opts.Items {
+			if numbers[k] = asked.find([]byte(id)); numbers[k] == unknown {
+				return fmt.Errorf("the model has no item %q; give an id as it was in training, such as %.40q", id, asked.id(0))
+			}
 		}
+		return nil
+	})
+	if err != nil {
+		return err
 	}
 	item, unit := func(k int) int { return k }, make([]float32, asked.rank)
 	if opts.Items != nil {

@@ -99,7 +99,7 @@ func Open(ctx context.Context, path string) (*Model, error) {
 
 // Map is [Open] for a service that must start at once. It takes a time that does not grow
 // with the model, because it checks only the table of contents. Damage elsewhere may then
-// give wrong answers or a panic, so check a model once, with Open, when it arrives.
+// give wrong answers or errors, so check a model once, with Open, when it arrives.
 func Map(path string) (*Model, error) {
 	f, err := container.Map(path, formats.Model)
 	if err != nil {

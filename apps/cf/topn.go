@@ -39,7 +39,10 @@ func usersAt(count int, user func(k int, in *idReader) int) queries {
 
 // topN calls visit, in order, with the n best items for each query.
 func (m *Model) topN(ctx context.Context, r Resources, n int, q queries, visit func(k int, r *ranking) error) error {
-	n = min(max(n, 0), m.info.Items)
+	return m.file.Guard(func() error { return m.rankAll(ctx, r, min(max(n, 0), m.info.Items), q, visit) })
+}
+
+func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visit func(k int, r *ranking) error) error {
 	threads, spare, err := m.topThreads(r, n)
 	if err != nil {
 		return err

@@ -129,8 +129,8 @@ func TestThreadsDoNotChangeAByte(t *testing.T) {
 // scores returns every unclipped prediction, less the mean.
 func scores(m *cf.Model) *mat.Dense {
 	var all mat.Dense
-	all.Mul(m.Factors(cf.Users), m.Factors(cf.Items).T())
-	users, items := m.Biases(cf.Users), m.Biases(cf.Items)
+	all.Mul(sure(m.Factors(cf.Users)), sure(m.Factors(cf.Items)).T())
+	users, items := sure(m.Biases(cf.Users)), sure(m.Biases(cf.Items))
 	all.Apply(func(u, i int, v float64) float64 { return v + users.AtVec(u) + items.AtVec(i) }, &all)
 	return &all
 }
@@ -180,8 +180,8 @@ func TestTheRatingScaleDoesNotMatter(t *testing.T) {
 		}
 		got, _ := train(t, build(t, scaled), singlecube.Options{}, cf.Options{Rank: 8})
 		for _, r := range rows {
-			a, _ := got.Predict(r.user, r.item)
-			if b, _ := want.Predict(r.user, r.item); !(math.Abs(a/float64(scale)-100-b) < 1e-2) {
+			a := sure(got.Predict(r.user, r.item)).Score
+			if b := sure(want.Predict(r.user, r.item)).Score; !(math.Abs(a/float64(scale)-100-b) < 1e-2) {
 				t.Fatalf("scale %v: got %v for %v", scale, a, b)
 			}
 		}
@@ -216,7 +216,7 @@ func TestDegenerateInputStaysFinite(t *testing.T) {
 				if first, last := losses[0], losses[len(losses)-1]; last > first*(1+1e-4)+1e-5*float64(max(len(rows), 10)) {
 					t.Errorf("%s, options %d, %s: the loss rose from %v to %v", name, k, opts.Solver, first, last)
 				}
-				if p, _ := m.Predict(rows[0].user, rows[0].item); name == "all equal" && !opts.Implicit && p != 4 {
+				if p := sure(m.Predict(rows[0].user, rows[0].item)).Score; name == "all equal" && !opts.Implicit && p != 4 {
 					t.Errorf("equal ratings of 4 predict %v", p)
 				}
 			}
@@ -235,7 +235,7 @@ func TestSmallImplicitSetsStillLearn(t *testing.T) {
 	}
 	m, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Implicit: true})
 	for u := range 12 {
-		if got := m.Recommend(fmt.Sprint(u), 1).Items[0].Item; got != fmt.Sprint(u%2, "-", u%5) {
+		if got := sure(m.Recommend(fmt.Sprint(u), 1)).Items[0].Item; got != fmt.Sprint(u%2, "-", u%5) {
 			t.Errorf("user %d gets %s, not the rest of their group", u, got)
 		}
 	}

@@ -10,15 +10,12 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
-	"sync"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/enginetest"
-	"github.com/cube3d/cube3d/internal/synth"
-	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -74,7 +71,7 @@ func TestFoldingInIsOneExactHalfStep(t *testing.T) {
 	for _, opts := range []cf.Options{{}, {NoBias: true}, {Implicit: true}, peers["Spark"], peers["Spark implicit"], peers["implicit"]} {
 		opts.Rank, opts.Iterations, opts.Solver = 6, 3, cf.Outer
 		m, _ := train(t, d, singlecube.Options{}, opts)
-		factors, biases := m.Factors(cf.Users), m.Biases(cf.Users)
+		factors, biases := sure(m.Factors(cf.Users)), sure(m.Biases(cf.Users))
 		for u := range m.Info().Users {
 			user := string(m.IDs(cf.Users).At(u))
 			got, bias, _ := m.FoldIn(append(historyOf(rows, user), cf.Rating{Item: "new", Value: 3}))
@@ -84,7 +81,7 @@ func TestFoldingInIsOneExactHalfStep(t *testing.T) {
 		}
 		newcomers := build(t, append([]rating{{"a", "new", 1}}, rows[:40]...))
 		must(t, m.RecommendEach(t.Context(), 4, cf.RecommendOptions{History: newcomers}, func(got cf.Recommendation) error {
-			want := m.RecommendFor(cf.Request{User: got.User, History: historyOf(rows[:40], got.User)}, 4)
+			want := sure(m.RecommendFor(cf.Request{User: got.User, History: historyOf(rows[:40], got.User)}, 4))
 			if !reflect.DeepEqual(got, want) || (got.Basis == cf.Popular) != (got.User == "a") || got.Basis == cf.Trained {
 				return fmt.Errorf("got %v, want %v", got, want)
 			}
@@ -100,10 +97,10 @@ func TestFiltersLeaveTheOrderOfTheRest(t *testing.T) {
 		allow, deny := []string{"3", "64", "65", "127", "199", "gone"}, []string{"65", "7"}
 		for _, user := range []string{"5", "stranger"} {
 			for _, allow := range [][]string{allow, nil, {}} {
-				want := slices.DeleteFunc(m.Recommend(user, 200).Items, func(s cf.Scored) bool {
+				want := slices.DeleteFunc(sure(m.Recommend(user, 200)).Items, func(s cf.Scored) bool {
 					return allow != nil && !slices.Contains(allow, s.Item) || slices.Contains(deny, s.Item)
 				})
-				if got := m.RecommendFor(cf.Request{User: user, Filter: m.NewFilter(allow, deny)}, 3).Items; !slices.Equal(got, want[:min(3, len(want))]) {
+				if got := sure(m.RecommendFor(cf.Request{User: user, Filter: sure(m.NewFilter(allow, deny))}, 3)).Items; !slices.Equal(got, want[:min(3, len(want))]) {
 					t.Errorf("user %s, allowing %v: got %v, want %v", user, allow, got, want)
 				}
 			}
@@ -113,7 +110,7 @@ func TestFiltersLeaveTheOrderOfTheRest(t *testing.T) {
 
 func TestSimilarItemsHaveTheHighestCosines(t *testing.T) {
 	m, _ := train(t, build(t, generate(t, 90, 130, 2500)), singlecube.Options{}, cf.Options{Implicit: true, Rank: 5, Iterations: 3})
-	y, next := m.Factors(cf.Items), 0
+	y, next := sure(m.Factors(cf.Items)), 0
 	must(t, m.SimilarEach(t.Context(), 4, cf.SimilarOptions{}, func(item string, got []cf.Scored) error {
 		var want []float64
 		for other := range m.Info().Items {
@@ -183,46 +180,4 @@ func TestEarlyStoppingKeepsTheBestModelEvenAfterAnInterruption(t *testing.T) {
 			}
 		}
 	}
-}
-
-// A service maps a model once, and then answers from any number of goroutines.
-func ExampleMap() {
-	check := func(err error) {
-		if err != nil {
-			panic(err)
-		}
-	}
-	ctx := context.Background()
-	dir, err := os.MkdirTemp("", "example")
-	check(err)
-	defer os.RemoveAll(dir)
-	data, err := synth.Ratings{Users: 100, Items: 50, Edges: 2000}.Dataset(ctx, dataset.Options{})
-	check(err)
-	defer data.Close()
-	engine, err := singlecube.New(data, singlecube.Options{})
-	check(err)
-	defer engine.Close()
-	trained, err := cf.Train(ctx, engine, cf.Options{Path: filepath.Join(dir, "model")})
-	check(err)
-	trained.Close()
-
-	model, err := cf.Map(filepath.Join(dir, "model"))
-	check(err)
-	defer model.Close()
-	inStock := model.NewFilter(nil, []string{"13"})
-	requests := []cf.Request{{User: "7"}, {User: "new", History: []cf.Rating{{Item: "3", Value: 5}}}, {User: "stranger"}}
-	answers := make([]cf.Recommendation, len(requests))
-	var handlers sync.WaitGroup
-	for i, request := range requests {
-		request.Filter = inStock
-		handlers.Go(func() { answers[i] = model.RecommendFor(request, 5) })
-	}
-	handlers.Wait()
-	for _, answer := range answers {
-		fmt.Println(answer.User, answer.Basis, len(answer.Items))
-	}
-	// Output:
-	// 7 model 5
-	// new history 5
-	// stranger popular 5
 }

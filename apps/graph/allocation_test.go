@@ -21,7 +21,7 @@ func TestAStepAllocatesNothingForEachVertex(t *testing.T) {
 	must(t, err)
 	defer d.Close()
 	for name, job := range map[string]graph.Job{"pagerank": graph.PageRank(graph.RankOptions{Iterations: 3}), "wcc": graph.WCC()} {
-		e, err := singlecube.New(d, singlecube.Options{Threads: 2})
+		e, err := singlecube.Open(t.Context(), d, singlecube.Options{Threads: 2})
 		must(t, err)
 		var mallocs []uint64
 		_, err = job.Run(t.Context(), e, gas.Options{OnStep: func(int) {

@@ -55,6 +55,6 @@ func Color() Job {
 			}
 		},
 	}
-	return simple(Traits{Undirected: true}, func(v *vertex) { v.Data.order = uint64(v.InDegree)<<32 | uint64(mix(v.ID)) },
+	return simple(Traits{Undirected: true}, func(v *vertex) { v.Data.order = uint64(v.InDegree)<<32 | uint64(mix(v.Number)) },
 		func(upps.Engine) gas.Program[colored, gas.None, palette] { return p }, func(v *vertex) float64 { return float64(v.Data.color) })
 }

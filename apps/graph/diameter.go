@@ -38,7 +38,7 @@ type sweptVertex = gas.Vertex[swept]
 // edges, to a vertex that it can reach. The largest is an estimate of the diameter, and often exact.
 func Diameter() Job {
 	return Job{
-		traits:  Traits{Undirected: true, Partition: partition.Job{Natural: true}},
+		traits:  Traits{Undirected: true, Workload: partition.Workload{Natural: true}},
 		program: func() upps.Program { return gas.Steps(search(0, nil)) },
 		run: func(ctx context.Context, r *Result) error {
 			g, err := hold(ctx, r, func(v *sweptVertex) float64 { return float64(v.Data.eccentricity) })
@@ -100,7 +100,7 @@ func search(above int64, left *int) gas.Program[swept, gas.None, claim] {
 		Name: "diameter", Start: func(v *sweptVertex) bool { return v.Data.bid == 0 && int64(v.Data.score) > above }, Sum: better,
 		Apply: func(v *sweptVertex, offer claim) bool {
 			old := v.Data.claim
-			if v.Data.claim = better(offer, claim{bid: uint64(v.Data.score)<<32 | uint64(mix(v.ID))}); old.bid == 0 {
+			if v.Data.claim = better(offer, claim{bid: uint64(v.Data.score)<<32 | uint64(mix(v.Number))}); old.bid == 0 {
 				v.Sums[0]++
 			}
 			return v.Data.beats(old)

@@ -82,7 +82,7 @@ func runChecks(t *testing.T, d *dataset.Dataset, ways []way, checks []check) {
 					return fmt.Errorf("%s, %v: %w", c.name, w, err)
 				}
 				var columns [][]float64
-				err = result.Each(t.Context(), func(_ int, values []float64) error {
+				err = result.Scan(t.Context(), func(_ int, values []float64) error {
 					columns = append(columns, make([][]float64, len(values)-len(columns))...)
 					for k, v := range values {
 						columns[k] = append(columns[k], v)
@@ -277,12 +277,12 @@ func Example() {
 	data, err := links.Build(ctx)
 	check(err)
 	defer data.Close()
-	engine, err := singlecube.New(data, singlecube.Options{})
+	engine, err := singlecube.Open(ctx, data, singlecube.Options{})
 	check(err)
 	defer engine.Close()
 	ranks, err := graph.PageRank(graph.RankOptions{}).Run(ctx, engine, gas.Options{})
 	check(err)
-	check(ranks.Each(ctx, func(vertex int, values []float64) error {
+	check(ranks.Scan(ctx, func(vertex int, values []float64) error {
 		_, err := fmt.Printf("%s %.2f\n", data.IDs(layout.U).At(vertex), values[0])
 		return err
 	}))

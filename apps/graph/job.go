@@ -33,8 +33,8 @@ type Traits struct {
 	Undirected bool
 	// Synchronous is set if the job is defined by its steps, and so runs in them in every mode.
 	Synchronous bool
-	// Partition is for choosing a partitioner.
-	Partition partition.Job
+	// Workload is for choosing a partitioner.
+	Workload partition.Workload
 }
 
 // Traits describes the job.
@@ -81,8 +81,8 @@ type Result struct {
 	drop   func()
 }
 
-// Each shows visit the vertices in order. All processes call it, and only rank 0's visit is called.
-func (r *Result) Each(ctx context.Context, visit func(vertex int, values []float64) error) error {
+// Scan shows visit the vertices in order. All processes call it, and only rank 0's visit is called.
+func (r *Result) Scan(ctx context.Context, visit func(vertex int, values []float64) error) error {
 	return r.each(ctx, visit)
 }
 
@@ -99,7 +99,7 @@ func hold[V any](ctx context.Context, r *Result, value func(*gas.Vertex[V]) floa
 		one := make([]float64, 1)
 		return g.Scan(ctx, func(v *gas.Vertex[V]) error {
 			one[0] = value(v)
-			return visit(v.ID, one)
+			return visit(v.Number, one)
 		})
 	}
 	return g, nil

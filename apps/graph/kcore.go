@@ -48,7 +48,7 @@ func countNeighbors() peeling {
 		Name: "neighbours", GatherEdges: gas.In, Sum: add[uint32],
 		Gather: func(v *peeledVertex, edges *peeledEdges) (n uint32) {
 			for k := range edges.Neighbors {
-				if edges.ID(k) != v.ID {
+				if edges.Number(k) != v.Number {
 					n++
 				}
 			}

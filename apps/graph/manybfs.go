@@ -13,7 +13,7 @@ import (
 const unreached = math.MaxUint32
 
 func manyBFS(sources []int) Job {
-	return layeredJob(Traits{Partition: partition.Job{Natural: true}}, sources, func() layered[uint32] {
+	return layeredJob(Traits{Workload: partition.Workload{Natural: true}}, sources, func() layered[uint32] {
 		shape := upps.Layered(len(sources))
 		distance, nearest := upps.VertexProp[uint32]("distance", shape), upps.Fold("nearest", shape, unreached, least[uint32])
 		start := fill(distance, nil, sources, func(_ *upps.Batch, _, _ int, isSource bool) uint32 {

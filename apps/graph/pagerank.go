@@ -47,7 +47,7 @@ func (o RankOptions) done(step int, change float64) bool {
 }
 
 func (o RankOptions) traits() Traits {
-	return Traits{Synchronous: o.Iterations > 0, Partition: partition.Job{Natural: true, Long: o.Iterations == 0 || o.Iterations >= 50}}
+	return Traits{Synchronous: o.Iterations > 0, Workload: partition.Workload{Natural: true, Long: o.Iterations == 0 || o.Iterations >= 50}}
 }
 
 // PageRank gives each vertex its rank. They add up to 1.

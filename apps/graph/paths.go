@@ -41,9 +41,9 @@ func paths(name string, source int, weighted bool) Job {
 	type vertex = gas.Vertex[float64]
 	program := func(e upps.Engine) gas.Program[float64, gas.None, float64] {
 		return gas.Program[float64, gas.None, float64]{
-			Name: name, Start: func(v *vertex) bool { return v.ID == source }, Sum: least[float64], Zero: math.Inf(1),
+			Name: name, Start: func(v *vertex) bool { return v.Number == source }, Sum: least[float64], Zero: math.Inf(1),
 			Apply: func(v *vertex, offer float64) bool {
-				if v.ID == source {
+				if v.Number == source {
 					offer = 0
 				}
 				shorter := offer < v.Data
@@ -64,7 +64,7 @@ func paths(name string, source int, weighted bool) Job {
 			},
 		}
 	}
-	j := simple(Traits{Partition: partition.Job{Natural: true}}, func(v *vertex) { v.Data = math.Inf(1) }, program, func(v *vertex) float64 { return v.Data })
+	j := simple(Traits{Workload: partition.Workload{Natural: true}}, func(v *vertex) { v.Data = math.Inf(1) }, program, func(v *vertex) float64 { return v.Data })
 	j.sources = []int{source}
 	return j
 }

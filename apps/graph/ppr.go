@@ -103,7 +103,7 @@ func (w *walks) countDegrees() upps.Step {
 var ones = slices.Repeat([]float32{1}, 256)
 
 func (w *walks) gather(b *upps.Batch) {
-	far, neighbors, sums := upps.Matrix(w.share.Far(b)), b.Neighbors(), w.sum.In(b)
+	far, neighbors, sums := upps.AsMatrix(w.share.Far(b)), b.Neighbors(), w.sum.In(b)
 	for i := range b.Len() {
 		for lo, hi := b.Edges(i); lo < hi; lo += len(ones) {
 			linalg.GatherAxpy(sums.Row(i), far, neighbors[lo:min(lo+len(ones), hi)], ones)

@@ -28,8 +28,8 @@ func Triangles() Job {
 				l, _ := readers.Get().(*lists)
 				defer readers.Put(l)
 				for k := range edges.Neighbors {
-					if u := edges.ID(k); u != v.ID {
-						n += l.common(v.ID, u)
+					if u := edges.Number(k); u != v.Number {
+						n += l.common(v.Number, u)
 					}
 				}
 				return n

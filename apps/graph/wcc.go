@@ -39,10 +39,10 @@ func WCC() Job {
 func spreadLabels(below int, edges gas.Direction) gas.Program[uint32, gas.None, uint32] {
 	return gas.Program[uint32, gas.None, uint32]{
 		Name: "wcc", Sum: least[uint32], Zero: unlabelled,
-		Start: func(v *gas.Vertex[uint32]) bool { return v.ID < below && v.Data == unlabelled },
+		Start: func(v *gas.Vertex[uint32]) bool { return v.Number < below && v.Data == unlabelled },
 		Apply: func(v *gas.Vertex[uint32], label uint32) bool {
 			old := v.Data
-			v.Data = min(label, uint32(v.ID))
+			v.Data = min(label, uint32(v.Number))
 			return v.Data < old
 		},
 		ScatterEdges: edges,

@@ -18,7 +18,7 @@ func TestAProductAllocatesNothingForEachRow(t *testing.T) {
 	d, err := spmm.FromCSR(t.Context(), rows, offsets, columns, random(rows, 2).Data, dataset.Options{})
 	must(err)
 	defer d.Close()
-	e, err := singlecube.New(d, singlecube.Options{Threads: 2})
+	e, err := singlecube.Open(t.Context(), d, singlecube.Options{Threads: 2})
 	must(err)
 	defer e.Close()
 	for _, transpose := range []bool{false, true} {

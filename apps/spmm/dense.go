@@ -64,7 +64,7 @@ func (o *operand) load() upps.Step {
 		Writes: vars{o.prop},
 		Run: func(b *upps.Batch) {
 			rows := o.prop.In(b)
-			block := upps.Matrix(rows)
+			block := upps.AsMatrix(rows)
 			// An engine need not hand over consecutive vertices.
 			for lo, hi := 0, 0; lo < b.Len(); lo = hi {
 				for hi = lo + 1; hi < b.Len() && b.Vertex(hi) == b.Vertex(lo)+hi-lo; hi++ {

@@ -13,7 +13,8 @@ import (
 
 // Sample is the sampled dense product (SDDMM). For each entry a of A, at (i, j),
 // it calls visit with a times the product of row i of x and row j of z. Calls do
-// not overlap, and come in no fixed order.
+// not overlap, and come in no fixed order. On a cluster, each entry is visited
+// by one of the processes that hold it.
 //
 // It is one Sink, in which each layer adds one number to an entry.
 func Sample(ctx context.Context, e upps.Engine, x, z Dense, visit func(i, j int, value float32) error) error {
@@ -30,7 +31,7 @@ func Sample(ctx context.Context, e upps.Engine, x, z Dense, visit func(i, j int,
 	defer e.Drop(left.prop, right.prop, result)
 
 	gather := func(b *upps.Batch) {
-		own, far, neighbors, dots := left.prop.In(b), upps.Matrix(right.prop.Far(b)), b.Neighbors(), b.Scratch(b.NumEdges())
+		own, far, neighbors, dots := left.prop.In(b), upps.AsMatrix(right.prop.Far(b)), b.Neighbors(), b.Scratch(b.NumEdges())
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			linalg.GatherDot(dots[lo:hi], far, neighbors[lo:hi], own.Row(i), nil)

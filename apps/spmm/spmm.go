@@ -26,7 +26,7 @@ type Options struct {
 	ByLayer bool
 }
 
-// Multiply returns A·x, or Aᵀ·x.
+// Multiply returns A·x, or Aᵀ·x. On a cluster, only rank 0 gets its rows.
 func Multiply(ctx context.Context, e upps.Engine, x linalg.Matrix, opts Options) (linalg.Matrix, error) {
 	p := NewProduct(InMemory(x), opts)
 	defer p.Drop(e)
@@ -34,7 +34,7 @@ func Multiply(ctx context.Context, e upps.Engine, x linalg.Matrix, opts Options)
 		return linalg.Matrix{}, err
 	}
 	y := make([]float32, 0, e.Dataset().Info().Vertices[p.side]*x.Cols)
-	err := p.Rows(ctx, e, func(block linalg.Matrix) error {
+	err := p.Scan(ctx, e, func(block linalg.Matrix) error {
 		y = append(y, block.Data...)
 		return nil
 	})
@@ -75,7 +75,7 @@ func (p *Product) Check(size [2]int) error {
 func (p *Product) Program() upps.Program {
 	total, x := upps.Sum[float32]("total", p.x.shape), p.x.prop
 	gather := func(b *upps.Batch) {
-		far, neighbors, values, y := upps.Matrix(x.Far(b)), b.Neighbors(), upps.Value().In(b).Data, total.In(b)
+		far, neighbors, values, y := upps.AsMatrix(x.Far(b)), b.Neighbors(), upps.Value().In(b).Data, total.In(b)
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			linalg.GatherAxpy(y.Row(i), far, neighbors[lo:hi], values[lo:hi])
@@ -102,10 +102,10 @@ func (p *Product) Run(ctx context.Context, e upps.Engine) error {
 	return upps.Run(ctx, e, append(program.Setup, program.Iteration...)...)
 }
 
-// Rows hands put the rows of Y in order. A block is valid only during the call.
-func (p *Product) Rows(ctx context.Context, e upps.Engine, put func(block linalg.Matrix) error) error {
+// Scan hands put the rows of Y in order, on rank 0. A block is valid only during the call.
+func (p *Product) Scan(ctx context.Context, e upps.Engine, put func(block linalg.Matrix) error) error {
 	return e.Scan(ctx, p.side, upps.Stage{Reads: vars{p.y}, Run: func(b *upps.Batch) {
-		b.Fail(put(upps.Matrix(p.y.In(b))))
+		b.Fail(put(upps.AsMatrix(p.y.In(b))))
 	}})
 }
 

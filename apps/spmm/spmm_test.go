@@ -124,7 +124,7 @@ func TestSharedMatricesEqualGonum(t *testing.T) {
 		}
 		a := parse(reference)
 		for k, on := range []singlecube.Options{{}, {OutOfCore: true, Layers: 2, Grid: 3}} {
-			e, err := singlecube.New(d, on)
+			e, err := singlecube.Open(t.Context(), d, on)
 			must(err)
 			for transpose, m := range map[bool]mat.Matrix{false: a, true: a.T()} {
 				_, inner := m.Dims()
@@ -167,7 +167,7 @@ func TestSampleEqualsGonum(t *testing.T) {
 			want.Set(i, int(j), float64(values[e])*all.At(i, int(j)))
 		}
 	}
-	files, err := singlecube.New(d, singlecube.Options{OutOfCore: true, Layers: 3, Grid: 2})
+	files, err := singlecube.Open(t.Context(), d, singlecube.Options{OutOfCore: true, Layers: 3, Grid: 2})
 	must(err)
 	defer files.Close()
 	for _, e := range []upps.Engine{uppstest.NewSerial(d, 2), files} {
@@ -190,7 +190,7 @@ func ExampleMultiply() {
 	a, err := spmm.FromCSR(ctx, 3, []int{0, 2, 2}, []int{0, 2}, []float32{10, 1}, dataset.Options{})
 	must(err)
 	defer a.Close()
-	e, err := singlecube.New(a, singlecube.Options{})
+	e, err := singlecube.Open(ctx, a, singlecube.Options{})
 	must(err)
 	defer e.Close()
 

@@ -59,7 +59,7 @@ func algorithmNames() (names []string) {
 // writeValues writes a row for each vertex, and returns the start of a note on them.
 func (a *app) writeValues(ctx context.Context, f *graphFlags, data *dataset.Dataset, algo algorithm, result *graph.Result) (string, error) {
 	if a.follower {
-		return "", result.Each(ctx, nil) // they go to rank 0
+		return "", result.Scan(ctx, nil) // they go to rank 0
 	}
 	var seen tally
 	ids, labels := idsOf(data, 64<<10), idsOf(data, 512)
@@ -75,7 +75,7 @@ func (a *app) writeValues(ctx context.Context, f *graphFlags, data *dataset.Data
 		if err := t.End(); err != nil {
 			return err
 		}
-		return result.Each(ctx, func(vertex int, values []float64) error {
+		return result.Scan(ctx, func(vertex int, values []float64) error {
 			seen.add(vertex, values[0])
 			t.Text(string(ids.At(vertex)))
 			for _, v := range values {

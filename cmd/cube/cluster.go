@@ -112,7 +112,8 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	if err != nil {
 		return nil, err
 	}
-	s := &session{Engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: e.Partition().Name()}}
+	partitioner, why := e.Partitioner()
+	s := &session{engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: partitioner}}
 	s.end = func(err error) error {
 		e.Abort(err)
 		return cmp.Or(err, e.Close())
@@ -120,18 +121,11 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	if s.estimate, err = e.Estimate(w.program(e.Layers())); err != nil {
 		return nil, s.end(err)
 	}
-	if why := e.Partition().Why(); why != "" && !w.data.Info().Bipartite {
+	if why != "" && !w.data.Info().Bipartite {
 		a.notef("the partitioner is %s: %s", s.report.Partitioner, why)
 	}
 	a.notef("%s; %d processes, layers %d, %s with replication %.2f%s",
 		w.name(e.Layers()), e.Size(), e.Layers(), s.report.Partitioner, e.Replication(), w.rate("; sending", s.estimate.First.Sent))
-	s.operations = func(ctx context.Context) (all []operation, _ error) {
-		usage, err := e.Usage(ctx)
-		for _, u := range usage {
-			all = append(all, operation{Name: u.Operation, Calls: u.Calls, Seconds: u.Seconds, Sent: u.Sent, Control: u.Control})
-		}
-		return all, err
-	}
 	return s, nil
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
@@ -91,26 +93,31 @@ type equations struct {
 	elements int
 	// shared is the number of further elements of which each layer has a copy.
 	shared  int
-	disk    func(p cost.Paper, layers, grid int) int64
+	disk    func(p cost.Disk, layers, grid int) int64
 	network func(cost.Network) float64
 }
 
 // bytes is what the equations give for an iteration.
 func (q equations) bytes(g cost.Graph, f *engineFlags, e cost.Estimate) int64 {
 	if f.cluster.wanted() {
-		return cost.Bytes(q.network(g.Network(q.elements+q.shared*e.Layers, e.Layers, e.Replication)))
+		return cast.Count(q.network(g.Network(q.elements+q.shared*e.Layers, e.Layers, e.Replication)))
 	}
-	sizes := g.Paper(4 * int64(q.elements))
+	sizes := g.Disk(4 * int64(q.elements))
 	return q.disk(sizes, e.Layers, max(sizes.Grid(e.Layers, e.VertexMemory), f.grid))
 }
 
-// session is an open engine of either kind.
-type session struct {
+// engine is either kind.
+type engine interface {
 	upps.Engine
+	Estimate(upps.Program) (cost.Estimate, error)
+	Usage(context.Context) ([]cost.Usage, error)
+}
+
+// session is an open engine, and what is known of its work.
+type session struct {
+	engine
 	report   report
 	estimate cost.Estimate
-	// operations returns the use so far, over all processes.
-	operations func(context.Context) ([]operation, error)
 	// end closes the engine after the work ended with err, and returns the job's error.
 	end func(err error) error
 }
@@ -150,31 +157,21 @@ func (a *app) openSingle(ctx context.Context, f *engineFlags, w work) (*session,
 		if w.keepsOneLayer(f, rough[0]) {
 			opts.Layers = 1
 		}
-		e, err = singlecube.New(w.data, opts)
+		e, err = singlecube.Open(ctx, w.data, opts)
 	}
 	if err != nil {
 		return nil, w.explain(err)
 	}
-	plan, where := e.Estimate(), "in memory"
+	s := &session{engine: e, report: report{Engine: "singlecube", Workers: 1}, end: func(err error) error { return cmp.Or(err, e.Close()) }}
+	s.estimate, err = e.Estimate(w.program(e.Layers()))
+	plan, where := s.estimate, "in memory"
 	w.disk.Scratch += plan.Scratch
-	if err := w.disk.Check(); err != nil {
-		e.Close()
-		return nil, err
+	if err := cmp.Or(err, w.disk.Check()); err != nil {
+		return nil, s.end(err)
 	}
 	if plan.OutOfCore {
 		where = "out of core within " + budget.Format(a.memory) + w.rate(", moving", plan.Later.Total())
 	}
 	a.notef("%s; layers %d, grid %d; %s", w.name(plan.Layers), plan.Layers, plan.Grid, where)
-	s := &session{Engine: e, estimate: plan, report: report{Engine: "singlecube", Workers: 1}}
-	s.operations = func(context.Context) (all []operation, _ error) {
-		for _, u := range e.Usage() {
-			all = append(all, operation{Name: u.Operation, Calls: u.Calls, Seconds: u.Seconds, Read: u.Traffic.Read, Written: u.Traffic.Written})
-		}
-		return all, nil
-	}
-	s.end = func(err error) error {
-		e.Close()
-		return err
-	}
 	return s, nil
 }

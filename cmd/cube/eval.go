@@ -75,7 +75,7 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 		f.top = defaultTop
 	}
 	e := cf.NewEvaluator(m, cf.EvalOptions{Top: f.top, Resources: a.resources()})
-	defer e.Discard()
+	defer e.Close()
 	err = ingest.Scan(ctx, opts, test, func(r ingest.Row) error {
 		if rated = implicit || !r.Unweighted; !rated && f.top == 0 {
 			return fmt.Errorf("%s has no column of ratings; name it with --columns, or pass --top to measure ranking only", test)

@@ -34,12 +34,12 @@ func trainingWork(info dataset.Info, opts cf.Options) work {
 		solver: func(layers int) string {
 			return cmp.Or(string(solverAt(opts, layers).Settings(info).Solver), string(s.Algorithm))
 		},
-		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Paper.GD, network: cost.Network.GD},
+		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Disk.GD, network: cost.Network.GD},
 	}
 	w.name = func(int) string { return fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank) }
 	if s.Algorithm == cf.ALS {
 		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
-		w.paper = equations{elements: s.OuterSize(), disk: cost.Paper.ALS, network: cost.Network.ALS}
+		w.paper = equations{elements: s.OuterSize(), disk: cost.Disk.ALS, network: cost.Network.ALS}
 	}
 	if s.Algorithm == cf.ALS && opts.Solver == "" {
 		// Another solver gives another model, so CG is left only to spare a disk or a busy network.
@@ -72,7 +72,7 @@ func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f
 		a.progress("training", "", 0, int64(settings.Iterations))
 		opts.BeforeUpdate, opts.AfterUpdate = func() { s.beginIteration(ctx) }, func() { s.mark(ctx, 1) }
 		opts.OnIteration = func(it cf.Iteration) { a.showIteration(s, it, settings) }
-		if m, err = cf.Train(ctx, s.Engine, solverAt(opts, s.Layers())); err == nil {
+		if m, err = cf.Train(ctx, s.engine, solverAt(opts, s.Layers())); err == nil {
 			a.notef("trained in %.2f s", time.Since(start).Seconds())
 			err = s.finish(ctx, &f.report)
 		}

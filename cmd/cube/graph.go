@@ -124,13 +124,13 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 		f.Mode = gas.Sync
 	}
 	job := algo.job(f.rank, sources)
-	f.engine.cluster.Partition.Job = traits.Partition
+	f.engine.cluster.Partition.Workload = traits.Workload
 	w := work{
 		data: data, name: func(int) string { return name }, solver: func(int) string { return name },
 		program:  func(int) upps.Program { return job.Program() },
 		settings: fmt.Sprintf("%s %v %+v %s %s %v", name, sources, f.rank, f.Mode, f.Cache, f.Uniform),
 		disk:     budget.Disk{TempDir: a.tempDir},
-		paper:    equations{elements: max(len(sources), 1), disk: cost.Paper.Push, network: cost.Network.Push},
+		paper:    equations{elements: max(len(sources), 1), disk: cost.Disk.Push, network: cost.Network.Push},
 		sparse:   !algo.ranks && !traits.Synchronous || f.Mode != gas.Sync || f.Cache != "" || f.Uniform,
 	}
 	return a.on(ctx, &f.engine, w, func(s *session) error { return a.runJob(ctx, f, s, algo, job) })
@@ -167,7 +167,7 @@ func (a *app) runJob(ctx context.Context, f *graphFlags, s *session, algo algori
 		last = time.Now()
 	}
 	a.progress(algo.name, "", 0, -1)
-	result, err := job.Run(ctx, s.Engine, f.Options)
+	result, err := job.Run(ctx, s.engine, f.Options)
 	if err != nil {
 		return err
 	}

@@ -43,7 +43,7 @@ func testError(ctx context.Context, m *cf.Model, r cf.Resources, each func(conte
 		opts.Top = defaultTop
 	}
 	e := cf.NewEvaluator(m, opts)
-	defer e.Discard()
+	defer e.Close()
 	if err := each(ctx, func(r ingest.Row) error { return e.Add(r.U, r.V, r.Value) }); err != nil {
 		return 0, err
 	}

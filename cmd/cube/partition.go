@@ -46,8 +46,8 @@ the fullest part over the mean. Seconds are for placing every edge and master.`,
 	flags := cmd.Flags()
 	flags.IntVar(&f.parts, "parts", 0, "number of parts")
 	flags.StringVar(&f.Name, "partitioner", "all", "all, or one of "+partitionerNames())
-	flags.BoolVar(&f.Job.Long, "long", false, "auto is to choose for a job of some tens of steps or more")
-	flags.BoolVar(&f.Job.Natural, "natural", true, "auto is to choose for a program that gathers in one direction, as pagerank does")
+	flags.BoolVar(&f.Workload.Long, "long", false, "auto is to choose for a job of some tens of steps or more")
+	flags.BoolVar(&f.Workload.Natural, "natural", true, "auto is to choose for a program that gathers in one direction, as pagerank does")
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	flags.BoolVar(&f.input.Dataset.Graph, "graph", false, "both id columns name the same vertices")
 	f.input.registerGraph(flags)
@@ -74,7 +74,7 @@ func (a *app) partition(ctx context.Context, f *partitionFlags, inputs []string)
 	}
 	defer data.Close()
 	if f.Name == "all" || f.Name == "auto" {
-		name, why := partition.Choose(cost.SizesOf(data.Info()), f.parts, f.Job)
+		name, why := partition.Choose(cost.SizesOf(data.Info()), f.parts, f.Workload)
 		a.notef("auto is %s: %s", name, why)
 	}
 	rows := []partitionRow{}
@@ -105,13 +105,13 @@ func (a *app) tryPartitioner(ctx context.Context, data *dataset.Dataset, f *part
 	container.FileOf(data).Region().Release()
 	trimHeap()
 	start := time.Now()
-	p, err := partition.New(ctx, data, f.parts, partition.Options{Name: name, Job: f.Job, Memory: a.memory})
+	p, err := partition.New(ctx, data, f.parts, partition.Options{Name: name, Workload: f.Workload, Memory: a.memory})
 	if err != nil {
 		return partitionRow{}, err
 	}
-	census, err := p.Measure(ctx, a.threads, f.parts)
+	quality, err := p.Measure(ctx, a.threads)
 	if err != nil {
 		return partitionRow{}, err
 	}
-	return partitionRow{p.Name(), census[0].Replication(), census[0].Balance, time.Since(start).Round(time.Microsecond).Seconds()}, nil
+	return partitionRow{p.Name(), quality.Replication, quality.Balance, time.Since(start).Round(time.Microsecond).Seconds()}, nil
 }

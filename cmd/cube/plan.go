@@ -198,9 +198,9 @@ func (a *app) plan(ctx context.Context, f *planFlags, inputs []string) error {
 	case !f.engine.cluster.wanted():
 		plan, err = singlecube.Plan(g, a.singleOptions(&f.engine, w, m))
 	case data != nil:
-		plan, err = cube.Plan(ctx, data, opts)
+		plan, err = cube.PlanDataset(ctx, data, opts)
 	default:
-		plan, err = cube.PlanSizes(g, opts)
+		plan, err = cube.Plan(g, opts)
 	}
 	if err != nil {
 		return err

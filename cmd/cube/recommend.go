@@ -47,7 +47,11 @@ func (a *app) open(ctx context.Context, f *listFlags, path string, inputs ...str
 	if err != nil || f.allow+f.deny == "" {
 		return m, nil, err
 	}
-	filter := m.NewFilter(lists[0], lists[1])
+	filter, err := m.NewFilter(lists[0], lists[1])
+	if err != nil {
+		m.Close()
+		return nil, nil, err
+	}
 	if listed := len(lists[0]) + len(lists[1]); filter.Unknown > 0 {
 		a.notef("%d of the %d listed items are not in the model; a list has one id a line", filter.Unknown, listed)
 	}

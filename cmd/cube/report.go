@@ -59,6 +59,15 @@ type operation struct {
 	Control int64   `json:"control_bytes"`
 }
 
+// operations returns the use so far, over all processes.
+func (s *session) operations(ctx context.Context) (all []operation, _ error) {
+	usage, err := s.Usage(ctx)
+	for _, u := range usage {
+		all = append(all, operation{u.Operation, u.Calls, u.Seconds, u.Traffic.Read, u.Traffic.Written, u.Traffic.Sent, u.Control})
+	}
+	return all, err
+}
+
 // mark adds sign times the traffic so far to the report. On a cluster it waits for
 // all processes. If that fails, so does whatever the engine is next asked to do.
 func (s *session) mark(ctx context.Context, sign int64) {

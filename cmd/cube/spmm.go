@@ -86,7 +86,7 @@ func productWork(product *spmm.Product, rows, cols int) work {
 	return work{
 		name: func(int) string { return fmt.Sprintf("a %d x %d product", rows, cols) }, solver: func(int) string { return "spmm" },
 		program: func(int) upps.Program { return program },
-		paper:   equations{elements: cols, disk: cost.Paper.Push, network: cost.Network.Push},
+		paper:   equations{elements: cols, disk: cost.Disk.Push, network: cost.Network.Push},
 	}
 }
 
@@ -116,7 +116,7 @@ func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset,
 		s.report.Iterations = []cf.Iteration{{Number: 1, Seconds: time.Since(start).Seconds()}}
 		a.notef("multiplied in %.3f s", s.report.Iterations[0].Seconds)
 
-		rows := func(put func(linalg.Matrix) error) error { return product.Rows(ctx, s, put) }
+		rows := func(put func(linalg.Matrix) error) error { return product.Scan(ctx, s, put) }
 		var err error
 		if a.follower {
 			err = rows(nil) // they go to rank 0

@@ -42,7 +42,11 @@ func (t *track) alsRound(ctx context.Context, h *heat, job peer.ALS) error {
 		return err
 	}
 	defer model.Close()
-	ourLoss := loss(job, fitOf(model, float64(job.Scale)))
+	ours, err := fitOf(model, float64(job.Scale))
+	if err != nil {
+		return err
+	}
+	ourLoss := loss(job, ours)
 
 	compare := func(name string, train func(context.Context, peer.ALS) (*peer.Fit, error)) error {
 		fit, err := train(ctx, job)

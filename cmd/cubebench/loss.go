@@ -3,6 +3,7 @@ package main
 // The objectives in float64, apart from any program that is timed.
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -53,7 +54,7 @@ func loss(job peer.ALS, f *peer.Fit) (total float64) {
 }
 
 // fitOf gives a model whose predictions are those of m, times scale.
-func fitOf(m *cf.Model, scale float64) *peer.Fit {
+func fitOf(m *cf.Model, scale float64) (*peer.Fit, error) {
 	narrow := func(values []float64, by float64) []float32 {
 		out := make([]float32, len(values))
 		for i, v := range values {
@@ -63,11 +64,16 @@ func fitOf(m *cf.Model, scale float64) *peer.Fit {
 	}
 	f := &peer.Fit{Mean: float32(m.Info().Mean * scale)}
 	for _, side := range []layout.Side{cf.Users, cf.Items} {
-		factors := m.Factors(side).RawMatrix()
+		dense, err := m.Factors(side)
+		biases, biasErr := m.Biases(side)
+		if err := cmp.Or(err, biasErr); err != nil {
+			return nil, err
+		}
+		factors := dense.RawMatrix()
 		f.Factors[side] = linalg.NewMatrix(factors.Rows, factors.Cols, narrow(factors.Data, math.Sqrt(scale)))
-		f.Biases[side] = narrow(m.Biases(side).RawVector().Data, scale)
+		f.Biases[side] = narrow(biases.RawVector().Data, scale)
 	}
-	return f
+	return f, nil
 }
 
 func standardDeviation(values []float32) float64 {

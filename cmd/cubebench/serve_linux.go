@@ -40,7 +40,11 @@ func (t *track) top(ctx context.Context) error {
 		if h.Ours = append(h.Ours, time.Since(start).Seconds()); err != nil {
 			return err
 		}
-		factors := fitOf(model, 1).Factors
+		fit, err := fitOf(model, 1)
+		if err != nil {
+			return err
+		}
+		factors := fit.Factors
 		factors[cf.Users].Rows, factors[cf.Users].Data = users, factors[cf.Users].Data[:users*rank]
 		seconds, theirs, err := t.peers.ImplicitTop(ctx, t.data, factors[cf.Users], factors[cf.Items], n)
 		var same float64
@@ -83,7 +87,7 @@ func (t *track) toFirstIteration(ctx context.Context, file string, rank int) (se
 		return 0, 0, err
 	}
 	defer data.Close()
-	e, err := singlecube.New(data, singlecube.Options{Threads: t.peers.Threads})
+	e, err := singlecube.Open(ctx, data, singlecube.Options{Threads: t.peers.Threads})
 	if err != nil {
 		return 0, 0, err
 	}

@@ -62,7 +62,7 @@ func (t *track) spmmRound(ctx context.Context, h *heat, job peer.Product) error 
 // multiply repeats a product through the public API. As with the peers, the first is not timed.
 func multiply(ctx context.Context, job peer.Product, threads int) (seconds timings, y []float32, err error) {
 	p := spmm.NewProduct(spmm.InMemory(job.X), spmm.Options{Transpose: job.Side == layout.V})
-	e, err := singlecube.New(job.Data, singlecube.Options{Threads: threads, Program: func(int) upps.Program { return p.Program() }})
+	e, err := singlecube.Open(ctx, job.Data, singlecube.Options{Threads: threads, Program: func(int) upps.Program { return p.Program() }})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -75,7 +75,7 @@ func multiply(ctx context.Context, job peer.Product, threads int) (seconds timin
 		seconds = append(seconds, time.Since(start).Seconds())
 	}
 	if err == nil {
-		err = p.Rows(ctx, e, func(block linalg.Matrix) error {
+		err = p.Scan(ctx, e, func(block linalg.Matrix) error {
 			y = append(y, block.Data...)
 			return nil
 		})

@@ -1,7 +1,10 @@
 // Package cast views slices of numbers as bytes and back, without copying.
 package cast
 
-import "unsafe"
+import (
+	"math"
+	"unsafe"
+)
 
 // Number is a fixed-size type that holds no pointers.
 type Number interface {
@@ -26,3 +29,6 @@ func Slice[T Number](b []byte) []T {
 	}
 	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(b))), len(b)/Size[T]())
 }
+
+// Count rounds an amount of bytes. It stops at 2 EiB, so that sums of a few cannot overflow.
+func Count(amount float64) int64 { return int64(math.Round(min(amount, 1<<61))) }

@@ -25,11 +25,12 @@ const WalkStep = 256 << 10
 
 // File is an open container.
 type File struct {
-	Format Format
-	name   string
-	region mapping.Region
-	table  table
-	err    error
+	Format  Format
+	name    string
+	region  mapping.Region
+	table   table
+	trailer []byte
+	err     error
 }
 
 // Open maps the container at path and verifies every checksum. It accepts
@@ -112,6 +113,7 @@ func (f *File) parse(want Format) error {
 	if tableCRC(header, tail[:n+8]) != order.Uint32(tail[n+8:]) || json.Unmarshal(tail[:n], &f.table) != nil {
 		return f.Damaged("its table of contents fails its checksum")
 	}
+	f.trailer = slices.Clone(tail[n:])
 	left := int64(start) - align
 	for _, s := range f.table.Sections {
 		if s.Size < 0 || s.Size > left || padded(s.Size) > left {
@@ -147,7 +149,7 @@ func (f *File) verify(ctx context.Context) error {
 // Walk hands visit successive parts of values, which lie in f, without keeping
 // them resident.
 func Walk[T cast.Number](ctx context.Context, f *File, values []T, visit func(part []T) error) error {
-	return parallel.Guard(func() error {
+	return f.Guard(func() error {
 		w, step := mapping.NewWindow(&f.region, values, WalkStep), WalkStep/cast.Size[T]()
 		for lo := 0; lo < len(values); lo += step {
 			if err := cmp.Or(context.Cause(ctx), visit(w.Slice(lo, min(lo+step, len(values))))); err != nil {

@@ -7,6 +7,7 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/cube"
+	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -117,7 +118,7 @@ func (j Job) Measure(ctx context.Context, w Workload, around func()) (t Traffic,
 			usage, _ := e.Usage(ctx) // A failure comes back from the next operation.
 			if rank == 0 {
 				for _, u := range usage {
-					t.Counted, t.Control = t.Counted+sign*u.Sent, t.Control+sign*u.Control
+					t.Counted, t.Control = t.Counted+sign*u.Traffic.Sent, t.Control+sign*u.Control
 				}
 				sign = 1
 				around()
@@ -131,7 +132,7 @@ func (j Job) Measure(ctx context.Context, w Workload, around func()) (t Traffic,
 	e := j[0]
 	plan, err := e.Estimate(w.program(e.Layers()))
 	if t.Predicted, t.Paper = plan.First.Sent, -1; w.Paper != nil {
-		t.Paper = cost.Bytes(w.Paper(cost.SizesOf(e.Dataset().Info()).Network(w.Elements+w.Shared*e.Layers(), e.Layers(), e.Replication())))
+		t.Paper = cast.Count(w.Paper(cost.SizesOf(e.Dataset().Info()).Network(w.Elements+w.Shared*e.Layers(), e.Layers(), e.Replication())))
 	}
 	return t, err
 }

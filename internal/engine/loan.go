@@ -6,11 +6,11 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
+	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/frame"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/replica"
 	"github.com/cube3d/cube3d/layout/dataset"
-	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -47,7 +47,7 @@ type Part struct {
 
 	// The rest is for a part that has others beside it.
 	Rank, Size int
-	Replicas   *partition.Replicas
+	Replicas   *replica.Replicas
 	Links      Links
 }
 
@@ -73,12 +73,6 @@ type Lender interface {
 // ErrNoRoom declines a loan.
 var ErrNoRoom = errors.New("the vertices do not fit in memory")
 
-// WithLender returns operations through which Lend and OutOfCore reach l.
-func (o Operations) WithLender(l Lender) Operations {
-	o.loans = l
-	return o
-}
-
 func (o Operations) lender() Lender { return o.loans }
 
 func lenderOf(e upps.Engine) Lender {
@@ -91,7 +85,7 @@ func lenderOf(e upps.Engine) Lender {
 // Lend makes a loan, if e is an engine that can.
 func Lend(ctx context.Context, e upps.Engine, loan Loan) error {
 	if l := lenderOf(e); l != nil {
-		return parallel.Guard(func() error { return l.Lend(ctx, loan) })
+		return container.FileOf(e.Dataset()).Guard(func() error { return l.Lend(ctx, loan) })
 	}
 	return ErrNoRoom
 }

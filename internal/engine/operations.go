@@ -6,8 +6,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -64,20 +65,20 @@ func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) erro
 // Operations gives an engine the operations of upps.Engine from one function,
 // which receives each as a checked plan. The function adds to Plan.Sums.
 type Operations struct {
-	bipartite bool
-	run       func(context.Context, *Plan) error
-	loans     Lender
+	data  *dataset.Dataset
+	run   func(context.Context, *Plan) error
+	loans Lender
 }
 
-// NewOperations returns the value for an engine to embed.
-func NewOperations(bipartite bool, run func(context.Context, *Plan) error) Operations {
-	return Operations{bipartite: bipartite, run: run}
+// NewOperations returns the value for an engine to embed. loans may be nil.
+func NewOperations(d *dataset.Dataset, run func(context.Context, *Plan) error, loans Lender) Operations {
+	return Operations{data: d, run: run, loans: loans}
 }
 
 func (o Operations) do(ctx context.Context, kind upps.Kind, op upps.Op) error {
 	clear(op.Sums)
-	return EachPlan(kind, op, o.bipartite, func(p *Plan) error {
-		return parallel.Guard(func() error { return o.run(ctx, p) })
+	return EachPlan(kind, op, o.data.Info().Bipartite, func(p *Plan) error {
+		return container.FileOf(o.data).Guard(func() error { return o.run(ctx, p) })
 	})
 }
 

@@ -29,7 +29,7 @@ func (l Layout) Run(ctx context.Context, d *dataset.Dataset, body func(e upps.En
 	case l.Serial:
 		return body(uppstest.NewSerial(d, l.Single.Layers))
 	case l.Ranks == 0:
-		e, err := singlecube.New(d, l.Single)
+		e, err := singlecube.Open(ctx, d, l.Single)
 		if err != nil {
 			return err
 		}

@@ -9,3 +9,10 @@ var (
 	Checkpoint = container.Format{Kind: "progress", Version: 1}
 	Model      = container.Format{Kind: "model", Version: 1}
 )
+
+// The sizes of a stored graph's parts, in bytes.
+const (
+	OffsetBytes   = 8
+	NeighborBytes = 4
+	ValueBytes    = 4
+)

@@ -13,7 +13,7 @@ import (
 // The savings of equation 10 on the paper's sizes, for a memory that needs K
 // chunks at one layer.
 func TestSavingsOfEquation10(t *testing.T) {
-	p := cost.Paper{Vertices: 570_416, Edges: 17_359_346, VertexBytes: 1024, EdgeBytes: 8}
+	p := cost.Disk{Vertices: 570_416, Edges: 17_359_346, VertexBytes: 1024, EdgeBytes: 8}
 	for _, c := range []struct {
 		k, layers int
 		percent   float64
@@ -28,7 +28,7 @@ func TestSavingsOfEquation10(t *testing.T) {
 
 func TestALSIsTwoHalfSteps(t *testing.T) {
 	// With equal sides: a Push and an update that reads and writes, on each half.
-	whole := cost.Paper{Vertices: 2000, Edges: 50_000, VertexBytes: 440, EdgeBytes: 8}
+	whole := cost.Disk{Vertices: 2000, Edges: 50_000, VertexBytes: 440, EdgeBytes: 8}
 	half := whole
 	half.Vertices /= 2
 	if got, want := whole.ALS(3, 6), 2*(half.Push(3, 6)+2*half.VertexBytes*half.Vertices); got != want {
@@ -36,23 +36,9 @@ func TestALSIsTwoHalfSteps(t *testing.T) {
 	}
 }
 
-func TestGridIsTheLeastThatFits(t *testing.T) {
-	g := cost.Graph{Vertices: [2]int{1000, 70}, MaxDegree: [2]int{70, 1000}}
-	s := cost.Pass{Walks: true, OwnHeld: 12, FarHeld: 8, EdgeHeld: 4}
-	for memory := int64(0); memory < 1000; memory++ {
-		want := 1
-		for want <= 64 && s.Memory(g, want) > memory {
-			want++
-		}
-		if got, ok := s.Grid(g, 1, 64, memory); ok != (want <= 64) || ok && got != want {
-			t.Fatalf("%d bytes: got %d, %v; want %d", memory, got, ok, want)
-		}
-	}
-}
-
 // Layers cut the traffic of a product with 1,024 columns in 128 MiB.
-func ExamplePaper() {
-	p := cost.Paper{Vertices: 570_000, Edges: 17_500_000, VertexBytes: 4 * 1024, EdgeBytes: 8}
+func ExampleDisk() {
+	p := cost.Disk{Vertices: 570_000, Edges: 17_500_000, VertexBytes: 4 * 1024, EdgeBytes: 8}
 	for _, layers := range []int{1, 4, 16, 64} {
 		grid := p.Grid(layers, 128<<20)
 		fmt.Printf("L=%d P=%d %.1f GB\n", layers, grid, float64(p.Push(layers, grid))/1e9)

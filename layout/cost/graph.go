@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -83,9 +84,9 @@ func (g Graph) TotalVertices() int64 {
 	return int64(g.Vertices[layout.U])
 }
 
-// Paper returns the paper's view of the graph on disk, with vectors of so many bytes.
-func (g Graph) Paper(vertexBytes int64) Paper {
-	return Paper{Vertices: g.TotalVertices(), Edges: g.Edges, VertexBytes: vertexBytes, EdgeBytes: NeighborBytes + ValueBytes}
+// Disk returns the paper's view of the graph on disk, with vectors of so many bytes.
+func (g Graph) Disk(vertexBytes int64) Disk {
+	return Disk{Vertices: g.TotalVertices(), Edges: g.Edges, VertexBytes: vertexBytes, EdgeBytes: formats.NeighborBytes + formats.ValueBytes}
 }
 
 // Network returns the paper's view of the graph on a cluster, with vectors of so many float32 elements.

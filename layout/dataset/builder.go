@@ -90,16 +90,17 @@ func (b *Builder) makeRoom() error {
 	return b.spillRun()
 }
 
-// DiskNeed estimates the space that a dataset of so many rows needs while it is
-// built, if the rest are like those added so far.
-func (b *Builder) DiskNeed(rows int64) (scratch, output int64) {
+// CheckDisk fails if there is no room to build a dataset of so many rows in all, supposing
+// that the rest are like those added so far.
+func (b *Builder) CheckDisk(rows int64) error {
 	if b.opts.Undirected {
 		rows *= 2
 	}
+	need := budget.Disk{TempDir: b.opts.TempDir, Path: b.opts.Path, Output: rows * 16}
 	if b.spilled != nil || rows*edgeCost > b.room {
-		scratch = rows * spillBytes
+		need.Scratch = rows * spillBytes
 	}
-	return scratch, rows * 16
+	return need.Check()
 }
 
 // AddVertex makes sure that a vertex exists, even if no edge touches it.

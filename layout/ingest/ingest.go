@@ -14,7 +14,6 @@ import (
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -55,12 +54,12 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 		return err
 	}
 	defer d.Close()
-	return parallel.Guard(func() error { return scanDataset(ctx, opts, d, to) })
+	return container.FileOf(d).Guard(func() error { return scanDataset(ctx, opts, d, to) })
 }
 
 // ScanDataset is Scan for a dataset that is open.
 func ScanDataset(ctx context.Context, opts Options, d *dataset.Dataset, visit func(Row) error) error {
-	return parallel.Guard(func() error { return scanDataset(ctx, opts, d, receiver{row: visit}) })
+	return container.FileOf(d).Guard(func() error { return scanDataset(ctx, opts, d, receiver{row: visit}) })
 }
 
 func scanDataset(ctx context.Context, opts Options, d *dataset.Dataset, to receiver) error {

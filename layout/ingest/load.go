@@ -115,9 +115,7 @@ func (l *loader) add(r Row) error {
 	}
 	if l.rows++; l.rows == sampleLength && l.total.Load() > 0 {
 		// Reading runs ahead of the rows, so this errs on the low side.
-		disk := budget.Disk{TempDir: l.opts.TempDir, Path: l.opts.Path}
-		disk.Scratch, disk.Output = l.builder.DiskNeed(int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load())))
-		if err := disk.Check(); err != nil {
+		if err := l.builder.CheckDisk(int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load()))); err != nil {
 			return err
 		}
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/cube3d/cube3d/upps"
 )
 
-// Layout gives the sizes of the data on vertices and edges.
-type Layout struct {
+// Sizes says how much data there is on vertices and edges.
+type Sizes struct {
 	// Size is the length of each vertex's vector: the collection size.
 	Size int
 	// VertexShared and EdgeShared count the shared values. Either may be 0.
@@ -88,7 +88,7 @@ func (r *pairRows[T]) element(i, first, k int) Element[T] {
 	return e
 }
 
-// Graph is an engine with data in a [Layout]. Its functions run concurrently.
+// Graph is an engine with data in a [Sizes]. Its functions run concurrently.
 type Graph[T upps.Number] struct {
 	engine       upps.Engine
 	shape        upps.Shape
@@ -96,7 +96,7 @@ type Graph[T upps.Number] struct {
 }
 
 // New gives the engine's graph data of the given layout, all zero.
-func New[T upps.Number](e upps.Engine, l Layout) *Graph[T] {
+func New[T upps.Number](e upps.Engine, l Sizes) *Graph[T] {
 	g := &Graph[T]{engine: e, shape: upps.Layered(l.Size)}
 	g.vertex.vector = new(upps.VertexProp[T]("vertex vector", g.shape))
 	if l.VertexShared != 0 {
@@ -222,4 +222,4 @@ func (g *Graph[T]) Sink(ctx context.Context, h func(u, v, e Element[T]) T) error
 	})
 }
 
-var errNoEdgeVectors = errors.New("element: Sink writes the edges' vectors; set Layout.EdgeVectors")
+var errNoEdgeVectors = errors.New("element: Sink writes the edges' vectors; set Sizes.EdgeVectors")

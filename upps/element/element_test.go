@@ -37,7 +37,7 @@ func start(side layout.Side, vertex, k int) float64 {
 
 // descend is one iteration of the paper's Algorithm 1, with the error's sign corrected.
 func descend(ctx context.Context, e upps.Engine) *element.Graph[float64] {
-	g := element.New[float64](e, element.Layout{Size: rank, EdgeShared: 1, EdgeVectors: true})
+	g := element.New[float64](e, element.Sizes{Size: rank, EdgeShared: 1, EdgeVectors: true})
 	fill := func(side layout.Side) func(data) {
 		return func(v data) {
 			for k := range v.Vector {
@@ -80,7 +80,7 @@ func TestGradientDescentEqualsDenseAlgebra(t *testing.T) {
 		want[side].Add(want[side], &move)
 	}
 
-	fast, err := singlecube.New(d, singlecube.Options{Layers: 3, Grid: 2})
+	fast, err := singlecube.Open(t.Context(), d, singlecube.Options{Layers: 3, Grid: 2})
 	must(err)
 	defer fast.Close()
 	for _, e := range []upps.Engine{uppstest.NewSerial(d, 2), fast} {
@@ -109,7 +109,7 @@ func Example() {
 	must(err)
 	defer d.Close()
 
-	g := element.New[float64](uppstest.NewSerial(d, 2), element.Layout{Size: 2})
+	g := element.New[float64](uppstest.NewSerial(d, 2), element.Sizes{Size: 2})
 	must(g.UpdateVertex(ctx, func(v data) {
 		for k := range v.Vector {
 			if k != v.Vertex {

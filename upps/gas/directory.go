@@ -2,7 +2,7 @@ package gas
 
 import (
 	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/layout/partition"
+	"github.com/cube3d/cube3d/internal/replica"
 )
 
 // address names the other end of a master and its mirror: a part, and a place among the
@@ -32,14 +32,14 @@ func newDirectory(p *engine.Part) *directory {
 		return d
 	}
 	d.starts, d.owners = make([]int, p.Masters+2), make([]address, p.Count-p.Masters)
-	each := func(visit func(part int, roles partition.Roles)) {
+	each := func(visit func(part int, roles replica.Roles)) {
 		for part := range p.Size {
-			for _, roles := range partition.Zones() {
+			for _, roles := range replica.Zones() {
 				visit(part, roles)
 			}
 		}
 	}
-	each(func(part int, roles partition.Roles) {
+	each(func(part int, roles replica.Roles) {
 		for _, master := range p.Replicas.Served[part][roles] {
 			d.starts[master+2]++
 		}
@@ -52,7 +52,7 @@ func newDirectory(p *engine.Part) *directory {
 		d.starts[i] += d.starts[i-1]
 	}
 	d.mirrors = make([]address, d.starts[p.Masters+1])
-	each(func(part int, roles partition.Roles) {
+	each(func(part int, roles replica.Roles) {
 		for _, master := range p.Replicas.Served[part][roles] {
 			d.mirrors[d.starts[master+1]] = address{uint32(len(d.served[part])), uint16(part), Direction(roles)}
 			d.starts[master+1]++

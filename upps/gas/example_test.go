@@ -25,17 +25,17 @@ func Example() {
 	data, err := pipes.Build(ctx)
 	check(err)
 	defer data.Close()
-	engine, err := singlecube.New(data, singlecube.Options{})
+	engine, err := singlecube.Open(ctx, data, singlecube.Options{})
 	check(err)
 	defer engine.Close()
 
 	g, err := gas.New[float32, gas.None](ctx, engine)
 	check(err)
 	_, err = gas.Run(ctx, g, gas.Program[float32, gas.None, float32]{
-		Start: func(v *gas.Vertex[float32]) bool { return v.ID == 0 },
+		Start: func(v *gas.Vertex[float32]) bool { return v.Number == 0 },
 		Sum:   func(a, b float32) float32 { return max(a, b) },
 		Apply: func(v *gas.Vertex[float32], width float32) bool {
-			if v.ID == 0 {
+			if v.Number == 0 {
 				width = float32(math.Inf(1))
 			}
 			wider := width > v.Data
@@ -51,7 +51,7 @@ func Example() {
 	}, gas.Options{})
 	check(err)
 	check(g.Scan(ctx, func(v *gas.Vertex[float32]) error {
-		_, err := fmt.Printf("%s %v\n", data.IDs(layout.U).At(v.ID), v.Data)
+		_, err := fmt.Printf("%s %v\n", data.IDs(layout.U).At(v.Number), v.Data)
 		return err
 	}))
 	// Output:

@@ -127,7 +127,7 @@ func TestSerializableVerticesNeverRunBesideTheirNeighbours(t *testing.T) {
 		GatherEdges: gas.All, Sum: func(a, b uint64) uint64 { return a | b },
 		Gather: func(v *vertex, edges *gas.Edges[uint8, gas.None]) (taken uint64) {
 			for k, at := range edges.Neighbors {
-				if edges.ID(k) != v.ID {
+				if edges.Number(k) != v.Number {
 					taken |= 1 << edges.Far[at]
 				}
 			}
@@ -169,7 +169,7 @@ func TestWorkFollowsTheActiveSetAndAsyncDoesNotEndEarly(t *testing.T) {
 	must(t, err)
 	defer d.Close()
 	token := gas.Program[int64, gas.None, int64]{
-		Start: func(v *gas.Vertex[int64]) bool { return v.ID == 0 }, Sum: add[int64], ScatterEdges: gas.Out,
+		Start: func(v *gas.Vertex[int64]) bool { return v.Number == 0 }, Sum: add[int64], ScatterEdges: gas.Out,
 		Apply: func(v *gas.Vertex[int64], hops int64) bool {
 			v.Data = hops
 			return hops < n*laps
@@ -188,7 +188,7 @@ func TestWorkFollowsTheActiveSetAndAsyncDoesNotEndEarly(t *testing.T) {
 		must(t, err)
 		_, err = gas.Run(t.Context(), g, token, gas.Options{})
 		single, _ := e.(*singlecube.Engine)
-		if usage := single.Usage(); usage[len(usage)-1].Traffic.Read > 20*n*laps {
+		if usage, _ := single.Usage(t.Context()); usage[len(usage)-1].Traffic.Read > 20*n*laps {
 			t.Errorf("%d steps of one edge took %+v", n*laps, usage)
 		}
 		return err
@@ -206,7 +206,7 @@ func TestEdgeDataIsSharedByBothEnds(t *testing.T) {
 		Sum: sum, Apply: func(*gas.Vertex[total], total) bool { return true }, ScatterEdges: gas.All,
 		Scatter: func(v *gas.Vertex[total], edges *gas.Edges[total, ends], _ *gas.Signals[total]) {
 			for k := range edges.Neighbors {
-				edges.Data(k)[edges.Direction] += int32(v.ID + 1)
+				edges.Data(k)[edges.Direction] += int32(v.Number + 1)
 			}
 		},
 	}
@@ -274,7 +274,7 @@ func TestFaultsAreErrors(t *testing.T) {
 	for _, mode := range []gas.Mode{gas.Sync, gas.Async, gas.Serializable} {
 		fails(enginetest.Cluster(3, ""), "vertex 17", gas.Options{Mode: mode}, func(p *program) {
 			p.Apply = func(v *gas.Vertex[float64], sum float64) bool {
-				if v.ID == 17 {
+				if v.Number == 17 {
 					panic("vertex 17")
 				}
 				return ranks.Apply(v, sum)

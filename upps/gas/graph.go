@@ -62,7 +62,7 @@ func (g *Graph[V, E]) countDegrees() upps.Step {
 }
 
 func (v *Vertex[V]) set(id int, data V, degrees [2]uint32) {
-	v.ID, v.Data, v.OutDegree, v.InDegree, v.Again = id, data, int(degrees[layout.U]), int(degrees[layout.V]), false
+	v.Number, v.Data, v.OutDegree, v.InDegree, v.Again = id, data, int(degrees[layout.U]), int(degrees[layout.V]), false
 }
 
 // Update has change set each vertex's Data. What it adds to Sums is totalled in sums.

@@ -7,8 +7,8 @@ package gas
 // Those that run in one round are never neighbours.
 
 import (
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/layout/cost"
 )
 
 // lockBytes is what locks takes for a replica.
@@ -106,7 +106,7 @@ func (r *resident[V, E, A]) grant(replica uint32) {
 
 func (r *resident[V, E, A]) eachNeighbor(replica uint32, visit func(other uint32)) {
 	for _, rows := range r.workers[r.part.Threads].rows {
-		const piece = windowBytes / cost.NeighborBytes
+		const piece = windowBytes / formats.NeighborBytes
 		span := rows.offsets.Slice(int(replica), int(replica)+2)
 		for at, end := int(span[0]), int(span[1]); at < end; at += piece {
 			for _, other := range rows.neighbors.Slice(at, min(at+piece, end)) {

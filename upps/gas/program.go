@@ -27,9 +27,9 @@ type None = struct{}
 
 // Vertex is the one that a function is called for.
 type Vertex[V any] struct {
-	// ID is its number in the dataset.
-	ID   int
-	Data V
+	// Number is its place in the dataset, whose IDs give its id.
+	Number int
+	Data   V
 	// Old, in Scatter, is Data as it was before Apply.
 	Old V
 	// The degrees are not known in Gather and Scatter, which may run at a mirror.
@@ -58,8 +58,8 @@ type Edges[V, E any] struct {
 	locate  func(at int, source, target uint32) int
 }
 
-// ID returns the dataset's number for the other end of edge k.
-func (e *Edges[V, E]) ID(k int) int {
+// Number returns the dataset's number for the other end of edge k.
+func (e *Edges[V, E]) Number(k int) int {
 	if e.numbers != nil {
 		return int(e.numbers[e.Neighbors[k]])
 	}

@@ -140,7 +140,7 @@ func (s *streamed[V, E, A]) gather(side layout.Side, some bool) upps.Op {
 			if lo == hi || some && !active[i] {
 				continue
 			}
-			if v.ID, edges.Neighbors, edges.at = b.Vertex(i), neighbors[lo:hi], lo; own != nil {
+			if v.Number, edges.Neighbors, edges.at = b.Vertex(i), neighbors[lo:hi], lo; own != nil {
 				v.Data = own[i]
 			}
 			if weights != nil {
@@ -208,7 +208,7 @@ func (s *streamed[V, E, A]) scatter(side layout.Side) upps.Step {
 		for i := range own {
 			for at, end := b.Edges(i); at < end; at++ {
 				if from := neighbors[at]; changed[from] {
-					v.ID, v.Data, v.Old = b.FarVertex(from), data[from], old[from]
+					v.Number, v.Data, v.Old = b.FarVertex(from), data[from], old[from]
 					if edges.Far, edges.first, edges.at = own[i:i+1], b.Vertex(i), at; weights != nil {
 						edges.Weights = weights[at : at+1]
 					}

@@ -1,10 +1,10 @@
 package gas
 
 import (
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/cost"
 )
 
 // Tasks do not depend on the threads, and are committed in order, so results repeat.
@@ -74,9 +74,9 @@ func (r *resident[V, E, A]) pipeline(replicas []uint32) parallel.Pipeline {
 // walk calls visit for each run of the replicas' edges on a side, and then commit for its task.
 func (r *resident[V, E, A]) walk(replicas []uint32, side layout.Side, visit func(*worker[V, E], *task[A]), commit func(*task[A])) {
 	p, offsets := r.pipeline(replicas), r.workers[r.part.Threads].rows[side].offsets
-	edgeBytes, rest := int64(cost.NeighborBytes), run{}
+	edgeBytes, rest := int64(formats.NeighborBytes), run{}
 	if r.Weighted {
-		edgeBytes += cost.ValueBytes
+		edgeBytes += formats.ValueBytes
 	}
 	p.Next = func(i int) (bool, error) {
 		t := &r.tasks[i%len(r.tasks)]
@@ -85,7 +85,7 @@ func (r *resident[V, E, A]) walk(replicas []uint32, side layout.Side, visit func
 			if rest.lo == rest.hi {
 				span := offsets.Slice(int(replicas[0]), int(replicas[0])+2)
 				rest, replicas = run{replicas[0], int(span[0]), int(span[1])}, replicas[1:]
-				r.part.Read += cost.OffsetBytes + edgeBytes*int64(rest.hi-rest.lo)
+				r.part.Read += formats.OffsetBytes + edgeBytes*int64(rest.hi-rest.lo)
 			}
 			if n := min(rest.hi-rest.lo, room); n > 0 {
 				t.runs, rest.lo, room = append(t.runs, run{rest.replica, rest.lo, rest.lo + n}), rest.lo+n, room-n
@@ -100,7 +100,7 @@ func (r *resident[V, E, A]) walk(replicas []uint32, side layout.Side, visit func
 			e.locate = r.part.BySource
 		}
 		for _, run := range t.runs {
-			w.vertex.ID, w.vertex.Data = r.id(run.replica), r.data[run.replica]
+			w.vertex.Number, w.vertex.Data = r.id(run.replica), r.data[run.replica]
 			if e.Neighbors, e.at, e.replica = rows.neighbors.Slice(run.lo, run.hi), run.lo, run.replica; r.Weighted {
 				e.Weights = rows.weights.Slice(run.lo, run.hi)
 			}

@@ -1,6 +1,4 @@
-// Package uppstest helps to test UPPS programs and engines. [NewSerial] is a
-// naive engine to check a program on, and [Conform] is the suite that every
-// engine passes.
+// Package uppstest helps to test UPPS programs. [NewSerial] is a naive engine to check one on.
 package uppstest
 
 import (
@@ -24,7 +22,7 @@ import (
 // nothing that a faster engine may do differently.
 func NewSerial(d *dataset.Dataset, layers int) upps.Engine {
 	s := &serial{data: d, layers: max(layers, 1), stored: map[place][]byte{}}
-	s.Operations = engine.NewOperations(d.Info().Bipartite, s.run)
+	s.Operations = engine.NewOperations(d, s.run, nil)
 	out := d.Adjacency(layout.U)
 	for u := range d.Info().Vertices[layout.U] {
 		targets, _ := out.Row(u)
@@ -54,6 +52,8 @@ func (s *serial) Dataset() *dataset.Dataset { return s.data }
 func (s *serial) Layers() int               { return s.layers }
 
 func (s *serial) Rank() int { return 0 }
+
+func (s *serial) Close() error { return nil }
 
 func (s *serial) Drop(props ...upps.Var) {
 	for _, v := range props {

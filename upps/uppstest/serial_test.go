@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/cube3d/cube3d/internal/conform"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
@@ -12,7 +13,7 @@ import (
 )
 
 func TestSerialConforms(t *testing.T) {
-	uppstest.Conform(t, func(_ *testing.T, d *dataset.Dataset, layers int) upps.Engine {
+	conform.Run(t, func(_ *testing.T, d *dataset.Dataset, layers int) upps.Engine {
 		return uppstest.NewSerial(d, layers)
 	})
 }

@@ -93,7 +93,7 @@ func (g *group) eachColumn(vec string, body func(at Mem, row func(i int) Mem)) {
 		CMPQ(at, end)
 	}
 	ADDQ(at, end)
-	TESTB(U8(vecBytes), argAddr("width"))
+	TESTQ(U32(vecBytes), argAddr("width"))
 	JZ(LabelRef("along" + vec))
 	step(1)
 	JAE(LabelRef("past" + vec))

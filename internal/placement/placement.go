@@ -1,0 +1,190 @@
+// Package placement holds the partitioners behind package partition, and the
+// counts that an engine's planner needs of them.
+//
+// Hash partitioners place each edge by its ends alone. The others read the whole
+// graph first, and keep a table of what they decided.
+package placement
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+// Options is partition.Options, and more.
+type Options struct {
+	Name     string
+	Workload Workload
+	Memory   int64
+	// Share, if set, spares processes from each working out the same table of all the edges.
+	// It must call fill on one of them, and copy that one's table to the rest.
+	Share func(table []uint16, fill func()) error
+}
+
+// Partition places edges and masters. It is the same in every process that makes it,
+// and is safe for concurrent use. For L layers, its parts are joined in runs of L.
+type Partition struct {
+	name, why string
+	g         *graph
+	edge      rule
+	// masters, if nil, are at their vertices' hashes.
+	masters []uint16
+}
+
+// rule returns the part of the edge from u to v.
+type rule func(u, v uint32) int
+
+// method is one partitioner.
+type method struct {
+	name string
+	// check refuses a number of parts.
+	check     func(parts int) error
+	bipartite bool // it takes no other graph
+	// memory is what it takes beyond the masters, if it keeps tables.
+	memory func(g *graph) int64
+	// build returns the rule. It may fill homes with the masters that it would like.
+	build func(g *graph, homes []uint16) rule
+	// expect gives the formula of a hash partitioner.
+	expect func(f formula, c *Census)
+	// rooted is set if masters of a bipartite graph stay at their hashes.
+	rooted bool
+}
+
+func methods() []method {
+	return []method{
+		hybridMethod(), gingerMethod(), bicutMethod(), awetoMethod(), topoxMethod(), randomMethod(), asymmetricMethod(),
+		oneDMethod("1d", layout.U), oneDMethod("1d-target", layout.V), twoDMethod(), gridMethod(), pdsMethod(),
+		obliviousMethod(), coordinatedMethod(), hdrfMethod(), expansionMethod(),
+	}
+}
+
+// Names lists the partitioners, after "auto".
+func Names() []string {
+	names := []string{"auto"}
+	for _, m := range methods() {
+		names = append(names, m.name)
+	}
+	return names
+}
+
+// maxParts is what a table's entries can name.
+const maxParts = 1<<16 - 1
+
+// resolve finds the method that opts asks for, and says why if it had the choice.
+func resolve(g cost.Graph, parts int, opts Options) (m method, why string, err error) {
+	if opts.Name == "" || opts.Name == "auto" {
+		opts.Name, why = Choose(g, parts, opts.Workload)
+	}
+	at := slices.IndexFunc(methods(), func(m method) bool { return m.name == opts.Name })
+	if at < 0 {
+		return m, "", fmt.Errorf("unknown partitioner %q; use one of %s", opts.Name, strings.Join(Names(), ", "))
+	}
+	switch m = methods()[at]; {
+	case parts < 1 || parts > maxParts && (!m.rooted || !g.Bipartite):
+		err = fmt.Errorf("there cannot be %d parts; use 1 to %d", parts, maxParts)
+	case m.bipartite && !g.Bipartite:
+		err = fmt.Errorf("%s needs a bipartite graph; use hybrid", m.name)
+	case m.check != nil:
+		err = m.check(parts)
+	}
+	return m, why, err
+}
+
+// Check reports a partitioner that does not exist, or that does not suit a graph and a number of parts.
+func (o Options) Check(data dataset.Info, parts int) error {
+	_, _, err := resolve(cost.SizesOf(data), parts, o)
+	return err
+}
+
+// New partitions d, which must stay open while the result is in use.
+func New(ctx context.Context, d *dataset.Dataset, parts int, opts Options) (*Partition, error) {
+	sizes, err := cost.GraphOf(ctx, d)
+	if err != nil {
+		return nil, err
+	}
+	m, why, err := resolve(sizes, parts, opts)
+	if err != nil {
+		return nil, err
+	}
+	p := &Partition{name: m.name, why: why, g: &graph{Graph: sizes, ctx: ctx, data: d, parts: parts, share: opts.Share}}
+	need := int64(budget.Reserve)
+	if !m.rooted || !sizes.Bipartite {
+		need += 4 * sizes.TotalVertices() // homes and masters
+	}
+	if m.memory != nil {
+		need += m.memory(p.g)
+	}
+	if limit := budget.Resolve(opts.Memory); need > limit {
+		return nil, fmt.Errorf("%s: %w, or another partitioner", m.name, budget.TooSmall{Limit: limit, Need: need})
+	}
+	return p, container.FileOf(d).Guard(func() error {
+		var homes []uint16
+		if !m.rooted || !sizes.Bipartite {
+			homes = make([]uint16, sizes.TotalVertices())
+			p.g.eachVertex(func(side layout.Side, v uint32) { homes[p.g.index(side, v)] = uint16(p.g.hash(side, v)) })
+		}
+		if p.edge = m.build(p.g, homes); homes != nil {
+			p.settle(homes)
+		}
+		return nil
+	})
+}
+
+// settle puts each master at its home or, if no edge of it is there, with one that is
+// elsewhere. The rule may go on reading homes, so they are not changed.
+func (p *Partition) settle(homes []uint16) {
+	p.masters = slices.Clone(homes)
+	rows := p.g.rows()
+	p.g.eachVertex(func(side layout.Side, v uint32) {
+		master, least := &p.masters[p.g.index(side, v)], ^uint64(0)
+		home := int(*master)
+		for _, end := range p.g.ends(side) {
+			for far := range rows[end].neighbors(v) {
+				part := p.edge.at(end, v, far)
+				if part == home {
+					*master = uint16(home)
+					return
+				}
+				// In-edges come first, since most programs gather along them.
+				if order := mix(uint64(v)<<32|uint64(far))>>1 | uint64(end.Other())<<63; order < least {
+					*master, least = uint16(part), order
+				}
+			}
+		}
+	})
+}
+
+// at places the edge that a vertex has, on one side, to a neighbour.
+func (r rule) at(side layout.Side, vertex, neighbor uint32) int {
+	if side == layout.U {
+		return r(vertex, neighbor)
+	}
+	return r(neighbor, vertex)
+}
+
+// Name is the partitioner's, and never "auto".
+func (p *Partition) Name() string { return p.name }
+
+// Why says why "auto" chose this partitioner, and is "" if it was named.
+func (p *Partition) Why() string { return p.why }
+
+// Parts is the number of parts.
+func (p *Partition) Parts() int { return p.g.parts }
+
+// Edge returns the part that holds the edge from u to v, which must exist.
+func (p *Partition) Edge(u, v uint32) int { return p.edge(u, v) }
+
+// Master returns the part that holds a vertex's master.
+func (p *Partition) Master(side layout.Side, vertex uint32) int {
+	if p.masters == nil {
+		return p.g.hash(side, vertex)
+	}
+	return int(p.masters[p.g.index(side, vertex)])
+}
