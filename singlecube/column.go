@@ -21,6 +21,7 @@ type column struct {
 	region         mapping.Region // owns memory, unless that is part of a grid
 
 	file    *os.File
+	name    string            // of file, for errors
 	scratch *safefile.Scratch // owns file, unless that is a grid's
 	base    int64
 
@@ -58,7 +59,7 @@ func (c *column) read(buf []byte, lo int) error {
 	c.readAhead(at, at+len(buf))
 	c.engine.read.Add(int64(len(buf)))
 	if _, err := c.file.ReadAt(buf, c.base+int64(at)); err != nil {
-		return mapping.ReadError{Name: c.file.Name(), Err: err}
+		return mapping.ReadError{Name: c.name, Err: err}
 	}
 	return nil
 }

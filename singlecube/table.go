@@ -37,7 +37,7 @@ func (e *Engine) newTable(rows int, sizes ...int) (t table, err error) {
 		c := &column{engine: e, rows: rows, rowBytes: size, scratch: file, base: end}
 		t, end = append(t, c), end+int64(pages(rows*size))
 		if file != nil {
-			c.file = file.File
+			c.file, c.name = file.File, file.Name()
 		} else if err == nil {
 			c.region, err = mapping.Alloc(rows * size)
 			c.memory = c.region.Bytes
@@ -57,7 +57,7 @@ func (e *Engine) newTable(rows int, sizes ...int) (t table, err error) {
 func gridColumn[T cast.Number](e *Engine, g *grid.Grid, values []T) *column {
 	c := &column{engine: e, rows: len(values), rowBytes: cast.Size[T]()}
 	if region := mapping.RegionOf(g); e.planner.OutOfCore {
-		c.file, c.base = region.File, region.Offset(cast.Bytes(values))
+		c.file, c.name, c.base = region.File, region.Name, region.Offset(cast.Bytes(values))
 	} else {
 		c.memory = cast.Bytes(values)
 	}

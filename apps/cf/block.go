@@ -68,10 +68,10 @@ func (p *problem) block(layers int) upps.Program {
 		spectrum: make([]float32, p.width), minCurvature: 1e-20,
 	}
 	// The loss is measured once. After that, each step says how much it took off.
-	program := upps.Program{Setup: append(p.lambdas(), p.storeResiduals(s.residual), p.totalLoss())}
-	if p.Implicit {
-		program.Setup = append(program.Setup, s.addUnobservedLoss()...)
+	if p.afresh = (steps{p.storeResiduals(s.residual), p.totalLoss()}); p.Implicit {
+		p.afresh = append(p.afresh, s.addUnobservedLoss()...)
 	}
+	program := upps.Program{Setup: append(p.lambdas(), p.afresh...)}
 	for _, side := range itemsThenUsers {
 		if p.Implicit {
 			program.Iteration = append(program.Iteration, s.diagonalise(side.Other())...)

@@ -16,6 +16,7 @@ import (
 	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/safefile"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -24,12 +25,14 @@ type checkpointMeta struct {
 	Dataset   string   `json:"dataset"`
 	Settings  Settings `json:"settings"`
 	Iteration int      `json:"iteration"`
+	// Best is the iteration of the leader that lies beside the checkpoint, if there is one.
+	Best int `json:"best,omitempty"`
 }
 
 // checkpoint is one that is being resumed.
 type checkpoint struct {
 	file            *container.File
-	iteration       int
+	iteration, best int
 	factors, biases [2][]float32
 }
 
@@ -44,14 +47,18 @@ func (p *problem) biasWidth() int {
 }
 
 // checkCheckpointDir makes the folder, so that a bad one is found before any work.
-func checkCheckpointDir(dir string) error {
-	if err := os.MkdirAll(dir, 0o777); err != nil {
+func checkCheckpointDir(opts Options) error {
+	if err := os.MkdirAll(opts.Checkpoint, 0o777); err != nil {
 		return fmt.Errorf("%w; choose another folder with --checkpoint", err)
 	}
-	return container.CheckTarget(checkpointPath(dir), formats.Checkpoint)
+	// Resuming opens the file, which says better what is wrong with it.
+	if opts.Resume {
+		return safefile.Check(checkpointPath(opts.Checkpoint))
+	}
+	return container.CheckTarget(checkpointPath(opts.Checkpoint), formats.Checkpoint)
 }
 
-func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string, iteration int) error {
+func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string, iteration, best int) error {
 	at := container.Place{Path: checkpointPath(dir), Discard: e.Rank() != 0}
 	f, err := container.Create(ctx, formats.Checkpoint, at, func(w *container.Writer) error {
 		for _, side := range []layout.Side{Users, Items} {
@@ -59,12 +66,22 @@ func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string,
 				return err
 			}
 		}
-		return container.Finish(w, checkpointMeta{container.FileOf(p.data).Fingerprint(), p.Settings, iteration})
+		return container.Finish(w, checkpointMeta{container.FileOf(p.data).Fingerprint(), p.Settings, iteration, best})
 	})
 	if f != nil {
 		f.Close()
 	}
-	return err
+	if err != nil || iteration == p.Iterations {
+		return err
+	}
+	return upps.Run(ctx, e, p.afresh...)
+}
+
+// continues reports whether this run may go on from one with those settings. Solvers share
+// their parameters, and a job may be asked to go on for longer.
+func (p *problem) continues(theirs Settings) bool {
+	theirs.Solver, theirs.Iterations = p.Solver, p.Iterations
+	return theirs == p.Settings
 }
 
 // openCheckpoint returns nil if there is none yet.
@@ -77,13 +94,12 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 		return nil, err
 	}
 	meta := container.Meta[checkpointMeta](f)
-	c, theirs := &checkpoint{file: f, iteration: meta.Iteration}, meta.Settings
-	// Solvers share their parameters, and a job may be asked to go on for longer.
-	theirs.Solver, theirs.Iterations = p.Solver, p.Iterations
+	c := &checkpoint{file: f, iteration: meta.Iteration, best: meta.Best}
 	switch {
+	case f.Err() != nil:
 	case meta.Dataset != container.FileOf(p.data).Fingerprint():
 		err = fmt.Errorf("%s is of another dataset; give the same input, or leave out --resume", path)
-	case theirs != p.Settings:
+	case !p.continues(meta.Settings):
 		err = fmt.Errorf("%s has the settings %+v; give the same ones, or leave out --resume", path, meta.Settings)
 	case c.iteration < 0 || c.iteration > p.Iterations:
 		err = fmt.Errorf("%s is from iteration %d; ask for at least so many, or leave out --resume", path, c.iteration)

@@ -2,9 +2,7 @@ package cf
 
 import (
 	"context"
-	"errors"
-	"io/fs"
-	"os"
+	"fmt"
 	"path/filepath"
 
 	"github.com/cube3d/cube3d/internal/container"
@@ -29,22 +27,32 @@ func (l *leader) close() {
 	}
 }
 
-// begin takes up the leader of a run that has done so many iterations, or clears away another run's.
-func (l *leader) begin(ctx context.Context, e upps.Engine, p *problem, done int) (err error) {
-	saved := e.Rank() == 0 && l.opts.Checkpoint != "" && container.KindOf(l.path()) != ""
-	switch {
-	case saved && (done == 0 || l.opts.Test == nil):
-		if err = os.Remove(l.path()); errors.Is(err, fs.ErrNotExist) {
-			err = nil
+// iteration is the leader's, or 0 if there is none.
+func (l *leader) iteration() int {
+	if l.model == nil {
+		return 0
+	}
+	return l.model.info.Settings.Iterations
+}
+
+// begin takes up the leader of a run that is being resumed.
+func (l *leader) begin(ctx context.Context, e upps.Engine, p *problem) (err error) {
+	if l.opts.Test == nil || p.resumed == nil {
+		return nil
+	}
+	if e.Rank() == 0 && p.resumed.best > 0 {
+		if l.model, err = Open(ctx, l.path()); err != nil {
+			return fmt.Errorf("%w, or leave out --resume", err)
 		}
-	case saved:
-		if l.model, err = Open(ctx, l.path()); err == nil {
-			l.least, err = l.opts.Test(ctx, l.model)
+		// It is saved first, so it may be ahead of the checkpoint.
+		if !p.continues(l.model.info.Settings) || l.iteration() < p.resumed.best {
+			return fmt.Errorf("%s is from another run than the checkpoint beside it; leave out --resume", l.path())
+		}
+		if l.least, err = l.opts.Test(ctx, l.model); err != nil {
+			return err
 		}
 	}
-	if err == nil && done > 0 && l.opts.Test != nil {
-		_, err = l.test(ctx, e, p, done)
-	}
+	_, err = l.test(ctx, e, p, p.resumed.iteration)
 	return err
 }
 
@@ -69,7 +77,7 @@ func (l *leader) test(ctx context.Context, e upps.Engine, p *problem, iteration 
 	if err != nil || l.opts.Patience == 0 {
 		return measured, err
 	}
-	tired := l.model != nil && iteration-l.model.info.Settings.Iterations >= l.opts.Patience
+	tired := l.model != nil && iteration-l.iteration() >= l.opts.Patience
 	// The other ranks learn of it through a sum.
 	op := upps.Op{Name: "patience", Sums: make([]float64, 1), Apply: upps.Stage{Run: func(b *upps.Batch) {
 		if tired {
@@ -88,8 +96,9 @@ func (l *leader) result(ctx context.Context) (*Model, error) {
 		l.model = nil
 		return m, nil
 	}
-	if err := l.model.Save(ctx, l.opts.Path); err != nil {
+	f, err := l.model.file.SaveAs(ctx, l.opts.Path)
+	if err != nil {
 		return nil, err
 	}
-	return Map(l.opts.Path)
+	return fromFile(f)
 }

@@ -51,6 +51,9 @@ type problem struct {
 	weight  upps.Prop[float32] // an implicit pair's confidence, less 1
 	// working lists the properties that the model does not need.
 	working vars
+	// afresh works out again what a solver carries between iterations, besides the parameters. A
+	// resumed run must, so every run does after a checkpoint, and they round alike.
+	afresh steps
 }
 
 func newProblem(info dataset.Info, opts Options) *problem {

@@ -86,10 +86,11 @@ func Open(ctx context.Context, path string) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = cmp.Or(
+	_, err = container.CheckLists(ctx, f, m.seenOffsets, m.seenItems, m.info.Items)
+	err = cmp.Or(err,
 		container.CheckOffsets(ctx, f, m.sides[Users].ids.Offsets, len(m.sides[Users].ids.Text)),
 		container.CheckOffsets(ctx, f, m.sides[Items].ids.Offsets, len(m.sides[Items].ids.Text)),
-		container.CheckOffsets(ctx, f, m.seenOffsets, len(m.seenItems)))
+		container.CheckOffsets(ctx, f, m.countSums, len(m.seenItems)))
 	if err != nil {
 		m.Close()
 		return nil, err
@@ -113,16 +114,16 @@ func fromFile(f *container.File) (*Model, error) {
 	m := &Model{file: f, info: container.Meta[Info](f)}
 	m.info.FormatVersion = f.Format.Version
 	rank := m.info.Settings.Rank
-	if rank < 1 || rank > MaxRank {
+	if rank < 1 || rank > MaxRank || min(m.info.Users, m.info.Items) < 1 || m.info.Min > m.info.Max || m.info.Spread < 0 {
 		f.Close()
-		return nil, f.Damaged("its rank is out of range")
+		return nil, cmp.Or(f.Err(), f.Damaged("its description makes no sense"))
 	}
 	load := func(side layout.Side, n int) modelSide {
 		prefix := sidePrefix[side]
 		return modelSide{
 			ids: dataset.IDs{
 				Offsets: container.Get[uint64](f, prefix+"id_offsets", int64(n)+1),
-				Text:    container.Get[byte](f, prefix+"id_text", container.AnyLength),
+				Text:    f.Text(prefix + "id_text"),
 			},
 			factors: linalg.Matrix{
 				Rows: n, Cols: rank, Stride: rank, Data: container.Get[float32](f, prefix+"factors", int64(n)*int64(rank)),

@@ -1,6 +1,7 @@
 package cf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 		err = container.CheckTarget(opts.Path, formats.Model)
 	}
 	if err == nil && e.Rank() == 0 && opts.Checkpoint != "" {
-		err = checkCheckpointDir(opts.Checkpoint)
+		err = checkCheckpointDir(opts)
 	}
 	if err != nil {
 		return nil, err
@@ -35,11 +36,11 @@ func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 	defer best.close()
 	program, done, err := p.begin(ctx, e, opts)
 	if err == nil {
-		err = best.begin(ctx, e, p, done)
+		err = best.begin(ctx, e, p)
 	}
 	for i := done + 1; i <= p.Iterations && err == nil && !best.settled; i++ {
 		if err = p.iterate(ctx, e, program, i, best); err == nil && opts.Checkpoint != "" && i%max(opts.CheckpointEvery, 1) == 0 {
-			err = p.saveCheckpoint(ctx, e, opts.Checkpoint, i)
+			err = p.saveCheckpoint(ctx, e, opts.Checkpoint, i, best.iteration())
 		}
 	}
 	if err != nil {
@@ -65,6 +66,12 @@ func (p *problem) begin(ctx context.Context, e upps.Engine, opts Options) (progr
 	}
 	if program = p.program(e.Layers()); err == nil {
 		err = upps.Run(ctx, e, program.Setup...)
+	}
+	if p.resumed != nil {
+		err = cmp.Or(p.resumed.file.Intact(), err)
+	}
+	if p.init != nil {
+		err = cmp.Or(p.init.file.Intact(), err)
 	}
 	return program, done, err
 }

@@ -3,8 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,7 +17,9 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/dense"
+	"github.com/cube3d/cube3d/internal/safefile"
 	"github.com/cube3d/cube3d/internal/tsv"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
@@ -29,7 +34,9 @@ func (a *app) exportCommand() *cobra.Command {
 
 A prediction is mean + user bias + item bias + the product of the two rows of
 factors, clipped to min and max. Those three numbers are in model.json. An
-implicit model's is the product alone, and one trained with --raw is not clipped.`,
+implicit model's is the product alone, and one trained with --raw is not clipped.
+
+Only the files of an earlier export are ever replaced.`,
 		Example: `  cube export model -o factors
   cube export model -o factors --to tsv`,
 		Args: arguments("MODEL"),
@@ -42,7 +49,7 @@ implicit model's is the product alone, and one trained with --raw is not clipped
 				return err
 			}
 			defer m.Close()
-			if err := (exporter{m, dir, to, a.memory}).export(ctx); err != nil {
+			if err := (&exporter{model: m, dir: dir, to: to, memory: a.memory}).export(ctx); err != nil {
 				return err
 			}
 			a.notef("wrote %s", dir)
@@ -58,37 +65,93 @@ type exporter struct {
 	model   *cf.Model
 	dir, to string
 	memory  int64
+	folder  *safefile.Folder
 }
 
-func (x exporter) file(name string) *output {
-	return &output{path: filepath.Join(x.dir, name), spreadsheet: filepath.Ext(name) == ".csv"}
+// exportIndex is written last, and says that the other files are whole.
+const exportIndex = "model.json"
+
+// exported is the part of the index that tells an export's files from the user's own.
+type exported struct {
+	// Files lists those that this and earlier exports have written in the folder.
+	Files []string `json:"files"`
 }
 
-func (x exporter) export(ctx context.Context) error {
-	if err := os.MkdirAll(x.dir, 0o777); err != nil {
-		return fmt.Errorf("%w; choose another folder with -o", err)
+func (x *exporter) file(name string) *output {
+	return &output{path: filepath.Join(x.dir, name), spreadsheet: filepath.Ext(name) == ".csv", folder: x.folder}
+}
+
+func (x *exporter) names() []string {
+	if x.to == "npy" {
+		return []string{"user_factors.npy", "user_biases.npy", "user_ids.tsv", "item_factors.npy", "item_biases.npy", "item_ids.tsv", exportIndex}
 	}
-	info, summary, write, valueBytes := x.model.Info(), x.file("model.json"), x.table, 12
+	return []string{"users." + x.to, "items." + x.to, exportIndex}
+}
+
+// claim refuses to replace a file that no export wrote.
+func (x *exporter) claim() (ours exported, _ error) {
+	index, err := os.Open(x.file(exportIndex).path)
+	if err == nil {
+		defer index.Close()
+		var text []byte
+		if text, err = io.ReadAll(io.LimitReader(index, 1<<20)); json.Unmarshal(text, &ours) != nil || !slices.Contains(ours.Files, exportIndex) {
+			ours.Files = nil
+		}
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return ours, container.OpenError(x.file(exportIndex).path, err)
+	}
+	for _, name := range x.names() {
+		switch _, err := os.Lstat(x.file(name).path); {
+		case slices.Contains(ours.Files, name):
+		case errors.Is(err, fs.ErrNotExist):
+			ours.Files = append(ours.Files, name)
+		case err != nil:
+			return ours, container.OpenError(x.file(name).path, err)
+		default:
+			return ours, fmt.Errorf("%s is not from an earlier export, so it will not be replaced; choose another folder with -o, or remove it", x.file(name).path)
+		}
+	}
+	return ours, nil
+}
+
+func (x *exporter) export(ctx context.Context) (err error) {
+	if x.folder, err = safefile.OpenFolder(x.dir); err != nil {
+		return err
+	}
+	defer x.folder.Close()
+	info, index, write, valueBytes := x.model.Info(), x.file(exportIndex), x.table, 12
 	switch x.to {
 	case "npy":
 		write, valueBytes = x.arrays, 4
 	case "parquet":
 		write, valueBytes = x.parquet, 4
 	}
-	disk := budget.Disk{Path: summary.path, Output: int64(info.Users+info.Items) * int64(valueBytes*(info.Settings.Rank+2))}
-	err := cmp.Or(summary.check(), disk.Check())
+	ours, err := x.claim()
+	err = cmp.Or(err, budget.Disk{Path: index.path, Output: int64(info.Users+info.Items) * int64(valueBytes*(info.Settings.Rank+2))}.Check())
 	for side, name := range []string{cf.Users: "user", cf.Items: "item"} {
 		if err == nil {
 			err = write(ctx, layout.Side(side), name)
 		}
 	}
+	if err == nil {
+		err = record(index, true, struct {
+			modelSummary
+			exported
+		}{describeModel(info), ours})
+	}
 	if err != nil {
 		return err
 	}
-	return record(summary, true, describeModel(info))
+	return x.folder.Publish(func(w io.Writer) error {
+		return json.NewEncoder(w).Encode(struct {
+			Kind string `json:"kind"`
+			exported
+		}{"unfinished export", ours})
+	})
 }
 
-func (x exporter) table(ctx context.Context, side layout.Side, name string) error {
+func (x *exporter) table(ctx context.Context, side layout.Side, name string) error {
 	header := []string{name, "bias"}
 	for k := range x.model.Info().Settings.Rank {
 		header = append(header, fmt.Sprint("f", k))
@@ -110,7 +173,7 @@ type factorRow struct {
 	Factors []float32 `parquet:"factors,list"`
 }
 
-func (x exporter) parquet(ctx context.Context, side layout.Side, name string) error {
+func (x *exporter) parquet(ctx context.Context, side layout.Side, name string) error {
 	// A group of rows is held in memory, several times over.
 	group := max(x.memory/64/int64(4*x.model.Info().Settings.Rank+64), 1)
 	return x.file(name + "s.parquet").write(func(out io.Writer) error {
@@ -124,7 +187,7 @@ func (x exporter) parquet(ctx context.Context, side layout.Side, name string) er
 	})
 }
 
-func (x exporter) arrays(ctx context.Context, side layout.Side, name string) error {
+func (x *exporter) arrays(ctx context.Context, side layout.Side, name string) error {
 	array := func(what string, pick func(bias float32, factors []float32) []float32, shape ...int) error {
 		return x.file(name + "_" + what + ".npy").write(func(w io.Writer) error {
 			return dense.WriteNumPy(w, func(put func(linalg.Matrix) error) error {

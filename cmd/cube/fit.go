@@ -3,7 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/cube3d/cube3d/apps/cf"
@@ -66,6 +70,11 @@ func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f
 		settings, opts.Solver, opts.Test != nil, opts.Patience, opts.Init != nil, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume)
 	if opts.Test != nil {
 		w.spare, w.disk.Scratch = a.testMemory(), 2*w.disk.Output
+	}
+	if path := filepath.Join(opts.Checkpoint, "checkpoint"); opts.Resume {
+		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+			a.notef("there is no %s yet, so training starts from the beginning", path)
+		}
 	}
 	err := a.on(ctx, f, w, func(s *session) (err error) {
 		start := time.Now()

@@ -42,7 +42,7 @@ func (a *app) infoCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "info INPUT|MODEL",
-		Short: "Check and describe a file, a dataset or a model",
+		Short: "Check and describe a file, a dataset, a model or a checkpoint",
 		Example: `  cube info ratings.csv
   cube info model --json`,
 		Args: arguments("INPUT..."),
@@ -50,13 +50,18 @@ func (a *app) infoCommand() *cobra.Command {
 			if err := out.check(args...); err != nil {
 				return err
 			}
-			if len(args) == 1 && container.KindOf(args[0]) == formats.Model.Kind {
+			switch kind, err := container.KindOf(args[0]); {
+			case err != nil:
+				return err
+			case len(args) == 1 && kind == formats.Model.Kind:
 				m, err := cf.Open(ctx, args[0])
 				if err != nil {
 					return err
 				}
 				defer m.Close()
 				return record(&out, asJSON, describeModel(m.Info()))
+			case len(args) == 1 && kind == formats.Checkpoint.Kind:
+				return describeCheckpoint(ctx, &out, asJSON, args[0])
 			}
 			d, err := a.load(ctx, &input, false, args)
 			if err != nil {
@@ -89,4 +94,27 @@ func describeModel(info cf.Info) modelSummary {
 		Kind: formats.Model.Kind, FormatVersion: info.FormatVersion,
 		Users: &info.Users, Items: &info.Items, Edges: info.Edges, Min: info.Min, Max: info.Max,
 	}, info.Mean, info.Settings}
+}
+
+type checkpointSummary struct {
+	Kind          string `json:"kind"`
+	FormatVersion int    `json:"format_version"`
+	Iteration     int    `json:"iteration"`
+	cf.Settings
+}
+
+func describeCheckpoint(ctx context.Context, out *output, asJSON bool, path string) error {
+	f, err := container.Open(ctx, path, formats.Checkpoint)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	meta := container.Meta[struct {
+		Iteration int
+		Settings  cf.Settings
+	}](f)
+	if f.Err() != nil {
+		return f.Err()
+	}
+	return record(out, asJSON, checkpointSummary{f.Format.Kind, f.Format.Version, meta.Iteration, meta.Settings})
 }

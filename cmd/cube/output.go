@@ -19,6 +19,8 @@ import (
 type output struct {
 	path        string
 	spreadsheet bool
+	// folder, if set, is where the file is published together with others.
+	folder *safefile.Folder
 }
 
 func (o *output) register(flags *pflag.FlagSet) {
@@ -39,7 +41,9 @@ func (o *output) check(others ...string) error {
 	if o.standard() {
 		return nil
 	}
-	if kind := container.KindOf(o.path); kind != "" {
+	if kind, err := container.KindOf(o.path); err != nil {
+		return err
+	} else if kind != "" {
 		return fmt.Errorf("%s is a %s, so it will not be replaced; choose another name for the output", o.path, kind)
 	}
 	mine, _ := os.Stat(o.path)
@@ -60,6 +64,9 @@ func samePath(a, b string) bool {
 func (o *output) write(fill func(io.Writer) error) error {
 	if o.standard() {
 		return fill(os.Stdout)
+	}
+	if o.folder != nil {
+		return o.folder.Write(filepath.Base(o.path), fill)
 	}
 	return safefile.Write(o.path, fill)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cube3d/cube3d/internal/safefile"
 	"github.com/cube3d/cube3d/internal/split"
 	"github.com/cube3d/cube3d/internal/tsv"
 	"github.com/cube3d/cube3d/layout/ingest"
@@ -84,28 +85,39 @@ func (a *app) split(ctx context.Context, f *splitFlags, inputs []string) error {
 		}
 	}
 	defer rule.Close()
-	var held int64
-	err = f.train.write(func(train io.Writer) error {
-		return f.test.write(func(test io.Writer) error {
-			tables := map[bool]*tsv.Writer{false: rowWriter(train, f.train.path, rows.Unweighted), true: rowWriter(test, f.test.path, rows.Unweighted)}
-			err := rows.Each(ctx, func(r ingest.Row) error {
-				holds := rule.Holds(r.U, r.V)
-				t := tables[holds].Text(string(r.U)).Text(string(r.V))
-				if holds {
-					held++
-				}
-				if !r.Unweighted {
-					t.Exact(r.Value)
-				}
-				return t.End()
-			})
-			return cmp.Or(err, tables[false].Flush(), tables[true].Flush())
-		})
-	})
+	held, err := f.write(ctx, rows, rule)
 	if err == nil {
 		a.notef("wrote %d rows to %s and %d to %s", rows.Rows-held, f.train.path, held, f.test.path)
 	}
 	return err
+}
+
+// write publishes both files together: a new one beside an old one would leak test rows into training.
+func (f *splitFlags) write(ctx context.Context, rows *split.Spool, rule split.Rule) (held int64, _ error) {
+	var files []*safefile.Pending
+	var tables []*tsv.Writer
+	for _, path := range []string{f.train.path, f.test.path} {
+		file, err := safefile.Create(path)
+		if err != nil {
+			return 0, err
+		}
+		defer file.Close()
+		files, tables = append(files, file), append(tables, rowWriter(file, path, rows.Unweighted))
+	}
+	err := rows.Each(ctx, func(r ingest.Row) error {
+		t := tables[0]
+		if rule.Holds(r.U, r.V) {
+			t, held = tables[1], held+1
+		}
+		if t.Text(string(r.U)).Text(string(r.V)); !r.Unweighted {
+			t.Exact(r.Value)
+		}
+		return t.End()
+	})
+	if err := cmp.Or(err, tables[0].Flush(), tables[1].Flush()); err != nil {
+		return 0, err
+	}
+	return held, safefile.Publish(files...)
 }
 
 // rowWriter starts a file that is to be read again as input.

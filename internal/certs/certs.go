@@ -3,6 +3,7 @@
 package certs
 
 import (
+	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -53,14 +54,35 @@ func Create(dir string, life time.Duration) error {
 	authorityDER, err1 := x509.CreateCertificate(rand.Reader, authority, authority, authorityKey.Public(), authorityKey)
 	memberDER, err2 := x509.CreateCertificate(rand.Reader, member, authority, key.Public(), authorityKey)
 	keyDER, err3 := x509.MarshalPKCS8PrivateKey(key)
-	if err := errors.Join(err1, err2, err3, os.MkdirAll(dir, 0o700)); err != nil {
+	if err := errors.Join(err1, err2, err3); err != nil {
 		return err
 	}
-	write := func(name, kind string, der []byte) error {
-		return os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return fmt.Errorf("%w; choose another folder with -o", err)
 	}
-	return errors.Join(write(authorityFile, "CERTIFICATE", authorityDER), write(certFile, "CERTIFICATE", memberDER),
-		write(keyFile, "PRIVATE KEY", keyDER))
+	return writeAll(dir, map[string]*pem.Block{
+		authorityFile: {Type: "CERTIFICATE", Bytes: authorityDER}, certFile: {Type: "CERTIFICATE", Bytes: memberDER},
+		keyFile: {Type: "PRIVATE KEY", Bytes: keyDER},
+	})
+}
+
+// writeAll leaves all the files or none. It replaces none, so of two runs at once only the one
+// that makes the first file goes on.
+func writeAll(dir string, blocks map[string]*pem.Block) (err error) {
+	var made []string
+	for _, name := range []string{authorityFile, certFile, keyFile} {
+		var f *os.File
+		if f, err = os.OpenFile(filepath.Join(dir, name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+			made, err = append(made, f.Name()), cmp.Or(pem.Encode(f, blocks[name]), f.Sync(), f.Close())
+		}
+		if err != nil {
+			for _, path := range made {
+				_ = os.Remove(path)
+			}
+			return fmt.Errorf("%w; check the folder, or choose another with -o", err)
+		}
+	}
+	return nil
 }
 
 // Load returns a configuration for both ends of mutual TLS.

@@ -3,6 +3,8 @@ package container
 import (
 	"context"
 	"slices"
+
+	"github.com/cube3d/cube3d/internal/mapping"
 )
 
 // A checksum shows that a file is as it was written, not that it makes sense.
@@ -25,14 +27,45 @@ func CheckOffsets(ctx context.Context, f *File, offsets []uint64, total int) err
 	return err
 }
 
-// CheckIndices verifies that every index is below limit.
-func CheckIndices(ctx context.Context, f *File, indices []uint32, limit int) error {
-	return Walk(ctx, f, indices, func(part []uint32) error {
-		if int(slices.Max(part)) >= limit {
-			return f.Damaged("an index is out of range")
+// Lists describes a list of indices for each of some rows.
+type Lists struct {
+	Longest int
+	// Digest is a hash of the pairs of row and index, which swapping the two does not change.
+	Digest uint64
+}
+
+// CheckLists verifies that offsets cut indices into lists that each rise, and stay below limit.
+func CheckLists(ctx context.Context, f *File, offsets []uint64, indices []uint32, limit int) (l Lists, _ error) {
+	if err := CheckOffsets(ctx, f, offsets, len(indices)); err != nil {
+		return l, err
+	}
+	ends := mapping.NewWindow(&f.region, offsets, WalkStep)
+	// Of the current row, so many indices are left, and none may be below least.
+	var rows, left, least int
+	err := Walk(ctx, f, indices, func(part []uint32) error {
+		for len(part) > 0 {
+			for ; left == 0; rows++ {
+				span := ends.Slice(rows, rows+2)
+				left, least = int(span[1]-span[0]), 0
+			}
+			n, next, disorder, sum := min(left, len(part)), least, 0, uint64(0)
+			for _, index := range part[:n] {
+				disorder, next, sum = disorder|(int(index)-next), int(index)+1, sum+scramble(uint64(index))
+			}
+			if disorder < 0 || next > limit {
+				return f.Damaged("an index is out of range or out of order")
+			}
+			l.Longest, l.Digest = max(l.Longest, left), l.Digest+sum*scramble(uint64(rows-1))
+			part, left, least = part[n:], left-n, next
 		}
 		return nil
 	})
+	return l, err
+}
+
+func scramble(v uint64) uint64 {
+	v = (v + 1) * 0x9e3779b97f4a7c15
+	return v ^ v>>32
 }
 
 // Holder lets a public type keep a File that the project's other packages can

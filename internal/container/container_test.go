@@ -36,7 +36,7 @@ func TestRoundTrip(t *testing.T) {
 			t.Fatal(err)
 		}
 		if !slices.Equal(Get[float32](f, "numbers", 3), []float32{1, 2, 3}) ||
-			string(Get[byte](f, "text", AnyLength)) != "hello" || Meta[string](f) != "note" || f.Err() != nil {
+			string(f.Text("text")) != "hello" || Meta[string](f) != "note" || f.Err() != nil {
 			t.Errorf("%+v: contents differ (%v)", at, f.Err())
 		}
 		if Get[float32](f, "numbers", 4) != nil || f.Err() == nil {
@@ -78,7 +78,20 @@ func TestOtherKindsAndVersions(t *testing.T) {
 			t.Errorf("%v: got %v", format, err)
 		}
 	}
-	if _, err := create(t, Format{"model", 1}, Place{Path: path}); err == nil || KindOf(path) != "test" {
+	_, err = create(t, Format{"model", 1}, Place{Path: path})
+	if kind, _ := KindOf(path); err == nil || kind != "test" {
 		t.Errorf("a file of another kind was replaced (%v)", err)
+	}
+}
+
+func TestTextThatHoldsTheMagicIsNotAContainer(t *testing.T) {
+	path, rows := filepath.Join(t.TempDir(), "a.csv"), strings.Repeat("ann,tea\r\n", 20)
+	for _, text := range []string{magic + rows, rows + "bob," + magic} {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if kind, err := KindOf(path); kind != "" || err != nil {
+			t.Errorf("got %q, %v", kind, err)
+		}
 	}
 }

@@ -4,11 +4,15 @@
 package container
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"os"
+	"slices"
 	"strings"
 )
 
@@ -29,7 +33,7 @@ var (
 
 // Format identifies what a file holds.
 type Format struct {
-	// Kind is a word of at most eight letters.
+	// Kind is a word of at most eight letters, or "checkpoint".
 	Kind    string
 	Version int
 }
@@ -48,34 +52,60 @@ type table struct {
 
 func padded(size int64) int64 { return (size + align - 1) &^ (align - 1) }
 
+// A checkpoint goes by a shorter word in the header.
+const checkpointKind, checkpointTag = "checkpoint", "progress"
+
 func (f Format) header() []byte {
 	h := make([]byte, align)
 	copy(h, magic)
-	copy(h[8:16], f.Kind)
+	copy(h[8:16], strings.Replace(f.Kind, checkpointKind, checkpointTag, 1))
 	order.PutUint32(h[16:], uint32(f.Version))
 	return h
 }
 
+// parseHeader wants a zero byte too, so that no text can be taken for a header.
 func parseHeader(h []byte) (Format, bool) {
-	if len(h) < 20 || string(h[:8]) != magic {
+	if len(h) < 20 || string(h[:8]) != magic || !slices.Contains(h, 0) {
 		return Format{}, false
 	}
-	return Format{Kind: strings.TrimRight(string(h[8:16]), "\x00"), Version: int(order.Uint32(h[16:]))}, true
+	kind := strings.Replace(strings.TrimRight(string(h[8:16]), "\x00"), checkpointTag, checkpointKind, 1)
+	return Format{Kind: kind, Version: int(order.Uint32(h[16:]))}, true
 }
 
-// KindOf returns the kind of the container at path, or "" for anything else.
-// It reads regular files only, so it takes nothing from a pipe.
-func KindOf(path string) string {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return ""
+// tableStart reads the trailer of a file of some size, and reports whether it could be one.
+func tableStart(trailer []byte, size int64) (int64, bool) {
+	start, end := order.Uint64(trailer), uint64(size)-uint64(trailerSize)
+	return int64(start), string(trailer[trailerSize-len(magic):]) == magic && start >= align && start <= end && end-start <= maxTable
+}
+
+// KindOf returns the kind of the container at path, or "" for another file or for none. One
+// that can be told only by its end is a "damaged file". It takes nothing from a pipe.
+func KindOf(path string) (string, error) {
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
+		return "", nil
 	}
-	f, err := os.Open(path)
+	var f *os.File
+	if err == nil {
+		f, err = os.Open(path)
+	}
 	if err != nil {
-		return ""
+		return "", OpenError(path, err)
 	}
 	defer f.Close()
-	h := make([]byte, align)
-	n, _ := io.ReadFull(f, h)
-	format, _ := parseHeader(h[:n])
-	return format.Kind
+	head, trailer := make([]byte, align), make([]byte, trailerSize)
+	n, err := f.ReadAt(head, 0)
+	if format, ok := parseHeader(head[:n]); ok {
+		return cmp.Or(format.Kind, "damaged file"), nil
+	}
+	if err == nil && info.Size() >= int64(align+trailerSize) {
+		_, err = f.ReadAt(trailer, info.Size()-int64(trailerSize))
+	}
+	if _, ok := tableStart(trailer, info.Size()); ok {
+		return "damaged file", nil
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", OpenError(path, err)
+	}
+	return "", nil
 }

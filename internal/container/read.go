@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -17,7 +16,6 @@ import (
 	"github.com/cube3d/cube3d/internal/cast"
 	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/parallel"
-	"github.com/cube3d/cube3d/internal/safefile"
 )
 
 // WalkStep is how many bytes a pass over a section reads at a time.
@@ -64,7 +62,7 @@ func mapPath(path string) (mapping.Region, error) {
 	if err != nil {
 		return mapping.Region{}, OpenError(path, err)
 	}
-	return mapping.File(f)
+	return mapping.File(f, path)
 }
 
 // OpenError words a failure to open an input.
@@ -89,32 +87,34 @@ func (f *File) parse(want Format) error {
 	size := len(f.region.Bytes)
 	data := mapping.NewWindow(&f.region, f.region.Bytes, 0)
 	header := slices.Clone(data.Slice(0, min(align, size)))
-	var ok bool
-	switch f.Format, ok = parseHeader(header); {
+	var start int64
+	var starts, ends bool
+	if f.Format, starts = parseHeader(header); size >= align+trailerSize {
+		start, ends = tableStart(data.Slice(size-trailerSize, size), int64(size))
+	}
+	switch {
 	case binary.NativeEndian.Uint16([]byte{1, 0}) != 1:
 		return errors.New("cube3d files need a little-endian processor")
-	case !ok:
+	case !starts && !ends:
 		return fmt.Errorf("%s is not a cube3d %s; check the path and the order of the arguments", f.name, want.Kind)
-	case f.Format.Kind != want.Kind:
-		return fmt.Errorf("%s is a cube3d %q file, not a %s; check the order of the arguments",
-			f.name, f.Format.Kind, want.Kind)
-	case f.Format.Version > want.Version:
+	case f.Format.Kind == want.Kind && f.Format.Version > want.Version:
+		// Nothing past a newer header can be relied on, not even the checksum.
 		return fmt.Errorf("%s has format version %d and this program reads up to %d; upgrade cube3d",
 			f.name, f.Format.Version, want.Version)
-	case size < align+trailerSize || string(data.Slice(size-len(magic), size)) != magic:
-		return f.Damaged("its end is missing")
+	case !starts || f.Format.Version < 1:
+		return f.Damaged("its header cannot be read")
+	case !ends:
+		return f.Damaged("its end is missing or out of place")
 	}
-	end := size - trailerSize
-	start := order.Uint64(data.Slice(end, size))
-	if start < align || start > uint64(end) || uint64(end)-start > maxTable {
-		return f.Damaged("its table of contents is out of place")
-	}
-	tail, n := data.Slice(int(start), size), end-int(start)
+	tail, n := data.Slice(int(start), size), size-trailerSize-int(start)
 	if tableCRC(header, tail[:n+8]) != order.Uint32(tail[n+8:]) || json.Unmarshal(tail[:n], &f.table) != nil {
-		return f.Damaged("its table of contents fails its checksum")
+		return f.Damaged("its header or table of contents fails its checksum")
+	}
+	if f.Format.Kind != want.Kind {
+		return fmt.Errorf("%s is a cube3d %s, not a %s; check the order of the arguments", f.name, f.Format.Kind, want.Kind)
 	}
 	f.trailer = slices.Clone(tail[n:])
-	left := int64(start) - align
+	left := start - align
 	for _, s := range f.table.Sections {
 		if s.Size < 0 || s.Size > left || padded(s.Size) > left {
 			return f.Damaged(fmt.Sprintf("section %q lies outside the file", s.Name))
@@ -174,13 +174,20 @@ func Meta[M any](f *File) M {
 	return meta
 }
 
-// Get returns a section of exactly n values, or of any length if n is AnyLength.
-// A failure is reported by Err.
+// Get returns a section of exactly n values. A failure is reported by Err.
 func Get[T cast.Number](f *File, name string, n int64) []T {
-	offset, size := int64(align), int64(cast.Size[T]())
+	size := int64(cast.Size[T]())
+	return cast.Slice[T](f.section(name, func(bytes int64) bool { return bytes%size == 0 && bytes/size == n }))
+}
+
+// Text is Get for bytes of any length.
+func (f *File) Text(name string) []byte { return f.section(name, func(int64) bool { return true }) }
+
+func (f *File) section(name string, fits func(bytes int64) bool) []byte {
+	offset := int64(align)
 	for _, s := range f.table.Sections {
-		if s.Name == name && s.Size%size == 0 && (n == AnyLength || s.Size/size == n) {
-			return cast.Slice[T](f.region.Bytes[offset : offset+s.Size])
+		if s.Name == name && fits(s.Size) {
+			return f.region.Bytes[offset : offset+s.Size]
 		}
 		offset += padded(s.Size)
 	}
@@ -188,25 +195,8 @@ func Get[T cast.Number](f *File, name string, n int64) []T {
 	return nil
 }
 
-// AnyLength makes Get accept a section of any length. No count in a file can
-// be mistaken for it.
-const AnyLength = -1 << 63
-
 // Err is the first failure of Meta or Get.
 func (f *File) Err() error { return f.err }
-
-// Save writes a copy of the file at path, atomically.
-func (f *File) Save(ctx context.Context, path string) error {
-	if err := CheckTarget(path, f.Format); err != nil {
-		return err
-	}
-	return safefile.Write(path, func(w io.Writer) error {
-		return Walk(ctx, f, f.region.Bytes, func(part []byte) error {
-			_, err := w.Write(part)
-			return err
-		})
-	})
-}
 
 // Fingerprint stands for the file's contents, through its checksums.
 func (f *File) Fingerprint() string {

@@ -5,9 +5,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"os"
 
 	"github.com/cube3d/cube3d/internal/cast"
@@ -136,9 +138,7 @@ func Create(ctx context.Context, format Format, at Place, fill func(*Writer) err
 	case at.Discard:
 		return nil, write(io.Discard)
 	case at.Path != "":
-		if err = CheckTarget(at.Path, format); err == nil {
-			region, err = createAt(at.Path, write)
-		}
+		region, err = createAt(at.Path, format, write)
 	case at.Scratch:
 		region, err = createScratch(at.TempDir, write)
 	default:
@@ -152,11 +152,46 @@ func Create(ctx context.Context, format Format, at Place, fill func(*Writer) err
 	return parse(at.Path, region, format)
 }
 
-func createAt(path string, write func(io.Writer) error) (mapping.Region, error) {
-	if err := safefile.Write(path, write); err != nil {
-		return mapping.Region{}, err
+func createAt(path string, format Format, write func(io.Writer) error) (none mapping.Region, _ error) {
+	if err := CheckTarget(path, format); err != nil {
+		return none, err
 	}
-	return mapPath(path)
+	pending, err := safefile.Create(path)
+	if err != nil {
+		return none, err
+	}
+	defer pending.Close()
+	if err := write(pending); err != nil {
+		return none, err
+	}
+	f, err := pending.PublishAndOpen()
+	if err != nil {
+		return none, err
+	}
+	return mapping.File(f, path)
+}
+
+// SaveAs writes a copy of the file at path, atomically, and opens that.
+func (f *File) SaveAs(ctx context.Context, path string) (*File, error) {
+	region, err := createAt(path, f.Format, func(w io.Writer) error {
+		return Walk(ctx, f, f.region.Bytes, func(part []byte) error {
+			_, err := w.Write(part)
+			return err
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return parse(path, region, f.Format)
+}
+
+// Save is SaveAs for a copy that is not needed now.
+func (f *File) Save(ctx context.Context, path string) error {
+	saved, err := f.SaveAs(ctx, path)
+	if err == nil {
+		saved.Close()
+	}
+	return err
 }
 
 func createScratch(dir string, write func(io.Writer) error) (mapping.Region, error) {
@@ -169,15 +204,21 @@ func createScratch(dir string, write func(io.Writer) error) (mapping.Region, err
 		s.Close()
 		return mapping.Region{}, err
 	}
-	return mapping.File(s.File)
+	return s.Map()
 }
 
 // CheckTarget reports whether a container may be written at path. Only an empty
 // file or one of the same kind is ever replaced, so that a slip in a command
 // cannot destroy its input.
 func CheckTarget(path string, format Format) error {
-	info, err := os.Stat(path)
-	if err == nil && !info.IsDir() && (!info.Mode().IsRegular() || info.Size() > 0 && KindOf(path) != format.Kind) {
+	kind, err := KindOf(path)
+	info, statErr := os.Stat(path)
+	switch {
+	case err != nil:
+		return err
+	case statErr != nil && !errors.Is(statErr, fs.ErrNotExist):
+		return OpenError(path, statErr)
+	case statErr == nil && !info.IsDir() && (!info.Mode().IsRegular() || info.Size() > 0 && kind != format.Kind):
 		return fmt.Errorf("%s exists and is not a %s, so it will not be replaced; choose another name or remove it",
 			path, format.Kind)
 	}

@@ -6,7 +6,7 @@ import "github.com/cube3d/cube3d/internal/container"
 // The formats that this program writes.
 var (
 	Dataset    = container.Format{Kind: "dataset", Version: 1}
-	Checkpoint = container.Format{Kind: "progress", Version: 1}
+	Checkpoint = container.Format{Kind: "checkpoint", Version: 1}
 	Model      = container.Format{Kind: "model", Version: 1}
 )
 

@@ -3,6 +3,8 @@
 package mapping
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"unsafe"
@@ -20,8 +22,9 @@ const heapLimit = 32 << 10
 // Region is a run of bytes that lasts until Close. Its zero value is empty.
 type Region struct {
 	Bytes []byte
-	// File is what is mapped, if anything.
+	// File is what is mapped, if anything, and Name what the user calls it.
 	File   *os.File
+	Name   string
 	mapped mmap.MMap
 }
 
@@ -40,15 +43,15 @@ func Alloc(n int) (Region, error) {
 }
 
 // File maps the whole of f for reading. It takes over f, and closes it on failure.
-func File(f *os.File) (Region, error) {
-	r := Region{File: f}
+func File(f *os.File, name string) (Region, error) {
+	r := Region{File: f, Name: name}
 	info, err := f.Stat()
 	if err == nil && info.Size() > 0 {
 		r.mapped, err = mmap.Map(f, mmap.RDONLY, 0)
 	}
 	if err != nil {
 		r.Close()
-		return r, fmt.Errorf("cannot map %s: %w", f.Name(), err)
+		return r, fmt.Errorf("cannot map %s: %w; check its disk, and any limit on address space", name, cmp.Or(errors.Unwrap(err), err))
 	}
 	hint.OwnReadAhead(f)
 	r.Bytes = r.mapped

@@ -1,6 +1,8 @@
 package mapping
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/cube3d/cube3d/internal/cast"
@@ -73,7 +75,7 @@ func (w *Window[T]) load(lo, hi int) {
 	w.lo, w.buf = lo, w.buf[:len(part)]
 	if _, err := w.region.File.ReadAt(cast.Bytes(w.buf), at); err != nil {
 		w.buf = w.buf[:0]
-		panic(ReadError{w.region.File.Name(), err})
+		panic(ReadError{w.region.Name, err})
 	}
 }
 
@@ -101,7 +103,7 @@ type ReadError struct {
 }
 
 func (e ReadError) Error() string {
-	return fmt.Sprintf("cannot read %s: %v; it was cut short while in use, or its disk failed", e.Name, e.Err)
+	return fmt.Sprintf("cannot read %s: %v; it was cut short while in use, or its disk failed; check it and start again", e.Name, cmp.Or(errors.Unwrap(e.Err), e.Err))
 }
 
 func (e ReadError) Unwrap() error { return e.Err }

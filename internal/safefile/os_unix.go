@@ -6,7 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -33,26 +33,35 @@ func claim(f *os.File) bool {
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
+// tryLock is claim for a folder. It reports false if another run has it, or has just replaced it.
+func tryLock(dir *os.File) bool {
+	if errors.Is(unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+		return false
+	}
+	held, heldErr := dir.Stat()
+	named, err := os.Stat(dir.Name())
+	return heldErr != nil || err != nil || os.SameFile(held, named)
+}
+
 func removeIfAbandoned(path string) {
-	f, err := os.OpenFile(path, os.O_RDWR|unix.O_NOFOLLOW|unix.O_NONBLOCK, 0)
+	// NFS locks only a file that is open for writing, which a folder cannot be.
+	const flags = unix.O_NOFOLLOW | unix.O_NONBLOCK
+	f, err := os.OpenFile(path, os.O_RDWR|flags, 0)
 	if err != nil {
-		return
+		if f, err = os.OpenFile(path, os.O_RDONLY|flags, 0); err != nil {
+			return
+		}
 	}
 	defer f.Close()
-	if unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB) == nil {
-		_ = os.Remove(path)
+	if unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB) == nil && os.Remove(path) != nil {
+		removePendingFolder(path)
 	}
 }
 
-func publish(f *os.File, target string) error {
-	if err := os.Rename(f.Name(), target); err != nil {
-		return err
-	}
-	// Syncing the folder makes the rename survive a power cut. Some file systems
-	// refuse, and the file is whole either way.
-	if dir, err := os.Open(filepath.Dir(target)); err == nil {
-		_ = dir.Sync()
-		_ = dir.Close()
-	}
-	return nil
+func rename(f *os.File, target string) error { return os.Rename(f.Name(), target) }
+
+func sameOwner(f *os.File, as fs.FileInfo) bool {
+	var mine unix.Stat_t
+	theirs, ok := as.Sys().(*syscall.Stat_t)
+	return ok && unix.Fstat(int(f.Fd()), &mine) == nil && mine.Uid == theirs.Uid && mine.Gid == theirs.Gid
 }

@@ -1,21 +1,17 @@
 package safefile
 
 import (
-	"fmt"
-	"math/rand/v2"
 	"os"
-	"path/filepath"
 
 	"golang.org/x/sys/windows"
 )
 
 func createScratch(dir string) (*os.File, error) {
-	name := filepath.Join(dir, fmt.Sprintf("%s%016x", pendingPrefix, rand.Uint64()))
-	return os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL|windows.O_FILE_FLAG_DELETE_ON_CLOSE, 0o600)
+	return os.OpenFile(pendingName(dir), os.O_RDWR|os.O_CREATE|os.O_EXCL|windows.O_FILE_FLAG_DELETE_ON_CLOSE, 0o600)
 }
 
-// publish closes f first, because Windows does not rename an open file.
-func publish(f *os.File, target string) error {
+// rename closes f first, because Windows does not rename an open file.
+func rename(f *os.File, target string) error {
 	if err := f.Close(); err != nil {
 		return err
 	}
@@ -27,3 +23,7 @@ func publish(f *os.File, target string) error {
 func claim(*os.File) bool { return true }
 
 func removeIfAbandoned(path string) { _ = os.Remove(path) }
+
+func tryLock(*os.File) bool { return true }
+
+func sameOwner(*os.File, os.FileInfo) bool { return false }

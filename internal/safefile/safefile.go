@@ -19,36 +19,17 @@ import (
 const pendingPrefix = ".cube3d-partial-"
 
 // Write gives fill a temporary file beside path and, if fill succeeds, renames
-// it to path. After any failure, path is as it was. A device or a pipe cannot
-// be replaced, so it is written directly.
+// it to path. After any failure, path is as it was.
 func Write(path string, fill func(w io.Writer) error) error {
-	target, old, err := resolve(path)
+	p, err := Create(path)
 	if err != nil {
 		return err
 	}
-	if old != nil && !old.Mode().IsRegular() {
-		f, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return writeError(path, err)
-		}
-		return errors.Join(buffered(f, path, fill), writeError(path, f.Close()))
-	}
-	f, err := createPending(filepath.Dir(target))
-	if err != nil {
-		return writeError(path, err)
-	}
-	defer discard(f)
-	if err := buffered(f, path, fill); err != nil {
+	defer p.Close()
+	if err := fill(p); err != nil {
 		return err
 	}
-	if old != nil {
-		// Some file systems have no permissions to keep.
-		_ = f.Chmod(old.Mode().Perm())
-	}
-	if err := f.Sync(); err != nil {
-		return writeError(path, err)
-	}
-	return writeError(path, publish(f, target))
+	return Publish(p)
 }
 
 // Check reports now the reasons for which Write would later refuse path.
@@ -63,6 +44,69 @@ func Check(path string) error {
 	}
 	discard(f)
 	return nil
+}
+
+// Pending is a file that is being written, and that nobody sees until it is published.
+type Pending struct {
+	f      *os.File
+	buffer *bufio.Writer
+	// path is the name that the user knows, and target the file behind any links.
+	path, target string
+	old          fs.FileInfo
+}
+
+// Create starts a file for path. A device or a pipe cannot be replaced, so it is written directly.
+func Create(path string) (_ *Pending, err error) {
+	p := &Pending{path: path}
+	if p.target, p.old, err = resolve(path); err != nil {
+		return nil, err
+	}
+	if p.direct() {
+		p.f, err = os.OpenFile(path, os.O_WRONLY, 0)
+	} else {
+		p.f, err = createPending(filepath.Dir(p.target))
+	}
+	if err != nil {
+		return nil, writeError(path, err)
+	}
+	p.buffer = bufio.NewWriterSize(&named{f: p.f, path: path}, 256<<10)
+	if p.old != nil && !p.direct() {
+		// A file system that has no permissions may refuse, but a private file must stay private.
+		if err := p.f.Chmod(p.old.Mode().Perm()); err != nil && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrPermission) {
+			p.Close()
+			return nil, writeError(path, err)
+		}
+	}
+	return p, nil
+}
+
+func (p *Pending) direct() bool { return p.old != nil && !p.old.Mode().IsRegular() }
+
+// Write implements io.Writer.
+func (p *Pending) Write(data []byte) (int, error) { return p.buffer.Write(data) }
+
+// seal puts all that was written on the disk. No more may be written.
+func (p *Pending) seal() error {
+	if p.buffer == nil {
+		return nil
+	}
+	err := p.buffer.Flush()
+	if err == nil && !p.direct() {
+		err = writeError(p.path, p.f.Sync())
+	}
+	if err == nil {
+		p.buffer = nil
+	}
+	return err
+}
+
+// Close discards the file, unless it was published.
+func (p *Pending) Close() {
+	if p.direct() {
+		_ = p.f.Close() // Every write has reported its own failure.
+	} else {
+		discard(p.f)
+	}
 }
 
 // resolve follows links, so that a link's target is replaced and not the link.
@@ -89,12 +133,15 @@ func last(path string) byte {
 	return path[len(path)-1]
 }
 
+func pendingName(dir string) string {
+	return filepath.Join(dir, fmt.Sprintf("%s%016x", pendingPrefix, rand.Uint64()))
+}
+
 // createPending differs from os.CreateTemp in leaving permissions to the umask.
 func createPending(dir string) (*os.File, error) {
 	RemoveStale(dir)
 	for {
-		name := filepath.Join(dir, fmt.Sprintf("%s%016x", pendingPrefix, rand.Uint64()))
-		f, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+		f, err := os.OpenFile(pendingName(dir), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 		if err != nil || claim(f) {
 			return f, err
 		}
@@ -106,14 +153,6 @@ func createPending(dir string) (*os.File, error) {
 func discard(f *os.File) {
 	_ = f.Close()
 	_ = os.Remove(f.Name())
-}
-
-func buffered(f *os.File, path string, fill func(io.Writer) error) error {
-	w := bufio.NewWriterSize(&named{f: f, path: path}, 256<<10)
-	if err := fill(w); err != nil {
-		return err
-	}
-	return w.Flush()
 }
 
 // named reports errors under the name that the user knows, and writes behind.

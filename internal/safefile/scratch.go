@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cube3d/cube3d/internal/hint"
+	"github.com/cube3d/cube3d/internal/mapping"
 	"github.com/cube3d/cube3d/internal/sysinfo"
 )
 
@@ -60,6 +61,12 @@ func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
 	}
 	return n, s.explain(err)
 }
+
+// Map maps the file for reading. The region takes it over.
+func (s *Scratch) Map() (mapping.Region, error) { return mapping.File(s.File, s.Name()) }
+
+// Name is what errors call the file.
+func (s *Scratch) Name() string { return "a scratch file in " + s.dir }
 
 // Close gives up the file. It accepts nil.
 func (s *Scratch) Close() {

@@ -18,9 +18,18 @@ func RemoveStale(dir string) {
 		var entries []os.DirEntry
 		entries, err = f.ReadDir(1024)
 		for _, e := range entries {
-			if strings.HasPrefix(e.Name(), pendingPrefix) && e.Type().IsRegular() {
+			if strings.HasPrefix(e.Name(), pendingPrefix) && (e.Type().IsRegular() || e.IsDir()) {
 				removeIfAbandoned(filepath.Join(dir, e.Name()))
 			}
 		}
 	}
+}
+
+// removePendingFolder goes one level deep, which is all that a Folder makes.
+func removePendingFolder(path string) {
+	entries, _ := os.ReadDir(path)
+	for _, e := range entries {
+		_ = os.Remove(filepath.Join(path, e.Name()))
+	}
+	_ = os.Remove(path)
 }

@@ -10,7 +10,6 @@
 package dataset
 
 import (
-	"cmp"
 	"context"
 	"math"
 
@@ -80,16 +79,9 @@ func Open(ctx context.Context, path string) (*Dataset, error) {
 	if err != nil {
 		return nil, err
 	}
-	for side := range d.edges {
-		ids, edges := d.ids[side], d.edges[side]
-		err := cmp.Or(
-			container.CheckOffsets(ctx, f, ids.Offsets, len(ids.Text)),
-			container.CheckOffsets(ctx, f, edges.Offsets, len(edges.Neighbors)),
-			container.CheckIndices(ctx, f, edges.Neighbors, d.info.Vertices[1-side]))
-		if err != nil {
-			d.Close()
-			return nil, err
-		}
+	if err := d.check(ctx, f); err != nil {
+		d.Close()
+		return nil, err
 	}
 	return d, nil
 }
@@ -110,7 +102,7 @@ func fromFile(f *container.File) (*Dataset, error) {
 		}
 		d.ids[side] = IDs{
 			Offsets: container.Get[uint64](f, sectionName(named, "id_offsets"), n+1),
-			Text:    container.Get[byte](f, sectionName(named, "id_text"), container.AnyLength),
+			Text:    f.Text(sectionName(named, "id_text")),
 		}
 		d.edges[side] = Adjacency{
 			Offsets:   container.Get[uint64](f, sectionName(side, "offsets"), n+1),

@@ -41,10 +41,14 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 	if err := opts.Validate(); err != nil {
 		return err
 	}
+	stored, err := isStored(path)
+	if err != nil {
+		return err
+	}
 	switch info, err := os.Stat(path); {
 	case err == nil && info.IsDir() && path != "-":
 		return scanFolder(ctx, opts, path, to)
-	case container.KindOf(path) == "":
+	case !stored:
 		return scanFile(ctx, opts, path, to)
 	case opts.Time != "":
 		return fmt.Errorf("%s is a dataset, which keeps no times; give the original file", path)
@@ -55,6 +59,15 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 	}
 	defer d.Close()
 	return container.FileOf(d).Guard(func() error { return scanDataset(ctx, opts, d, to) })
+}
+
+// isStored reports whether path is one of cube3d's own files.
+func isStored(path string) (bool, error) {
+	if path == "-" {
+		return false, nil
+	}
+	kind, err := container.KindOf(path)
+	return kind != "", err
 }
 
 // ScanDataset is Scan for a dataset that is open.

@@ -29,7 +29,12 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 	if err := cmp.Or(opts.Validate(), budget.Check(opts.Dataset.Memory)); err != nil {
 		return nil, err
 	}
-	if len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" && container.KindOf(paths[0]) != "" {
+	if len(paths) == 0 {
+		return nil, errors.New("there is no input; name a file")
+	}
+	if stored, err := isStored(paths[0]); err != nil {
+		return nil, err
+	} else if stored && len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" {
 		d, err := dataset.Open(ctx, paths[0])
 		if want := opts.Dataset; err != nil || (!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) {
 			return d, err

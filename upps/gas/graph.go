@@ -116,7 +116,7 @@ func Run[V, E, A any](ctx context.Context, g *Graph[V, E], p Program[V, E, A], o
 		if err := engine.Lend(ctx, g.engine, loan); !errors.Is(err, engine.ErrNoRoom) {
 			return r.stats, err
 		} else if opts.Mode != Sync {
-			return stats, fmt.Errorf("%w, as the mode %s needs; raise --memory, or use --mode sync", err, opts.Mode)
+			return stats, fmt.Errorf("%w, as the mode %s needs; raise --memory, leave out --grid, or use --mode sync", err, opts.Mode)
 		}
 	}
 	return newStreamed(g, p).run(ctx, opts)

@@ -121,6 +121,16 @@ func (r *resident[V, E, A]) exchange(sums []float64) {
 
 // read acts on each message of a packet.
 func (r *resident[V, E, A]) read(from int, body []byte) {
+	decode(body, r.mirrors.held[from], r.mirrors.served[from], func(k kind, replica uint32, value func(into []byte)) {
+		if k < firstSum && r.observe != nil {
+			r.observe(r.stats.Steps, r.id(replica))
+		}
+		r.act(k, replica, value)
+	})
+}
+
+// decode shows act each message. Its slot is among the mirrors held for the sender, or the masters served to it.
+func decode(body []byte, held, served []uint32, act func(k kind, replica uint32, value func(into []byte))) {
 	value := func(into []byte) {
 		if len(body) < len(into) {
 			must(errGarbled)
@@ -129,17 +139,15 @@ func (r *resident[V, E, A]) read(from int, body []byte) {
 	}
 	for slot := int64(0); len(body) > 0; {
 		head, n := binary.Uvarint(body)
-		k, step, replicas := kind(head&(1<<kindBits-1)), head>>kindBits, r.mirrors.held[from]
+		k, step, replicas := kind(head&(1<<kindBits-1)), head>>kindBits, held
 		if slot += int64(step>>1) ^ -int64(step&1); k >= firstSum {
-			replicas = r.mirrors.served[from]
+			replicas = served
 		}
 		if n <= 0 || k > grant || slot < 0 || slot >= int64(len(replicas)) {
 			must(errGarbled)
 		}
-		if body = body[n:]; k < firstSum && r.observe != nil {
-			r.observe(r.stats.Steps, r.id(replicas[slot]))
-		}
-		r.act(k, replicas[slot], value)
+		body = body[n:]
+		act(k, replicas[slot], value)
 	}
 }
 

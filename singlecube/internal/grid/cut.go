@@ -49,7 +49,7 @@ func (g *Grid) cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 		file.Close()
 		return nil, err
 	}
-	if out.own, err = mapping.File(file.File); err != nil {
+	if out.own, err = file.Map(); err != nil {
 		return nil, err
 	}
 	data := out.own.Bytes
