@@ -3,7 +3,6 @@ linters:
   default: standard
   enable:
     - copyloopvar
-    - depguard
     - errorlint
     - misspell
     - nilerr
@@ -33,15 +32,6 @@ linters:
         - name: package-comments
         - name: unused-parameter
         - name: redefines-builtin-id
-    depguard:
-      rules:
-        engines:
-          files: ["**/apps/**", "**/upps/**", "**/layout/**", "**/linalg/**", "!$test"]
-          deny:
-            - pkg: github.com/cube3d/cube3d/singlecube
-              desc: algorithms are written against upps; only cmd chooses an engine
-            - pkg: github.com/cube3d/cube3d/cube$
-              desc: algorithms are written against upps; only cmd chooses an engine
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

@@ -20,7 +20,7 @@ func TestAStepAllocatesNothingForEachVertex(t *testing.T) {
 	d, err := b.Build(t.Context())
 	must(t, err)
 	defer d.Close()
-	for name, job := range map[string]graph.Job{"pagerank": graph.PageRank(graph.RankOptions{Iterations: 3}), "wcc": graph.WCC()} {
+	for name, job := range map[string]graph.Job{"pagerank": graph.PageRank(graph.PageRankOptions{Iterations: 3}), "wcc": graph.WCC()} {
 		e, err := singlecube.Open(t.Context(), d, singlecube.Options{Threads: 2})
 		must(t, err)
 		var mallocs []uint64

@@ -150,7 +150,7 @@ func TestGraphalytics(t *testing.T) {
 			return values
 		}
 		runChecks(t, d, everyWay(), []check{
-			{"pagerank", graph.PageRank(graph.RankOptions{Iterations: 2}), near(1e-4, expected("PR"))}, {"wcc", graph.WCC(), near(0, expected("WCC"))},
+			{"pagerank", graph.PageRank(graph.PageRankOptions{Iterations: 2}), near(1e-4, expected("PR"))}, {"wcc", graph.WCC(), near(0, expected("WCC"))},
 			{"bfs", graph.BFS(number(source)), near(0, expected("BFS"))}, {"sssp", graph.SSSP(number(source)), near(1e-4, expected("SSSP"))},
 		})
 	}
@@ -210,7 +210,7 @@ func waysFor(t *testing.T) []way {
 
 func TestDirectedAlgorithmsAgainstSerialOnes(t *testing.T) {
 	d := mixed(t, false)
-	last, rank := d.Info().Vertices[layout.U]-1, graph.RankOptions{Damping: damping}
+	last, rank := d.Info().Vertices[layout.U]-1, graph.PageRankOptions{Damping: damping}
 	runChecks(t, d, waysFor(t), []check{
 		{"pagerank", graph.PageRank(rank), near(1e-4, solveRanks(d, -1))},
 		{"ppr", graph.PersonalizedPageRank(rank, 3, last-1, last), near(1e-3, solveRanks(d, 3), solveRanks(d, last-1), solveRanks(d, last))},
@@ -252,7 +252,7 @@ func TestRefusals(t *testing.T) {
 	must(t, err)
 	defer d.Close()
 	for want, job := range map[string]graph.Job{
-		"negative weight -2": graph.SSSP(0), "no vertex number 2": graph.BFS(0, 2), "--undirected": graph.KCore(), "damping": graph.PageRank(graph.RankOptions{Damping: 1}),
+		"negative weight -2": graph.SSSP(0), "no vertex number 2": graph.BFS(0, 2), "--undirected": graph.KCore(), "damping": graph.PageRank(graph.PageRankOptions{Damping: 1}),
 	} {
 		err := enginetest.Layout{}.Run(t.Context(), d, func(e upps.Engine) error {
 			_, err := job.Run(t.Context(), e, gas.Options{})
@@ -280,7 +280,7 @@ func Example() {
 	engine, err := singlecube.Open(ctx, data, singlecube.Options{})
 	check(err)
 	defer engine.Close()
-	ranks, err := graph.PageRank(graph.RankOptions{}).Run(ctx, engine, gas.Options{})
+	ranks, err := graph.PageRank(graph.PageRankOptions{}).Run(ctx, engine, gas.Options{})
 	check(err)
 	check(ranks.Scan(ctx, func(vertex int, values []float64) error {
 		_, err := fmt.Printf("%s %.2f\n", data.IDs(layout.U).At(vertex), values[0])

@@ -16,8 +16,8 @@ import (
 	"github.com/cube3d/cube3d/upps/gas"
 )
 
-// RankOptions configures PageRank of either kind. The zero value works.
-type RankOptions struct {
+// PageRankOptions configures PageRank of either kind. The zero value works.
+type PageRankOptions struct {
 	// Damping is d, the chance of following an edge. The default is 0.85.
 	Damping float64
 	// Iterations, if set, is the exact number of steps. Otherwise they go on until the ranks settle.
@@ -25,7 +25,7 @@ type RankOptions struct {
 }
 
 // Validate reports options that no graph could satisfy.
-func (o RankOptions) Validate() error {
+func (o PageRankOptions) Validate() error {
 	if !(o.Damping >= 0 && o.Damping < 1) || o.Iterations < 0 {
 		return fmt.Errorf("the damping cannot be %v with %d iterations; use a number above 0 and below 1, and a count", o.Damping, o.Iterations)
 	}
@@ -36,22 +36,22 @@ func (o RankOptions) Validate() error {
 // what rounding to float32 leaves.
 const settled = 3e-7
 
-func (o RankOptions) damping() float64 { return cmp.Or(o.Damping, 0.85) }
+func (o PageRankOptions) damping() float64 { return cmp.Or(o.Damping, 0.85) }
 
 // done says whether to stop. Each step shrinks the error by d, which bounds how many can help.
-func (o RankOptions) done(step int, change float64) bool {
+func (o PageRankOptions) done(step int, change float64) bool {
 	if o.Iterations > 0 {
 		return step >= o.Iterations
 	}
 	return change <= settled || math.Pow(o.damping(), float64(step)) < settled/10
 }
 
-func (o RankOptions) traits() Traits {
+func (o PageRankOptions) traits() Traits {
 	return Traits{Synchronous: o.Iterations > 0, Workload: partition.Workload{Natural: true, Long: o.Iterations == 0 || o.Iterations >= 50}}
 }
 
 // PageRank gives each vertex its rank. They add up to 1.
-func PageRank(opts RankOptions) Job {
+func PageRank(opts PageRankOptions) Job {
 	return Job{
 		traits: opts.traits(), program: func() upps.Program { return gas.Steps((&powerMethod{}).program(false)) },
 		run: func(ctx context.Context, r *Result) error {
@@ -61,7 +61,7 @@ func PageRank(opts RankOptions) Job {
 			if opts.Iterations == 0 && (cmp.Or(r.opts.Mode, gas.Sync) != gas.Sync || r.opts.Cache != "") {
 				return relaxRanks(ctx, r, opts.damping())
 			}
-			return (&powerMethod{RankOptions: opts, n: float64(r.engine.Dataset().Info().Vertices[layout.U])}).run(ctx, r)
+			return (&powerMethod{PageRankOptions: opts, n: float64(r.engine.Dataset().Info().Vertices[layout.U])}).run(ctx, r)
 		},
 	}
 }
@@ -89,7 +89,7 @@ func sendChange[V float32 | float64](v *gas.Vertex[V], edges *gas.Edges[V, gas.N
 
 // powerMethod is the definition, step by step.
 type powerMethod struct {
-	RankOptions
+	PageRankOptions
 	n float64
 	// base is what every vertex gets in the next step.
 	base float64

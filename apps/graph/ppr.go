@@ -14,7 +14,7 @@ import (
 
 // PersonalizedPageRank gives each vertex its rank as seen from each source, a number in the
 // dataset. Each source's ranks add up to 1.
-func PersonalizedPageRank(opts RankOptions, source int, more ...int) Job {
+func PersonalizedPageRank(opts PageRankOptions, source int, more ...int) Job {
 	sources := append([]int{source}, more...)
 	j := layeredJob(opts.traits(), sources, func() layered[float32] { return newWalks(opts, sources).describe() })
 	run := j.run
@@ -28,7 +28,7 @@ func PersonalizedPageRank(opts RankOptions, source int, more ...int) Job {
 }
 
 type walks struct {
-	RankOptions
+	PageRankOptions
 	sources []int
 	// share is a rank over its vertex's out-degree.
 	share  upps.Prop[float32]
@@ -38,10 +38,10 @@ type walks struct {
 	sunk []float64
 }
 
-func newWalks(opts RankOptions, sources []int) *walks {
+func newWalks(opts PageRankOptions, sources []int) *walks {
 	shape := upps.Layered(len(sources))
 	return &walks{
-		RankOptions: opts, sources: sources, sunk: make([]float64, len(sources)),
+		PageRankOptions: opts, sources: sources, sunk: make([]float64, len(sources)),
 		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[uint32]("degree", upps.Shared(1)), sum: upps.Sum[float32]("sum", shape),
 	}
 }

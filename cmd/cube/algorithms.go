@@ -18,7 +18,7 @@ type algorithm struct {
 	ranks, weighted bool
 	// labels is set if its values are vertices.
 	labels bool
-	job    func(rank graph.RankOptions, sources []int) graph.Job
+	job    func(rank graph.PageRankOptions, sources []int) graph.Job
 	// summary, if set, words what the values come to.
 	summary func(tally) string
 }
@@ -32,16 +32,16 @@ type tally struct {
 const maxSources = 1 << 16
 
 func algorithms() []algorithm {
-	plain := func(job func() graph.Job) func(graph.RankOptions, []int) graph.Job {
-		return func(graph.RankOptions, []int) graph.Job { return job() }
+	plain := func(job func() graph.Job) func(graph.PageRankOptions, []int) graph.Job {
+		return func(graph.PageRankOptions, []int) graph.Job { return job() }
 	}
 	reached := func(t tally) string { return fmt.Sprintf("%d vertices reached, the farthest at %.7g", t.count, t.most) }
 	return []algorithm{
-		{name: "pagerank", ranks: true, job: func(o graph.RankOptions, _ []int) graph.Job { return graph.PageRank(o) }},
-		{name: "ppr", ranks: true, sources: maxSources, job: func(o graph.RankOptions, s []int) graph.Job { return graph.PersonalizedPageRank(o, s[0], s[1:]...) }},
+		{name: "pagerank", ranks: true, job: func(o graph.PageRankOptions, _ []int) graph.Job { return graph.PageRank(o) }},
+		{name: "ppr", ranks: true, sources: maxSources, job: func(o graph.PageRankOptions, s []int) graph.Job { return graph.PersonalizedPageRank(o, s[0], s[1:]...) }},
 		{name: "wcc", labels: true, job: plain(graph.WCC), summary: func(t tally) string { return fmt.Sprint(t.fixed, " component(s)") }},
-		{name: "sssp", sources: 1, weighted: true, job: func(_ graph.RankOptions, s []int) graph.Job { return graph.SSSP(s[0]) }, summary: reached},
-		{name: "bfs", sources: maxSources, job: func(_ graph.RankOptions, s []int) graph.Job { return graph.BFS(s[0], s[1:]...) }, summary: reached},
+		{name: "sssp", sources: 1, weighted: true, job: func(_ graph.PageRankOptions, s []int) graph.Job { return graph.SSSP(s[0]) }, summary: reached},
+		{name: "bfs", sources: maxSources, job: func(_ graph.PageRankOptions, s []int) graph.Job { return graph.BFS(s[0], s[1:]...) }, summary: reached},
 		{name: "kcore", job: plain(graph.KCore), summary: func(t tally) string { return fmt.Sprintf("the innermost core is %.0f", t.most) }},
 		{name: "color", job: plain(graph.Color), summary: func(t tally) string { return fmt.Sprintf("%.0f colour(s)", t.most+1) }},
 		{name: "triangles", job: plain(graph.Triangles), summary: func(t tally) string { return fmt.Sprintf("%.0f triangle(s)", t.sum/3) }},

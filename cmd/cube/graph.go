@@ -26,7 +26,7 @@ import (
 
 type graphFlags struct {
 	gas.Options
-	rank        graph.RankOptions
+	rank        graph.PageRankOptions
 	sources     []string
 	mode, cache string
 	input       inputFlags

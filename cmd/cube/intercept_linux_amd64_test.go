@@ -155,10 +155,3 @@ func intercepted(t *testing.T, dir, line string, before func(n int, p *os.Proces
 	o.code, o.stderr = cmd.ProcessState.ExitCode(), stderr.String()
 	return o
 }
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}

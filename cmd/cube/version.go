@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime"
@@ -11,12 +12,15 @@ import (
 	"github.com/cube3d/cube3d/linalg"
 )
 
+// release is set by the linker, for an archive.
+var release string
+
 func version() string {
 	name := "(devel)"
 	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
 		name = build.Main.Version
 	}
-	return fmt.Sprintf("%s, %s %s/%s, %s kernels", name, runtime.Version(), runtime.GOOS, runtime.GOARCH, linalg.Kernel())
+	return fmt.Sprintf("%s, %s %s/%s, %s kernels", cmp.Or(release, name), runtime.Version(), runtime.GOOS, runtime.GOARCH, linalg.Kernel())
 }
 
 func (a *app) versionCommand() *cobra.Command {

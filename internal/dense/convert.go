@@ -16,7 +16,7 @@ type converter struct {
 	at  int
 }
 
-// Size implements ingest.Matrix.
+// Size implements ingest.MatrixReceiver.
 func (c *converter) Size(rows, cols int) (err error) {
 	c.rows, c.cols = rows, cols
 	size := int64(min(4*float64(rows)*float64(cols), 1<<62))
@@ -29,7 +29,7 @@ func (c *converter) Size(rows, cols int) (err error) {
 	return c.file.Allocate(size)
 }
 
-// Add implements ingest.Matrix.
+// Add implements ingest.MatrixReceiver.
 func (c *converter) Add(i, j int, value float32, repeats bool) error {
 	at := j*c.rows + i
 	if at != c.at+len(c.run) || len(c.run) == readStep {

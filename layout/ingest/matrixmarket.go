@@ -93,8 +93,8 @@ func matrixRows(h *mtx.Header, visit func(Row) error) func(parsedRow, int64) err
 	})
 }
 
-// Matrix receives a Matrix Market file.
-type Matrix interface {
+// MatrixReceiver is given the contents of a Matrix Market file.
+type MatrixReceiver interface {
 	// Size comes first.
 	Size(rows, cols int) error
 	// Add adds a value to element (i, j), counted from 0. Unless repeats is set,
@@ -103,7 +103,7 @@ type Matrix interface {
 }
 
 // ScanMatrix reads a Matrix Market file, in array or coordinate form, into m.
-func ScanMatrix(ctx context.Context, opts Options, path string, m Matrix) error {
+func ScanMatrix(ctx context.Context, opts Options, path string, m MatrixReceiver) error {
 	if err := opts.Validate(); err != nil {
 		return err
 	}

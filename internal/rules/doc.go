@@ -1,0 +1,2 @@
+// Package rules holds only tests: of which package may import which, and of what a release has promised.
+package rules
