@@ -121,8 +121,11 @@ func intercepted(t *testing.T, dir, line string, before func(n int, p *os.Proces
 	must(t, cmd.Start())
 	must(t, theirs.Close())
 	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // The exit code is what counts.
+		close(ended)
+	}()
 
 	rights := make([]byte, unix.CmsgSpace(4))
 	if _, n, _, _, _ := unix.Recvmsg(pair[0], make([]byte, 1), rights, unix.MSG_CMSG_CLOEXEC); n == 0 {
