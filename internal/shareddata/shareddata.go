@@ -5,16 +5,24 @@ package shareddata
 import (
 	"os"
 	"path/filepath"
-	"runtime"
 	"testing"
 )
+
+// maxDepth is the most folders that a package lies below the module's root.
+const maxDepth = 4
 
 // Path returns a file under ../shared/data. If that is absent the test is
 // skipped, or fails if CUBE3D_REQUIRE_DATA is set.
 func Path(t testing.TB, name string) string {
 	t.Helper()
-	_, source, _, _ := runtime.Caller(0)
-	path := filepath.Join(filepath.Dir(source), "..", "..", "..", "shared", "data", filepath.FromSlash(name))
+	root := "."
+	for range maxDepth {
+		if _, err := os.Stat(filepath.Join(root, "go.mod")); err == nil {
+			break
+		}
+		root = filepath.Join(root, "..")
+	}
+	path := filepath.Join(root, "..", "shared", "data", filepath.FromSlash(name))
 	if _, err := os.Stat(path); err != nil {
 		if os.Getenv("CUBE3D_REQUIRE_DATA") != "" {
 			t.Fatalf("the public data sets are required: %v", err)
