@@ -62,16 +62,20 @@ func (l *leader) test(ctx context.Context, e upps.Engine, p *problem, iteration 
 	var measured *float64
 	if m != nil {
 		measured = new(float64)
-		if *measured, err = l.opts.Test(ctx, m); err == nil && (l.model == nil || *measured < l.least) {
-			if m, l.model, l.least = l.model, m, *measured; l.opts.Checkpoint != "" {
-				err = l.model.Save(ctx, l.path())
-			}
+		*measured, err = l.opts.Test(ctx, m)
+		leads := err == nil && (l.model == nil || *measured < l.least)
+		if leads {
+			m, l.model, l.least = l.model, m, *measured
+		}
+		// The loser may be the very file that is about to be replaced, which Windows allows only once it is closed.
+		if m != nil {
+			m.Close()
+		}
+		if leads && l.opts.Checkpoint != "" {
+			err = l.model.Save(ctx, l.path())
 		}
 		if l.model != nil {
 			l.model.file.Region().Release()
-		}
-		if m != nil {
-			m.Close()
 		}
 	}
 	if err != nil || l.opts.Patience == 0 {

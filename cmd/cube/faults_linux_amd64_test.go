@@ -206,3 +206,18 @@ func TestTwoRunsWritingOneOutput(t *testing.T) {
 		})
 	}
 }
+
+func TestAFileThatArrivesDuringAnExportIsKept(t *testing.T) {
+	exportCase.run(t, func(r *trials) {
+		for _, call := range r.spread(r.calls-80, 20) {
+			r.reset()
+			mine := filepath.Join(r.dir, "out", ".mine")
+			r.judge("a file arrives", intercepted(r.T, r.dir, r.line, at(call, func(*os.Process) unix.Errno {
+				must(r.T, os.WriteFile(mine, nil, 0o600))
+				return 0
+			})))
+			_, err := os.Stat(mine)
+			must(r.T, err)
+		}
+	})
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"strconv"
 
@@ -100,6 +101,8 @@ func (f *trainFlags) check(flags *pflag.FlagSet) error {
 	switch {
 	case f.Path == "" && flags.Lookup("rank") != nil || f.Path == "-":
 		return usagef("name a file for the model with -o")
+	case runtime.GOOS == "windows" && f.init != "" && samePath(f.init, f.Path):
+		return usagef("Windows cannot replace a file that is in use; give -o another name than --init")
 	case flags.Changed("rank") && f.Rank < 1:
 		return positive("rank", f.Rank)
 	case flags.Changed("patience") && f.test == "":

@@ -83,7 +83,7 @@ func (d *Folder) swap() bool {
 		return false
 	}
 	// After the exchange this name is the old folder's.
-	defer removePendingFolder(next)
+	defer d.retire(next)
 	held, err := os.Open(next)
 	if err != nil {
 		return false
@@ -104,13 +104,28 @@ func (d *Folder) swap() bool {
 	return true
 }
 
+// retire removes a folder. Whatever was put in it at the last moment, and is not ours, moves to the new one.
+func (d *Folder) retire(old string) {
+	entries, _ := os.ReadDir(old)
+	for _, e := range entries {
+		if path := filepath.Join(old, e.Name()); d.owns(e) {
+			_ = os.Remove(path)
+		} else {
+			_ = os.Rename(path, filepath.Join(d.path, e.Name()))
+		}
+	}
+	_ = os.Remove(old)
+}
+
 // holdsOnlyOurs reports whether the folder has earlier versions of the files, and nothing else.
 func (d *Folder) holdsOnlyOurs() bool {
 	entries, err := os.ReadDir(d.path)
-	return err == nil && len(entries) > len(d.files) && !slices.ContainsFunc(entries, func(e os.DirEntry) bool {
-		return !e.Type().IsRegular() || !slices.ContainsFunc(d.files, func(p *Pending) bool {
-			return e.Name() == filepath.Base(p.path) || e.Name() == filepath.Base(p.f.Name())
-		})
+	return err == nil && len(entries) > len(d.files) && !slices.ContainsFunc(entries, func(e os.DirEntry) bool { return !d.owns(e) })
+}
+
+func (d *Folder) owns(e os.DirEntry) bool {
+	return e.Type().IsRegular() && slices.ContainsFunc(d.files, func(p *Pending) bool {
+		return e.Name() == filepath.Base(p.path) || e.Name() == filepath.Base(p.f.Name())
 	})
 }
 

@@ -53,8 +53,8 @@ func removeIfAbandoned(path string) {
 		}
 	}
 	defer f.Close()
-	if unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB) == nil && os.Remove(path) != nil {
-		removePendingFolder(path)
+	if unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB) == nil {
+		_ = os.RemoveAll(path)
 	}
 }
 

@@ -24,12 +24,3 @@ func RemoveStale(dir string) {
 		}
 	}
 }
-
-// removePendingFolder goes one level deep, which is all that a Folder makes.
-func removePendingFolder(path string) {
-	entries, _ := os.ReadDir(path)
-	for _, e := range entries {
-		_ = os.Remove(filepath.Join(path, e.Name()))
-	}
-	_ = os.Remove(path)
-}
