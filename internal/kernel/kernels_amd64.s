@@ -4760,7 +4760,8 @@ TEXT ·gatherAxpyAVX512(SB), NOSPLIT, $0-73
 	CMPQ      R9, n+56(FP)
 	CMOVQGT   n+56(FP), R9
 	SUBQ      $0x04, R9
-	JL        regs1grouped
+	CMPQ      AX, R9
+	JG        regs1groupend
 
 regs1group:
 	PREFETCHT0   1024(BX)(AX*4)
@@ -4808,10 +4809,49 @@ regs1group:
 	ADDQ         $0x04, AX
 	CMPQ         AX, R9
 	JLE          regs1group
-	CMPQ         AX, n+56(FP)
-	JGE          regs1summed
 
-regs1grouped:
+regs1groupend:
+	MOVQ n+56(FP), R9
+	SUBQ $0x04, R9
+	CMPQ AX, R9
+	JG   regs1restend
+
+regs1rest:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z0
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z1
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z2
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z4
+	VMOVUPS.Z    (DX)(CX*1), K1, Z5
+	VFMADD231PS  Z5, Z4, Z3
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs1rest
+
+regs1restend:
+	CMPQ AX, n+56(FP)
+	JGE  regs1summed
 	SUBQ $0x30, SI
 
 regs1:
@@ -4857,7 +4897,8 @@ regs1end:
 	CMPQ      R9, n+56(FP)
 	CMOVQGT   n+56(FP), R9
 	SUBQ      $0x04, R9
-	JL        regs2grouped
+	CMPQ      AX, R9
+	JG        regs2groupend
 
 regs2group:
 	PREFETCHT0   1024(BX)(AX*4)
@@ -4917,10 +4958,57 @@ regs2group:
 	ADDQ         $0x04, AX
 	CMPQ         AX, R9
 	JLE          regs2group
-	CMPQ         AX, n+56(FP)
-	JGE          regs2summed
 
-regs2grouped:
+regs2groupend:
+	MOVQ n+56(FP), R9
+	SUBQ $0x04, R9
+	CMPQ AX, R9
+	JG   regs2restend
+
+regs2rest:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z0
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z1
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z2
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z3
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z4
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z5
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z8
+	VMOVUPS      (DX)(CX*1), Z9
+	VFMADD231PS  Z9, Z8, Z6
+	VMOVUPS.Z    64(DX)(CX*1), K1, Z9
+	VFMADD231PS  Z9, Z8, Z7
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs2rest
+
+regs2restend:
+	CMPQ AX, n+56(FP)
+	JGE  regs2summed
 	SUBQ $0x20, SI
 
 regs2:
@@ -4977,7 +5065,8 @@ regs2end:
 	CMPQ      R9, n+56(FP)
 	CMOVQGT   n+56(FP), R9
 	SUBQ      $0x04, R9
-	JL        regs3grouped
+	CMPQ      AX, R9
+	JG        regs3groupend
 
 regs3group:
 	PREFETCHT0   1024(BX)(AX*4)
@@ -5049,10 +5138,65 @@ regs3group:
 	ADDQ         $0x04, AX
 	CMPQ         AX, R9
 	JLE          regs3group
-	CMPQ         AX, n+56(FP)
-	JGE          regs3summed
 
-regs3grouped:
+regs3groupend:
+	MOVQ n+56(FP), R9
+	SUBQ $0x04, R9
+	CMPQ AX, R9
+	JG   regs3restend
+
+regs3rest:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z0
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z1
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z2
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z3
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z4
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z5
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z6
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z7
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z8
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z12
+	VMOVUPS      (DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z9
+	VMOVUPS      64(DX)(CX*1), Z13
+	VFMADD231PS  Z13, Z12, Z10
+	VMOVUPS.Z    128(DX)(CX*1), K1, Z13
+	VFMADD231PS  Z13, Z12, Z11
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs3rest
+
+regs3restend:
+	CMPQ AX, n+56(FP)
+	JGE  regs3summed
 	SUBQ $0x15, SI
 
 regs3:
@@ -5120,7 +5264,8 @@ regs3end:
 	CMPQ      R9, n+56(FP)
 	CMOVQGT   n+56(FP), R9
 	SUBQ      $0x04, R9
-	JL        regs4grouped
+	CMPQ      AX, R9
+	JG        regs4groupend
 
 regs4group:
 	PREFETCHT0   1024(BX)(AX*4)
@@ -5204,10 +5349,73 @@ regs4group:
 	ADDQ         $0x04, AX
 	CMPQ         AX, R9
 	JLE          regs4group
-	CMPQ         AX, n+56(FP)
-	JGE          regs4summed
 
-regs4grouped:
+regs4groupend:
+	MOVQ n+56(FP), R9
+	SUBQ $0x04, R9
+	CMPQ AX, R9
+	JG   regs4restend
+
+regs4rest:
+	MOVL         (BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS (R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z0
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z1
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z2
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z3
+	MOVL         4(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 4(R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z4
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z5
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z6
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z7
+	MOVL         8(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 8(R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z8
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z9
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z10
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z11
+	MOVL         12(BX)(AX*4), CX
+	CMPQ         CX, rows+32(FP)
+	JAE          bad
+	IMULQ        stride+24(FP), CX
+	VBROADCASTSS 12(R8)(AX*4), Z16
+	VMOVUPS      (DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z12
+	VMOVUPS      64(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z13
+	VMOVUPS      128(DX)(CX*1), Z17
+	VFMADD231PS  Z17, Z16, Z14
+	VMOVUPS.Z    192(DX)(CX*1), K1, Z17
+	VFMADD231PS  Z17, Z16, Z15
+	ADDQ         $0x04, AX
+	CMPQ         AX, R9
+	JLE          regs4rest
+
+regs4restend:
+	CMPQ AX, n+56(FP)
+	JGE  regs4summed
 	SUBQ $0x10, SI
 
 regs4:

@@ -337,3 +337,25 @@ func TestBadArgumentsPanic(t *testing.T) {
 		})
 	}
 }
+
+// A list's spare capacity is only for prefetching.
+func TestSpareCapacityChangesNoBit(t *testing.T) {
+	f := newFixture(t)
+	for _, cols := range []int{5, 16, 40, 64, 128} {
+		for _, n := range []int{3, 4, 23, 70} {
+			m, list, coef, x := f.matrix(50, cols), f.indices(n+100, 50), f.vector(n), f.vector(cols)
+			results := func(idx []uint32) []float32 {
+				sum, normal, dots := make([]float32, cols), make([]float32, cols), make([]float32, n)
+				kernel.GatherAxpy(sum, m, idx, coef)
+				kernel.GatherNormal(normal, m, idx, nil, x, 1)
+				kernel.GatherDot(dots, m, idx, x, nil)
+				return slices.Concat(sum, normal, dots)
+			}
+			for _, spare := range []int{9, 40, 100} {
+				if !slices.Equal(results(list[:n:n]), results(list[:n:n+spare])) {
+					t.Errorf("%d rows of %d columns round differently with %d to spare", n, cols, spare)
+				}
+			}
+		}
+	}
+}

@@ -148,34 +148,44 @@ func (w *edges) of(array Register) Mem { return Mem{Base: array, Index: w.e, Sca
 // distance is how far ahead rows are prefetched. Narrow ones go by faster.
 func (w *edges) distance(s shape) int { return max(w.ahead, min(4*w.ahead/s.regs, 48)) }
 
-// eachGroup emits a loop over whole groups of edges, for as long as there are rows to prefetch.
-// If that leaves none, it jumps to the shape's label "summed".
+// eachGroup emits loops over all the whole groups of edges: one for as long as there are rows to prefetch,
+// and one for the rest, so that a list's spare capacity cannot change the order of the sums.
+// If that leaves no edges, it jumps to the shape's label "summed".
 func (w *edges) eachGroup(s shape, values Register, body func(k int, row Mem)) {
 	at, last, stride, ahead := GP64(), GP64(), arg("stride"), w.distance(s)
+	loop := func(name string, prefetch bool) {
+		SUBQ(U8(groupRows), last)
+		CMPQ(w.e, last)
+		JG(LabelRef(name + "end"))
+		if Label(name); prefetch {
+			// The processor's own prefetching of the lists stops at each page.
+			PREFETCHT0(w.of(w.idx).Offset(listAheadBytes))
+			PREFETCHT0(w.of(values).Offset(listAheadBytes))
+		}
+		for k := range groupRows {
+			if prefetch {
+				MOVL(w.of(w.idx).Offset(4*(ahead+k)), at.As32())
+				IMULQ(stride, at)
+				for r := range s.regs {
+					PREFETCHT0(Mem{Base: w.m, Index: at, Scale: 1, Disp: r * lineBytes})
+				}
+			}
+			rowOffset(w.of(w.idx).Offset(4*k), at)
+			body(k, Mem{Base: w.m, Index: at, Scale: 1})
+		}
+		ADDQ(U8(groupRows), w.e)
+		CMPQ(w.e, last)
+		JLE(LabelRef(name))
+		Label(name + "end")
+	}
 	LEAQ(Mem{Base: w.reach, Disp: -ahead}, last)
 	CMPQ(last, argAddr("n"))
 	CMOVQGT(argAddr("n"), last)
-	SUBQ(U8(groupRows), last)
-	JL(LabelRef(s.name + "grouped"))
-	Label(s.name + "group")
-	// The processor's own prefetching of the lists stops at each page.
-	PREFETCHT0(w.of(w.idx).Offset(listAheadBytes))
-	PREFETCHT0(w.of(values).Offset(listAheadBytes))
-	for k := range groupRows {
-		MOVL(w.of(w.idx).Offset(4*(ahead+k)), at.As32())
-		IMULQ(stride, at)
-		for r := range s.regs {
-			PREFETCHT0(Mem{Base: w.m, Index: at, Scale: 1, Disp: r * lineBytes})
-		}
-		rowOffset(w.of(w.idx).Offset(4*k), at)
-		body(k, Mem{Base: w.m, Index: at, Scale: 1})
-	}
-	ADDQ(U8(groupRows), w.e)
-	CMPQ(w.e, last)
-	JLE(LabelRef(s.name + "group"))
+	loop(s.name+"group", true)
+	MOVQ(argAddr("n"), last)
+	loop(s.name+"rest", false)
 	CMPQ(w.e, argAddr("n"))
 	JGE(LabelRef(s.name + "summed"))
-	Label(s.name + "grouped")
 }
 
 // each emits the loop over the edges.
