@@ -29,7 +29,7 @@ func (c *census) mirrorsIn(f form, d domain, z zones) (n float64) {
 	return n
 }
 
-// assume takes the counts from package partition, for a graph that is not loaded.
+// assume takes the counts from package placement, for a graph that is not loaded.
 func (c *census) assume(whole, layer placement.Census) {
 	c.mirrors[flat], c.balance[flat], c.homeMirrors, c.homeEdges = whole.Mirrors, whole.Balance, whole.Guests, whole.Away
 	c.mirrors[layered], c.balance[layered] = layer.Mirrors, layer.Balance

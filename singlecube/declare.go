@@ -96,7 +96,7 @@ func (p *passPlan) size(plan *engine.Plan) {
 	p.workerBytes = int64(staged + scratch + max(leadBytes, 2*result) + 2*result)
 }
 
-// cost describes the pass to package cost. In core, only the mapped graph counts
+// cost describes the pass to package traffic. In core, only the mapped graph counts
 // as traffic, and only whole vectors that are put together from layers take memory.
 func (p *passPlan) cost(plan *engine.Plan, layers int, outOfCore bool) traffic.Pass {
 	c := traffic.Pass{Near: plan.Side, Walks: plan.Walks(), Rounds: plan.Rounds}

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
@@ -21,13 +20,7 @@ import (
 	"github.com/cube3d/cube3d/upps"
 )
 
-type checkpointMeta struct {
-	Dataset   string   `json:"dataset"`
-	Settings  Settings `json:"settings"`
-	Iteration int      `json:"iteration"`
-	// Best is the iteration of the leader that lies beside the checkpoint, if there is one.
-	Best int `json:"best,omitempty"`
-}
+type checkpointMeta = formats.CheckpointMeta[Settings]
 
 // checkpoint is one that is being resumed.
 type checkpoint struct {
@@ -35,8 +28,6 @@ type checkpoint struct {
 	iteration, best int
 	factors, biases [2][]float32
 }
-
-func checkpointPath(dir string) string { return filepath.Join(dir, "checkpoint") }
 
 // biasWidth is the number of columns of the bias property.
 func (p *problem) biasWidth() int {
@@ -53,20 +44,20 @@ func checkCheckpointDir(opts Options) error {
 	}
 	// Resuming opens the file, which says better what is wrong with it.
 	if opts.Resume {
-		return safefile.Check(checkpointPath(opts.Checkpoint))
+		return safefile.Check(formats.CheckpointPath(opts.Checkpoint))
 	}
-	return container.CheckTarget(checkpointPath(opts.Checkpoint), formats.Checkpoint)
+	return container.CheckTarget(formats.CheckpointPath(opts.Checkpoint), formats.Checkpoint)
 }
 
 func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string, iteration, best int) error {
-	at := container.Place{Path: checkpointPath(dir), Discard: e.Rank() != 0}
+	at := container.Place{Path: formats.CheckpointPath(dir), Discard: e.Rank() != 0}
 	f, err := container.Create(ctx, formats.Checkpoint, at, func(w *container.Writer) error {
 		for _, side := range []layout.Side{Users, Items} {
 			if err := p.writeParameters(ctx, e, w, side, p.biasWidth(), 1); err != nil {
 				return err
 			}
 		}
-		return container.Finish(w, checkpointMeta{container.FileOf(p.data).Fingerprint(), p.Settings, iteration, best})
+		return container.Finish(w, checkpointMeta{Dataset: container.FileOf(p.data).Fingerprint(), Settings: p.Settings, Iteration: iteration, Best: best})
 	})
 	if f != nil {
 		f.Close()
@@ -86,7 +77,7 @@ func (p *problem) continues(theirs Settings) bool {
 
 // openCheckpoint returns nil if there is none yet.
 func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, error) {
-	path := checkpointPath(dir)
+	path := formats.CheckpointPath(dir)
 	f, err := container.Open(ctx, path, formats.Checkpoint)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil

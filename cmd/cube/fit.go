@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
@@ -71,7 +71,7 @@ func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f
 	if opts.Test != nil {
 		w.spare, w.disk.Scratch = a.testMemory(), 2*w.disk.Output
 	}
-	if path := filepath.Join(opts.Checkpoint, "checkpoint"); opts.Resume {
+	if path := formats.CheckpointPath(opts.Checkpoint); opts.Resume {
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			a.notef("there is no %s yet, so training starts from the beginning", path)
 		}

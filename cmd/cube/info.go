@@ -109,10 +109,7 @@ func describeCheckpoint(ctx context.Context, out *output, asJSON bool, path stri
 		return err
 	}
 	defer f.Close()
-	meta := container.Meta[struct {
-		Iteration int
-		Settings  cf.Settings
-	}](f)
+	meta := container.Meta[formats.CheckpointMeta[cf.Settings]](f)
 	if f.Err() != nil {
 		return f.Err()
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/cube3d/cube3d/internal/parallel"
 )
 
-// Intact fails if the file has been cut short or rewritten since it was opened. Not every
-// such change faults: the rest of a cut page reads as zeros. But the trailer's checksum
-// stands for the whole file, so one small read finds them all.
+// Intact fails if the file has been cut short, or rewritten as another, since it was opened. Not every
+// such change faults: the rest of a cut page reads as zeros. But both change the trailer, so one small
+// read finds them. Bytes changed in place, with the trailer left alone, go unnoticed.
 func (f *File) Intact() error {
 	if f.region.File == nil {
 		return nil
@@ -22,7 +22,7 @@ func (f *File) Intact() error {
 	switch _, err := f.region.File.ReadAt(now, int64(len(f.region.Bytes)-trailerSize)); {
 	case err != nil && !errors.Is(err, io.EOF):
 		return mapping.ReadError{Name: f.name, Err: err}
-	case err != nil || f.trailer != nil && !bytes.Equal(now, f.trailer):
+	case err != nil || !bytes.Equal(now, f.trailer):
 		return fmt.Errorf("%s was cut short or rewritten while in use; start again, and replace such a file only by renaming another over it", f.name)
 	}
 	return nil

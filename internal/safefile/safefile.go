@@ -91,7 +91,9 @@ func (p *Pending) seal() error {
 		return nil
 	}
 	err := p.buffer.Flush()
-	if err == nil && !p.direct() {
+	if err == nil && p.direct() {
+		err = writeError(p.path, p.f.Close())
+	} else if err == nil {
 		err = writeError(p.path, p.f.Sync())
 	}
 	if err == nil {
@@ -103,7 +105,7 @@ func (p *Pending) seal() error {
 // Close discards the file, unless it was published.
 func (p *Pending) Close() {
 	if p.direct() {
-		_ = p.f.Close() // Every write has reported its own failure.
+		_ = p.f.Close() // Publishing has closed it, or something has already failed.
 	} else {
 		discard(p.f)
 	}

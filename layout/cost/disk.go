@@ -8,7 +8,7 @@ package cost
 
 import "github.com/cube3d/cube3d/internal/cast"
 
-// Disk holds the sizes in the paper's equations for one machine. Its methods give bytes read and written.
+// Disk holds the sizes in the paper's equations for one machine. Its traffic is bytes read and written.
 type Disk struct {
 	// Vertices counts both sides of a bipartite graph.
 	Vertices, Edges int64

@@ -88,14 +88,14 @@ func (r *pairRows[T]) element(i, first, k int) Element[T] {
 	return e
 }
 
-// Graph is an engine with data in a [Sizes]. Its functions run concurrently.
+// Graph is an engine with data of some [Sizes]. Its functions run concurrently.
 type Graph[T upps.Number] struct {
 	engine       upps.Engine
 	shape        upps.Shape
 	vertex, edge pair[T]
 }
 
-// New gives the engine's graph data of the given layout, all zero.
+// New gives the engine's graph data of the given sizes, all zero.
 func New[T upps.Number](e upps.Engine, l Sizes) *Graph[T] {
 	g := &Graph[T]{engine: e, shape: upps.Layered(l.Size)}
 	g.vertex.vector = new(upps.VertexProp[T]("vertex vector", g.shape))
