@@ -31,7 +31,8 @@ type Info struct {
 
 // Model is a trained recommender: ids, factors, biases and the items that each
 // user has seen. It needs neither its dataset nor its engine, and it is safe for
-// concurrent use. Its methods read its file, and fail if that is cut short while in use.
+// concurrent use. Its methods read its file, and return an error where that has been cut short
+// while in use. Those for one user do not notice a cut within the page that they read.
 type Model struct {
 	file  *container.File
 	info  Info

@@ -1,5 +1,5 @@
 // Command release builds an archive of the cube command for each system, and their checksums.
-// Run it from the project's root. The same commit and Go version give the same bytes.
+// Run it from the project's root.
 package main
 
 import (
