@@ -12,6 +12,7 @@ import (
 	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/cubetest"
+	"github.com/cube3d/cube3d/internal/difference"
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
@@ -130,7 +131,7 @@ func TestEveryLayoutEqualsSingleCube(t *testing.T) {
 		for name, p := range programs {
 			got, err := p.on(job)
 			must(t, err)
-			off := floats.Distance(got, want[name], math.Inf(1))
+			off := difference.Largest(got, want[name])
 			if worst = max(worst, off); !(off <= 1e-3) {
 				t.Errorf("%s differs by %.2g", name, off)
 			}
@@ -160,7 +161,7 @@ func TestEveryPartitionerWorksUnderLayers(t *testing.T) {
 			}
 			job := open(t, d, size, cube.Options{Layers: layers, Partition: partition.Options{Name: name}})
 			got, err := training(t, opts, test).on(job)
-			if must(t, errors.Join(err, job.Close())); !(floats.Distance(got, want, math.Inf(1)) <= 1e-3) {
+			if must(t, errors.Join(err, job.Close())); !(difference.Largest(got, want) <= 1e-3) {
 				t.Errorf("%s%s differs under %s", opts.Algorithm, opts.Solver, name)
 			}
 		}
@@ -216,7 +217,7 @@ func TestACheckpointResumesAnywhere(t *testing.T) {
 				t.Errorf("%d iterations ran where one was left", ran)
 			}
 		}
-		if off := floats.Distance(got, want, math.Inf(1)); !(off <= 1e-3) {
+		if off := difference.Largest(got, want); !(off <= 1e-3) {
 			t.Errorf("%s%s differs by %.2g", opts.Algorithm, opts.Solver, off)
 		}
 		opts.Seed++

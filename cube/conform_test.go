@@ -71,6 +71,8 @@ func (l lockstep) Scan(ctx context.Context, side layout.Side, stage upps.Stage) 
 	return l.job.Each(func(_ int, e *cube.Engine) error { return e.Scan(ctx, side, stage) })
 }
 
+func (l lockstep) Close() error { return l.job.Close() }
+
 func (l lockstep) Drop(props ...upps.Var) {
 	for _, e := range l.job {
 		e.Drop(props...)

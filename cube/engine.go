@@ -159,6 +159,7 @@ func (e *Engine) Abort(err error) {
 // Close waits for the other processes to finish, and frees everything but the
 // dataset. It returns the job's failure, if there was one.
 func (e *Engine) Close() (err error) {
+	engine.MarkClosed(e.operations)
 	grace := time.Duration(0)
 	if e.mesh != nil {
 		if err = e.mesh.Close(); err == nil {

@@ -30,7 +30,8 @@ import (
 type Options struct {
 	// Workers, if set, needs no launcher: Open runs this program again, with the
 	// same arguments, until there are so many processes on loopback. The copies'
-	// standard streams are not connected.
+	// standard streams are not connected. A program can start copies only once, and
+	// a second Open that would is refused.
 	Workers int
 	// Rank, Size and Coordinator, the host:port at which rank 0 listens, override
 	// what the launcher says.
@@ -111,6 +112,11 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
 	if err := opts.placement().Check(e.data.Info(), at.Size); err != nil {
 		return err
+	}
+	if opts.Workers > 1 {
+		if err := launch.Claim(); err != nil {
+			return err
+		}
 	}
 	config := mesh.Config{
 		Rank: at.Rank, Size: at.Size, Token: at.Token,

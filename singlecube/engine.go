@@ -135,7 +135,9 @@ func (e *Engine) Drop(props ...upps.Var) {
 }
 
 // Close frees every property and scratch file. It leaves the dataset open, and never fails.
+// Any later operation is an error.
 func (e *Engine) Close() error {
+	engine.MarkClosed(e.operations)
 	e.planner.stored = nil
 	e.closeStale()
 	for _, g := range e.grids {

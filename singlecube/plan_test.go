@@ -43,7 +43,7 @@ func TestLayersPayAndStayBelowThePaper(t *testing.T) {
 	chosen := plan(lastFM, opts, 1024).Best()
 	for opts.Layers = 1; opts.Layers <= 128; opts.Layers++ {
 		f, paper := plan(lastFM, opts, 1024)[0], lastFM.Disk(4*1024)
-		if limit := paper.Push(opts.Layers, paper.Grid(opts.Layers, f.VertexMemory)); f.Later.Total() > limit || f.Seconds < chosen.Seconds {
+		if limit := paper.Push(opts.Layers, paper.Grid(opts.Layers, f.VertexMemory)); f.Later.Total() > limit || !(f.Seconds >= chosen.Seconds) {
 			t.Errorf("L = %d gives %+v; the paper's equation gives %d and the chosen L %+v", opts.Layers, f, limit, chosen)
 		}
 		if opts.Layers == 1 && f.Later.Total() < 3*chosen.Later.Total() {
@@ -61,7 +61,7 @@ func TestTheHardwareMovesTheChoice(t *testing.T) {
 		return plan(lastFM, singlecube.Options{Memory: 160 << 20, Machine: m, Threads: threads}, 1024).Best()
 	}
 	slow, cached := on(cost.Machine{DiskRead: 1e8, DiskWrite: 1e8}, 1), on(cost.Machine{Memory: 1 << 40}, 1)
-	if want := float64(slow.Later.Total()) / 1e8; math.Abs(slow.Waiting/want-1) > 1e-9 || cached.Waiting != 0 || cached.Seconds >= slow.Seconds {
+	if want := float64(slow.Later.Total()) / 1e8; !(math.Abs(slow.Waiting/want-1) <= 1e-9 && cached.Waiting == 0 && cached.Seconds < slow.Seconds) {
 		t.Errorf("a slow disk gives %+v, and the page cache %+v", slow, cached)
 	}
 	for _, other := range plan(lastFM, singlecube.Options{Memory: 160 << 20}, 1024) {

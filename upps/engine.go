@@ -56,8 +56,8 @@ type Engine interface {
 	//
 	// With op.FarWrites, on a bipartite graph, Gather instead changes the vertices
 	// at both ends, as stochastic descent does. Calls that overlap in time share no
-	// vertex, and each vertex meets its edges in a fixed order. Global sums may
-	// then round differently for different numbers of threads.
+	// vertex, and each vertex meets its edges in a fixed order. The other rows of Far
+	// may belong to another thread, so leave them alone. Global sums may then round differently for different numbers of threads.
 	Sink(ctx context.Context, op Op) error
 
 	// Scan calls stage.Run on one side's vertices in order, with whole vectors
@@ -67,7 +67,8 @@ type Engine interface {
 	// Drop frees properties. If used again, they are zero.
 	Drop(props ...Var)
 	// Close frees everything but the dataset. On a cluster it waits for the other
-	// processes, and returns the job's failure, if there was one.
+	// processes, and returns the job's failure, if there was one. Any later
+	// operation is an error.
 	Close() error
 }
 

@@ -21,7 +21,7 @@ func TestDescentApproachesTheExactMinimum(t *testing.T) {
 		for algorithm, slack := range map[cf.Algorithm]float64{cf.GD: 0.002, cf.SGD: 0.03} {
 			m, losses := train(t, d, singlecube.Options{}, cf.Options{Rank: 12, NoBias: noBias, Algorithm: algorithm, Iterations: 600})
 			got, reported, best := newOracle(m, rows).loss(m), losses[len(losses)-1], floats.Min(exact)
-			if math.Abs(got-best) > slack*best || math.Abs(reported-got) > 2*slack*got {
+			if !(math.Abs(got-best) <= slack*best && math.Abs(reported-got) <= 2*slack*got) {
 				t.Errorf("%s, no bias %v: the objective is %v, reported as %v; the minimum is %v", algorithm, noBias, got, reported, best)
 			}
 		}

@@ -29,7 +29,7 @@ func TestSavedModelPredictsFromItsFactors(t *testing.T) {
 		t.Helper()
 		p := sure(m.Predict(user, item))
 		got, known := p.Score, p.KnownUser && p.KnownItem
-		if clipped := min(max(info.Mean+score, float64(info.Min)), float64(info.Max)); math.Abs(got-clipped) > 1e-5 || known != wantKnown {
+		if clipped := min(max(info.Mean+score, float64(info.Min)), float64(info.Max)); !(math.Abs(got-clipped) <= 1e-5) || known != wantKnown {
 			t.Fatalf("%s, %s: got %v, %v; want %v", user, item, got, known, clipped)
 		}
 	}
@@ -67,7 +67,7 @@ func TestTopNEqualsAFullSort(t *testing.T) {
 				for _, s := range r.Items {
 					i, _ := m.IDs(cf.Items).Find([]byte(s.Item))
 					got = append(got, -all.At(u, i))
-					if p := sure(m.Predict(r.User, s.Item)).Score; seen[[2]string{r.User, s.Item}] || math.Abs(p-s.Score) > 1e-5 {
+					if p := sure(m.Predict(r.User, s.Item)).Score; seen[[2]string{r.User, s.Item}] || !(math.Abs(p-s.Score) <= 1e-5) {
 						return fmt.Errorf("user %s gets %v, which is seen or does not score %v", r.User, s, p)
 					}
 				}

@@ -30,28 +30,34 @@ func everyFifth(t *testing.T, name string) (train, test []rating) {
 	return train, test
 }
 
-func TestDefaultsOnRealRatings(t *testing.T) {
-	for name, limit := range map[string]float64{movieLens: 0.848, movieTweetings: 1.535} {
-		rows, test := everyFifth(t, name)
-		m, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{})
-		got := evaluate(t, m, test, 0).RMSE
-		if t.Logf("%s: RMSE %.4f", name, got); got > limit {
+// wantRMSE also makes sure that the limit is one that biases alone would miss.
+func wantRMSE(t *testing.T, name string, limit float64, methods ...cf.Options) {
+	rows, test := everyFifth(t, name)
+	d := build(t, rows)
+	measure := func(opts cf.Options) float64 {
+		m, _ := train(t, d, singlecube.Options{}, opts)
+		return evaluate(t, m, test, 0).RMSE
+	}
+	if biases := measure(cf.Options{Rank: 1, Lambda: new(1e5)}); !(biases > limit) {
+		t.Errorf("%s: biases alone give %.4f, which passes the limit of %v", name, biases, limit)
+	}
+	for _, opts := range methods {
+		got := measure(opts)
+		t.Logf("%s, %s%s: RMSE %.4f", name, opts.Algorithm, opts.Solver, got)
+		if !(got <= limit) {
 			t.Errorf("want at most %v", limit)
 		}
 	}
 }
 
+func TestDefaultsOnRealRatings(t *testing.T) {
+	wantRMSE(t, movieLens, 0.848, cf.Options{})
+	wantRMSE(t, movieTweetings, 1.533, cf.Options{})
+}
+
 func TestDefaultsOfOtherMethodsOnRealRatings(t *testing.T) {
 	long(t)
-	rows, test := everyFifth(t, movieLens)
-	d := build(t, rows)
-	for _, opts := range []cf.Options{{Algorithm: cf.SGD}, {Algorithm: cf.GD}, {Solver: cf.Block}} {
-		m, _ := train(t, d, singlecube.Options{}, opts)
-		got := evaluate(t, m, test, 0).RMSE
-		if t.Logf("%s%s: RMSE %.4f", opts.Algorithm, opts.Solver, got); got > 0.86 {
-			t.Error("want at most 0.86")
-		}
-	}
+	wantRMSE(t, movieLens, 0.854, cf.Options{Algorithm: cf.SGD}, cf.Options{Algorithm: cf.GD}, cf.Options{Solver: cf.Block})
 }
 
 func TestDefaultsOnRealImplicitFeedback(t *testing.T) {
@@ -60,7 +66,8 @@ func TestDefaultsOnRealImplicitFeedback(t *testing.T) {
 		rows, test := everyFifth(t, name)
 		m, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Implicit: true})
 		got := evaluate(t, m, test, 10).Ranking.NDCG
-		if t.Logf("%s: NDCG@10 %.4f", name, got); got < limit {
+		t.Logf("%s: NDCG@10 %.4f", name, got)
+		if !(got >= limit) {
 			t.Errorf("want at least %v", limit)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/difference"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps/uppstest"
@@ -70,7 +71,7 @@ func TestExactHalfStepsEqualGonum(t *testing.T) {
 			for row := range o.terms[side] {
 				want, err := o.solve(side, row, other)
 				must(t, err)
-				worst = max(worst, floats.Distance(got.RawRowView(row), want, math.Inf(1)))
+				worst = max(worst, difference.Largest(got.RawRowView(row), want))
 			}
 		}
 		if t.Logf("largest difference %.2g", worst); !(worst <= 1e-4) {
@@ -137,7 +138,7 @@ func scores(m *cf.Model) *mat.Dense {
 
 func wantSameScores(t *testing.T, name string, got, want *cf.Model) {
 	t.Helper()
-	if d := floats.Distance(scores(got).RawMatrix().Data, scores(want).RawMatrix().Data, math.Inf(1)); !(d <= 1e-3) {
+	if d := difference.Largest(scores(got).RawMatrix().Data, scores(want).RawMatrix().Data); !(d <= 1e-3) {
 		t.Errorf("%s: predictions differ by %.2g", name, d)
 	}
 }
@@ -213,7 +214,7 @@ func TestDegenerateInputStaysFinite(t *testing.T) {
 				if sum := mat.Sum(scores(m)) + floats.Sum(losses); math.IsNaN(sum) || math.IsInf(sum, 0) {
 					t.Errorf("%s, options %d, %s: not finite", name, k, opts.Solver)
 				}
-				if first, last := losses[0], losses[len(losses)-1]; last > first*(1+1e-4)+1e-5*float64(max(len(rows), 10)) {
+				if first, last := losses[0], losses[len(losses)-1]; !(last <= first*(1+1e-4)+1e-5*float64(max(len(rows), 10))) {
 					t.Errorf("%s, options %d, %s: the loss rose from %v to %v", name, k, opts.Solver, first, last)
 				}
 				if p := sure(m.Predict(rows[0].user, rows[0].item)).Score; name == "all equal" && !opts.Implicit && p != 4 {

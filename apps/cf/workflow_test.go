@@ -45,7 +45,7 @@ func TestOtherLibrariesObjectivesAreMinimised(t *testing.T) {
 		for _, opts.Solver = range []cf.Solver{cf.CG, cf.Block, cf.Outer} {
 			opts.Rank, opts.Iterations = 5, 6
 			m, losses := train(t, d, singlecube.Options{}, opts)
-			if want := newOracle(m, rows).loss(m); !(math.Abs(losses[5]/want-1) < 1e-4) || losses[5] >= losses[0] {
+			if want := newOracle(m, rows).loss(m); !(math.Abs(losses[5]/want-1) < 1e-4) || !(losses[5] < losses[0]) {
 				t.Errorf("%s, %s: the losses are %v, and the last should be %v", name, opts.Solver, losses, want)
 			}
 		}
@@ -75,7 +75,7 @@ func TestFoldingInIsOneExactHalfStep(t *testing.T) {
 		for u := range m.Info().Users {
 			user := string(m.IDs(cf.Users).At(u))
 			got, bias, _ := m.FoldIn(append(historyOf(rows, user), cf.Rating{Item: "new", Value: 3}))
-			if math.Abs(float64(bias)-biases.AtVec(u)) > 1e-4 || !slices.EqualFunc(got, factors.RawRowView(u), func(a float32, b float64) bool { return math.Abs(float64(a)-b) < 1e-4 }) {
+			if !(math.Abs(float64(bias)-biases.AtVec(u)) <= 1e-4) || !slices.EqualFunc(got, factors.RawRowView(u), func(a float32, b float64) bool { return math.Abs(float64(a)-b) < 1e-4 }) {
 				t.Fatalf("%+v, user %s: got %v and %v, want %v and %v", m.Info().Settings, user, got, bias, factors.RawRowView(u), biases.AtVec(u))
 			}
 		}
@@ -137,7 +137,7 @@ func TestAWarmStartGoesByIDs(t *testing.T) {
 		old, losses := train(t, build(t, rows), singlecube.Options{}, cf.Options{Rank: 12, Implicit: opts.Implicit})
 		opts.Init, opts.Iterations, opts.Seed = old, 1, 9
 		m, warm := train(t, grown, singlecube.Options{Layers: 2}, opts)
-		if settled := losses[len(losses)-1]; m.Info().Settings.Rank != 12 || math.Abs(warm[0]/settled-1) > 0.02 {
+		if settled := losses[len(losses)-1]; m.Info().Settings.Rank != 12 || !(math.Abs(warm[0]/settled-1) <= 0.02) {
 			t.Errorf("%s%s: one iteration gives the loss %v, where the old model had %v", opts.Algorithm, opts.Solver, warm[0], settled)
 		}
 	}

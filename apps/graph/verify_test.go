@@ -145,7 +145,7 @@ func boundsEccentricities(d *dataset.Dataset) func([][]float64) error {
 	}
 	return func(got [][]float64) error {
 		for v, bound := range got[0] {
-			if bound > want[v] || bound < want[v]-1 || slices.Max(got[0]) != slices.Max(want) {
+			if !(bound <= want[v] && bound >= want[v]-1) || slices.Max(got[0]) != slices.Max(want) {
 				return fmt.Errorf("vertex %d has %v for %v; the largest is %v for %v", v, bound, want[v], slices.Max(got[0]), slices.Max(want))
 			}
 		}

@@ -48,7 +48,7 @@ func benchPartitioners(ctx context.Context, r runner) error {
 		}
 	}
 	saving := 1 - float64(sent["hybrid"][0])/float64(sent["grid"][1])
-	if fmt.Printf("\nDegree-aware hybrid sends %.0f%% fewer bytes than uniform grid.\n", 100*saving); saving < 0.5 {
+	if fmt.Printf("\nDegree-aware hybrid sends %.0f%% fewer bytes than uniform grid.\n", 100*saving); !(saving >= 0.5) {
 		return fmt.Errorf("the saving is under 50%%")
 	}
 	return nil

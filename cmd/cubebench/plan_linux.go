@@ -183,7 +183,7 @@ func (s *sweep) print() error {
 	printRow(s.shape, fmt.Sprintf("`%s`, D = %d", s.app, s.rank), s.where(), fmt.Sprint(s.Best), fmt.Sprintf("%.2f", best.Seconds), s.times[s.Best].String(),
 		fmt.Sprint(s.fastest()), fmt.Sprintf("%.2f", ratio), fmt.Sprintf("%.1f", s.times[slowest].median()/least),
 		fmt.Sprintf("%+.1f%%", 100*s.bytesOff), fmt.Sprintf("%+.0f%%", 100*s.memoryOff))
-	if ratio > 1.15 || math.Abs(s.bytesOff) > 0.05 || math.Abs(s.memoryOff) > 0.2 {
+	if !(ratio <= 1.15 && math.Abs(s.bytesOff) <= 0.05 && math.Abs(s.memoryOff) <= 0.2) {
 		return fmt.Errorf("the plan for %s on %s, %s, is out of bounds", s.app, s.shape, s.where())
 	}
 	return nil

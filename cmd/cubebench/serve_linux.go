@@ -53,7 +53,7 @@ func (t *track) top(ctx context.Context) error {
 				same += 1 / float64(len(theirs))
 			}
 		}
-		if h.Notes = fmt.Sprintf("%.2f%% the same", 100*same); err == nil && same < 1-tolerance {
+		if h.Notes = fmt.Sprintf("%.2f%% the same", 100*same); err == nil && !(same >= 1-tolerance) {
 			err = errors.New("the lists are only " + h.Notes)
 		}
 		return h.record("implicit", err, seconds)

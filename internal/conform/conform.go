@@ -4,6 +4,7 @@ package conform
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -31,6 +32,7 @@ func Run(t *testing.T, open func(t *testing.T, d *dataset.Dataset, layers int) u
 		{"fused sink", (*check).fusedSink},
 		{"sink on vertices", (*check).sinkOnVertices},
 		{"failures", (*check).failures},
+		{"closed", (*check).closed},
 	}
 	for _, g := range graphs() {
 		d := g.dataset(t)
@@ -91,6 +93,20 @@ func (c *check) fill() upps.Op {
 			}
 		}
 	}}}
+}
+
+// closed wants errors, and not the zeros that freed properties would read as.
+func (c *check) closed() {
+	must(c.T, c.engine.Close())
+	errs := []error{
+		c.engine.UpdateVertex(c.Context(), c.fill()),
+		c.x.Scan(c.Context(), c.engine, layout.U, func(int, []float64) error { return nil }),
+	}
+	for _, err := range errs {
+		if !strings.Contains(fmt.Sprint(err), "the engine is closed") {
+			c.Fatalf("got %v from a closed engine", err)
+		}
+	}
 }
 
 // aggregate runs op as the Push or Pull that updates side.

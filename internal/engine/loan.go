@@ -70,25 +70,36 @@ type Lender interface {
 	OutOfCore() bool
 }
 
-// ErrNoRoom declines a loan.
-var ErrNoRoom = errors.New("the vertices do not fit in memory")
+// The reasons for which a loan is declined.
+var (
+	ErrNoRoom   = errors.New("the vertices do not fit in memory")
+	ErrNoLender = errors.New("this engine runs only whole operations")
+)
 
-func (o Operations) lender() Lender { return o.loans }
+func (o Operations) self() Operations { return o }
 
-func lenderOf(e upps.Engine) Lender {
-	if inner, ok := e.(interface{ lender() Lender }); ok {
-		return inner.lender()
+// operationsOf is the zero value for an engine that another type wraps.
+func operationsOf(e upps.Engine) Operations {
+	if inner, ok := e.(interface{ self() Operations }); ok {
+		return inner.self()
 	}
-	return nil
+	return Operations{}
 }
 
 // Lend makes a loan, if e is an engine that can.
 func Lend(ctx context.Context, e upps.Engine, loan Loan) error {
-	if l := lenderOf(e); l != nil {
-		return container.FileOf(e.Dataset()).Guard(func() error { return l.Lend(ctx, loan) })
+	o := operationsOf(e)
+	if o.loans == nil {
+		return ErrNoLender
 	}
-	return ErrNoRoom
+	if err := o.checkOpen(); err != nil {
+		return err
+	}
+	return container.FileOf(e.Dataset()).Guard(func() error { return o.loans.Lend(ctx, loan) })
 }
 
 // OutOfCore reports whether a kernel that reads e's dataset must not touch its mapping.
-func OutOfCore(e upps.Engine) bool { return lenderOf(e) != nil && lenderOf(e).OutOfCore() }
+func OutOfCore(e upps.Engine) bool {
+	lender := operationsOf(e).loans
+	return lender != nil && lender.OutOfCore()
+}

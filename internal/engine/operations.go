@@ -4,6 +4,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/cube3d/cube3d/internal/container"
@@ -68,14 +69,32 @@ type Operations struct {
 	data  *dataset.Dataset
 	run   func(context.Context, *Plan) error
 	loans Lender
+	// closed is shared by the copies of this value.
+	closed *bool
+}
+
+// errClosed keeps a closed engine, whose properties are gone, from showing them as zeros.
+var errClosed = errors.New("the engine is closed; take the results out before closing it")
+
+// MarkClosed makes every later operation fail. It is no method, since engines would export that.
+func MarkClosed(o Operations) { *o.closed = true }
+
+func (o Operations) checkOpen() error {
+	if *o.closed {
+		return errClosed
+	}
+	return nil
 }
 
 // NewOperations returns the value for an engine to embed. loans may be nil.
 func NewOperations(d *dataset.Dataset, run func(context.Context, *Plan) error, loans Lender) Operations {
-	return Operations{data: d, run: run, loans: loans}
+	return Operations{data: d, run: run, loans: loans, closed: new(bool)}
 }
 
 func (o Operations) do(ctx context.Context, kind upps.Kind, op upps.Op) error {
+	if err := o.checkOpen(); err != nil {
+		return err
+	}
 	clear(op.Sums)
 	return EachPlan(kind, op, o.data.Info().Bipartite, func(p *Plan) error {
 		return container.FileOf(o.data).Guard(func() error { return o.run(ctx, p) })

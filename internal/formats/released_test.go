@@ -85,7 +85,7 @@ func wantAnswers(t *testing.T, m *cf.Model, want [][]string) {
 			request.History = []cf.Rating{{Item: "rum", Value: 5}}
 		}
 		got, err := m.RecommendFor(request, 9)
-		if must(t, cmp.Or(rankErr, scoreErr, err)); got.Items[rank-1].Item != row[2] || math.Abs(got.Items[rank-1].Score-score) > 1e-4 {
+		if must(t, cmp.Or(rankErr, scoreErr, err)); got.Items[rank-1].Item != row[2] || !(math.Abs(got.Items[rank-1].Score-score) <= 1e-4) {
 			t.Errorf("got %v, want %v", got, row)
 		}
 	}

@@ -2,6 +2,7 @@ package launch
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -9,11 +10,25 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 // IsWorker reports whether this process was started by Start.
 func IsWorker() bool { return os.Getenv(envWorker) != "" }
+
+// used is set once this process has started workers, or has joined as one.
+var used atomic.Bool
+
+// Claim refuses a second job of local workers. Its workers would run the program from the
+// start, and so would take part in the second job with the data and settings of the first.
+func Claim() error {
+	if used.Swap(true) {
+		return errors.New("this program has already opened an engine with Workers, which it can do only once; " +
+			"keep that engine open and use it again, or run the program once for each job")
+	}
+	return nil
+}
 
 // InheritedDataset is the path at which a worker finds its parent's dataset, or "".
 func InheritedDataset() string { return os.Getenv(envDataset) }

@@ -68,12 +68,12 @@ func TestReplicationIsAsInTheReferences(t *testing.T) {
 		for i, name := range []string{"random", "2d", "hybrid", "ne"} {
 			_, c := measure(t, d, name, 16)
 			off := c[0].Replication()/want[i] - 1
-			if t.Logf("%s, %s: %.2f, %+.1f%%", file, name, c[0].Replication(), 100*off); name == "ne" && (off > 0.1 || c[0].Balance > 1.05) || name != "ne" && math.Abs(off) > 0.05 {
+			if t.Logf("%s, %s: %.2f, %+.1f%%", file, name, c[0].Replication(), 100*off); name == "ne" && !(off <= 0.1 && c[0].Balance <= 1.05) || name != "ne" && !(math.Abs(off) <= 0.05) {
 				t.Errorf("the balance is %.3f", c[0].Balance)
 			}
 		}
 		for _, name := range []string{"ginger", "topox"} {
-			if _, c := measure(t, d, name, 16); file == "usroads.mtx" && (c[0].Replication() > 0.6*want[2] || c[0].Balance > 1.1) {
+			if _, c := measure(t, d, name, 16); file == "usroads.mtx" && !(c[0].Replication() <= 0.6*want[2] && c[0].Balance <= 1.1) {
 				t.Errorf("%s gives %+v", name, c[0])
 			}
 		}
@@ -119,7 +119,7 @@ func checkPromises(t *testing.T, d *dataset.Dataset, name string, parts int) {
 		}
 	}
 	greedy := slices.Contains([]string{"oblivious", "coordinated", "hdrf", "ne"}, name) && d.Info().Edges > 1000
-	if math.Abs(c[0].Replication()-float64(replicas)/float64(vertices)) > 1e-9 || greedy && c[0].Balance > 1.05 {
+	if !(math.Abs(c[0].Replication()-float64(replicas)/float64(vertices)) <= 1e-9) || greedy && !(c[0].Balance <= 1.05) {
 		t.Errorf("%s on %d parts: %d replicas of %d vertices, measured as %+v", name, parts, replicas, vertices, c[0])
 	}
 }

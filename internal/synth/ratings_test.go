@@ -15,7 +15,7 @@ func TestSizesAreExact(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := d.Info(); got.Edges != r.Edges || got.Vertices != [2]int{r.Users, r.Items} || got.Min < 0.5 || got.Max > 5 {
+		if got := d.Info(); got.Edges != r.Edges || got.Vertices != [2]int{r.Users, r.Items} || !(got.Min >= 0.5 && got.Max <= 5) {
 			t.Errorf("%+v gave %+v", r, got)
 		}
 		d.Close()

@@ -12,33 +12,58 @@ import (
 // exceeding a cgroup's limit, in bytes. It is 0 if that is not known.
 func AvailableMemory() int64 { return availableUnder("/") }
 
+// hierarchy says where one version of cgroups keeps its figures.
+type hierarchy struct {
+	mount      string
+	limitFiles []string
+	// usedKey leaves out the group's page cache, which can be reclaimed.
+	usedKey string
+}
+
+var (
+	cgroupV1 = hierarchy{"sys/fs/cgroup/memory", []string{"memory.limit_in_bytes"}, "total_rss"}
+	// Above memory.high a process is not killed, but it is slowed to a crawl.
+	cgroupV2 = hierarchy{"sys/fs/cgroup", []string{"memory.max", "memory.high"}, "anon"}
+)
+
 func availableUnder(root string) int64 {
-	free := field(path.Join(root, "proc/meminfo"), "MemAvailable:") << 10
+	var bounds []int64
+	if free := field(path.Join(root, "proc/meminfo"), "MemAvailable:"); free > 0 {
+		bounds = append(bounds, free<<10)
+	}
 	groups, _ := os.ReadFile(path.Join(root, "proc/self/cgroup"))
 	for line := range strings.Lines(string(groups)) {
 		parts := strings.SplitN(strings.TrimSpace(line), ":", 3)
-		mount, limitFile, usedKey := "sys/fs/cgroup", "memory.max", "anon"
-		if len(parts) == 3 && slices.Contains(strings.Split(parts[1], ","), "memory") {
-			mount, limitFile, usedKey = "sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"
-		} else if len(parts) != 3 || parts[1] != "" {
-			continue
-		}
-		// A limit on any ancestor binds too. In a container only the root is visible.
-		for group := path.Join("/", parts[2]); ; group = path.Dir(group) {
-			dir := path.Join(root, mount, group)
-			text, _ := os.ReadFile(path.Join(dir, limitFile))
-			if limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil && limit < 1<<60 {
-				// The group's page cache can be reclaimed, so it does not count.
-				if room := max(limit-field(path.Join(dir, "memory.stat"), usedKey), 1); free == 0 || room < free {
-					free = room
-				}
-			}
-			if group == "/" {
-				break
-			}
+		switch {
+		case len(parts) != 3:
+		case parts[1] == "":
+			bounds = append(bounds, cgroupV2.room(root, parts[2])...)
+		case slices.Contains(strings.Split(parts[1], ","), "memory"):
+			bounds = append(bounds, cgroupV1.room(root, parts[2])...)
 		}
 	}
-	return free
+	if bounds == nil {
+		return 0
+	}
+	return slices.Min(bounds)
+}
+
+// room lists what is left under each limit of a group and of its ancestors, since all of
+// them bind. In a container only the root is visible.
+func (h hierarchy) room(root, group string) (left []int64) {
+	for group = path.Join("/", group); ; group = path.Dir(group) {
+		dir := path.Join(root, h.mount, group)
+		for _, name := range h.limitFiles {
+			text, _ := os.ReadFile(path.Join(dir, name))
+			limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64)
+			if err == nil && limit < 1<<60 {
+				left = append(left, max(limit-field(path.Join(dir, "memory.stat"), h.usedKey), 1))
+			}
+		}
+		if group == "/" {
+			return left
+		}
+	}
 }
 
 // StorageIO is the bytes that this process has read from and sent to storage.

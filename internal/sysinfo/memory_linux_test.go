@@ -13,6 +13,11 @@ func TestAvailableMemoryHeedsCgroups(t *testing.T) {
 			"proc/self/cgroup": "0::/a/b\n", "sys/fs/cgroup/a/b/memory.max": "5000\n",
 			"sys/fs/cgroup/a/memory.max": "1000\n", "sys/fs/cgroup/a/memory.stat": "anon 100\nfile 800\n",
 		},
+		3000: {"proc/self/cgroup": "0::/a\n", "sys/fs/cgroup/a/memory.max": "5000\n", "sys/fs/cgroup/a/memory.high": "3000\n"},
+		4000: {
+			"proc/self/cgroup": "0::/a/b\n", "sys/fs/cgroup/a/b/memory.high": "max\n",
+			"sys/fs/cgroup/a/memory.max": "max\n", "sys/fs/cgroup/a/memory.high": "4000\n",
+		},
 		2000: {
 			"proc/self/cgroup":                           "5:cpu:/x\n4:memory:/hidden/by/the/container\n",
 			"sys/fs/cgroup/memory/memory.limit_in_bytes": "2000\n",

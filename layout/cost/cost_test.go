@@ -20,7 +20,7 @@ func TestSavingsOfEquation10(t *testing.T) {
 	}{{16, 8, 67.6}, {32, 16, 77.2}, {64, 16, 85.2}} {
 		memory := 2 * p.VertexBytes * p.Vertices / int64(c.k)
 		flat, layered := p.Push(1, p.Grid(1, memory)), p.Push(c.layers, p.Grid(c.layers, memory))
-		if got := 100 * (1 - float64(layered)/float64(flat)); math.Abs(got-c.percent) > 0.05 {
+		if got := 100 * (1 - float64(layered)/float64(flat)); !(math.Abs(got-c.percent) <= 0.05) {
 			t.Errorf("K = %d, L = %d saves %.2f%%, want %v%%", c.k, c.layers, got, c.percent)
 		}
 	}
@@ -55,7 +55,7 @@ func TestSavingOfEquation9(t *testing.T) {
 	flat := cost.Network{Vertices: 304_150, Edges: 17_359_346, ElementBytes: 8, Elements: 128 + 128*128, Layers: 1, Replication: 11.52}
 	layered := flat
 	layered.Layers, layered.Replication = 64, 1
-	if got := 100 * (1 - layered.ALS()/flat.ALS()); math.Abs(got-90.6) > 0.05 {
+	if got := 100 * (1 - layered.ALS()/flat.ALS()); !(math.Abs(got-90.6) <= 0.05) {
 		t.Errorf("64 layers save %.2f%%, want 90.6%%", got)
 	}
 	if layered.ALSMemory() >= flat.ALSMemory() || layered.GD() != 2*8*63*layered.Edges {
@@ -83,7 +83,7 @@ func TestImaginedDegreesAddUpAndResembleGeneratedOnes(t *testing.T) {
 	made, err := cost.GraphOf(t.Context(), d)
 	imagined := cost.Imagine(made.Vertices, made.Edges, [2]cost.Law{cost.LogNormal(1), cost.Zipf(1)})
 	for side := range made.Degrees {
-		if got, want := imagined.Degrees[side].Top(500), made.Degrees[side].Top(500); err != nil || math.Abs(got/want-1) > 0.1 {
+		if got, want := imagined.Degrees[side].Top(500), made.Degrees[side].Top(500); err != nil || !(math.Abs(got/want-1) <= 0.1) {
 			t.Errorf("side %d: the top 500 have %.3f of the edges, want %.3f (%v)", side, got, want, err)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
 	"github.com/cube3d/cube3d/upps/gas"
+	"github.com/cube3d/cube3d/upps/uppstest"
 )
 
 func must(t testing.TB, err error) {
@@ -270,7 +271,7 @@ func TestFaultsAreErrors(t *testing.T) {
 	fails(enginetest.Layout{}, "each with its edges", gas.Options{}, func(p *program) { p.GatherEdges = 0 })
 	fails(enginetest.Layout{}, "with Everyone", gas.Options{}, func(p *program) { p.Everyone = true })
 	fails(enginetest.Layout{}, "unknown mode", gas.Options{Mode: "eager"}, func(*program) {})
-	fails(enginetest.Layout{Serial: true}, "use --mode sync", gas.Options{Mode: gas.Async}, func(*program) {})
+	fails(enginetest.Layout{Serial: true}, "use the mode sync", gas.Options{Mode: gas.Async}, func(*program) {})
 	for _, mode := range []gas.Mode{gas.Sync, gas.Async, gas.Serializable} {
 		fails(enginetest.Cluster(3, ""), "vertex 17", gas.Options{Mode: mode}, func(p *program) {
 			p.Apply = func(v *gas.Vertex[float64], sum float64) bool {
@@ -287,4 +288,35 @@ func TestFaultsAreErrors(t *testing.T) {
 		}
 		return nil
 	}))
+}
+
+func TestARefusalNamesItsCause(t *testing.T) {
+	type wrapped struct{ upps.Engine }
+	d := skewed(t, 4)
+	open := func(opts singlecube.Options) upps.Engine {
+		e, err := singlecube.Open(t.Context(), d, opts)
+		must(t, err)
+		t.Cleanup(func() { _ = e.Close() })
+		return e
+	}
+	idle := gas.Program[uint32, gas.None, gas.None]{Apply: func(*gas.Vertex[uint32], gas.None) bool { return false }}
+	for _, c := range []struct {
+		engine upps.Engine
+		closed bool
+		want   string
+	}{
+		{engine: wrapped{open(singlecube.Options{})}, want: "wrapped or serial"},
+		{engine: uppstest.NewSerial(d, 1), want: "wrapped or serial"},
+		{engine: open(singlecube.Options{Grid: 2}), want: "do not fit"},
+		{engine: open(singlecube.Options{}), closed: true, want: "the engine is closed"},
+	} {
+		g, err := gas.New[uint32, gas.None](t.Context(), c.engine)
+		must(t, err)
+		if c.closed {
+			must(t, c.engine.Close())
+		}
+		if _, err := gas.Run(t.Context(), g, idle, gas.Options{Mode: gas.Async}); !strings.Contains(fmt.Sprint(err), c.want) {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
 }

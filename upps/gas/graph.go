@@ -113,9 +113,15 @@ func Run[V, E, A any](ctx context.Context, g *Graph[V, E], p Program[V, E, A], o
 		if size[E]() > 0 {
 			loan.Edge = frame.SpecOf(g.edges)
 		}
-		if err := engine.Lend(ctx, g.engine, loan); !errors.Is(err, engine.ErrNoRoom) {
+		err := engine.Lend(ctx, g.engine, loan)
+		switch {
+		case !errors.Is(err, engine.ErrNoRoom) && !errors.Is(err, engine.ErrNoLender):
 			return r.stats, err
-		} else if opts.Mode != Sync {
+		case opts.Mode == Sync:
+		case errors.Is(err, engine.ErrNoLender):
+			return stats, fmt.Errorf("the mode %s cannot run on a wrapped or serial engine; "+
+				"pass the one that singlecube.Open or cube.Open returned, or use the mode sync", opts.Mode)
+		default:
 			return stats, fmt.Errorf("%w, as the mode %s needs; raise --memory, leave out --grid, or use --mode sync", err, opts.Mode)
 		}
 	}

@@ -134,7 +134,8 @@ type Program[V, E, A any] struct {
 // Mode is the order in which active vertices run.
 type Mode string
 
-// The modes. All but Sync need the vertices' values to fit in memory.
+// The modes. All but Sync need the vertices' values to fit in memory, and an engine of package
+// singlecube or cube that no other type wraps.
 const (
 	// Sync runs in steps, in each of which all gather before any applies. Its result does
 	// not depend on the threads.

@@ -4,7 +4,6 @@ package uppstest
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/cast"
@@ -18,7 +17,8 @@ import (
 // NewSerial returns an engine that is slow, simple and as strict as the model
 // allows. It calls kernels with one vertex or one edge at a time, gives each
 // edge a fresh accumulator, fills what is undefined with garbage, and fails if a
-// kernel changes what its stage only reads. A program that works on it relies on
+// kernel changes what its stage only reads, or a row that is not an end of its
+// edge. A program that works on it relies on
 // nothing that a faster engine may do differently.
 func NewSerial(d *dataset.Dataset, layers int) upps.Engine {
 	s := &serial{data: d, layers: max(layers, 1), stored: map[place][]byte{}}
@@ -53,7 +53,10 @@ func (s *serial) Layers() int               { return s.layers }
 
 func (s *serial) Rank() int { return 0 }
 
-func (s *serial) Close() error { return nil }
+func (s *serial) Close() error {
+	engine.MarkClosed(s.Operations)
+	return nil
+}
 
 func (s *serial) Drop(props ...upps.Var) {
 	for _, v := range props {
@@ -180,54 +183,4 @@ func (r *serialPass) runRound(ctx context.Context, stages frame.Stage) error {
 		}
 	}
 	return context.Cause(ctx)
-}
-
-// call runs a kernel on copies of one vertex's and one edge's rows.
-func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
-	task := r.frame.Task()
-	*task = frame.Task{Side: r.plan.Side, Vertex: vertex, Sums: r.plan.Sums, Views: task.Views[:0]}
-	if vertex != none && edge != none {
-		task.Offsets, task.Neighbors = []uint64{0, 1}, []uint32{0}
-		task.FarVertex, task.FarRows = r.edges[edge][r.plan.Side.Other()], 1
-	}
-	index := [...]int{frame.ByVertex: vertex, frame.ByEdge: edge, frame.Far: task.FarVertex}
-	var used []*array
-	for _, a := range r.arrays {
-		if (a.Reads|a.Writes)&stage != 0 {
-			data := alignedCopy(a.row(index[a.Axis]))
-			if a.Spec.Class == frame.Accumulator && stage == frame.Gather {
-				a.Spec.Init(data)
-			}
-			used = append(used, a)
-			task.Views = append(task.Views, frame.View{
-				Spec: a.Spec, Axis: a.Axis, Stages: stage, Data: data, First: a.lo, Width: a.hi - a.lo,
-			})
-		}
-	}
-	if vertex == none {
-		r.frame.SelectEdges(1)
-	} else {
-		r.frame.SelectVertices(0, 1)
-	}
-	r.frame.Enter(stage, r.round)
-	if stage == frame.Gather {
-		r.plan.Gather.Run((*upps.Batch)(&r.frame))
-	} else {
-		r.plan.Apply.Run((*upps.Batch)(&r.frame))
-	}
-	for k, a := range used {
-		switch row, data := a.row(index[a.Axis]), task.Views[k].Data; {
-		case a.Spec.Class == frame.Accumulator && stage == frame.Gather:
-			a.Spec.Fold(row, data)
-		case a.Writes&stage != 0:
-			copy(row, data)
-		case !bytes.Equal(row, data):
-			return fmt.Errorf("a kernel changed %q, which its stage does not list in Writes", a.Spec.Name)
-		}
-	}
-	return nil
-}
-
-func alignedCopy(b []byte) []byte {
-	return append(cast.Bytes(make([]uint64, (len(b)+7)/8))[:0], b...)
 }
