@@ -17,6 +17,8 @@ import (
 type Metrics struct {
 	// Rows counts the test rows, and Unknown those with a new user or item.
 	Rows, Unknown int64
+	// TrainedOn counts the rows whose pair was in training. They flatter RMSE and MAE, and ranking leaves them out.
+	TrainedOn int64
 	// RMSE and MAE cover all rows, using what Model.Predict gives. An implicit
 	// model is compared with a preference of 1 for a positive value, else 0.
 	RMSE, MAE float64
@@ -62,6 +64,7 @@ func NewEvaluator(m *Model, opts EvalOptions) *Evaluator {
 	opts.Memory = budget.Resolve(opts.Memory)
 	e := &Evaluator{model: m, opts: opts}
 	e.predictor = NewPredictor(m, opts.Resources, e.count)
+	e.predictor.trainedOn = &e.metrics.TrainedOn
 	e.relevant = dataset.NewBuilder(dataset.Options{
 		Memory: max(opts.Memory-opts.share(), budget.Minimum), Threads: opts.Threads, TempDir: opts.TempDir,
 	})

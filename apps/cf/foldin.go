@@ -137,10 +137,11 @@ func (t *tile) addHistory(m *Model, source *userSource, h history, id []byte) {
 		t.add(source, source.find(id))
 		return
 	}
-	seen := make([]uint32, len(h.rated))
-	for i, r := range h.rated {
-		seen[i] = r.item
+	seen := slices.Clone(source.seen.of(source.find(id)))
+	for _, r := range h.rated {
+		seen = append(seen, r.item)
 	}
+	slices.Sort(seen)
 	t.place(source.rank, m.solveUser(h), ranking{basis: FoldedIn, best: best{seen: t.keep(seen)}})
 }
 

@@ -44,6 +44,8 @@ type Model struct {
 	countSums   []uint64 // running totals of each item's users
 	// gram is the items' YᵀY, which only folding in needs.
 	gram func() *mat.SymDense
+	// averages are worked out when a raw model first meets an unknown id.
+	averages [2]func() entry
 }
 
 type modelSide struct {
@@ -83,7 +85,8 @@ func (m *Model) Biases(side layout.Side) (*mat.VecDense, error) {
 // Prediction is what a model makes of a user and an item.
 type Prediction struct {
 	// Score is a rating, clipped to the range of the training data, or an implicit model's
-	// preference. If either id is new, it is the mean plus whichever bias there is.
+	// preference. If either id is new, it is the mean plus whichever bias there is. A raw
+	// model, which has no mean, takes the average user or item in place of the new one.
 	Score                float64
 	KnownUser, KnownItem bool
 }
@@ -109,22 +112,30 @@ func (m *Model) predict(user, item int) Prediction {
 }
 
 func (m *Model) score(user, item entry) float64 {
+	known := user.factors != nil && item.factors != nil
+	if user.factors == nil {
+		user = m.stranger(Users)
+	}
+	if item.factors == nil {
+		item = m.stranger(Items)
+	}
 	score := float64(item.bias)
 	if user.factors != nil && item.factors != nil {
 		score += float64(linalg.Dot(user.factors, item.factors))
 	}
-	return m.complete(user.bias, score)
+	return m.complete(user.bias, score, known)
 }
 
-// complete turns the terms that depend on the item into a prediction.
-func (m *Model) complete(userBias float32, score float64) float64 {
-	if m.info.Settings.Implicit {
+// complete turns the terms that depend on the item into a prediction. known says that the
+// model has both ids.
+func (m *Model) complete(userBias float32, score float64, known bool) float64 {
+	switch settings := m.info.Settings; {
+	case settings.Implicit:
 		return score
-	}
-	if m.info.Settings.Raw {
+	case settings.Raw && known:
 		return float64(userBias) + score
 	}
-	return min(max(m.info.Mean+float64(userBias)+score, float64(m.info.Min)), float64(m.info.Max))
+	return m.clip(m.info.Mean + float64(userBias) + score)
 }
 
 // Save writes the model to path atomically. It replaces only another model.

@@ -25,6 +25,9 @@ type Predictor struct {
 	visit func(Pair, Prediction) error
 	from  *mapping.Region
 	err   error
+	// trainedOn, for an evaluator, counts the pairs that were in training.
+	trainedOn *int64
+	training  seenReader
 
 	// With the model mapped, indexes speed up all but the first few pairs.
 	seen, indexAfter int
@@ -40,6 +43,7 @@ type Predictor struct {
 	lines            []int64
 	scores           []float64
 	known            []uint8 // a bit for each side
+	items            []uint32
 	order            []uint32
 }
 
@@ -47,20 +51,22 @@ type Predictor struct {
 // pair's slices are valid only during the call. End it with Flush and Close.
 func NewPredictor(m *Model, r Resources, visit func(Pair, Prediction) error) *Predictor {
 	p := &Predictor{model: m, visit: visit, from: m.source(r), err: r.check()}
+	p.training = m.newSeenReader(p.from)
 	if ids := m.info.Users + m.info.Items; int64(indexBytes*ids+len(m.file.Region().Bytes)) <= r.share() {
 		p.indexAfter = 1 + ids/16
 	}
 	if p.from == nil || p.err != nil {
 		return p
 	}
-	const textBytes, otherBytes = 32, 48 // for each pair
+	const textBytes, otherBytes = 32, 52 // for each pair
 	rank := m.info.Settings.Rank
 	size := int(min(max(r.share()/int64(4*rank+textBytes+otherBytes), 1), 1<<24))
 	p.text, p.ends = mapping.Make[byte](&p.mem, size*textBytes)[:0], mapping.Make[uint64](&p.mem, 2*size+1)
 	p.values, p.userBias = mapping.Make[float32](&p.mem, size), mapping.Make[float32](&p.mem, size)
 	p.userFactors, p.lines = mapping.Make[float32](&p.mem, size*rank), mapping.Make[int64](&p.mem, size)
 	p.scores, p.known = mapping.Make[float64](&p.mem, size), mapping.Make[uint8](&p.mem, size)
-	p.order, p.err = mapping.Make[uint32](&p.mem, size), p.mem.Err()
+	p.items, p.order = mapping.Make[uint32](&p.mem, size), mapping.Make[uint32](&p.mem, size)
+	p.err = p.mem.Err()
 	return p
 }
 
@@ -95,10 +101,16 @@ func (p *Predictor) addMapped(pair Pair) error {
 			return p.err
 		}
 	}
+	var user, item int
 	if p.indexes[Users] == nil {
-		return p.visit(pair, m.predict(m.mapped[Users].find(pair.User), m.mapped[Items].find(pair.Item)))
+		user, item = m.mapped[Users].find(pair.User), m.mapped[Items].find(pair.Item)
+	} else {
+		user, item = p.indexes[Users].find(pair.User), p.indexes[Items].find(pair.Item)
 	}
-	return p.visit(pair, m.predict(p.indexes[Users].find(pair.User), p.indexes[Items].find(pair.Item)))
+	if p.trainedOn != nil && item != unknown && p.training.has(user, item) {
+		*p.trainedOn++
+	}
+	return p.visit(pair, m.predict(user, item))
 }
 
 func (p *Predictor) id(i uint32, side layout.Side) []byte {
@@ -107,7 +119,7 @@ func (p *Predictor) id(i uint32, side layout.Side) []byte {
 }
 
 // lookUp visits the batch in the order of one side's ids.
-func (p *Predictor) lookUp(side layout.Side, visit func(i int, e entry)) {
+func (p *Predictor) lookUp(side layout.Side, visit func(i, vertex int, e entry)) {
 	order := p.order[:p.n]
 	for i := range order {
 		order[i] = uint32(i)
@@ -119,7 +131,7 @@ func (p *Predictor) lookUp(side layout.Side, visit func(i int, e entry)) {
 		if vertex != unknown {
 			p.known[i] |= 1 << side
 		}
-		visit(int(i), r.entry(vertex))
+		visit(int(i), vertex, r.entry(vertex))
 	}
 }
 
@@ -132,17 +144,21 @@ func (p *Predictor) Flush() error {
 	return p.model.file.Guard(func() error {
 		rank := p.model.info.Settings.Rank
 		clear(p.known[:p.n])
-		p.lookUp(Users, func(i int, user entry) {
+		p.lookUp(Users, func(i, _ int, user entry) {
 			copy(p.userFactors[i*rank:], user.factors)
 			p.userBias[i] = user.bias
 		})
-		p.lookUp(Items, func(i int, item entry) {
+		p.lookUp(Items, func(i, number int, item entry) {
+			p.items[i] = uint32(number)
 			user := entry{bias: p.userBias[i]}
 			if p.known[i]&(1<<Users) != 0 {
 				user.factors = p.userFactors[i*rank:][:rank]
 			}
 			p.scores[i] = p.model.score(user, item)
 		})
+		if p.trainedOn != nil {
+			p.countTrainedOn()
+		}
 		for i := range uint32(p.n) {
 			pair := Pair{User: p.id(i, Users), Item: p.id(i, Items), Value: p.values[i], Line: p.lines[i]}
 			if err := p.visit(pair, Prediction{p.scores[i], p.known[i]&(1<<Users) != 0, p.known[i]&(1<<Items) != 0}); err != nil {
@@ -150,6 +166,15 @@ func (p *Predictor) Flush() error {
 			}
 		}
 		return nil
+	})
+}
+
+// countTrainedOn goes over the batch's users again, now that their items are known.
+func (p *Predictor) countTrainedOn() {
+	p.lookUp(Users, func(i, user int, _ entry) {
+		if p.known[i]&(1<<Items) != 0 && p.training.has(user, int(p.items[i])) {
+			*p.trainedOn++
+		}
 	})
 }
 

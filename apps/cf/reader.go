@@ -2,6 +2,7 @@ package cf
 
 import (
 	"context"
+	"slices"
 	"sort"
 
 	"github.com/cube3d/cube3d/internal/budget"
@@ -114,6 +115,46 @@ func (r *sideReader) entry(i int) entry {
 		return entry{}
 	}
 	return entry{r.factors.Slice(i*r.rank, (i+1)*r.rank), r.biases.At(i)}
+}
+
+// counts reads how many pairs each user or item was trained on.
+type counts struct{ sums *mapping.Window[uint64] }
+
+func (m *Model) newCounts(side layout.Side, from *mapping.Region) counts {
+	sums := m.countSums
+	if side == Users {
+		sums = m.seenOffsets
+	}
+	return counts{mapping.NewWindow(from, sums, sortedStep)}
+}
+
+func (c counts) of(i int) int {
+	span := c.sums.Slice(i, i+2)
+	return int(span[1] - span[0])
+}
+
+// seenReader reads the items that each user had in training.
+type seenReader struct {
+	offsets *mapping.Window[uint64]
+	items   *mapping.Window[uint32]
+}
+
+func (m *Model) newSeenReader(from *mapping.Region) seenReader {
+	return seenReader{mapping.NewWindow(from, m.seenOffsets, sortedStep), mapping.NewWindow(from, m.seenItems, sortedStep)}
+}
+
+// of returns them in rising order. They are valid until the next call.
+func (r seenReader) of(user int) []uint32 {
+	if user == unknown {
+		return nil
+	}
+	span := r.offsets.Slice(user, user+2)
+	return r.items.Slice(int(span[0]), int(span[1]))
+}
+
+func (r seenReader) has(user, item int) bool {
+	_, found := slices.BinarySearch(r.of(user), uint32(item))
+	return found
 }
 
 // Each calls visit for each of the Users or the Items in order, without keeping

@@ -17,7 +17,7 @@ const (
 	FoldedIn Basis = "history"
 	// Popular is a user of whom nothing is known. Such a user gets the items with the highest
 	// biases or, if the model has none, those that most users have. An implicit model then
-	// scores an item by its share of the users.
+	// scores an item by its share of the users. A raw model gives the average user's items.
 	Popular Basis = "popular"
 )
 
@@ -45,8 +45,8 @@ func (m *Model) Recommend(user string, n int) (Recommendation, error) {
 // Request says more of a user than the id.
 type Request struct {
 	User string
-	// History, if it has an item of the model, takes the place of whatever the model knows
-	// of the user. See [Model.FoldIn].
+	// History, if it has an item of the model, takes the place of the user's factors. Its
+	// items are left out, and so are those that the user had in training. See [Model.FoldIn].
 	History []Rating
 	Filter  *Filter
 }
@@ -105,10 +105,10 @@ func (m *Model) RecommendEach(ctx context.Context, n int, opts RecommendOptions,
 func (m *Model) recommendation(name string, r *ranking, items *sideReader) Recommendation {
 	out := Recommendation{User: name, Basis: r.basis, Items: make([]Scored, len(r.heap))}
 	for i, c := range r.heap {
-		if r.basis == Popular && !m.info.Settings.Implicit && !m.info.Settings.Biases {
+		if r.basis == Popular && !m.info.Settings.Implicit && m.ranksStrangersByCount() {
 			c.score = 0 // it was a share of the users, not a rating
 		}
-		out.Items[i] = Scored{Item: string(items.id(int(c.item))), Score: m.complete(r.bias, float64(c.score))}
+		out.Items[i] = Scored{Item: string(items.id(int(c.item))), Score: m.complete(r.bias, float64(c.score), r.basis != Popular)}
 	}
 	return out
 }

@@ -13,7 +13,62 @@ type SimilarOptions struct {
 	// Items defaults to every item of the model.
 	Items  []string
 	Filter *Filter
+	// MinUsers is the fewest users that a listed item must have had in training. 1 allows
+	// every item. The default is [Model.UsualMinUsers].
+	MinUsers int
 	Resources
+}
+
+// An item with very few users points wherever those users do, so its cosine says little. Where
+// more than rareShare of the items have under reliableUsers, they would fill the lists.
+const (
+	reliableUsers = 5
+	rareShare     = 0.1
+)
+
+// UsualMinUsers is 5, or 1 if few items have fewer users than that. It is lowered as far as it
+// must be for lists of n items to be full.
+func (m *Model) UsualMinUsers(n int, filter *Filter) (int, error) {
+	return read(m, func() int {
+		var atLeast [reliableUsers + 1]int
+		users := m.newCounts(Items, m.file.Region())
+		for item := range m.info.Items {
+			if !filter.allows(item) {
+				continue
+			}
+			for count := range min(users.of(item), reliableUsers) + 1 {
+				atLeast[count]++
+			}
+		}
+		if rare := atLeast[1] - atLeast[reliableUsers]; float64(rare) <= rareShare*float64(atLeast[1]) {
+			return 1
+		}
+		least := reliableUsers
+		for least > 1 && atLeast[least] <= n {
+			least--
+		}
+		return least
+	})
+}
+
+// withoutRareItems returns the options' filter, narrowed by their MinUsers.
+func (m *Model) withoutRareItems(n int, opts SimilarOptions) (_ *Filter, err error) {
+	if opts.MinUsers == 0 {
+		opts.MinUsers, err = m.UsualMinUsers(n, opts.Filter)
+	}
+	if err != nil || opts.MinUsers <= 1 {
+		return opts.Filter, err
+	}
+	return read(m, func() *Filter {
+		narrowed := m.newFilter(nil, nil)
+		users := m.newCounts(Items, m.file.Region())
+		for item := range m.info.Items {
+			if !opts.Filter.allows(item) || users.of(item) < opts.MinUsers {
+				narrowed.denied[item/64] |= 1 << (item % 64)
+			}
+		}
+		return narrowed
+	})
 }
 
 // SimilarEach calls visit, in order, with the n other items whose factors make the least angle
@@ -33,11 +88,15 @@ func (m *Model) SimilarEach(ctx context.Context, n int, opts SimilarOptions, vis
 	if err != nil {
 		return err
 	}
+	filter, err := m.withoutRareItems(n, opts)
+	if err != nil {
+		return err
+	}
 	item, unit := func(k int) int { return k }, make([]float32, asked.rank)
 	if opts.Items != nil {
 		item, count = func(k int) int { return numbers[k] }, len(numbers)
 	}
-	q := queries{count: count, filter: opts.Filter, cosine: true, add: func(t *tile, _ *userSource, k int) {
+	q := queries{count: count, filter: filter, cosine: true, add: func(t *tile, _ *userSource, k int) {
 		normalised(unit, asked.rows(item(k), item(k)+1))
 		t.place(asked.rank, entry{factors: unit}, ranking{basis: Trained, best: best{seen: t.keep([]uint32{uint32(item(k))})}})
 	}}

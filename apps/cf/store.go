@@ -140,6 +140,9 @@ func fromFile(f *container.File) (*Model, error) {
 		return nil, err
 	}
 	m.gram = sync.OnceValue(m.itemGram)
+	for _, side := range []layout.Side{Users, Items} {
+		m.averages[side] = sync.OnceValue(func() entry { return m.average(side) })
+	}
 	m.mapped = [2]*sideReader{m.newReader(Users, nil, 0), m.newReader(Items, nil, 0)}
 	return m, nil
 }

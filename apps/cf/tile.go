@@ -12,6 +12,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )
 
@@ -37,16 +38,15 @@ type ranking struct {
 // userSource reads what top-N needs of users.
 type userSource struct {
 	*sideReader
-	seenOffsets *mapping.Window[uint64]
-	seenItems   *mapping.Window[uint32]
+	seen seenReader
 	// copies is set if what the windows return does not last.
-	copies bool
+	copies   bool
+	stranger func(layout.Side) entry
 }
 
 func (m *Model) newUserSource(from *mapping.Region) *userSource {
 	return &userSource{
-		sideReader: m.newReader(Users, from, sortedStep), copies: from != nil,
-		seenOffsets: mapping.NewWindow(from, m.seenOffsets, sortedStep), seenItems: mapping.NewWindow(from, m.seenItems, sortedStep),
+		sideReader: m.newReader(Users, from, sortedStep), seen: m.newSeenReader(from), copies: from != nil, stranger: m.stranger,
 	}
 }
 
@@ -85,11 +85,10 @@ type tile struct {
 // add puts a user of the model on the tile, or one that is unknown.
 func (t *tile) add(source *userSource, user int) {
 	if user == unknown {
-		t.place(source.rank, entry{}, ranking{basis: Popular})
+		t.place(source.rank, source.stranger(Users), ranking{basis: Popular})
 		return
 	}
-	span := source.seenOffsets.Slice(user, user+2)
-	seen := source.seenItems.Slice(int(span[0]), int(span[1]))
+	seen := source.seen.of(user)
 	if source.copies {
 		seen = t.keep(seen)
 	}
@@ -140,7 +139,7 @@ func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) 
 		}
 	}
 	for j := range t.users {
-		if t.users[j].basis == Popular && !m.info.Settings.Biases && n > 0 {
+		if t.users[j].basis == Popular && m.ranksStrangersByCount() && n > 0 {
 			m.popular(from, t.filter, &t.users[j].best)
 		}
 		t.users[j].sort()
@@ -193,13 +192,16 @@ func (t *tile) offer(lane int) {
 	}
 }
 
+// ranksStrangersByCount reports that the model scores all items alike for an unknown user.
+func (m *Model) ranksStrangersByCount() bool { return !m.info.Settings.Biases && !m.info.Settings.Raw }
+
 // popular fills b with the items that most users have, scored by their share.
 func (m *Model) popular(from *mapping.Region, filter *Filter, b *best) {
 	b.heap = b.heap[:0]
-	sums := mapping.NewWindow(from, m.countSums, sortedStep)
+	users := m.newCounts(Items, from)
 	for item := range m.info.Items {
-		if span := sums.Slice(item, item+2); filter.allows(item) {
-			b.offer(candidate{uint32(item), float32(span[1]-span[0]) / float32(m.info.Users)})
+		if filter.allows(item) {
+			b.offer(candidate{uint32(item), float32(users.of(item)) / float32(m.info.Users)})
 		}
 	}
 }

@@ -211,9 +211,12 @@ func waysFor(t *testing.T) []way {
 func TestDirectedAlgorithmsAgainstSerialOnes(t *testing.T) {
 	d := mixed(t, false)
 	last, rank := d.Info().Vertices[layout.U]-1, graph.PageRankOptions{Damping: damping}
+	byWeight := graph.PageRankOptions{Damping: damping, Weighted: true}
 	runChecks(t, d, waysFor(t), []check{
-		{"pagerank", graph.PageRank(rank), near(1e-4, solveRanks(d, -1))},
-		{"ppr", graph.PersonalizedPageRank(rank, 3, last-1, last), near(1e-3, solveRanks(d, 3), solveRanks(d, last-1), solveRanks(d, last))},
+		{"pagerank", graph.PageRank(rank), near(1e-4, solveRanks(d, -1, false))},
+		{"weighted pagerank", graph.PageRank(byWeight), near(1e-4, solveRanks(d, -1, true))},
+		{"weighted ppr", graph.PersonalizedPageRank(byWeight, 3, last-1), near(1e-3, solveRanks(d, 3, true), solveRanks(d, last-1, true))},
+		{"ppr", graph.PersonalizedPageRank(rank, 3, last-1, last), near(1e-3, solveRanks(d, 3, false), solveRanks(d, last-1, false), solveRanks(d, last, false))},
 		{"sssp", graph.SSSP(3), near(0, dijkstra(d, 3, true))},
 		{"bfs", graph.BFS(last - 1), near(0, dijkstra(d, last-1, false))},
 		{"many bfs", graph.BFS(3, last-1, last), near(0, dijkstra(d, 3, false), dijkstra(d, last-1, false), dijkstra(d, last, false))},
@@ -253,6 +256,7 @@ func TestRefusals(t *testing.T) {
 	defer d.Close()
 	for want, job := range map[string]graph.Job{
 		"negative weight -2": graph.SSSP(0), "no vertex number 2": graph.BFS(0, 2), "--undirected": graph.KCore(), "damping": graph.PageRank(graph.PageRankOptions{Damping: 1}),
+		"weighted ranks need": graph.PageRank(graph.PageRankOptions{Weighted: true}),
 	} {
 		err := enginetest.Layout{}.Run(t.Context(), d, func(e upps.Engine) error {
 			_, err := job.Run(t.Context(), e, gas.Options{})

@@ -3,6 +3,7 @@ package graph
 // PageRank, as LDBC Graphalytics defines it: ranks start at 1/n, and in each step a vertex
 // gets (1−d)/n, plus d times its sources' shares, plus d/n times the rank of all sinks.
 // A vertex keeps its share, its rank over its out-degree, so that gathering is one sum.
+// With weights, the sum of its out-edges' weights takes the place of its out-degree.
 
 import (
 	"cmp"
@@ -11,6 +12,7 @@ import (
 	"math"
 
 	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 	"github.com/cube3d/cube3d/upps/gas"
@@ -22,6 +24,8 @@ type PageRankOptions struct {
 	Damping float64
 	// Iterations, if set, is the exact number of steps. Otherwise they go on until the ranks settle.
 	Iterations int
+	// Weighted follows each edge in proportion to its value, which cannot be negative.
+	Weighted bool
 }
 
 // Validate reports options that no graph could satisfy.
@@ -50,45 +54,42 @@ func (o PageRankOptions) traits() Traits {
 	return Traits{Synchronous: o.Iterations > 0, Workload: partition.Workload{Natural: true, Long: o.Iterations == 0 || o.Iterations >= 50}}
 }
 
+// check reports options that are invalid, or that do not suit the graph.
+func (o PageRankOptions) check(info dataset.Info) error {
+	if o.Weighted && info.Min < 0 {
+		return fmt.Errorf("an edge has the negative weight %v; weighted ranks need weights of 0 or more", info.Min)
+	}
+	return o.Validate()
+}
+
 // PageRank gives each vertex its rank. They add up to 1.
 func PageRank(opts PageRankOptions) Job {
+	if opts.Weighted {
+		return pageRank[[2]float32, [2]float64](opts)
+	}
+	return pageRank[[1]float32, [1]float64](opts)
+}
+
+// pageRank takes a vertex's value for the power method, and for relaxation.
+func pageRank[V ranked[float32], W ranked[float64]](opts PageRankOptions) Job {
 	return Job{
-		traits: opts.traits(), program: func() upps.Program { return gas.Steps((&powerMethod{}).program(false)) },
+		traits:  opts.traits(),
+		program: func() upps.Program { return gas.Steps((&powerMethod[V]{}).program(false)) },
 		run: func(ctx context.Context, r *Result) error {
-			if err := opts.Validate(); err != nil {
+			info := r.engine.Dataset().Info()
+			if err := opts.check(info); err != nil {
 				return err
 			}
 			if opts.Iterations == 0 && (cmp.Or(r.opts.Mode, gas.Sync) != gas.Sync || r.opts.Cache != "") {
-				return relaxRanks(ctx, r, opts.damping())
+				return relaxRanks[W](ctx, r, opts.damping())
 			}
-			return (&powerMethod{PageRankOptions: opts, n: float64(r.engine.Dataset().Info().Vertices[layout.U])}).run(ctx, r)
+			return (&powerMethod[V]{PageRankOptions: opts, n: float64(info.Vertices[layout.U])}).run(ctx, r)
 		},
 	}
 }
 
-// ways is what a vertex's rank is divided by.
-func ways[V any](v *gas.Vertex[V]) float64 { return float64(max(v.OutDegree, 1)) }
-
-func sumShares[V float32 | float64](_ *gas.Vertex[V], edges *gas.Edges[V, gas.None]) (sum float64) {
-	far, rest := edges.Far, edges.Neighbors
-	// Four at a time, so that the additions need not wait for each other.
-	for ; len(rest) >= 4; rest = rest[4:] {
-		sum += float64((far[rest[0]] + far[rest[1]]) + (far[rest[2]] + far[rest[3]]))
-	}
-	for _, at := range rest {
-		sum += float64(far[at])
-	}
-	return sum
-}
-
-func sendChange[V float32 | float64](v *gas.Vertex[V], edges *gas.Edges[V, gas.None], signals *gas.Signals[float64]) {
-	for k := range edges.Neighbors {
-		signals.Send(k, float64(v.Data)-float64(v.Old))
-	}
-}
-
 // powerMethod is the definition, step by step.
-type powerMethod struct {
+type powerMethod[V ranked[float32]] struct {
 	PageRankOptions
 	n float64
 	// base is what every vertex gets in the next step.
@@ -101,16 +102,20 @@ const (
 	sumChange
 )
 
-func (m *powerMethod) program(deltas bool) gas.Program[float32, gas.None, float64] {
+func (m *powerMethod[V]) program(deltas bool) gas.Program[V, gas.None, float64] {
 	d := m.damping()
-	p := gas.Program[float32, gas.None, float64]{
-		Name: "pagerank", Everyone: true, GatherEdges: gas.In, Gather: sumShares[float32], Sum: add[float64], Aggregators: 2,
-		Apply: func(v *gas.Vertex[float32], sum float64) bool {
-			rank, old, ways := m.base+d*sum, v.Data, ways(v)
-			if v.Data = float32(rank / ways); v.OutDegree == 0 {
+	p := gas.Program[V, gas.None, float64]{
+		Name: "pagerank", Everyone: true, Weighted: isWeighted[float32, V](), Aggregators: 2,
+		GatherEdges: gas.In, Gather: sumShares[float32, V], Sum: add[float64],
+		Apply: func(v *gas.Vertex[V], sum float64) bool {
+			rank := m.base + d*sum
+			ways, sink := waysOut[float32](v)
+			if sink {
 				v.Sums[sumSinks] += rank
 			}
-			v.Sums[sumChange] += math.Abs(float64(v.Data-old)) * ways
+			old := v.Data[share]
+			v.Data[share] = float32(rank / ways)
+			v.Sums[sumChange] += math.Abs(float64(v.Data[share]-old)) * ways
 			return true
 		},
 		AfterStep: func(step int, totals []float64) bool {
@@ -119,47 +124,58 @@ func (m *powerMethod) program(deltas bool) gas.Program[float32, gas.None, float6
 		},
 	}
 	if deltas {
-		p.ScatterEdges, p.Scatter, p.Deltas = gas.Out, sendChange[float32], true
+		p.ScatterEdges, p.Scatter, p.Deltas = gas.Out, sendChange[float32, V], true
 	}
 	return p
 }
 
-func (m *powerMethod) run(ctx context.Context, r *Result) error {
-	g, err := hold(ctx, r, func(v *gas.Vertex[float32]) float64 { return float64(v.Data) * ways(v) })
+func (m *powerMethod[V]) run(ctx context.Context, r *Result) error {
+	g, err := hold(ctx, r, rankOf[float32, V])
 	if err != nil {
 		return err
 	}
+	if err := sumOutWeights[float32](ctx, g); err != nil {
+		return err
+	}
 	sinks := []float64{0}
-	err = g.Update(ctx, sinks, func(v *gas.Vertex[float32]) {
-		if v.Data = float32(1 / m.n / ways(v)); v.OutDegree == 0 {
+	err = g.Update(ctx, sinks, func(v *gas.Vertex[V]) {
+		ways, sink := waysOut[float32](v)
+		v.Data[share] = float32(1 / m.n / ways)
+		if sink {
 			v.Sums[0]++
 		}
 	})
-	if m.base = (1 - m.damping() + m.damping()*sinks[0]/m.n) / m.n; err != nil {
+	if err != nil {
 		return err
 	}
+	m.base = (1 - m.damping() + m.damping()*sinks[0]/m.n) / m.n
 	return runOn(ctx, r, g, m.program(r.opts.Cache != ""))
 }
 
 // relaxRanks reaches the same limit in any order, visiting only vertices whose sources
 // have moved. It lets rank leave at the sinks, which only scales the answer.
-func relaxRanks(ctx context.Context, r *Result, d float64) error {
+func relaxRanks[V ranked[float64]](ctx context.Context, r *Result, d float64) error {
 	total := []float64{0}
-	g, err := hold(ctx, r, func(v *gas.Vertex[float64]) float64 { return v.Data * ways(v) / total[0] })
+	g, err := hold(ctx, r, func(v *gas.Vertex[V]) float64 { return rankOf[float64](v) / total[0] })
 	if err != nil {
 		return err
 	}
-	err = runOn(ctx, r, g, gas.Program[float64, gas.None, float64]{
-		Name: "pagerank", GatherEdges: gas.In, Gather: sumShares[float64], Sum: add[float64],
-		Apply: func(v *gas.Vertex[float64], sum float64) bool {
-			old := v.Data
-			v.Data = (1 - d + d*sum) / ways(v)
-			return math.Abs(v.Data-old) > 10*settled*(1-d)*v.Data
+	if err := sumOutWeights[float64](ctx, g); err != nil {
+		return err
+	}
+	err = runOn(ctx, r, g, gas.Program[V, gas.None, float64]{
+		Name: "pagerank", Weighted: isWeighted[float64, V](),
+		GatherEdges: gas.In, Gather: sumShares[float64, V], Sum: add[float64],
+		Apply: func(v *gas.Vertex[V], sum float64) bool {
+			ways, _ := waysOut[float64](v)
+			old := v.Data[share]
+			v.Data[share] = (1 - d + d*sum) / ways
+			return math.Abs(v.Data[share]-old) > 10*settled*(1-d)*v.Data[share]
 		},
-		ScatterEdges: gas.Out, Scatter: sendChange[float64], Deltas: true,
+		ScatterEdges: gas.Out, Scatter: sendChange[float64, V], Deltas: true,
 	})
 	if err != nil {
 		return err
 	}
-	return g.Update(ctx, total, func(v *gas.Vertex[float64]) { v.Sums[0] += v.Data * ways(v) })
+	return g.Update(ctx, total, func(v *gas.Vertex[V]) { v.Sums[0] += rankOf[float64](v) })
 }

@@ -4,6 +4,7 @@ package graph
 // at random, and from every sink. Each source has its own column, and layers share those out.
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -19,7 +20,7 @@ func PersonalizedPageRank(opts PageRankOptions, source int, more ...int) Job {
 	j := layeredJob(opts.traits(), sources, func() layered[float32] { return newWalks(opts, sources).describe() })
 	run := j.run
 	j.run = func(ctx context.Context, r *Result) error {
-		if err := opts.Validate(); err != nil {
+		if err := opts.check(r.engine.Dataset().Info()); err != nil {
 			return err
 		}
 		return run(ctx, r)
@@ -30,9 +31,9 @@ func PersonalizedPageRank(opts PageRankOptions, source int, more ...int) Job {
 type walks struct {
 	PageRankOptions
 	sources []int
-	// share is a rank over its vertex's out-degree.
+	// share is a rank over its vertex's degree, which is the number or the weight of its out-edges.
 	share  upps.Prop[float32]
-	degree upps.Prop[uint32]
+	degree upps.Prop[float32]
 	sum    upps.Temp[float32]
 	// sunk is, for each source, the rank that lay at sinks after the last step.
 	sunk []float64
@@ -42,16 +43,16 @@ func newWalks(opts PageRankOptions, sources []int) *walks {
 	shape := upps.Layered(len(sources))
 	return &walks{
 		PageRankOptions: opts, sources: sources, sunk: make([]float64, len(sources)),
-		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[uint32]("degree", upps.Shared(1)), sum: upps.Sum[float32]("sum", shape),
+		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[float32]("degree", upps.Shared(1)), sum: upps.Sum[float32]("sum", shape),
 	}
 }
 
 // put stores a rank as a share, and counts it if it is at a sink.
-func put(b *upps.Batch, column int, rank float64, degree uint32) float32 {
+func put(b *upps.Batch, column int, rank float64, degree float32) float32 {
 	if degree == 0 {
 		b.Sums()[column] += rank
 	}
-	return float32(rank / float64(max(degree, 1)))
+	return float32(rank / float64(cmp.Or(degree, 1)))
 }
 
 func (w *walks) describe() layered[float32] {
@@ -66,7 +67,7 @@ func (w *walks) describe() layered[float32] {
 	start.Sums = sums
 	step := upps.Op{
 		Name: "ppr", Far: vars{w.share}, Acc: vars{w.sum}, Sums: sums,
-		Gather: upps.Stage{Run: w.gather}, Apply: upps.Stage{Reads: vars{w.share, w.degree}, Writes: vars{w.share}, Run: w.apply},
+		Gather: upps.Stage{Reads: w.weights(), Run: w.gather}, Apply: upps.Stage{Reads: vars{w.share, w.degree}, Writes: vars{w.share}, Run: w.apply},
 	}
 	keep := func() error {
 		copy(w.sunk, sums)
@@ -80,23 +81,46 @@ func (w *walks) describe() layered[float32] {
 		},
 		done: func(step int) bool { return w.done(step, sums[len(w.sources)]) },
 		value: func(b *upps.Batch, i int, share float32) float64 {
-			return float64(share) * float64(max(w.degree.In(b).Data[i], 1))
+			return float64(share) * float64(cmp.Or(w.degree.In(b).Data[i], 1))
 		},
 	}
 }
 
+// weights lists what Gather reads of the edges.
+func (w *walks) weights() vars {
+	if w.Weighted {
+		return vars{upps.Value()}
+	}
+	return nil
+}
+
 func (w *walks) countDegrees() upps.Step {
-	count := upps.Sum[uint32]("count", upps.Shared(1))
+	count := upps.Sum[float64]("count", upps.Shared(1))
 	gather := func(b *upps.Batch) {
 		counts := count.In(b).Data
 		for i := range counts {
 			lo, hi := b.Edges(i)
-			counts[i] += uint32(hi - lo)
+			if !w.Weighted {
+				counts[i] += float64(hi - lo)
+				continue
+			}
+			for _, weight := range upps.Value().In(b).Data[lo:hi] {
+				counts[i] += float64(weight)
+			}
+		}
+	}
+	apply := func(b *upps.Batch) {
+		degrees := w.degree.In(b).Data
+		for i, sum := range count.In(b).Data {
+			if !usableOutWeight(sum) {
+				b.Fail(errOutWeight)
+			}
+			degrees[i] = float32(sum)
 		}
 	}
 	return upps.Step{Kind: upps.Pull, Op: upps.Op{
-		Name: "degrees", Acc: vars{count}, Gather: upps.Stage{Run: gather},
-		Apply: upps.Stage{Writes: vars{w.degree}, Run: func(b *upps.Batch) { copy(w.degree.In(b).Data, count.In(b).Data) }},
+		Name: "degrees", Acc: vars{count},
+		Gather: upps.Stage{Reads: w.weights(), Run: gather}, Apply: upps.Stage{Writes: vars{w.degree}, Run: apply},
 	}}
 }
 
@@ -105,7 +129,12 @@ var ones = slices.Repeat([]float32{1}, 256)
 func (w *walks) gather(b *upps.Batch) {
 	far, neighbors, sums := upps.AsMatrix(w.share.Far(b)), b.Neighbors(), w.sum.In(b)
 	for i := range b.Len() {
-		for lo, hi := b.Edges(i); lo < hi; lo += len(ones) {
+		lo, hi := b.Edges(i)
+		if w.Weighted {
+			linalg.GatherAxpy(sums.Row(i), far, neighbors[lo:hi], upps.Value().In(b).Data[lo:hi])
+			continue
+		}
+		for ; lo < hi; lo += len(ones) {
 			linalg.GatherAxpy(sums.Row(i), far, neighbors[lo:min(lo+len(ones), hi)], ones)
 		}
 	}
@@ -124,7 +153,7 @@ func (w *walks) apply(b *upps.Batch) {
 			if row[k] = put(b, column, rank, degree); row[k] < 1e-35 {
 				row[k] = 0
 			}
-			change += math.Abs(float64(row[k]-old)) * float64(max(degree, 1))
+			change += math.Abs(float64(row[k]-old)) * float64(cmp.Or(degree, 1))
 		}
 	}
 	b.Sums()[len(w.sources)] += change

@@ -29,7 +29,7 @@ func eachEdge(d *dataset.Dataset, visit func(u, v int, weight float64)) {
 const damping = 0.6
 
 // solveRanks solves (I − d·P)·x = (1 − d)·jump, where walks jump to a source or, if it is -1, anywhere.
-func solveRanks(d *dataset.Dataset, source int) []float64 {
+func solveRanks(d *dataset.Dataset, source int, weighted bool) []float64 {
 	n := d.Info().Vertices[layout.U]
 	a, jump := mat.NewDense(n, n, nil), slices.Repeat([]float64{1 / float64(n)}, n)
 	if source >= 0 {
@@ -37,11 +37,18 @@ func solveRanks(d *dataset.Dataset, source int) []float64 {
 		jump[source] = 1
 	}
 	for u := range n {
-		targets, _ := d.Adjacency(layout.U).Row(u)
-		for _, v := range targets {
-			a.Set(int(v), u, -damping/float64(len(targets)))
+		targets, weights := d.Adjacency(layout.U).Row(u)
+		if !weighted {
+			weights = slices.Repeat([]float32{1}, len(targets))
 		}
-		for v := 0; v < n && len(targets) == 0; v++ {
+		var total float64
+		for _, w := range weights {
+			total += float64(w)
+		}
+		for k, v := range targets {
+			a.Set(int(v), u, -damping*float64(weights[k])/total)
+		}
+		for v := 0; v < n && total == 0; v++ {
 			a.Set(v, u, -damping*jump[v])
 		}
 		a.Set(u, u, a.At(u, u)+1)
