@@ -15,7 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 )
@@ -238,9 +238,7 @@ func (a *app) printPlan(f *planFlags, v advice) (err error) {
 	if f.out.standard() && term.IsTerminal(int(os.Stdout.Fd())) {
 		err = f.out.write(v.writeAligned)
 	} else {
-		err = f.out.table([]string{
-			"layers", "solver", "grid", "replication_factor", "paper_bytes", "predicted_bytes", "memory_bytes", "scratch_bytes", "predicted_seconds", "fits", "best",
-		}, v.writeRows)
+		err = f.out.table(planColumns, listing.Options{}, v.writeRows)
 	}
 	a.notef("%s", v.Reason)
 	a.notef("%s", v.Command)
@@ -256,7 +254,13 @@ func (v advice) writeAligned(w io.Writer) error {
 	return t.Flush()
 }
 
-func (v advice) writeRows(t *tsv.Writer) (err error) {
+var planColumns = []listing.Column{
+	listing.Int("layers"), listing.Text("solver"), listing.Int("grid"), listing.Float("replication_factor"),
+	listing.Int("paper_bytes"), listing.Int("predicted_bytes"), listing.Int("memory_bytes"), listing.Int("scratch_bytes"),
+	listing.Float("predicted_seconds"), listing.Text("fits"), listing.Text("best"),
+}
+
+func (v advice) writeRows(t listing.Writer) (err error) {
 	for i := 0; i < len(v.Rows) && err == nil; i++ {
 		r := v.Rows[i]
 		err = t.Int(r.Layers).Text(r.Solver).Int(r.Grid).Float(r.ReplicationFactor).Int(int(r.PaperBytes)).Int(int(r.PredictedBytes)).

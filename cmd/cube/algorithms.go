@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/cube3d/cube3d/apps/graph"
-	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -56,6 +56,23 @@ func algorithmNames() (names []string) {
 	return names
 }
 
+// exactWhole is the largest whole number below which a float32 holds them all.
+const exactWhole = 1 << 24
+
+func valueColumns(algo algorithm, sources []string) []listing.Column {
+	columns := []listing.Column{listing.Text("vertex")}
+	switch {
+	case algo.labels:
+		return append(columns, listing.Text("value"))
+	case len(sources) <= 1:
+		return append(columns, listing.Number("value"))
+	}
+	for _, name := range sources {
+		columns = append(columns, listing.Number(name))
+	}
+	return columns
+}
+
 // writeValues writes a row for each vertex, and returns the start of a note on them.
 func (a *app) writeValues(ctx context.Context, f *graphFlags, data *dataset.Dataset, algo algorithm, result *graph.Result) (string, error) {
 	if a.follower {
@@ -63,36 +80,23 @@ func (a *app) writeValues(ctx context.Context, f *graphFlags, data *dataset.Data
 	}
 	var seen tally
 	ids, labels := idsOf(data, 64<<10), idsOf(data, 512)
-	err := f.out.table(nil, func(t *tsv.Writer) error {
-		columns := []string{"value"}
-		if len(f.sources) > 1 {
-			columns = f.sources
-		}
-		t.Text("vertex")
-		for _, name := range columns {
-			t.Text(name)
-		}
-		if err := t.End(); err != nil {
-			return err
-		}
+	err := a.list(&f.out, valueColumns(algo, f.sources), listing.Options{}, func(t listing.Writer) error {
 		return result.Scan(ctx, func(vertex int, values []float64) error {
 			seen.add(vertex, values[0])
 			t.Text(string(ids.At(vertex)))
 			for _, v := range values {
-				switch {
-				case algo.labels:
+				if algo.labels {
 					t.Text(string(labels.At(int(v))))
-				case math.IsInf(v, 1):
-					t.Text("inf")
-				case v == math.Trunc(v) && v < 1<<53:
-					t.Int(int(v))
-				default:
-					t.Float(v)
+				} else {
+					t.Number(v)
 				}
 			}
 			return t.End()
 		})
 	})
+	if algo.weighted && data.Info().Max >= exactWhole {
+		a.notef("warning: weights are kept to about 7 digits, so those above %d are rounded", exactWhole)
+	}
 	if algo.summary == nil || len(f.sources) > 1 {
 		return "", err
 	}

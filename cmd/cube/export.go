@@ -8,6 +8,7 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/spf13/cobra"
@@ -15,8 +16,8 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/dense"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/tsv"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )
@@ -105,11 +106,11 @@ func (x *exporter) export(ctx context.Context) (err error) {
 }
 
 func (x *exporter) table(ctx context.Context, side layout.Side, name string) error {
-	header := []string{name, "bias"}
+	columns := []listing.Column{listing.Text(name), listing.Float("bias")}
 	for k := range x.model.Info().Settings.Rank {
-		header = append(header, fmt.Sprint("f", k))
+		columns = append(columns, listing.Float(fmt.Sprint("f", k)))
 	}
-	return x.file(name+"s."+x.to).table(header, func(t *tsv.Writer) error {
+	return x.file(name+"s."+x.to).table(columns, listing.Options{}, func(t listing.Writer) error {
 		return x.model.Each(ctx, side, func(id []byte, bias float32, factors []float32) error {
 			t.Text(string(id)).Float(float64(bias))
 			for _, v := range factors {
@@ -120,24 +121,38 @@ func (x *exporter) table(ctx context.Context, side layout.Side, name string) err
 	})
 }
 
-type factorRow struct {
-	ID      string    `parquet:"id"`
+type factorRow[ID string | []byte] struct {
+	ID      ID        `parquet:"id"`
 	Bias    float32   `parquet:"bias"`
 	Factors []float32 `parquet:"factors,list"`
 }
 
+// parquet writes the ids as bytes if one is not UTF-8, which a Parquet string must be.
 func (x *exporter) parquet(ctx context.Context, side layout.Side, name string) error {
+	write := writeFactors[string]
+	err := x.model.Each(ctx, side, func(id []byte, _ float32, _ []float32) error {
+		if !utf8.Valid(id) {
+			write = writeFactors[[]byte]
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return x.file(name + "s.parquet").write(func(out io.Writer) error { return write(ctx, x, side, out) })
+}
+
+func writeFactors[ID string | []byte](ctx context.Context, x *exporter, side layout.Side, out io.Writer) error {
 	// A group of rows is held in memory, several times over.
 	group := max(x.memory/64/int64(4*x.model.Info().Settings.Rank+64), 1)
-	return x.file(name + "s.parquet").write(func(out io.Writer) error {
-		w, row := parquet.NewGenericWriter[factorRow](out, parquet.MaxRowsPerRowGroup(min(group, 1<<20))), make([]factorRow, 1)
-		err := x.model.Each(ctx, side, func(id []byte, bias float32, factors []float32) error {
-			row[0] = factorRow{string(id), bias, factors}
-			_, err := w.Write(row)
-			return err
-		})
-		return cmp.Or(err, w.Close())
+	w := parquet.NewGenericWriter[factorRow[ID]](out, parquet.NewSchema("factorRow", parquet.SchemaOf(factorRow[ID]{})), parquet.MaxRowsPerRowGroup(min(group, 1<<20)))
+	row := make([]factorRow[ID], 1)
+	err := x.model.Each(ctx, side, func(id []byte, bias float32, factors []float32) error {
+		row[0] = factorRow[ID]{ID(id), bias, factors}
+		_, err := w.Write(row)
+		return err
 	})
+	return cmp.Or(err, w.Close())
 }
 
 func (x *exporter) arrays(ctx context.Context, side layout.Side, name string) error {
@@ -158,7 +173,7 @@ func (x *exporter) arrays(ctx context.Context, side layout.Side, name string) er
 	if err := array("biases", func(bias float32, _ []float32) []float32 { return []float32{bias} }, n); err != nil {
 		return err
 	}
-	return x.file(name+"_ids.tsv").table([]string{name}, func(t *tsv.Writer) error {
+	return x.file(name+"_ids.tsv").table([]listing.Column{listing.Text(name)}, listing.Options{}, func(t listing.Writer) error {
 		return x.model.Each(ctx, side, func(id []byte, _ float32, _ []float32) error { return t.Text(string(id)).End() })
 	})
 }

@@ -96,6 +96,14 @@ func TestKillsAtSeededMoments(t *testing.T) {
 	}
 }
 
+func TestASplitKilledAtEachStepLeavesNoUnmarkedMixture(t *testing.T) {
+	splitCase.run(t, func(r *trials) {
+		for _, call := range r.spread(max(r.calls-60, 1), 61) {
+			r.kill(call, 0)
+		}
+	})
+}
+
 func TestAFileCutShortWhileInUse(t *testing.T) {
 	big := []string{"gen ratings --users 600 --items 400 --edges 9000 -o data.tsv", importing, oldModel, otherFit}
 	graph := []string{"gen powerlaw --vertices 2000 -o data.tsv", importing + " --graph"}

@@ -5,10 +5,10 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/internal/tsv"
 	"github.com/cube3d/cube3d/linalg"
@@ -47,7 +47,7 @@ A file whose name ends in .mtx is written as Matrix Market.`,
 			if err := out.check(); err != nil {
 				return err
 			}
-			return out.write(func(w io.Writer) error { return a.writeRatings(ctx, w, spec, &out) })
+			return a.writeRatings(ctx, spec, &out)
 		}),
 	}
 	flags := cmd.Flags()
@@ -55,44 +55,52 @@ A file whose name ends in .mtx is written as Matrix Market.`,
 	flags.IntVar(&spec.Items, "items", 2_000, "number of items")
 	flags.Int64Var(&spec.Edges, "edges", 500_000, "number of ratings")
 	flags.Uint64Var(&spec.Seed, "seed", 0, "seed")
-	out.register(flags)
+	out.registerRows(flags)
 	return cmd
 }
 
-func (a *app) writeRatings(ctx context.Context, w io.Writer, spec synth.Ratings, out *output) error {
-	t, firstID := tsv.Plain.NewWriter(w), 0
-	if strings.HasSuffix(strings.ToLower(out.path), ".mtx") {
-		t.Separator, firstID = ' ', 1
+func (a *app) writeRatings(ctx context.Context, spec synth.Ratings, out *output) error {
+	var done int64
+	each := func(write func(user, item int, value float64) error) error {
+		return spec.Each(ctx, func(user, item int, value float32) error {
+			done++
+			if done%(1<<16) == 0 && !out.standard() {
+				a.progress("generating", "", done, spec.Edges)
+			}
+			return write(user, item, float64(value))
+		})
+	}
+	if out.extension() != "mtx" || out.to != "" {
+		columns := []listing.Column{listing.Int("user"), listing.Int("item"), listing.Float("rating")}
+		return a.list(out, columns, listing.Options{Bare: true}, func(t listing.Writer) error {
+			return each(func(user, item int, value float64) error { return t.Int(user).Int(item).Float(value).End() })
+		})
+	}
+	return out.write(func(w io.Writer) error {
 		_, err := fmt.Fprintf(w, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", spec.Users, spec.Items, spec.Edges)
 		if err != nil {
 			return err
 		}
-	}
-	var done int64
-	err := spec.Each(ctx, func(user, item int, value float32) error {
-		if done++; done%(1<<16) == 0 && !out.standard() {
-			a.progress("generating", "", done, spec.Edges)
-		}
-		return t.Int(user + firstID).Int(item + firstID).Float(float64(value)).End()
+		t := tsv.Plain.NewWriter(w)
+		t.Separator = ' '
+		err = each(func(user, item int, value float64) error { return t.Int(user + 1).Int(item + 1).Float(value).End() })
+		return cmp.Or(err, t.Flush())
 	})
-	if err != nil {
-		return err
-	}
-	return t.Flush()
 }
 
 // genGraphCommand writes the graph that spec returns once the flags are parsed.
 func (a *app) genGraphCommand(cmd *cobra.Command, seed *uint64, spec func() synth.Graph) *cobra.Command {
 	var out output
 	cmd.Args, cmd.RunE = arguments(), a.action(func(ctx context.Context, _ []string) error {
-		if strings.HasSuffix(strings.ToLower(out.path), ".mtx") {
+		if out.extension() == "mtx" {
 			return usagef("a graph is written as rows of source and target; give it a name such as edges.tsv")
 		}
 		if err := cmp.Or(usage(spec().Validate()), out.check()); err != nil {
 			return err
 		}
 		var done int64
-		return out.table(nil, func(t *tsv.Writer) error {
+		columns := []listing.Column{listing.Int("source"), listing.Int("target")}
+		return a.list(&out, columns, listing.Options{Bare: true}, func(t listing.Writer) error {
 			return spec().Each(ctx, func(from, to int) error {
 				if done++; done%(1<<16) == 0 && !out.standard() {
 					a.progress("generating", "", done, -1)
@@ -102,7 +110,7 @@ func (a *app) genGraphCommand(cmd *cobra.Command, seed *uint64, spec func() synt
 		})
 	})
 	cmd.Flags().Uint64Var(seed, "seed", 0, "seed")
-	out.register(cmd.Flags())
+	out.registerRows(cmd.Flags())
 	return cmd
 }
 

@@ -66,6 +66,7 @@ The last four take the graph as undirected and ignore self-loops.`,
 	flags.StringArrayVar(&f.sources, "source", nil, "`id` of the vertex to start from; repeatable for bfs and ppr")
 	flags.IntVar(&f.rank.Iterations, "iters", 0, "exact number of steps of pagerank and ppr (default: until the ranks settle)")
 	flags.Float64Var(&f.rank.Damping, "damping", 0.85, "chance that pagerank and ppr follow an edge")
+	flags.BoolVar(&f.rank.Weighted, "weighted", false, "pagerank and ppr follow an edge in proportion to its weight")
 	flags.StringVar(&f.mode, "mode", "sync", "order of the active vertices: sync, async or serializable")
 	flags.StringVar(&f.cache, "cache", "none", "what pagerank keeps instead of gathering again: none, delta or dgas")
 	flags.BoolVar(&f.Uniform, "uniform", false, "involve every mirror in every phase, as PowerGraph does; for comparison")
@@ -86,6 +87,8 @@ func (f *graphFlags) check(algo algorithm) error {
 		return usagef("%s takes at most %d source(s); leave out the rest", algo.name, algo.sources)
 	case !algo.ranks && (f.flags.Changed("iters") || f.flags.Changed("damping")):
 		return usagef("%s runs to its end; leave out --iters and --damping", algo.name)
+	case f.rank.Weighted && !algo.ranks && !algo.weighted:
+		return usagef("%s does not use weights; leave out --weighted, or run sssp for distances by weight", algo.name)
 	case f.flags.Changed("iters") && f.rank.Iterations < 1:
 		return positive("iters", f.rank.Iterations)
 	case !(f.rank.Damping > 0 && f.rank.Damping < 1):
@@ -108,9 +111,8 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 		return err
 	}
 	traits := algo.job(f.rank, make([]int, max(len(f.sources), 1))).Traits()
-	build := &f.input.Dataset
-	build.Graph, build.Undirected, f.input.IgnoreValues = true, build.Undirected || traits.Undirected, !algo.weighted
-	data, err := a.load(ctx, &f.input, false, inputs)
+	f.input.Dataset.Undirected = f.input.Dataset.Undirected || traits.Undirected
+	data, err := a.loadGraph(ctx, f, algo, inputs)
 	if err != nil {
 		return err
 	}
@@ -134,6 +136,26 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 		sparse:   !algo.ranks && !traits.Synchronous || f.Mode != gas.Sync || f.Cache != "" || f.Uniform,
 	}
 	return a.on(ctx, &f.engine, w, func(s *session) error { return a.runJob(ctx, f, s, algo, job) })
+}
+
+// loadGraph reads weights only if they will be used, and says if some are not.
+func (a *app) loadGraph(ctx context.Context, f *graphFlags, algo algorithm, inputs []string) (*dataset.Dataset, error) {
+	weighted := algo.weighted || f.rank.Weighted
+	ignored := false
+	f.input.Dataset.Graph, f.input.IgnoreValues = true, !weighted
+	f.input.ValuesIgnored = func(string) { ignored = true }
+	// Two edges carry as much rank as one of twice the weight.
+	data, err := a.load(ctx, &f.input, algo.ranks && weighted, inputs)
+	if err != nil {
+		return nil, err
+	}
+	switch info := data.Info(); {
+	case algo.ranks && !weighted && (ignored || !info.Unweighted && info.Min < info.Max):
+		a.notef("the edges have weights, which %s uses only with --weighted", algo.name)
+	case weighted && info.Unweighted:
+		a.notef("the edges have no weights, so each row counts as 1; --columns names a column of them")
+	}
+	return data, nil
 }
 
 // idsOf reads a graph's ids without keeping them resident.

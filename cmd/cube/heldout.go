@@ -36,8 +36,23 @@ func testMetric(implicit bool) string {
 	return "RMSE"
 }
 
-// testError measures a model on the rows that each goes over.
-func testError(ctx context.Context, m *cf.Model, r cf.Resources, each func(context.Context, func(ingest.Row) error) error) (float64, error) {
+// tester measures each iteration's model on the rows of a file.
+func (a *app) tester(name string, rows *split.Spool) func(context.Context, *cf.Model) (float64, error) {
+	room := a.resources()
+	room.Memory = budget.Reserve + a.testMemory()
+	first := true
+	return func(ctx context.Context, m *cf.Model) (float64, error) {
+		metrics, err := measure(ctx, m, room, rows.Each)
+		if first && err == nil {
+			a.noteTrainedOn(name, metrics)
+		}
+		first = false
+		return testError(metrics), err
+	}
+}
+
+// measure tries a model on the rows that each goes over.
+func measure(ctx context.Context, m *cf.Model, r cf.Resources, each func(context.Context, func(ingest.Row) error) error) (cf.Metrics, error) {
 	opts := cf.EvalOptions{Resources: r}
 	if m.Info().Settings.Implicit {
 		opts.Top = defaultTop
@@ -45,11 +60,14 @@ func testError(ctx context.Context, m *cf.Model, r cf.Resources, each func(conte
 	e := cf.NewEvaluator(m, opts)
 	defer e.Close()
 	if err := each(ctx, func(r ingest.Row) error { return e.Add(r.U, r.V, r.Value) }); err != nil {
-		return 0, err
+		return cf.Metrics{}, err
 	}
-	metrics, err := e.Metrics(ctx)
-	if metrics.Ranking != nil {
-		return 1 - metrics.Ranking.NDCG, err
+	return e.Metrics(ctx)
+}
+
+func testError(m cf.Metrics) float64 {
+	if m.Ranking != nil {
+		return 1 - m.Ranking.NDCG
 	}
-	return metrics.RMSE, err
+	return m.RMSE
 }

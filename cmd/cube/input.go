@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"os"
 	"strconv"
 	"strings"
 
@@ -21,7 +20,8 @@ type inputFlags struct {
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.Format, "format", "auto", "auto, csv, tsv, semicolon, pipe, space, dat (::), snap, mtx, adj, bintsv4, dimacs, netflix, parquet or npz")
+	flags.StringVar(&f.Format, "format", "auto", "auto; a separator: csv, tsv, semicolon, pipe, space, dat (::) or hive; "+
+		"a shape: lists, baskets, wide or matrix; or snap, mtx, adj, bintsv4, dimacs, metis, netflix, parquet, npz, json, jsonl or xlsx")
 	flags.StringSliceVar(&f.Columns, "columns", nil, "the `user,item[,value]` columns, by name or by position from 1")
 	flags.BoolFunc("header", "the first row holds names; --header=false if it does not (default: detected)", func(text string) error {
 		header, err := strconv.ParseBool(text)
@@ -43,7 +43,7 @@ func (f *inputFlags) registerBuild(flags *pflag.FlagSet) {
 // registerGraph adds the flags for input that is a graph.
 func (f *inputFlags) registerGraph(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.Dataset.Undirected, "undirected", false, "each edge of a graph goes both ways")
-	flags.StringVar(&f.Vertices, "vertices", "", "`file` of a graph's ids, one a line, so that those without edges count (default: NAME.v beside NAME.e)")
+	flags.StringVar(&f.Vertices, "vertices", "", "`file` of a graph's ids, as a list or a table, so that those without edges count (default: NAME.v beside NAME.e)")
 }
 
 func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
@@ -67,8 +67,10 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 	if implicit && opts.Dataset.Duplicates == "" {
 		opts.Dataset.Duplicates = dataset.Sum
 	}
-	if opts.Dataset.Graph = opts.Dataset.Graph || opts.Dataset.Undirected || opts.Vertices != ""; opts.Dataset.Graph {
-		opts.Dataset.Duplicates, opts.Vertices = cmp.Or(opts.Dataset.Duplicates, dataset.Min), cmp.Or(opts.Vertices, siblingVertices(paths))
+	opts.Dataset.Graph = opts.Dataset.Graph || opts.Dataset.Undirected || opts.Vertices != ""
+	// SciPy's files have a rule of their own.
+	if opts.Dataset.Graph && !strings.HasSuffix(strings.ToLower(paths[0]), ".npz") {
+		opts.Dataset.Duplicates = cmp.Or(opts.Dataset.Duplicates, dataset.Min)
 	}
 	if shared := sharedInput(); shared != "" {
 		paths, opts.Vertices = []string{shared}, ""
@@ -91,14 +93,4 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 		}
 	}
 	return d, nil
-}
-
-// siblingVertices finds the .v file that goes with a Graphalytics .e file.
-func siblingVertices(inputs []string) string {
-	if stem, ok := strings.CutSuffix(inputs[0], ".e"); ok && len(inputs) == 1 {
-		if _, err := os.Stat(stem + ".v"); err == nil {
-			return stem + ".v"
-		}
-	}
-	return ""
 }

@@ -93,6 +93,7 @@ func (a *app) rootCommand() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetFlagErrorFunc(hintAtFlag)
 	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress or notes")
 	root.PersistentFlags().Func("memory", "the most memory to use, an `amount` such as 512MiB (default: 4/5 of what is available)", a.parseMemory)
 	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")

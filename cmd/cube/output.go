@@ -7,17 +7,19 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
+	"github.com/klauspost/compress/gzip"
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/tsv"
 )
 
 // output is where a command's results go: a file, or else standard output.
 type output struct {
-	path        string
+	path, to    string
 	spreadsheet bool
 	// folder, if set, is where the file is published together with others.
 	folder *safefile.Folder
@@ -27,19 +29,13 @@ func (o *output) register(flags *pflag.FlagSet) {
 	flags.StringVarP(&o.path, "output", "o", "", "write to `file` instead of standard output")
 }
 
-// registerTable is register for rows that hold ids.
-func (o *output) registerTable(flags *pflag.FlagSet) {
-	o.register(flags)
-	flags.BoolVar(&o.spreadsheet, "spreadsheet", false, "write CSV in which a spreadsheet keeps every id as text")
-}
-
 func (o *output) standard() bool { return o.path == "" || o.path == "-" }
 
 // check refuses, before any work is done, a file that cannot or must not be
 // written: one of the command's other files, a dataset or a model.
 func (o *output) check(others ...string) error {
-	if o.standard() {
-		return nil
+	if err := o.checkForm(); err != nil || o.standard() {
+		return err
 	}
 	if kind, err := container.KindOf(o.path); err != nil {
 		return err
@@ -48,6 +44,7 @@ func (o *output) check(others ...string) error {
 	}
 	mine, _ := os.Stat(o.path)
 	for _, path := range others {
+		path, _ = container.Inside(path)
 		if other, err := os.Stat(path); samePath(path, o.path) || err == nil && other.Mode().IsRegular() && os.SameFile(mine, other) {
 			return fmt.Errorf("%s is also another of this command's files; choose another name for the output", o.path)
 		}
@@ -61,29 +58,43 @@ func samePath(a, b string) bool {
 	return a == b
 }
 
+// write compresses a file whose name ends in .gz.
 func (o *output) write(fill func(io.Writer) error) error {
-	if o.standard() {
-		return fill(os.Stdout)
-	}
-	if o.folder != nil {
-		return o.folder.Write(filepath.Base(o.path), fill)
-	}
-	return safefile.Write(o.path, fill)
-}
-
-func (o *output) table(header []string, fill func(*tsv.Writer) error) error {
-	return o.write(func(w io.Writer) error {
-		t := map[bool]tsv.Style{false: tsv.Plain, true: tsv.Spreadsheet}[o.spreadsheet].NewWriter(w, header...)
-		if err := fill(t); err != nil {
+	whole := func(w io.Writer) error {
+		packed := o.pack(w)
+		if err := fill(packed); err != nil {
 			return err
 		}
-		return t.Flush()
-	})
+		return packed.Close()
+	}
+	switch {
+	case o.standard():
+		return fill(os.Stdout)
+	case o.folder != nil:
+		return o.folder.Write(filepath.Base(o.path), whole)
+	}
+	return safefile.Write(o.path, whole)
 }
+
+// pack compresses what is written, if the name asks for that. Closing the result leaves w open.
+func (o *output) pack(w io.Writer) io.WriteCloser {
+	if strings.HasSuffix(strings.ToLower(o.path), ".gz") {
+		return gzip.NewWriter(w)
+	}
+	return unpacked{w}
+}
+
+type unpacked struct{ io.Writer }
+
+func (unpacked) Close() error { return nil }
 
 // record writes a struct as a JSON object, or its fields as rows of name and value.
 func record[T any](o *output, asJSON bool, value T) error {
 	text, err := json.MarshalIndent(value, "", "  ")
+	if o.form() == listing.JSONLines {
+		text, err = json.Marshal(value)
+		asJSON = true
+	}
 	if err != nil {
 		return err
 	}
@@ -93,7 +104,7 @@ func record[T any](o *output, asJSON bool, value T) error {
 			return err
 		})
 	}
-	return o.table([]string{"name", "value"}, func(t *tsv.Writer) error {
+	return o.table([]listing.Column{listing.Text("name"), listing.Text("value")}, listing.Options{}, func(t listing.Writer) error {
 		fields := json.NewDecoder(bytes.NewReader(text))
 		if _, err := fields.Token(); err != nil {
 			return err

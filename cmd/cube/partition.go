@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
@@ -51,7 +51,7 @@ the fullest part over the mean. Seconds are for placing every edge and master.`,
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	flags.BoolVar(&f.input.Dataset.Graph, "graph", false, "both id columns name the same vertices")
 	f.input.registerGraph(flags)
-	f.out.register(flags)
+	f.out.registerRows(flags)
 	f.input.registerBuild(flags)
 	return cmd
 }
@@ -93,7 +93,8 @@ func (a *app) partition(ctx context.Context, f *partitionFlags, inputs []string)
 	if a.endBar(); f.asJSON {
 		return record(&f.out, true, rows)
 	}
-	return f.out.table([]string{"partitioner", "replication_factor", "edge_balance", "seconds"}, func(t *tsv.Writer) (err error) {
+	columns := []listing.Column{listing.Text("partitioner"), listing.Float("replication_factor"), listing.Float("edge_balance"), listing.Float("seconds")}
+	return a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) (err error) {
 		for _, r := range rows {
 			err = cmp.Or(err, t.Text(r.Partitioner).Float(r.ReplicationFactor).Float(r.EdgeBalance).Float(r.Seconds).End())
 		}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -61,7 +61,8 @@ func (a *app) predict(ctx context.Context, f *predictFlags, model, pairs string)
 	}
 	defer m.Close()
 	var rows, unknown int64
-	err = f.out.table([]string{"user", "item", "prediction"}, func(t *tsv.Writer) error {
+	columns := []listing.Column{listing.Text("user"), listing.Text("item"), listing.Float("prediction")}
+	err = a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
 		p := cf.NewPredictor(m, a.resources(), func(pair cf.Pair, p cf.Prediction) error {
 			if rows++; !p.KnownUser || !p.KnownItem {
 				switch unknown++; f.unknown {

@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -25,7 +26,7 @@ type listFlags struct {
 
 func (f *listFlags) register(flags *pflag.FlagSet) {
 	flags.IntVar(&f.top, "top", defaultTop, "length of each list")
-	flags.StringVar(&f.allow, "allow", "", "`file` of the only items to list, one a line")
+	flags.StringVar(&f.allow, "allow", "", "`file` of the only items to list, one a line or as a table")
 	flags.StringVar(&f.deny, "deny", "", "`file` of items never to list")
 	f.out.registerTable(flags)
 }
@@ -104,14 +105,16 @@ func (a *app) recommendCommand() *cobra.Command {
 func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) error {
 	var done, unknown int64
 	var firstUnknown string
-	header, total := []string{"user", "rank", "item", "score"}, m.Info().Users
+	columns := []listing.Column{listing.Text("user"), listing.Int("rank"), listing.Text("item"), listing.Float("score")}
 	if f.basis {
-		header = append(header, "basis")
+		columns = append(columns, listing.Text("basis"))
 	}
-	if f.Resources = a.resources(); f.History != nil {
+	f.Users, f.Resources = once(f.Users), a.resources()
+	total := m.Info().Users
+	if f.History != nil {
 		total = f.History.Info().Vertices[cf.Users]
 	}
-	err := f.out.table(header, func(t *tsv.Writer) error {
+	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
 		return m.RecommendEach(ctx, f.top, f.RecommendOptions, func(r cf.Recommendation) (err error) {
 			if done++; done%1024 == 0 && !f.out.standard() {
 				a.progress("recommending", "", done, int64(cmp.Or(len(f.Users), total)))
@@ -120,7 +123,8 @@ func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) err
 				unknown, firstUnknown = unknown+1, cmp.Or(firstUnknown, r.User)
 			}
 			for i := 0; i < len(r.Items) && err == nil; i++ {
-				if t.Text(r.User).Int(i + 1).Text(r.Items[i].Item).Float(r.Items[i].Score); f.basis {
+				t.Text(r.User).Int(i + 1).Text(r.Items[i].Item).Float(r.Items[i].Score)
+				if f.basis {
 					t.Text(string(r.Basis))
 				}
 				err = t.End()
@@ -134,31 +138,12 @@ func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) err
 	return err
 }
 
-func (a *app) similarCommand() *cobra.Command {
-	var f listFlags
-	var items []string
-	cmd := &cobra.Command{
-		Use:     "similar MODEL",
-		Short:   "List the items whose factors are most like an item's, by cosine",
-		Example: "  cube similar model --item 50 --top 5",
-		Args:    arguments("MODEL"),
-		RunE: a.action(func(ctx context.Context, args []string) error {
-			m, filter, err := a.open(ctx, &f, args[0])
-			if err != nil {
-				return err
-			}
-			defer m.Close()
-			return f.out.table([]string{"item", "rank", "other", "score"}, func(t *tsv.Writer) error {
-				return m.SimilarEach(ctx, f.top, cf.SimilarOptions{Items: items, Filter: filter, Resources: a.resources()}, func(item string, others []cf.Scored) (err error) {
-					for i, s := range others {
-						err = cmp.Or(err, t.Text(item).Int(i+1).Text(s.Item).Float(s.Score).End())
-					}
-					return err
-				})
-			})
-		}),
-	}
-	cmd.Flags().StringArrayVar(&items, "item", nil, "an item's `id`; repeatable (default: every item)")
-	f.register(cmd.Flags())
-	return cmd
+// once drops the ids that were given before.
+func once(ids []string) []string {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(ids, func(id string) bool {
+		repeated := seen[id]
+		seen[id] = true
+		return repeated
+	})
 }

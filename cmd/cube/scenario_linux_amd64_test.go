@@ -19,8 +19,8 @@ type scenario struct {
 	line    string
 	// outputs match the files that change together.
 	outputs string
-	// stepwise is set if they change one by one.
-	stepwise bool
+	// marker, if they change one by one, is the one that says "unfinished" meanwhile.
+	marker string
 }
 
 const (
@@ -42,11 +42,11 @@ var (
 	exportCase  = scenario{name: "export", prepare: append(trained, otherFit, "export other -o out"), line: "export model -o out", outputs: "out/[^.]*"}
 	sharedCase  = scenario{
 		name: "export beside other files", prepare: append(trained, otherFit, "export other -o out --to tsv", "gen dense --rows 2 --cols 2 -o out/mine.npy"),
-		line: "export model -o out --to tsv", outputs: "out/[^.]*", stepwise: true,
+		line: "export model -o out --to tsv", outputs: "out/[^.]*", marker: "out/model.json",
 	}
 	splitCase = scenario{
 		name: "split", prepare: []string{smallData, "split data.tsv --train half1 --test half2 --seed 1"},
-		line: "split data.tsv --train half1 --test half2", outputs: "half?",
+		line: "split data.tsv --train half1 --test half2", outputs: "half?", marker: "half2",
 	}
 	outOfCoreCase = scenario{
 		name: "out of core", prepare: []string{"gen ratings --users 30000 --items 500 --edges 60000 -o data.tsv", importing, oldModel},
@@ -137,7 +137,7 @@ var (
 func (r *trials) judge(fault string, o outcome) {
 	r.Helper()
 	now := r.results()
-	marked := r.stepwise && o.code < 0 && strings.Contains(now["out/model.json"], "unfinished")
+	marked := o.code < 0 && strings.Contains(now[r.marker], "unfinished")
 	switch {
 	case o.code > exitFailure || o.code == exitFailure && !cleanError.MatchString(o.stderr) || crashWords.MatchString(o.stderr):
 		r.Fatalf("%s: %+v", fault, o)

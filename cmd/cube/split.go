@@ -5,13 +5,13 @@ import (
 	"context"
 	"io"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/internal/safefile"
 	"github.com/cube3d/cube3d/internal/split"
-	"github.com/cube3d/cube3d/internal/tsv"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -33,8 +33,9 @@ func (a *app) splitCommand() *cobra.Command {
   user     that share of each user's items, but never all of them
   time     the latest rows
 
-Both files keep the input's order. They have the columns user, item and value, separated
-by commas if the name ends in .csv, and otherwise by tabs.`,
+Both files keep the input's order. They have the columns user, item and value, or with
+--keep-columns those of the input. A name that ends in .csv, .jsonl, .parquet or .gz
+chooses the form; any other gets tabs.`,
 		Example: `  cube split ratings.csv --train train.tsv --test test.tsv
   cube split ratings.csv --train train.csv --test test.csv --by time --test-fraction 0.1`,
 		Args: arguments("INPUT..."),
@@ -47,6 +48,7 @@ by commas if the name ends in .csv, and otherwise by tabs.`,
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed")
 	flags.StringVar(&f.by, "by", "random", "random, user or time")
 	flags.StringVar(&f.timeColumn, "time-column", "auto", "`column` of the times, by name or by position from 1")
+	flags.BoolVar(&f.input.KeepColumns, "keep-columns", false, "write all the input's columns, so that a later split can use the times")
 	f.input.register(flags)
 	return cmd
 }
@@ -78,56 +80,122 @@ func (a *app) split(ctx context.Context, f *splitFlags, inputs []string) error {
 	}
 	defer rows.Close()
 	f.Dataset = opts.Dataset
-	rule := split.Random(f.Options)
-	if build := map[string]func(context.Context, *split.Spool, split.Options) (split.Rule, error){"user": split.ByUser, "time": split.ByTime}[f.by]; build != nil {
-		if rule, err = build(ctx, rows, f.Options); err != nil {
-			return err
-		}
+	rule, err := a.splitRule(ctx, f, rows)
+	if err != nil {
+		return err
 	}
 	defer rule.Close()
 	held, err := f.write(ctx, rows, rule)
-	if err == nil {
-		a.notef("wrote %d rows to %s and %d to %s", rows.Rows-held, f.train.path, held, f.test.path)
+	if err != nil {
+		return err
 	}
-	return err
+	a.notef("wrote %d rows to %s and %d to %s", rows.Rows-held, f.train.path, held, f.test.path)
+	if held == 0 || held == rows.Rows {
+		a.notef("warning: one of the files has no rows; change --test-fraction, or split another way with --by")
+	}
+	return nil
 }
+
+func (a *app) splitRule(ctx context.Context, f *splitFlags, rows *split.Spool) (split.Rule, error) {
+	switch f.by {
+	case "user":
+		return split.ByUser(ctx, rows, f.Options)
+	case "time":
+		if rows.MixedUnits() {
+			a.notef("the times are in several units, such as seconds and milliseconds, and were all taken as Unix times")
+		}
+		return split.ByTime(ctx, rows, f.Options)
+	}
+	seed, err := split.FreshSeed(ctx, rows, f.Options)
+	if seed != f.Seed && err == nil {
+		a.notef("using the seed %d, since %d divides these rows unevenly, as it does those of an earlier split", seed, f.Seed)
+	}
+	f.Seed = seed
+	return split.Random(f.Options), err
+}
+
+// splitFile is one side of a split, while it is written.
+type splitFile struct {
+	pending *safefile.Pending
+	packed  io.WriteCloser
+	rows    listing.Writer
+}
+
+func createSplitFile(out output, columns []listing.Column) (splitFile, error) {
+	pending, err := safefile.Create(out.path)
+	if err != nil {
+		return splitFile{}, err
+	}
+	opts := listing.Options{Form: out.form(), Input: true}
+	if out.extension() == "csv" {
+		opts.Form = listing.CSV
+	}
+	packed := out.pack(pending)
+	return splitFile{pending, packed, listing.NewWriter(packed, columns, opts)}, nil
+}
+
+func (f splitFile) finish() error { return cmp.Or(f.rows.Close(), f.packed.Close()) }
 
 // write publishes both files together: a new one beside an old one would leak test rows into training.
 func (f *splitFlags) write(ctx context.Context, rows *split.Spool, rule split.Rule) (held int64, _ error) {
-	var files []*safefile.Pending
-	var tables []*tsv.Writer
-	for _, path := range []string{f.train.path, f.test.path} {
-		file, err := safefile.Create(path)
-		if err != nil {
-			return 0, err
-		}
-		defer file.Close()
-		files, tables = append(files, file), append(tables, rowWriter(file, path, rows.Unweighted))
-	}
-	err := rows.Each(ctx, func(r ingest.Row) error {
-		t := tables[0]
-		if rule.Holds(r.U, r.V) {
-			t, held = tables[1], held+1
-		}
-		if t.Text(string(r.U)).Text(string(r.V)); !r.Unweighted {
-			t.Exact(r.Value)
-		}
-		return t.End()
-	})
-	if err := cmp.Or(err, tables[0].Flush(), tables[1].Flush()); err != nil {
+	timed := f.input.KeepColumns && f.by == "time"
+	columns := splitColumns(rows, timed)
+	train, err := createSplitFile(f.train, columns)
+	if err != nil {
 		return 0, err
 	}
-	return held, safefile.Publish(files...)
+	defer train.pending.Close()
+	test, err := createSplitFile(f.test, columns)
+	if err != nil {
+		return 0, err
+	}
+	defer test.pending.Close()
+	err = rows.Each(ctx, func(r ingest.Row) error {
+		if !rule.Holds(r.U, r.V) {
+			return writeRow(train.rows, r, timed)
+		}
+		held++
+		return writeRow(test.rows, r, timed)
+	})
+	if err := cmp.Or(err, train.finish(), test.finish()); err != nil {
+		return 0, err
+	}
+	return held, safefile.PublishTogether(formats.UnfinishedSplit+"\n", train.pending, test.pending)
 }
 
-// rowWriter starts a file that is to be read again as input.
-func rowWriter(w io.Writer, path string, unweighted bool) *tsv.Writer {
-	style, header := tsv.Input, []string{"user", "item", "value"}
-	if strings.HasSuffix(strings.ToLower(path), ".csv") {
-		style = tsv.InputCSV
+func splitColumns(rows *split.Spool, timed bool) (columns []listing.Column) {
+	for _, name := range rows.Names {
+		columns = append(columns, listing.Text(name))
 	}
-	if unweighted {
-		header = header[:2]
+	if columns != nil {
+		return columns
 	}
-	return style.NewWriter(w, header...)
+	columns = []listing.Column{listing.Text("user"), listing.Text("item")}
+	if !rows.Unweighted {
+		columns = append(columns, listing.Float("value"))
+	}
+	if timed {
+		columns = append(columns, listing.Number("time"))
+	}
+	return columns
+}
+
+func writeRow(w listing.Writer, r ingest.Row, timed bool) error {
+	if r.Record != nil {
+		for _, text := range r.Record.Cells {
+			w.Text(string(text))
+		}
+		for range len(r.Record.Names) - len(r.Record.Cells) {
+			w.Text("")
+		}
+		return w.End()
+	}
+	w.Text(string(r.U)).Text(string(r.V))
+	if !r.Unweighted {
+		w.Float(float64(r.Value))
+	}
+	if timed {
+		w.Number(r.Time)
+	}
+	return w.End()
 }

@@ -156,10 +156,12 @@ type denseOutput struct {
 	vector     bool
 }
 
+func (d denseOutput) isNumPy() bool { return dense.IsNumPy("." + d.extension()) }
+
 func (d denseOutput) disk(tempDir string) budget.Disk {
 	size := int64(min(4*float64(d.rows)*float64(d.cols), 1<<60))
 	switch {
-	case dense.IsNumPy(d.path):
+	case d.isNumPy():
 		return budget.Disk{TempDir: tempDir, Path: d.path, Output: size}
 	case d.standard():
 		return budget.Disk{TempDir: tempDir, Scratch: size}
@@ -179,7 +181,7 @@ func (a *app) writeDense(ctx context.Context, d denseOutput, rows dense.Rows) er
 	}
 	return d.write(func(w io.Writer) error {
 		switch {
-		case !dense.IsNumPy(d.path):
+		case !d.isNumPy():
 			return dense.WriteMatrixMarket(ctx, w, shown, d.rows, d.cols, a.tempDir)
 		case d.vector:
 			return dense.WriteNumPy(w, shown, d.rows)

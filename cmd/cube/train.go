@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
 	"github.com/cube3d/cube3d/internal/split"
@@ -137,15 +136,19 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 		}
 		defer f.Init.Close()
 	}
-	data, err := a.load(ctx, &f.input, f.Implicit, inputs)
+	data, err := a.loadTraining(ctx, f, inputs)
 	if err != nil {
 		return err
 	}
 	defer data.Close()
-	if f.TempDir = a.tempDir; f.test != "" {
-		room := a.resources()
-		room.Memory = budget.Reserve + a.testMemory()
-		f.Test = func(ctx context.Context, m *cf.Model) (float64, error) { return testError(ctx, m, room, test.Each) }
+	if f.Init != nil {
+		if err := a.noteForgotten(ctx, f.init, f.Init, data); err != nil {
+			return err
+		}
+	}
+	f.TempDir = a.tempDir
+	if f.test != "" {
+		f.Test = a.tester(f.test, test)
 	}
 	m, r, err := a.fit(ctx, data, f.Options, &f.engine)
 	if m == nil {

@@ -14,8 +14,8 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/internal/split"
-	"github.com/cube3d/cube3d/internal/tsv"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
@@ -98,7 +98,7 @@ func (a *app) tune(ctx context.Context, f *tuneFlags, inputs []string) error {
 			return err
 		}
 	}
-	data, err := a.load(ctx, &f.input, f.Implicit, inputs)
+	data, err := a.loadTraining(ctx, &f.trainFlags, inputs)
 	if err != nil {
 		return err
 	}
@@ -128,7 +128,8 @@ func (a *app) tune(ctx context.Context, f *tuneFlags, inputs []string) error {
 	if f.asJSON {
 		return record(&output{}, true, t.tuning)
 	}
-	return (&output{}).table([]string{"rank", "lambda", "error", "seconds", "best"}, func(w *tsv.Writer) (err error) {
+	columns := []listing.Column{listing.Int("rank"), listing.Float("lambda"), listing.Float("error"), listing.Float("seconds"), listing.Text("best")}
+	return (&output{}).table(columns, listing.Options{}, func(w listing.Writer) (err error) {
 		for _, r := range t.Trials {
 			err = cmp.Or(err, w.Int(r.Rank).Float(r.Lambda).Float(r.Error).Float(r.Seconds).Text(fmt.Sprint(r == t.Best)).End())
 		}
@@ -220,9 +221,13 @@ func (t *tuner) try(ctx context.Context, rank int, lambda float64) (float64, err
 	}
 	defer m.Close()
 	container.FileOf(t.train).Region().Release()
-	result, err := testError(ctx, m, t.resources(), func(ctx context.Context, visit func(ingest.Row) error) error {
+	metrics, err := measure(ctx, m, t.resources(), func(ctx context.Context, visit func(ingest.Row) error) error {
 		return ingest.ScanDataset(ctx, ingest.Options{Dataset: dataset.Options{Memory: t.memory}}, t.validation, visit)
 	})
+	if err != nil {
+		return 0, err
+	}
+	result := testError(metrics)
 	done := trial{rank, lambda, result, time.Since(start).Round(time.Millisecond).Seconds()}
 	bar := t.Best.Error
 	if rank > t.Best.Rank {
@@ -232,5 +237,5 @@ func (t *tuner) try(ctx context.Context, rank int, lambda float64) (float64, err
 		t.Best = done
 	}
 	t.notef("rank %d, lambda %.4g: %s %.4f", rank, lambda, t.Metric, result)
-	return result, err
+	return result, nil
 }

@@ -12,8 +12,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 const (
@@ -82,7 +84,7 @@ func tableStart(trailer []byte, size int64) (int64, bool) {
 // that can be told only by its end is a "damaged file". It takes nothing from a pipe.
 func KindOf(path string) (string, error) {
 	info, err := os.Stat(path)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || err == nil && !info.Mode().IsRegular() {
 		return "", nil
 	}
 	var f *os.File
@@ -108,4 +110,20 @@ func KindOf(path string) (string, error) {
 		return "", OpenError(path, err)
 	}
 	return "", nil
+}
+
+// Inside cuts a path that leads through a file, such as data.zip/train.csv, into that file and
+// the rest, with slashes. Any other path is returned as it is.
+func Inside(path string) (file, member string) {
+	for file = path; file != filepath.Dir(file); file = filepath.Dir(file) {
+		info, err := os.Stat(file)
+		if err != nil {
+			continue
+		}
+		if member, err = filepath.Rel(file, path); err == nil && file != path && member != "." && info.Mode().IsRegular() {
+			return file, filepath.ToSlash(member)
+		}
+		break
+	}
+	return path, ""
 }

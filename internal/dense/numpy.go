@@ -68,8 +68,7 @@ func elementOf(dtype string) (element, bool) {
 	return element{size, func(b []byte) float32 { return float32(decode(b)) }}, true
 }
 
-// numPyHeader starts a file of float32 values in row order. The library cannot
-// write a header without the whole array.
+// numPyHeader starts a file of float32 values in row order.
 func numPyHeader(shape ...int) []byte {
 	dims := strings.Join(strings.Fields(strings.Trim(fmt.Sprint(shape), "[]")), ", ")
 	if len(shape) == 1 {

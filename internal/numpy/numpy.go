@@ -8,11 +8,12 @@ import (
 	"errors"
 	"io"
 	"math"
+	"strconv"
 	"strings"
 
-	"codeberg.org/sbinet/npyio/npy"
+	"github.com/x448/float16"
 
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/pyliteral"
 )
 
 // MaxHeader is the limit that NumPy itself sets.
@@ -26,29 +27,59 @@ type Header struct {
 	Size    int
 }
 
+const magic = "\x93NUMPY"
+
 // HasMagic reports whether head starts a .npy file.
-func HasMagic(head []byte) bool { return bytes.HasPrefix(head, npy.Magic[:]) }
+func HasMagic(head []byte) bool { return bytes.HasPrefix(head, []byte(magic)) }
 
 // Magic starts a file of version 1.
-func Magic() []byte { return append(npy.Magic[:6:6], 1, 0) }
+func Magic() []byte { return append([]byte(magic), 1, 0) }
 
-// ParseHeader reads the start of a file.
-func ParseHeader(head []byte) (h Header, err error) {
-	// The library allocates whatever length a header claims, and may panic on a malformed one.
-	err = parallel.Guard(func() error {
-		if head = bytes.Clone(head); head[6] > 1 && binary.LittleEndian.Uint32(head[8:]) > MaxHeader {
-			return io.ErrUnexpectedEOF
-		}
-		head[6] = min(head[6], 2) // version 3 differs only in allowing UTF-8
-		rest := bytes.NewReader(head)
-		r, err := npy.NewReader(rest)
-		if err == nil {
-			d := r.Header.Descr
-			h = Header{strings.Trim(d.Type, `'"`), d.Shape, d.Fortran, len(head) - rest.Len()}
-		}
-		return err
-	})
+var errHeader = errors.New("its header is damaged")
+
+// ParseHeader reads the start of a file. The format allows any Python dictionary there, and
+// writers in other languages space and order it in their own ways.
+func ParseHeader(head []byte) (Header, error) {
+	if !HasMagic(head) || len(head) < 12 {
+		return Header{}, errHeader
+	}
+	start, length := 10, int64(binary.LittleEndian.Uint16(head[8:]))
+	if version := head[6]; version > 1 {
+		start, length = 12, int64(binary.LittleEndian.Uint32(head[8:]))
+	}
+	if length > int64(len(head)-start) {
+		return Header{}, errHeader
+	}
+	h := Header{Size: start + int(length)}
+	entries, err := pyliteral.Dict(strings.TrimRight(string(head[start:h.Size]), "\x00"))
+	if err != nil {
+		return Header{}, errHeader
+	}
+	fields := map[string]string{}
+	for _, e := range entries {
+		fields[e.Key] = e.Value
+	}
+	h.Type = fields["descr"]
+	if h.Fortran, err = strconv.ParseBool(fields["fortran_order"]); err != nil || h.Type == "" {
+		return Header{}, errHeader
+	}
+	h.Shape, err = parseShape(fields["shape"])
 	return h, err
+}
+
+func parseShape(tuple string) (shape []int, _ error) {
+	if !strings.HasPrefix(tuple, "(") {
+		return nil, errHeader
+	}
+	// Python 2 writes an L after a long integer.
+	for _, text := range strings.FieldsFunc(tuple, func(r rune) bool { return strings.ContainsRune("(), \t\nL", r) }) {
+		n, err := strconv.Atoi(text)
+		if err != nil || n < 0 {
+			return nil, errHeader
+		}
+		shape = append(shape, n)
+	}
+	return shape, nil
 }
 
 // Element returns the size of a type's elements and a function that decodes one, or nil
@@ -60,6 +91,7 @@ func Element(dtype string) (size int, decode func([]byte) float64) {
 	}
 	code := strings.TrimLeft(dtype, "<>=|")
 	decode = map[string]func(b []byte) float64{
+		"f2": func(b []byte) float64 { return float64(float16.Frombits(order.Uint16(b)).Float32()) },
 		"f4": func(b []byte) float64 { return float64(math.Float32frombits(order.Uint32(b))) },
 		"f8": func(b []byte) float64 { return math.Float64frombits(order.Uint64(b)) },
 		"i1": func(b []byte) float64 { return float64(int8(b[0])) },

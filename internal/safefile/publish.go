@@ -38,6 +38,24 @@ func Publish(files ...*Pending) error {
 	return nil
 }
 
+// PublishTogether is Publish for files that are only right as a set. While they change, the last
+// one holds the mark instead, so that a mixture left by a kill cannot pass for a whole.
+func PublishTogether(mark string, files ...*Pending) error {
+	last := files[len(files)-1]
+	if last.direct() {
+		return Publish(files...)
+	}
+	marker, err := Create(last.path)
+	if err != nil {
+		return err
+	}
+	defer marker.Close()
+	if _, err := marker.Write([]byte(mark)); err != nil {
+		return err
+	}
+	return Publish(append([]*Pending{marker}, files...)...)
+}
+
 // undo does its best: the failure that calls for it is the one to report.
 func undo(published []*Pending, backups []string) {
 	for i, p := range slices.Backward(published) {

@@ -39,11 +39,6 @@ func (o Options) hash(user, item []byte) uint64 {
 	return xxh3.HashSeed(item, xxh3.HashSeed(user, o.Seed))
 }
 
-// Random holds out each pair by a hash of its ids, whatever else there is.
-func Random(o Options) Rule {
-	return Rule{func(user, item []byte) bool { return float64(o.hash(user, item)>>11) < o.Fraction*(1<<53) }, func() {}}
-}
-
 // pairs is a set of them, in a dataset that is read through windows if it is large.
 type pairs struct {
 	*dataset.Dataset

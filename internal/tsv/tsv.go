@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/cube3d/cube3d/internal/cell"
 )
 
 // Style says who the rows are for.
@@ -17,7 +19,7 @@ const (
 	// Plain is tab-separated, and quotes only what would otherwise be misread, so that ids
 	// come back as they were typed.
 	Plain Style = iota
-	// Input also quotes what could be taken for a comment. InputCSV has commas.
+	// Input also quotes what could be taken for a comment or for null. InputCSV has commas.
 	Input
 	InputCSV
 	// Spreadsheet is CSV with a byte-order mark. Text that a spreadsheet would run as a
@@ -65,11 +67,18 @@ func (t *Writer) Text(s string) *Writer {
 	if t.style == Spreadsheet && s != "" && (!staysText.MatchString(s) || isValue.MatchString(s)) {
 		s = "'" + s
 	}
-	if strings.ContainsAny(s, t.special) || s != "" && (s[0] == '"' || s[0] == ' ' || s[len(s)-1] == ' ' || t.style != Plain && (s[0] == '#' || s[0] == '%')) {
+	if s != "" && t.needsQuotes(s) {
 		s = `"` + strings.ReplaceAll(s, `"`, `""`) + `"`
 	}
 	t.row = append(append(t.row, s...), t.Separator)
 	return t
+}
+
+func (t *Writer) needsQuotes(s string) bool {
+	if strings.ContainsAny(s, t.special) || s[0] == '"' || s[0] == ' ' || s[len(s)-1] == ' ' {
+		return true
+	}
+	return t.style != Plain && (s[0] == '#' || s[0] == '%' || len(s) < 8 && cell.NullID([]byte(s)) != cell.NotNull)
 }
 
 // Int adds a whole number.

@@ -79,7 +79,7 @@ func (r *legacyReader) Read(p []byte) (int, error) {
 
 // wholeRunes cuts off a character that goes on beyond the text.
 func wholeRunes(text []byte) []byte {
-	for at := len(text) - 1; at > len(text)-utf8.UTFMax; at-- {
+	for at := len(text) - 1; at >= 0 && at > len(text)-utf8.UTFMax; at-- {
 		if utf8.RuneStart(text[at]) && !utf8.FullRune(text[at:]) {
 			return text[:at]
 		}

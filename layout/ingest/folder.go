@@ -2,57 +2,75 @@ package ingest
 
 import (
 	"context"
-	"fmt"
 	"io/fs"
-	"log/slog"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/cube3d/cube3d/internal/container"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
-// partsOf lists a folder's files of data, in order of name, with numbers in their own order.
-func partsOf(dir string) (parts []string, err error) {
-	err = fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		key, _, keyed := strings.Cut(filepath.Base(name), "=")
-		switch base := filepath.Base(name); {
-		case err != nil:
-			return container.OpenError(filepath.Join(dir, name), err)
-		case name == ".":
-		case base[0] == '_' || base[0] == '.' || strings.HasSuffix(base, ".crc"):
-			if base == "_delta_log" {
-				return fmt.Errorf("%s is a Delta table, whose files may hold rows that were deleted; write it out as plain Parquet", dir)
-			} else if entry.IsDir() {
-				return fs.SkipDir
-			}
-		case !entry.IsDir():
-			parts = append(parts, filepath.Join(dir, name))
-		case keyed && known(key):
-			return fmt.Errorf("%s is partitioned by %q, so its files lack that column; write it out without that partitioning", dir, key)
-		}
-		return nil
-	})
-	slices.SortFunc(parts, compareNames)
-	isPart := func(name string) bool { return strings.HasPrefix(filepath.Base(name), "part-") }
-	if err != nil || slices.ContainsFunc(parts, isPart) {
-		return slices.DeleteFunc(parts, func(name string) bool { return !isPart(name) }), err
-	}
-	for _, name := range parts {
-		if kind(name) != kind(parts[0]) {
-			return nil, fmt.Errorf("%s holds files of several kinds, such as %s and %s; name the ones to read", dir, filepath.Base(parts[0]), filepath.Base(name))
-		}
-	}
-	if parts == nil {
-		return nil, fmt.Errorf("%s is a folder without files of data; name another", dir)
-	}
-	return parts, nil
+// openFolder lists a folder's files. It does not go into hidden folders.
+func openFolder(ctx context.Context, dir string) (*collection, error) {
+	c := &collection{name: filepath.Clean(dir)}
+	return c, c.addFolder(ctx, "", 0)
 }
 
-// kind is a file's extension, unless that only numbers it.
-func kind(name string) string { return strings.Trim(filepath.Ext(name), ".0123456789") }
+// maxLinks ends a circle of links to folders.
+const maxLinks = 8
+
+func (c *collection) addFolder(ctx context.Context, within string, links int) error {
+	entries, err := os.ReadDir(filepath.Join(c.name, within))
+	if err != nil {
+		return container.OpenError(filepath.Join(c.name, within), err)
+	}
+	for _, entry := range entries {
+		name := filepath.ToSlash(filepath.Join(within, entry.Name()))
+		path := filepath.Join(c.name, name)
+		info, err := os.Stat(path)
+		linked := entry.Type()&fs.ModeSymlink != 0
+		switch {
+		case hidden(entry.Name()) && (err != nil || info.IsDir()):
+			c.leftOut = append(c.leftOut, name+"/")
+			continue
+		case err != nil:
+			err = container.OpenError(path, err)
+		case info.IsDir() && linked && (links >= maxLinks || c.holds(path)):
+			c.leftOut = append(c.leftOut, name+"/")
+		case info.IsDir() && linked:
+			err = c.addFolder(ctx, name, links+1)
+		case info.IsDir():
+			err = c.addFolder(ctx, name, links)
+		default:
+			c.members = append(c.members, fileMember(ctx, name, path, info.Size()))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// holds reports a link to a folder that is read anyway, or that would lead back here.
+func (c *collection) holds(link string) bool {
+	resolve := func(path string) string {
+		path, _ = filepath.EvalSymlinks(path) // It has just been looked at.
+		path, _ = filepath.Abs(path)
+		return path + string(filepath.Separator)
+	}
+	root, target := resolve(c.name), resolve(link)
+	return strings.HasPrefix(target, root) || strings.HasPrefix(root, target)
+}
+
+func fileMember(ctx context.Context, name, path string, size int64) member {
+	return member{name: name, size: size, open: func(progress progressFunc) (*source, error) { return openSource(ctx, path, progress) }}
+}
+
+// hidden follows Hadoop, for which a name such as _day=1 is a partition.
+func hidden(base string) bool {
+	return base[0] == '.' || base[0] == '_' && !strings.Contains(base, "=") || strings.HasSuffix(base, ".crc") || strings.HasPrefix(base, "~$")
+}
 
 // compareNames puts part 9 before part 10, which decides which of two repeated pairs is the last.
 func compareNames(a, b string) int {
@@ -68,44 +86,4 @@ func compareNames(a, b string) int {
 		a, b = a[i:], b[j:]
 	}
 	return len(a) - len(b)
-}
-
-func scanFolder(ctx context.Context, opts Options, dir string, to receiver) error {
-	parts, err := partsOf(dir)
-	if err != nil {
-		return err
-	}
-	var done, total, rows int64
-	sizes := make([]int64, len(parts))
-	for i, name := range parts {
-		if info, err := os.Stat(name); err == nil {
-			sizes[i], total = info.Size(), total+info.Size()
-		}
-	}
-	each, row := opts, to.row
-	each.first, to.row = &dialect{}, func(r Row) error {
-		rows++
-		return row(r)
-	}
-	for i, name := range parts {
-		if opts.Progress != nil {
-			each.Progress = func(n, _ int64) { opts.Progress(done+min(n, sizes[i]), total) }
-		}
-		if rows > 0 {
-			each.Log = slog.New(warningsOnly{opts.log().Handler()})
-		}
-		if err := scanFile(ctx, each, name, to); err != nil {
-			return err
-		}
-		done += sizes[i]
-	}
-	opts.log().InfoContext(ctx, fmt.Sprintf("%s: %d rows in %d file(s)", dir, rows, len(parts)))
-	return nil
-}
-
-// warningsOnly keeps a thousand parts from each saying what the first has said.
-type warningsOnly struct{ slog.Handler }
-
-func (h warningsOnly) Enabled(ctx context.Context, level slog.Level) bool {
-	return level >= slog.LevelWarn && h.Handler.Enabled(ctx, level)
 }

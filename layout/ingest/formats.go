@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"path/filepath"
@@ -17,6 +18,8 @@ type receiver struct {
 	vertex func(side layout.Side, id []byte) error
 	// matrix, if set, is told that the ids number a matrix's rows and columns.
 	matrix func(matrix) error
+	// table, if set, is told how a table is going to be read.
+	table func(*dialect)
 }
 
 type matrix struct {
@@ -24,6 +27,8 @@ type matrix struct {
 	// first is the number of the first row and column.
 	first   int
 	entries int64
+	// sums is set if entries at one place mean their sum.
+	sums bool
 }
 
 func (r receiver) addVertex(side layout.Side, id []byte) error {
@@ -38,6 +43,22 @@ func (r receiver) addMatrix(m matrix) error {
 		return nil
 	}
 	return r.matrix(m)
+}
+
+// bothWays also passes on the reverse of each edge, unless the dataset is going to add it.
+func (r receiver) bothWays(opts Options) receiver {
+	if opts.Dataset.Undirected {
+		return r
+	}
+	next := r.row
+	r.row = func(row Row) error {
+		if err := next(row); err != nil || bytes.Equal(row.U, row.V) {
+			return err
+		}
+		row.U, row.V = row.V, row.U
+		return next(row)
+	}
+	return r
 }
 
 // format is a kind of file that is not one row a line.
@@ -61,62 +82,87 @@ func otherFormats() []format {
 		{name: "adj", extension: ".adj", matches: looksAdjacent, read: readAdjacency},
 		{name: "bintsv4", extension: ".bintsv4", binary: true, read: readBinaryPairs},
 		{name: "dimacs", matches: looksDIMACS, read: readDIMACS},
+		{name: "metis", extension: ".metis", matches: looksMETIS, read: readMETIS},
 		{name: "netflix", matches: looksNetflix, read: readNetflix, timed: true},
 	}
 }
 
+// recognised lists the formats that are known by their contents, so that naming one changes nothing.
+var recognised = []string{"snap", "mtx", "parquet", "npz", "json", "jsonl", "xlsx"}
+
 // formatNames lists what Options.Format takes.
 func formatNames() []string {
-	return slices.Concat(mapped(separators, func(s separator) string { return s.format }), []string{"snap", "mtx", "parquet", "npz"},
+	return slices.Concat(
+		mapped(separators, func(s separator) string { return s.format }),
+		recognised,
+		mapped(shapes, func(s shape) string { return string(s) }),
 		mapped(otherFormats(), func(f format) string { return f.name }))
 }
 
+// extension is that of a file's name, less the one for its compression.
+func extension(name string) string {
+	return filepath.Ext(packedEnd.ReplaceAllString(strings.ToLower(name), "$3"))
+}
+
 // namedFormat is the format that the options or the file's name ask for, if any.
-func namedFormat(opts Options, path string) (format, bool) {
-	name := strings.TrimSuffix(strings.ToLower(path), ".gz")
+func namedFormat(opts Options, name string) (format, bool) {
 	for _, f := range otherFormats() {
-		if opts.Format == f.name || opts.Format == "" && f.extension != "" && filepath.Ext(name) == f.extension {
+		if opts.Format == f.name || opts.Format == "" && f.extension != "" && extension(name) == f.extension {
 			return f, true
 		}
 	}
 	return format{}, false
 }
 
-// scanFile reads a file of any format but a stored dataset.
-func scanFile(ctx context.Context, opts Options, path string, to receiver) error {
-	src, err := openSource(ctx, path, opts.Progress)
-	if err != nil {
-		return err
-	}
+// scanSource reads anything but a stored dataset, and closes it.
+func scanSource(ctx context.Context, opts Options, src *source, to receiver) error {
 	defer func() { src.close() }()
-	f, err := src.identify(opts, path)
+	var found contents
+	// A binary file may start with any bytes, so only its name can say that it is packed.
+	if f, _ := namedFormat(opts, src.name); !f.binary || packedEnd.MatchString(src.name) {
+		var err error
+		found, err = src.unpack(opts)
+		if err != nil {
+			return err
+		}
+	}
 	switch {
-	case err != nil:
-		return err
-	case opts.Time != "" && !f.timed:
+	case found.several != nil:
+		return found.several.scan(ctx, opts, to)
+	case opts.member != "":
+		return fmt.Errorf("%s is not a folder, an archive or a workbook, so it holds no %q; name the file alone", src.name, opts.member)
+	case found.table == nil:
+		f, err := src.identify(&opts)
+		if err != nil {
+			return err
+		}
+		found.table = &f
+	}
+	if opts.Time != "" && !found.table.timed {
 		return errNoTimes(src.name)
 	}
-	return f.read(ctx, src, opts, to)
+	return found.table.read(ctx, src, opts, to)
 }
 
 func errNoTimes(name string) error {
-	return fmt.Errorf("%s has no column of times; name one with --time-column, or split another way", name)
+	return fmt.Errorf("%s has no column of times; name one with --time-column, or split another way (a split keeps its times with --keep-columns)", name)
 }
 
-// identify unpacks and decodes the source, as far as its format calls for.
-func (s *source) identify(opts Options, path string) (format, error) {
-	f, named := namedFormat(opts, path)
-	// A binary file may start with any bytes, so only its name can say that it is packed.
-	if f.binary && !strings.HasSuffix(strings.ToLower(path), ".gz") {
+// identify decodes a source that is unpacked, as far as its format calls for. The file's name may settle opts.Format.
+func (s *source) identify(opts *Options) (format, error) {
+	table := format{read: readTable, timed: true}
+	name := s.name + "/" + s.inside
+	name = strings.TrimSuffix(name, "/")
+	f, named := namedFormat(*opts, name)
+	switch {
+	case s.decoded != nil:
+		return table, nil
+	case f.binary:
 		return f, nil
-	}
-	switch table, err := s.unpack(opts); {
-	case err != nil || f.binary:
-		return f, err
-	case table != nil:
-		return *table, nil
-	case opts.Format == "parquet" || opts.Format == "npz":
+	case opts.Format == "parquet" || opts.Format == "npz" || opts.Format == "xlsx":
 		return f, fmt.Errorf("%s is not a %s file; leave out --format", s.name, opts.Format)
+	case opts.Format == "" && opts.Columns == nil && extension(name) == ".adjlist":
+		opts.Format = string(lists)
 	}
 	if err := s.decode(opts.Encoding); err != nil || named {
 		return f, err
@@ -127,21 +173,11 @@ func (s *source) identify(opts Options, path string) (format, error) {
 			return f, nil
 		}
 	}
-	return format{read: readRows, timed: true}, nil
-}
-
-// readRows reads delimited text and Matrix Market.
-func readRows(ctx context.Context, src *source, opts Options, to receiver) error {
-	return scanRows(ctx, opts, src, func(d *dialect) (rowFunc, error) {
-		if opts.Time != "" && d.time < 0 {
-			return nil, errNoTimes(src.name)
-		}
-		if h := d.matrix; h != nil {
-			add := matrixRows(h, to.row)
-			return func(_ []byte, r parsedRow, line int64) error { return add(r, line) }, to.addMatrix(matrix{h.Rows, h.Cols, 1, h.Entries})
-		}
-		return func(text []byte, r parsedRow, line int64) error {
-			return to.row(Row{U: text[r.u[0]:r.u[1]], V: text[r.v[0]:r.v[1]], Value: r.value, Unweighted: d.value < 0, Time: r.time, Line: line})
-		}, nil
-	})
+	if slices.ContainsFunc(separators, func(sep separator) bool { return sep.format == opts.Format }) {
+		return table, nil
+	}
+	if err := s.refuseText(head); err != nil {
+		return f, err
+	}
+	return table, s.decodeRecords()
 }

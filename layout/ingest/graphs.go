@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -8,7 +9,10 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"unicode"
+	"unicode/utf8"
 
+	"github.com/cube3d/cube3d/internal/cell"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -51,6 +55,10 @@ func readAdjacency(ctx context.Context, src *source, opts Options, to receiver) 
 // readBinaryPairs reads PowerGraph's bintsv4: a source and a target, each of four bytes, lowest
 // first. The largest target stands for none.
 func readBinaryPairs(ctx context.Context, src *source, opts Options, to receiver) error {
+	// The ids of a text would all be above 150 million.
+	if head, _ := src.peek(); len(head) > 0 && !bytes.ContainsFunc(head, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }) && utf8.Valid(wholeRunes(head)) {
+		return fmt.Errorf("%s is text, and not bintsv4; leave out --format, or rename it", src.name)
+	}
 	var u, v []byte
 	var pairs int64
 	for buf, ended := make([]byte, 0, chunkBytes), false; !ended; {
@@ -101,8 +109,10 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 		}
 		if vertices, stated = int(n), int64(m); fields[1] != "sp" {
 			letter = "e"
+		} else if opts.IgnoreValues {
+			opts.noteIgnored(src.name)
 		}
-		return to.addMatrix(matrix{vertices, vertices, 1, stated})
+		return to.addMatrix(matrix{rows: vertices, cols: vertices, first: 1, entries: stated})
 	}
 	arc := func(w *words) (err error) {
 		for i := range ends {
@@ -113,7 +123,7 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 		}
 		row := Row{U: ends[0], V: ends[1], Value: 1, Unweighted: letter == "e" || opts.IgnoreValues, Line: w.line}
 		if weight := w.next(); !row.Unweighted {
-			if row.Value, err = parseValue(weight, '.'); err != nil {
+			if row.Value, err = cell.Value(weight, '.'); err != nil {
 				return badLinef("the weight %.40q %w", weight, err)
 			}
 		}
@@ -135,23 +145,4 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 		err = fmt.Errorf("%s lists %d arcs where its problem line says %d; it may be cut short, so copy it again", src.name, arcs, stated)
 	}
 	return opts.noteRead(ctx, src, arcs, err, "DIMACS")
-}
-
-// readVertices reads a list of ids, one a line, as in Graphalytics' .v files. Whatever follows an id is ignored.
-func readVertices(ctx context.Context, opts Options, to receiver) error {
-	opts.Progress = nil
-	src, err := openText(ctx, opts.Vertices, opts)
-	if err != nil {
-		return err
-	}
-	defer src.close()
-	var count int64
-	_, err = eachLine(ctx, src, opts, func(_ *words, id []byte) error {
-		if commentMark(id[0]) && plainComment(id) {
-			return nil
-		}
-		count++
-		return to.addVertex(layout.U, id)
-	})
-	return opts.noteRead(ctx, src, count, err, "vertices")
 }

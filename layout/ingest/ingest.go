@@ -1,7 +1,7 @@
 // Package ingest reads files of ratings or edges.
 //
-// It takes delimited text, Parquet, sparse matrices and the usual formats of graphs, plain or
-// packed, alone or as a folder of parts. It works out the format, the separator, the header and
+// It takes delimited text, JSON, workbooks, Parquet, sparse matrices and the usual formats of
+// graphs, plain or packed, alone or as a folder or an archive. It works out the format, the separator, the header and
 // the columns from the start of each file. Where a file is ambiguous or a row is bad it stops
 // with an error that names the file, the line and the remedy. docs/input.md has the rules.
 package ingest
@@ -29,10 +29,20 @@ type Row struct {
 	Time float64
 	// Line counts from 1. It is 0 for the rows of a stored dataset.
 	Line int64
+	// Record is set if Options.KeepColumns is, and the row is a table's.
+	Record *Record
 }
 
-// Scan calls visit for each row of a file or a stored dataset, in order. Parsing
-// is parallel, but calls to visit do not overlap.
+// Record is all the cells of a row. It has fewer than Names if the last ones are empty.
+type Record struct {
+	// Names are those of the header, or else "user", "item", "value", "time" and such as "column5".
+	Names []string
+	Cells [][]byte
+}
+
+// Scan calls visit for each row of a file, a folder or a stored dataset, in order. A path such as
+// data.zip/train.csv names a file in an archive, or a sheet. Parsing is parallel, but calls to
+// visit do not overlap.
 func Scan(ctx context.Context, opts Options, path string, visit func(Row) error) error {
 	return scan(ctx, opts, path, receiver{row: visit})
 }
@@ -41,15 +51,13 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 	if err := opts.Validate(); err != nil {
 		return err
 	}
+	path, opts.member = container.Inside(path)
 	stored, err := isStored(path)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	}
-	switch info, err := os.Stat(path); {
-	case err == nil && info.IsDir() && path != "-":
-		return scanFolder(ctx, opts, path, to)
-	case !stored:
-		return scanFile(ctx, opts, path, to)
+	case !stored || opts.member != "":
+		return scanPath(ctx, opts, path, to)
 	case opts.Time != "":
 		return fmt.Errorf("%s is a dataset, which keeps no times; give the original file", path)
 	}
@@ -59,6 +67,27 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 	}
 	defer d.Close()
 	return container.FileOf(d).Guard(func() error { return scanDataset(ctx, opts, d, to) })
+}
+
+func scanPath(ctx context.Context, opts Options, path string, to receiver) error {
+	if info, err := os.Stat(path); err == nil && info.IsDir() && path != "-" {
+		folder, err := openFolder(ctx, path)
+		if err != nil {
+			return err
+		}
+		return folder.scan(ctx, opts, to)
+	}
+	switch g, found, err := graphalyticsAt(ctx, path); {
+	case err != nil:
+		return err
+	case found:
+		return g.scan(ctx, opts, to)
+	}
+	src, err := openSource(ctx, path, opts.Progress)
+	if err != nil {
+		return err
+	}
+	return scanSource(ctx, opts, src, to)
 }
 
 // isStored reports whether path is one of cube3d's own files.

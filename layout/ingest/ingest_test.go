@@ -143,7 +143,7 @@ func TestRefusals(t *testing.T) {
 		"1,2,978300760\n":           "timestamps",
 		"user,item,a,b\n1,2,3,4\n":  "--columns",
 		"just\nwords\n":             "one field",
-		`{"user":1,"item":2}`:       "JSON",
+		`<?xml version="1.0"?>`:     "XML",
 		"PK\x03\x04....":            "zip",
 		"\x00\x00\x00\x01\x02\x03":  "not text",
 		gzipped(long)[:600]:         "cut short",

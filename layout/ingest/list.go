@@ -2,30 +2,151 @@ package ingest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"io"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
+	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 
-// ReadList returns the ids of a file that has one a line. They may be quoted as in CSV, and
-// whatever follows a tab is ignored.
+// ReadList returns the ids of a file that has one a line, which may be quoted as in CSV. Of a
+// table it returns the column that is named as the items, or else the first.
 func ReadList(ctx context.Context, opts Options, path string) ([]string, error) {
-	opts.Progress = nil
-	src, err := openText(ctx, path, opts)
+	src, err := openSource(ctx, path, nil)
 	if err != nil {
 		return nil, err
 	}
-	defer src.close()
-	text, err := io.ReadAll(src.text)
+	ids := []string{}
+	err = idList{src: src}.read(ctx, opts, func(id []byte) error {
+		ids = append(ids, string(id))
+		return nil
+	})
 	if err != nil {
-		return nil, src.readError(err)
-	}
-	text = bytes.TrimPrefix(text, []byte(byteOrderMark))
-	s, ids := newSplitter(separators[0], lineEnd(text)), []string{}
-	for r := (record{}); r.next < len(text); {
-		if s.split(&r, text, r.next, true); len(r.fields) > 0 {
-			f := r.fields[0].unescape(text)
-			ids = append(ids, string(text[f.lo:f.hi]))
-		}
+		return nil, err
 	}
 	return ids, nil
+}
+
+// readVertices reads a list of ids, as in Graphalytics' .v files, or a table such as Gephi's of nodes.
+func readVertices(ctx context.Context, opts Options, src *source, to receiver) error {
+	return idList{src: src, vertices: true}.read(ctx, opts, func(id []byte) error { return to.addVertex(layout.U, id) })
+}
+
+// idList is a file of which one column holds ids.
+type idList struct {
+	src      *source
+	vertices bool
+	*splitter
+	column, start int
+	// note says what was guessed.
+	note string
+}
+
+// read closes the source.
+func (l idList) read(ctx context.Context, opts Options, visit func(id []byte) error) error {
+	defer func() { l.src.close() }()
+	opts.Progress = nil
+	err := l.src.asText(opts)
+	if err == nil && l.src.decoded == nil {
+		err = l.src.decodeRecords()
+	}
+	in := &chunker{src: l.src}
+	if err == nil {
+		in.rest, err = in.more(nil)
+	}
+	if err != nil {
+		return err
+	}
+	in.rest = bytes.TrimPrefix(in.rest, []byte(byteOrderMark))
+	l.sniff(in.rest)
+	in.rest = in.rest[l.start:]
+	var count int64
+	for text := []byte(nil); err == nil && ctx.Err() == nil; {
+		text, err = in.next(l.splitter, text)
+		if err != nil || len(text) == 0 {
+			break
+		}
+		err = l.each(text, func(id []byte) error {
+			count++
+			return visit(id)
+		})
+	}
+	if err != nil || ctx.Err() != nil || l.note == "" {
+		return cmp.Or(err, context.Cause(ctx))
+	}
+	return opts.noteRead(ctx, l.src, count, nil, l.note)
+}
+
+func (l idList) each(text []byte, visit func(id []byte) error) error {
+	for r := (record{}); r.next < len(text); {
+		if l.literal && text[r.next] == literal.Bad {
+			return fmt.Errorf("%s has a record that cannot be read; fix it", l.src.name)
+		}
+		l.split(&r, text, r.next, true)
+		if l.column >= len(r.fields) {
+			continue
+		}
+		f := r.fields[l.column].unescape(text)
+		id := text[f.lo:f.hi]
+		switch {
+		case len(id) == 0 || string(id) == "\x1a" || l.vertices && !f.quoted && commentMark(id[0]) && plainComment(id):
+		case len(id) > maxID:
+			return fmt.Errorf("%s: %w; check that this is the right file", l.src.name, errLongWord)
+		default:
+			if err := visit(id); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// sniff takes each line for one id, up to any tab, unless a header or a first column of codes shows a table.
+func (l *idList) sniff(text []byte) {
+	splitters := []*splitter{newLiteralSplitter()}
+	if l.src.decoded == nil {
+		splitters = mapped(separators, func(sep separator) *splitter { return newSplitter(sep, lineEnd(text)) })
+	}
+	if l.vertices {
+		l.note = "vertices"
+	}
+	samples := mapped(splitters, func(s *splitter) *sample { return newSample(s, text, 0, 1, false) })
+	for _, s := range samples {
+		if len(s.rows) > 0 && s.width > 1 && (!s.spaced() || s.even && l.vertices) && l.takeHeader(s) {
+			return
+		}
+	}
+	for _, s := range samples[1:] {
+		if samples[0].widest < 2 && s.width > 1 && (!s.spaced() || l.vertices) && startsWithCodes(s) {
+			l.splitter, l.note = s.splitter, "the ids are the first column, separated by "+s.name
+			return
+		}
+	}
+	l.splitter = splitters[0]
+	if s := samples[0]; len(s.rows) > 1 && (l.src.decoded != nil || wordAboveCodes(s.rows[0].cells[0], slices.Repeat(s.rows[1:], 3), 0) || l.vertices) {
+		l.takeHeader(s)
+	}
+}
+
+func (l *idList) takeHeader(s *sample) bool {
+	header := s.rows[0]
+	at := columns.FindListed(header.cells, l.vertices)
+	if at < 0 || dataLike(header.cells) {
+		return false
+	}
+	l.splitter, l.column, l.start = s.splitter, at, header.next
+	l.note = "the ids are " + columns.Title(header.cells[at], at)
+	return true
+}
+
+func startsWithCodes(s *sample) bool {
+	code := func(cells []string) bool {
+		return len(cells) > 1 && (cell.HasDigit(cells[0]) || s.spaced() && cell.Numeric(cells[1])) && !strings.Contains(cells[0], " ")
+	}
+	return nearlyAll(s.rows, code)
 }

@@ -49,12 +49,14 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 	}
 	l := &loader{opts: opts.Dataset}
 	defer l.discard()
+	opts.KeepColumns = false
 	progress := opts.Progress
 	opts.Progress = func(done, total int64) {
-		if l.done.Store(done); progress != nil {
+		l.done.Store(done)
+		l.total.Store(total)
+		if progress != nil {
 			progress(done, total)
 		}
-		l.total.Store(total)
 	}
 	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) }}
 	for _, l.path = range paths {
@@ -64,7 +66,11 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		}
 	}
 	if opts.Vertices != "" {
-		if err := readVertices(ctx, opts, to); err != nil {
+		src, err := openSource(ctx, opts.Vertices, nil)
+		if err == nil {
+			err = readVertices(ctx, opts, src, to)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -118,7 +124,8 @@ func (l *loader) add(r Row) error {
 	if err := l.start(r.Unweighted); err != nil {
 		return err
 	}
-	if l.rows++; l.rows == sampleLength && l.total.Load() > 0 {
+	l.rows++
+	if l.rows == sampleLength && l.total.Load() > 0 {
 		// Reading runs ahead of the rows, so this errs on the low side.
 		if err := l.builder.CheckDisk(int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load()))); err != nil {
 			return err
@@ -130,7 +137,11 @@ func (l *loader) add(r Row) error {
 // addIndices gives a matrix a vertex for each row and column, unless it is so
 // sparse that its indices must really be ids.
 func (l *loader) addIndices(ctx context.Context, m matrix) (err error) {
-	if l.open(); int64(max(m.rows, m.cols)) > 1<<24+16*min(m.entries, 1<<40) {
+	if m.sums {
+		l.opts.Duplicates = cmp.Or(l.opts.Duplicates, dataset.Sum)
+	}
+	l.open()
+	if int64(max(m.rows, m.cols)) > 1<<24+16*min(m.entries, 1<<40) {
 		return nil
 	}
 	var id []byte

@@ -2,12 +2,14 @@ package ingest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strconv"
 
 	"github.com/cube3d/cube3d/internal/mtx"
+	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
 
 // sniffMatrix reads a Matrix Market file as rows of space-separated fields.
@@ -18,7 +20,8 @@ func sniffMatrix(name string, text []byte, start int, newline byte) (*dialect, e
 	}
 	spaces := separators[slices.IndexFunc(separators, func(s separator) bool { return s.text == " " })]
 	d := &dialect{
-		splitter: newSplitter(spaces, newline), matrix: &h, width: 2, numericIDs: true, decimal: '.', time: -1,
+		splitter: newSplitter(spaces, newline), meaning: meaning{columns: columns.Nothing, decimal: '.'},
+		matrix: &h, width: 2, numericIDs: true, stated: -1,
 		start: start + size, startLine: 1 + int64(bytes.Count(text[:start+size], []byte{newline})),
 	}
 	switch {
@@ -27,8 +30,9 @@ func sniffMatrix(name string, text []byte, start int, newline byte) (*dialect, e
 	case h.Vector:
 		d.width = 1
 	}
-	if d.value = -1; !h.Pattern {
-		d.value, d.width = d.width, d.width+1
+	if !h.Pattern {
+		d.columns.Value = d.width
+		d.width++
 	}
 	return d, nil
 }
@@ -39,8 +43,8 @@ func (d *dialect) entry(text []byte, fields []field) (parsedRow, error) {
 		return parsedRow{}, fmt.Errorf("the entry has %d fields where the banner calls for %d", len(fields), d.width)
 	}
 	row, indices := parsedRow{value: 1}, fields
-	if d.value >= 0 {
-		indices = fields[:d.value]
+	if d.columns.Value != columns.None {
+		indices = fields[:d.columns.Value]
 	}
 	for k, f := range indices {
 		n, err := strconv.Atoi(string(text[f.lo:f.hi]))
@@ -81,11 +85,11 @@ func entries(h *mtx.Header, visit func(i, j int, value float32, line int64) erro
 }
 
 // matrixRows presents entries as rows whose ids are their numbers, from 1. An
-// array's zeros are not edges.
-func matrixRows(h *mtx.Header, visit func(Row) error) func(parsedRow, int64) error {
+// array's zeros are not edges. An undirected dataset adds a symmetric matrix's other triangle itself.
+func matrixRows(h *mtx.Header, undirected bool, visit func(Row) error) func(parsedRow, int64) error {
 	var u, v []byte
 	return entries(h, func(i, j int, value float32, line int64) error {
-		if h.Dense && value == 0 {
+		if h.Dense && value == 0 || undirected && h.Mirror == 1 && i < j {
 			return nil
 		}
 		u, v = strconv.AppendInt(u[:0], int64(i+1), 10), strconv.AppendInt(v[:0], int64(j+1), 10)
@@ -107,17 +111,27 @@ func ScanMatrix(ctx context.Context, opts Options, path string, m MatrixReceiver
 	if err := opts.Validate(); err != nil {
 		return err
 	}
-	src, err := openText(ctx, path, opts)
+	src, err := openSource(ctx, path, opts.Progress)
 	if err != nil {
 		return err
 	}
-	defer src.close()
-	return scanRows(ctx, opts, src, func(d *dialect) (rowFunc, error) {
-		h := d.matrix
-		if h == nil {
-			return nil, fmt.Errorf("%s is not a Matrix Market file; give one, or a .npy file", displayName(path))
-		}
-		add := entries(h, func(i, j int, value float32, _ int64) error { return m.Add(i, j, value, !h.Dense) })
-		return func(_ []byte, r parsedRow, line int64) error { return add(r, line) }, m.Size(h.Rows, h.Cols)
-	})
+	defer func() { src.close() }()
+	if err := src.asText(opts); err != nil {
+		return err
+	}
+	notMatrix := fmt.Errorf("%s is not a Matrix Market file; give one, or a .npy file", src.name)
+	if head, _ := src.peek(); !mtx.HasBanner(bytes.TrimLeft(head, byteOrderMark)) {
+		return notMatrix
+	}
+	in := &chunker{src: src}
+	d, err := in.sniff(opts)
+	if err != nil || d == nil || d.matrix == nil {
+		return cmp.Or(err, notMatrix)
+	}
+	h := d.matrix
+	if err := m.Size(h.Rows, h.Cols); err != nil {
+		return err
+	}
+	add := entries(h, func(i, j int, value float32, _ int64) error { return m.Add(i, j, value, !h.Dense) })
+	return newTableReader(in, d, opts).inParallel(ctx, func(_ []byte, r parsedRow, line int64) error { return add(r, line) })
 }

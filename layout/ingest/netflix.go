@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"regexp"
+
+	"github.com/cube3d/cube3d/internal/cell"
 )
 
 var movieLine = regexp.MustCompile(`^\d+:$`)
@@ -38,12 +40,12 @@ func readNetflix(ctx context.Context, src *source, opts Options, to receiver) er
 			return badLinef(`the line is not "user,rating,date" below a line "movie:"`)
 		}
 		if !row.Unweighted {
-			if row.Value, err = parseValue(rating, '.'); err != nil {
+			if row.Value, err = cell.Value(rating, '.'); err != nil {
 				return badLine{fmt.Errorf("the rating %.40q %w", rating, err)}
 			}
 		}
 		if opts.Time != "" {
-			if row.Time, err = parseTime(date); err != nil {
+			if row.Time, err = cell.Time(date); err != nil {
 				return badLine{err}
 			}
 		}

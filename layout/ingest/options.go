@@ -16,9 +16,10 @@ import (
 type Options struct {
 	// Dataset says how Load builds its result. Its Threads also parse.
 	Dataset dataset.Options
-	// Format fixes the separator: "csv", "tsv", "semicolon", "pipe", "space" or
-	// "dat" (two colons). Or it names a format: "snap", "mtx", "adj", "bintsv4", "dimacs",
-	// "netflix", "parquet" or "npz".
+	// Format fixes the separator: "csv", "tsv", "semicolon", "pipe", "space", "dat" (two colons)
+	// or "hive". Or it gives the shape of the rows: "lists", "baskets", "wide" or "matrix". Or it
+	// names a format: "snap", "mtx", "adj", "bintsv4", "dimacs", "metis", "netflix", "parquet",
+	// "npz", "json", "jsonl" or "xlsx".
 	Format string
 	// Columns gives the user, item and, if there is one, value columns, each by
 	// its name in the header or by its position from 1.
@@ -36,6 +37,10 @@ type Options struct {
 	Vertices string
 	// IgnoreValues reads only the two ids of each row.
 	IgnoreValues bool
+	// ValuesIgnored, if set, is told of each file that had values, if IgnoreValues is set.
+	ValuesIgnored func(file string)
+	// KeepColumns asks Scan for the Record of each row of a table.
+	KeepColumns bool
 	// SkipBadRows counts bad rows and goes on, instead of stopping at the first.
 	SkipBadRows bool
 	// Log receives what was detected and what was skipped.
@@ -43,8 +48,19 @@ type Options struct {
 	// Progress is told how many bytes of a file were read. The total is -1 for a pipe.
 	Progress func(done, total int64)
 
-	// first is the dialect of a folder's first part, once that is known.
-	first *dialect
+	// member names the files to read in an archive.
+	member string
+	part   part
+}
+
+func (o Options) graph() bool { return o.Dataset.Graph || o.Dataset.Undirected }
+
+// shape is the one that Format asks for.
+func (o Options) shape() shape {
+	if slices.Contains(shapes, shape(o.Format)) {
+		return shape(o.Format)
+	}
+	return triples
 }
 
 // Validate reports options that no file could satisfy.
@@ -62,6 +78,9 @@ func (o Options) Validate() error {
 		if n, err := strconv.Atoi(column); column == "" || err == nil && n < 1 {
 			return fmt.Errorf("there is no column %q; give a name, or a position from 1", column)
 		}
+	}
+	if o.Columns != nil && o.shape() != triples {
+		return fmt.Errorf("the format %q has no columns to choose; leave out one of the two", o.Format)
 	}
 	_, err := namedEncoding(o.Encoding)
 	return cmp.Or(err, o.Dataset.Duplicates.Validate())
@@ -88,5 +107,17 @@ func (o Options) noteRead(ctx context.Context, src *source, rows int64, err erro
 func (o Options) noteSkipped(ctx context.Context, bad int64, first error) {
 	if bad > 0 {
 		o.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", bad, first))
+	}
+}
+
+func (o Options) warn(ctx context.Context, file string, warnings ...string) {
+	for _, text := range warnings {
+		o.log().WarnContext(ctx, "warning: "+file+": "+text)
+	}
+}
+
+func (o Options) noteIgnored(file string) {
+	if o.ValuesIgnored != nil {
+		o.ValuesIgnored(file)
 	}
 }

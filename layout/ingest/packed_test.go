@@ -101,7 +101,7 @@ func TestNoTruncatedArchiveIsAShortDataset(t *testing.T) {
 
 func TestPackedRefusals(t *testing.T) {
 	for want, text := range map[string]string{
-		"holds 2 files (a.csv, b.csv)": zipped("a.csv", two, "b.csv", two), "is a spreadsheet": zipped("[Content_Types].xml", ""),
+		"several tables": zipped("a.csv", two, "b.csv", two), "is a spreadsheet": zipped("mimetype", "", "content.xml", ""),
 		`row 2: the id in "movieId" is null`: parquetOf(sparkRow{Movie: new("7")}, sparkRow{}), "not an exact whole number": parquetOf(pandasRow{A: 1e18}),
 		"outside the matrix": npz("coo", "row.npy", npy[int32]("<i4", 1, 3), "col.npy", npy[int32]("<i4", 7, 0)), ".tocsr()": npz("dia"),
 		`:3: the rating "x"`: "7:\n1,4,2005-09-06\n2,x,2005-09-06\n", "packed more than": gzipped(gzipped(gzipped(gzipped(two)))),
@@ -133,7 +133,7 @@ func TestFolders(t *testing.T) {
 			"_SUCCESS": "", ".part-1.csv.crc": "\x00", "README": "words",
 		},
 		"[1/7/4.5 2/0/3 1/7/4.5 2/0/3]": {"day=1/a.parquet": packed["Spark"], "day=2/b.parquet": packed["Spark"], "_temporary/c.parquet": "x", "empty.parquet": parquetOf[sparkRow]()},
-		"several kinds":                 {"ratings.csv": two, "README.txt": "words"}, "partitioned by": {"userId=1/part-0": two}, "without files": {"_SUCCESS": ""},
+		"[1/7/4.5 2/0/3]":               {"ratings.csv": two, "README.txt": "words"}, "[1/7/4.5 2/0/3] <nil>": {"userId=1/part-0": two}, "without files": {"_SUCCESS": ""},
 	} {
 		dir := t.TempDir()
 		for name, text := range files {

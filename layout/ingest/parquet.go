@@ -1,143 +1,205 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"runtime"
+	"slices"
 
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
+	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 
-// parquetRow fills a row from its user, item, value and time, of which the last two may have no column.
-func parquetRow(row *Row, from [4]*parquetColumn, v [4]parquet.Value) (err error) {
-	if row.U, err = from[0].id(v[0]); err == nil {
-		row.V, err = from[1].id(v[1])
+// parquetReader finds a file's columns as it would those of a text with the same first rows.
+type parquetReader struct {
+	src  *source
+	opts Options
+	to   receiver
+	file *parquet.File
+	// fields are the columns at the top level.
+	fields []*parquet.Column
+}
+
+func readParquet(ctx context.Context, src *source, opts Options, to receiver) error {
+	data, err := src.seekable(opts)
+	if err != nil {
+		return err
 	}
-	if c := from[2]; c != nil && err == nil {
-		n, ok := c.number(v[2])
-		switch row.Value = float32(n); {
-		case v[2].IsNull():
-			err = errors.New("is null")
-		case !ok:
-			row.Value, err = parseValue(v[2].ByteArray(), 0)
-		case !(math.Abs(n) <= math.MaxFloat32):
-			err = errNotFinite
-		}
-		if err != nil {
-			return fmt.Errorf("the value in %q %w", c.Name(), err)
-		}
+	r := &parquetReader{src: src, opts: opts, to: to}
+	var d *dialect
+	err = r.guard(func() (err error) {
+		r.file, err = parquet.OpenFile(data, data.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(64<<10))
+		return src.readError(err)
+	})
+	if err != nil || r.file.NumRows() == 0 {
+		return err
 	}
-	if c, ok := from[3], false; c != nil && err == nil {
-		if row.Time, ok = c.number(v[3]); !ok {
-			row.Time, err = parseTime(v[3].ByteArray())
+	return r.guard(func() error {
+		r.fields = r.file.Root().Columns()
+		d, err = r.sniff()
+		if d == nil {
+			return err
 		}
+		if d.inOrder(opts) || d.keys != nil || d.columns.Direction != columns.None {
+			return r.readAsText(ctx, d)
+		}
+		return r.readPairs(ctx, d)
+	})
+}
+
+// guard turns a panic of the library, on a damaged file, into an error.
+func (r *parquetReader) guard(read func() error) error {
+	err := parallel.Guard(read)
+	if _, crashed := errors.AsType[runtime.Error](err); crashed {
+		return r.src.readError(errors.New("it is not valid Parquet"))
 	}
 	return err
 }
 
-// chooseParquetColumns goes by the rules for a header, with a row that stands for the columns' types.
-func chooseParquetColumns(all []*parquet.Column, opts Options) (at [4]int, note string, err error) {
-	header := mapped(all, (*parquet.Column).Name)
-	types := mapped(all, func(c *parquet.Column) string {
-		if !c.Leaf() || c.Repeated() || !isNumber(c.Type()) {
-			return "text"
-		}
-		return "1"
-	})
-	s := &sample{rows: []sampleRow{{cells: types}}, width: len(all)}
-	c, err := chooseColumns(header, s, opts)
-	if at = [4]int{c.user, c.item, c.value, -1}; err == nil && opts.Time != "" {
-		at[3], err = timeColumn(header, s, c, opts.Time)
+func (r *parquetReader) sniff() (*dialect, error) {
+	header := mapped(r.fields, (*parquet.Column).Name)
+	rows := make([][]string, min(r.file.NumRows(), sampleRows, int64(max(sampleCells/max(len(header), 1), 3))))
+	if first := r.opts.part.first; first != nil && slices.Equal(first.header, header) {
+		rows = rows[:1]
 	}
-	for _, i := range at {
-		if err == nil && (i >= len(all) || i >= 0 && (!all[i].Leaf() || all[i].Repeated())) {
-			err = fmt.Errorf("column %d is missing or nested; choose plain ones with --columns", i+1)
+	// One column's pages are held at a time.
+	for _, field := range r.fields {
+		if err := sampleParquetColumn(field, rows); err != nil {
+			return nil, r.src.readError(err)
 		}
 	}
-	return at, c.describe(header, opts.Dataset.Graph), err
+	var text literal.Writer
+	text.Row(header)
+	for _, row := range rows {
+		text.Row(row)
+	}
+	r.src.decoded = &decoded{header: new(true), unit: "row", exact: true, decimal: '.', warnings: func() []string { return nil }}
+	d, err := sniff(r.src, text.Bytes(), int64(len(rows)) == r.file.NumRows(), r.opts)
+	if d == nil {
+		return nil, err
+	}
+	c := d.columns
+	for _, at := range []int{c.User, c.Item, c.Value, c.Time} {
+		if at >= len(r.fields)+len(d.keys) || at >= 0 && at < len(r.fields) && !plain(r.fields[at]) && (at != c.Item || !c.Lists) {
+			return nil, fmt.Errorf("%s: column %d is missing or nested; choose plain ones with --columns", r.src.name, at+1)
+		}
+	}
+	return d, nil
 }
 
-func readParquet(ctx context.Context, src *source, opts Options, to receiver) error {
-	file, err := src.seekable(opts)
-	if err != nil {
+// readAsText leaves the columns that are not needed empty.
+func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
+	from := make([]*parquetColumn, len(r.fields))
+	c := d.columns
+	for at, field := range r.fields {
+		if r.opts.KeepColumns || d.shape != triples || slices.Contains([]int{c.User, c.Item, c.Value, c.Time, c.Direction}, at) {
+			from[at] = newParquetColumn(field)
+			defer from[at].close()
+		}
+	}
+	var done int64
+	next := func(w *literal.Writer) error {
+		if done == r.file.NumRows() {
+			return io.EOF
+		}
+		done++
+		r.progress(done)
+		for _, column := range from {
+			text, err := column.nextText()
+			if err != nil {
+				return err
+			}
+			w.Cell(text)
+		}
+		// A row of nulls is a bad one, and not a blank line.
+		if w.Blank() {
+			w.Spoil(errEmptyID)
+		}
+		w.End()
+		return nil
+	}
+	guarded := func(w *literal.Writer) error { return r.guard(func() error { return next(w) }) }
+	r.src.wrap(literal.NewReader(guarded), "Parquet")
+	d.start = 0
+	return newTableReader(&chunker{src: r.src}, d, r.opts).read(ctx, r.to)
+}
+
+func (r *parquetReader) progress(rows int64) {
+	if size := r.file.Size(); r.opts.Progress != nil && rows%4096 == 1 {
+		r.opts.Progress(int64(float64(size)*float64(rows)/float64(r.file.NumRows())), size)
+	}
+}
+
+// parquetPair is the columns of the user, the item, the value and the time. The last two may be nil.
+type parquetPair [4]*parquetColumn
+
+func (r *parquetReader) readPairs(ctx context.Context, d *dialect) error {
+	if err := d.begin(r.src, r.opts, r.to); err != nil {
 		return err
 	}
-	r := &parquetReader{src: src, opts: opts, to: to, size: file.Size()}
-	// The library may panic on a damaged file.
-	if err := parallel.Guard(func() error { return r.read(ctx, file) }); err != nil || r.failure != nil {
-		if _, crashed := errors.AsType[runtime.Error](err); crashed {
-			err = errors.New("it is not valid Parquet")
-		}
-		return cmp.Or(r.failure, src.readError(err))
-	}
-	opts.noteSkipped(ctx, r.bad, r.firstBad)
-	return opts.noteRead(ctx, src, r.rows-r.bad, nil, "Parquet", r.note)
-}
-
-type parquetReader struct {
-	src             *source
-	opts            Options
-	to              receiver
-	size, rows, bad int64
-	note            string
-	// failure is one that is not the file's damage.
-	failure, firstBad error
-}
-
-func (r *parquetReader) read(ctx context.Context, file *io.SectionReader) error {
-	f, err := parquet.OpenFile(file, r.size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(64<<10))
-	if err != nil || f.NumRows() == 0 {
-		return err
-	}
-	at, note, err := chooseParquetColumns(f.Root().Columns(), r.opts)
-	if r.note = note; err != nil {
-		r.failure = fmt.Errorf("%s: %w", r.src.name, err)
-	} else if r.opts.Time != "" && at[3] < 0 {
-		r.failure = errNoTimes(r.src.name)
-	}
-	var from [4]*parquetColumn
-	for k, i := range at {
-		if i >= 0 && r.failure == nil {
-			from[k] = newParquetColumn(f.Root().Columns()[i])
+	var from parquetPair
+	for k, at := range []int{d.columns.User, d.columns.Item, d.columns.Value, d.columns.Time} {
+		if at != columns.None {
+			from[k] = newParquetColumn(r.fields[at])
 			defer from[k].close()
 		}
 	}
-	for r.rows = 0; r.rows < f.NumRows() && r.failure == nil; r.rows++ {
-		var values [4]parquet.Value
-		for k, c := range from {
-			if c != nil && err == nil {
-				values[k], err = c.next()
+	var bad int64
+	var firstBad error
+	for line := int64(1); line <= r.file.NumRows(); line++ {
+		values, err := from.next()
+		if err != nil {
+			return r.src.readError(err)
+		}
+		row := Row{Value: 1, Unweighted: from[2] == nil, Line: line}
+		if fault := from.fill(&row, values, d); fault == nil {
+			err = r.to.row(row)
+		} else {
+			bad++
+			if bad == 1 {
+				firstBad = fmt.Errorf("%s: %w", r.src.place(line), fault)
 			}
+		}
+		if firstBad != nil && !r.opts.SkipBadRows {
+			return fmt.Errorf("%w; fix the row or pass --skip-bad-rows", firstBad)
+		}
+		if err == nil && line%4096 == 1 {
+			r.progress(line)
+			err = context.Cause(ctx)
 		}
 		if err != nil {
 			return err
 		}
-		if r.take(from, values); r.rows%4096 == 0 {
-			if r.failure = cmp.Or(r.failure, context.Cause(ctx)); r.opts.Progress != nil {
-				r.opts.Progress(int64(float64(r.size)*float64(r.rows+1)/float64(f.NumRows())), r.size)
-			}
-		}
 	}
-	return nil
+	r.opts.warn(ctx, r.src.name, d.warnings...)
+	r.opts.noteSkipped(ctx, bad, firstBad)
+	return r.opts.noteRead(ctx, r.src, r.file.NumRows()-bad, nil, append([]string{"Parquet"}, d.describe(r.opts)...)...)
 }
 
-func (r *parquetReader) take(from [4]*parquetColumn, values [4]parquet.Value) {
-	row := Row{Value: 1, Unweighted: from[2] == nil, Line: r.rows + 1}
-	err := parquetRow(&row, from, values)
+func (p *parquetPair) next() (values [4]parquet.Value, err error) {
+	for k, c := range p {
+		if c != nil && err == nil {
+			values[k], err = c.next()
+		}
+	}
+	return values, err
+}
+
+func (p *parquetPair) fill(row *Row, values [4]parquet.Value, d *dialect) (err error) {
+	row.U, err = p[0].id(values[0])
 	if err == nil {
-		r.failure = r.to.row(row)
-		return
+		row.V, err = p[1].id(values[1])
 	}
-	if r.bad++; r.firstBad == nil {
-		r.firstBad = fmt.Errorf("%s: row %d: %w", r.src.name, row.Line, err)
+	if err == nil && p[2] != nil {
+		row.Value, err = p[2].value(values[2], d)
 	}
-	if !r.opts.SkipBadRows {
-		r.failure = fmt.Errorf("%w; fix the row or pass --skip-bad-rows", r.firstBad)
+	if err == nil && p[3] != nil {
+		row.Time, err = p[3].time(values[3])
 	}
+	return err
 }

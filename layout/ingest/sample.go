@@ -1,15 +1,27 @@
 package ingest
 
 import (
-	"fmt"
+	"bytes"
 	"slices"
-	"strings"
+
+	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
+)
+
+// The first rows decide a file's dialect: so many, or as many as hold so many cells.
+const (
+	sampleRows  = 1000
+	sampleCells = 100_000
 )
 
 // sampleRow is a record from the start of a file.
 type sampleRow struct {
-	cells    []string
-	comment  bool
+	cells []string
+	// quoted says which of its first 64 cells are.
+	quoted  uint64
+	comment bool
+	// ruled is set if a line of dashes follows it.
+	ruled    bool
 	line     int64
 	next     int
 	nextLine int64
@@ -18,44 +30,83 @@ type sampleRow struct {
 // sample is the start of a file as one separator divides it.
 type sample struct {
 	*splitter
-	all   []sampleRow // every row that is not blank
-	rows  []sampleRow // those that are not comments
-	width int         // the commonest number of fields
-	even  bool        // nearly all rows have that many
+	all    []sampleRow // every row that is not blank or a decoration
+	rows   []sampleRow // those that are not comments
+	width  int         // the commonest number of fields
+	widest int
+	even   bool // nearly all rows have that many
+	// complete is set if the file has no other rows.
+	complete bool
 }
 
 func commentMark(c byte) bool { return c == '#' || c == '%' }
 
-func newSample(s *splitter, text []byte, at int, line int64) *sample {
-	out, text := &sample{splitter: s}, slices.Clone(text)
+// newSample reads text from at, which is on that line. ended says that the file has no more.
+func newSample(s *splitter, text []byte, at int, line int64, ended bool) *sample {
+	out := &sample{splitter: s}
 	var r record
-	for at < len(text) && len(out.rows) < sampleRows {
+	for cells := 0; at < len(text) && len(out.rows) < sampleRows && (cells < sampleCells || len(out.rows) < 3); {
 		s.split(&r, text, at, true)
-		row := sampleRow{line: line, next: r.next, nextLine: line + int64(r.lines)}
-		for _, f := range r.fields {
-			f = f.unescape(text)
-			row.cells = append(row.cells, string(text[f.lo:f.hi]))
+		row := newSampleRow(&r, text, line)
+		switch line := text[at:r.next]; {
+		case len(r.fields) == 0 || s.literal && line[0] == literal.Bad:
+		case !s.literal && isRule(line) && len(out.all) > 0:
+			above := &out.all[len(out.all)-1]
+			above.ruled, above.next, above.nextLine = r.next < len(text), row.next, row.nextLine
+		case !s.literal && (isRule(line) || footerOf(line) != nil):
+		default:
+			row.comment = !s.literal && !r.fields[0].quoted && row.cells[0] != "" && commentMark(row.cells[0][0])
+			out.add(row)
 		}
-		if at, line = row.next, row.nextLine; row.cells != nil {
-			row.comment = !r.fields[0].quoted && row.cells[0] != "" && commentMark(row.cells[0][0])
-			if out.all = append(out.all, row); !row.comment {
-				out.rows = append(out.rows, row)
-			}
-		}
+		at, line, cells = row.next, row.nextLine, cells+len(row.cells)
 	}
 	if out.rows == nil {
 		// Perhaps every id is a hashtag.
 		out.rows = slices.DeleteFunc(slices.Clone(out.all), func(r sampleRow) bool { return plainComment([]byte(r.cells[0])) })
 	}
-	count := map[int]int{}
-	for _, r := range out.rows {
-		n := len(r.cells)
-		if count[n]++; count[n] > count[out.width] || count[n] == count[out.width] && n > out.width {
-			out.width = n
+	out.complete = ended && at >= len(text)
+	out.measure()
+	return out
+}
+
+func newSampleRow(r *record, text []byte, line int64) sampleRow {
+	row := sampleRow{cells: make([]string, len(r.fields)), line: line, next: r.next, nextLine: line + int64(r.lines)}
+	for i, f := range r.fields {
+		row.cells[i] = f.text(text)
+		if f.quoted {
+			row.quoted |= 1 << i
 		}
 	}
-	out.even = nearlyAll(out.rows, func(cells []string) bool { return len(cells) == out.width })
-	return out
+	return row
+}
+
+// text is the field without its escapes. It leaves buf as it is.
+func (f field) text(buf []byte) string {
+	if !f.escapes {
+		return string(buf[f.lo:f.hi])
+	}
+	own := bytes.Clone(buf[f.lo:f.hi])
+	return string(own[:field{hi: f.hi - f.lo, escapes: true}.unescape(own).hi])
+}
+
+func (s *sample) add(row sampleRow) {
+	s.all = append(s.all, row)
+	if !row.comment {
+		s.rows = append(s.rows, row)
+	}
+}
+
+func (s *sample) measure() {
+	count := map[int]int{}
+	for _, r := range s.rows {
+		n := len(r.cells)
+		count[n]++
+		if count[n] > count[s.width] || count[n] == count[s.width] && n > s.width {
+			s.width = n
+		}
+		s.widest = max(s.widest, n)
+	}
+	s.even = nearlyAll(s.rows, func(cells []string) bool { return len(cells) == s.width })
 }
 
 // plainComment recognises, by its first field, a comment that no id resembles.
@@ -75,16 +126,26 @@ func nearlyAll(rows []sampleRow, holds func(cells []string) bool) bool {
 }
 
 func numericColumn(rows []sampleRow, i int) bool {
-	return nearlyAll(rows, func(cells []string) bool { return i < len(cells) && numeric(cells[i]) })
+	return nearlyAll(rows, func(cells []string) bool { return i < len(cells) && cell.Numeric(cells[i]) })
+}
+
+// quotedColumn reports that most of its cells are, as R and many databases write text.
+func quotedColumn(rows []sampleRow, i int) bool {
+	bare := func(r sampleRow) bool { return r.quoted>>i&1 == 0 }
+	return 2*len(slices.DeleteFunc(slices.Clone(rows), bare)) > len(rows)
 }
 
 // plausibility ranks the ways of dividing a file. It is 0 for one that fails.
 func (s *sample) plausibility(opts Options) int {
 	switch {
+	case s.widest < 2:
+		return 0
 	case s.namedHeader(opts) >= 0:
 		return 5
-	case s.width < 2:
+	case s.width < 2 && !ragged(s.rows):
 		return 0
+	case s.width < 2:
+		return 1
 	case numericColumn(s.rows, 2) && s.even:
 		return 4
 	case numericColumn(s.rows, 2) && (!s.spaced() || numericColumn(s.rows, 0)):
@@ -95,79 +156,12 @@ func (s *sample) plausibility(opts Options) int {
 	return 1
 }
 
-// namedHeader finds, among s.all, a row that names both id columns, or -1.
-func (s *sample) namedHeader(opts Options) int {
-	for i, r := range s.all[:min(len(s.all), sampleRows)] {
-		names := s.names(r)
-		if namesIDs(names, opts.Columns) && (len(names) >= s.width-1 || s.spaced() && !r.comment) &&
-			(!r.comment || len(names) == s.width) && (!s.spaced() || len(names) <= s.width || len(s.rows) < 3) {
-			return i
-		}
-		if !r.comment && (i >= maxTitleRows || len(r.cells) == s.width && dataLike(r.cells)) {
-			break
-		}
-	}
-	return -1
-}
-
-// names are a row's cells as a header, which may be written as a comment.
-func (s *sample) names(r sampleRow) []string {
-	if !r.comment {
-		return r.cells
-	}
-	names := slices.Clone(r.cells)
-	if names[0] = strings.TrimLeft(names[0], "#% "); names[0] == "" && len(names) > s.width {
-		return names[1:]
-	}
-	return names
-}
-
-func dataLike(cells []string) bool { return slices.ContainsFunc(cells, numeric) }
-
-// findHeader returns the header's place in s.all, or -1.
-func (s *sample) findHeader(opts Options) int {
-	if opts.Header != nil && !*opts.Header {
-		return -1
-	}
-	if at := s.namedHeader(opts); at >= 0 {
-		return at
-	}
-	first := slices.IndexFunc(s.rows, func(r sampleRow) bool { return len(r.cells) >= max(2, s.width-1) })
-	if first < 0 || first > maxTitleRows {
-		return -1
-	}
-	cells, rest := s.rows[first].cells, s.rows[first+1:]
-	header := opts.Header != nil || slices.Equal(cells[:min(3, len(cells))], []string{"", "0", "1"})
-	if !dataLike(cells) {
-		for i, name := range cells {
-			header = header || known(name) && len(cells) == 2 || !missing(name) && numericColumn(rest, i)
-		}
-	}
-	if !header {
-		return -1
-	}
-	return slices.IndexFunc(s.all, func(r sampleRow) bool { return r.line == s.rows[first].line })
-}
-
-// countsRows reports whether the first column is 0, 1, 2, ... or 1, 2, 3, ...
-func countsRows(rows []sampleRow) bool {
-	from := 1
-	if len(rows) > 0 && rows[0].cells[0] == "0" {
-		from = 0
-	}
-	for i, r := range rows {
-		if r.cells[0] != fmt.Sprint(from+i) {
-			return false
-		}
-	}
-	return len(rows) > 1
-}
-
+// column has a cell for each row, which is empty where the row is short.
 func column(rows []sampleRow, i int) []string {
-	var cells []string
-	for _, r := range rows {
+	cells := make([]string, len(rows))
+	for at, r := range rows {
 		if i < len(r.cells) {
-			cells = append(cells, r.cells[i])
+			cells[at] = r.cells[i]
 		}
 	}
 	return cells

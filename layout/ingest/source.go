@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 
 // source is a file's contents, unpacked.
@@ -20,6 +21,13 @@ type source struct {
 	// file is set while the contents are those of a regular file.
 	file   *io.SectionReader
 	legacy *legacyReader
+	// decoded is set if the text comes from a decoder.
+	decoded *decoded
+	// inside names the one file of an archive, once the source has become that.
+	inside string
+	// depth counts the wrappers that were taken off.
+	depth     int
+	expansion *expansion
 }
 
 func displayName(path string) string {
@@ -34,7 +42,7 @@ const headBytes = 64 << 10
 
 // openSource opens a file as it is. Call unpack next.
 func openSource(ctx context.Context, path string, progress func(done, total int64)) (*source, error) {
-	s, f := &source{name: displayName(path), close: func() {}}, os.Stdin
+	s, f := &source{name: displayName(path), close: func() {}, expansion: &expansion{}}, os.Stdin
 	if path != "-" {
 		var err error
 		if f, err = os.Open(path); err != nil {
@@ -51,31 +59,24 @@ func openSource(ctx context.Context, path string, progress func(done, total int6
 		// Standard input may have been read in part.
 		at, _ := f.Seek(0, io.SeekCurrent)
 		raw.total, s.file = info.Size()-at, io.NewSectionReader(f, at, info.Size()-at)
+		s.expansion.packed.Store(raw.total)
 	default:
-		raw.r = s.interruptible(ctx, f)
+		raw.r = &meter{r: s.interruptible(ctx, f), report: func(done, _ int64) { s.expansion.packed.Store(done) }}
 	}
 	s.text = bufio.NewReaderSize(&sticky{r: raw}, headBytes)
 	return s, nil
 }
 
-// openText opens a file that can only be text.
-func openText(ctx context.Context, path string, opts Options) (*source, error) {
-	s, err := openSource(ctx, path, opts.Progress)
-	if err != nil {
-		return nil, err
+// asText unpacks and decodes a file that cannot be a binary table.
+func (s *source) asText(opts Options) error {
+	found, err := s.unpack(opts)
+	switch {
+	case err != nil || s.decoded != nil:
+		return err
+	case found != contents{}:
+		return fmt.Errorf("%s is not one file of text, as it must be here; unpack or convert it", s.name)
 	}
-	table, err := s.unpack(opts)
-	if err == nil && table != nil {
-		err = fmt.Errorf("%s is not text, as it must be here; convert it", s.name)
-	}
-	if err == nil {
-		err = s.decode(opts.Encoding)
-	}
-	if err != nil {
-		s.close()
-		return nil, err
-	}
-	return s, nil
+	return s.decode(opts.Encoding)
 }
 
 // also adds to what close does.
@@ -131,6 +132,9 @@ func (s *source) fill(buf []byte) (filled []byte, ended bool, err error) {
 func (s *source) readError(err error) error {
 	if err == nil {
 		return nil
+	}
+	if refusal, ok := errors.AsType[literal.Refusal](err); ok {
+		return fmt.Errorf("%s %w", s.name, refusal)
 	}
 	return fmt.Errorf("cannot read %s: %w; it may be cut short or damaged, so copy it again", s.name, err)
 }

@@ -1,6 +1,10 @@
 package ingest
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/cube3d/cube3d/internal/cell"
+)
 
 // maxQuoted is how far a closing quote is looked for.
 const maxQuoted = 1 << 20
@@ -15,6 +19,7 @@ type separator struct {
 // occur inside a field.
 var separators = []separator{
 	{"\t", "tsv", "tabs"},
+	{"\x01", "hive", "Ctrl-A"},
 	{"::", "dat", `"::"`},
 	{";", "semicolon", "semicolons"},
 	{",", "csv", "commas"},
@@ -59,8 +64,10 @@ type record struct {
 type splitter struct {
 	separator
 	newline byte
-	stops   [256]bool // bytes that may end a field
-	blanks  [256]bool // bytes that are trimmed from one
+	// literal is set if quotes and comments mean nothing, and framed if a separator starts each row.
+	literal, framed bool
+	stops           [256]bool // bytes that may end a field
+	blanks          [256]bool // bytes that are trimmed from one
 }
 
 func newSplitter(sep separator, newline byte) *splitter {
@@ -89,12 +96,15 @@ func (s *splitter) ends(buf []byte, i int) bool {
 func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 	r.fields, r.lines = r.fields[:0], 1
 	start, used := at, 0
+	if s.framed && at < len(buf) && buf[at] == s.text[0] {
+		at++
+	}
 	for {
 		for at < len(buf) && s.blanks[buf[at]] {
 			at++
 		}
 		var f field
-		if at < len(buf) && buf[at] == '"' {
+		if at < len(buf) && buf[at] == '"' && !s.literal {
 			var end int
 			if f, end = s.quoted(buf, start, at); end == len(buf) && !ended {
 				return false
@@ -160,11 +170,12 @@ func (s *splitter) swallowsRows(buf []byte, start, open, closing int) bool {
 	}
 	second, _, _ := bytes.Cut(buf[open+n+1:], []byte{s.newline})
 	shape := func(line []byte) (numbers []bool) {
-		for cell := range bytes.SplitSeq(line, []byte(s.text)) {
-			if cell = bytes.TrimSpace(cell); len(numbers) < 2 && len(bytes.Trim(cell, `"`)) == 0 {
+		for text := range bytes.SplitSeq(line, []byte(s.text)) {
+			text = bytes.TrimSpace(text)
+			if len(numbers) < 2 && len(bytes.Trim(text, `"`)) == 0 {
 				return nil // a row has both its ids
 			}
-			numbers = append(numbers, numeric(string(cell)))
+			numbers = append(numbers, cell.Numeric(string(text)))
 		}
 		return numbers
 	}
@@ -178,7 +189,7 @@ func (s *splitter) whole(buf []byte) int {
 	// Ending on a line end means that no line is judged by a part of itself.
 	buf = buf[:bytes.LastIndexByte(buf, s.newline)+1]
 	first := bytes.IndexByte(buf, '"')
-	if first < 0 {
+	if first < 0 || s.literal {
 		return len(buf)
 	}
 	var r record

@@ -1,186 +1,206 @@
 package ingest
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
 
-const (
-	// chunkBytes is how much text one goroutine parses at a time.
-	chunkBytes = 128 << 10
-	// maxLine is the longest row, in bytes.
-	maxLine = 4 << 20
-	// maxParsers is more than enough to keep the one consumer of rows busy.
-	maxParsers = 8
-)
+// maxParsers is more than enough to keep the one consumer of rows busy.
+const maxParsers = 8
 
-// chunker cuts a source into runs of whole records.
-type chunker struct {
-	src   *source
-	rest  []byte // read, but not yet in a chunk
-	ended bool
-}
-
-// more reads further into buf, making room if it is full.
-func (c *chunker) more(buf []byte) ([]byte, error) {
-	if len(buf) >= maxLine {
-		return nil, fmt.Errorf("%s has a line, or a preamble, of more than %d MiB; check that it holds one row a line",
-			c.src.name, maxLine>>20)
-	}
-	if len(buf) == cap(buf) || cap(buf) < chunkBytes {
-		buf = slices.Grow(buf, max(chunkBytes, len(buf)))
-	}
-	var err error
-	buf, c.ended, err = c.src.fill(buf)
-	return buf, err
-}
-
-// sniff reads until it has seen enough rows to choose a dialect.
-func (c *chunker) sniff(opts Options) (*dialect, error) {
-	for {
-		var err error
-		if c.rest, err = c.more(c.rest); err != nil {
-			return nil, err
-		}
-		newline, text := lineEnd(c.rest), c.rest
-		if !c.ended {
-			if text = text[:bytes.LastIndexByte(text, newline)+1]; !hasRows(text, newline) && len(c.rest) < maxLine/2 {
-				continue
-			}
-		}
-		if d, err := sniff(c.src.name, text, newline, opts); d != nil || err != nil || c.ended {
-			return d, err
-		}
-	}
-}
-
-func lineEnd(text []byte) byte {
-	if bytes.Count(text, []byte{'\r'}) > 2*bytes.Count(text, []byte{'\n'}) {
-		return '\r'
-	}
-	return '\n'
-}
-
-// hasRows reports whether text has a few lines that are not blank or comments.
-func hasRows(text []byte, newline byte) bool {
-	rows := 0
-	for line := range bytes.SplitSeq(text, []byte{newline}) {
-		if line = bytes.Trim(line, " \t\r,;|"); len(line) > 0 && !commentMark(line[0]) {
-			if rows++; rows > maxTitleRows {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// next returns the following chunk in buf, or nothing at the end.
-func (c *chunker) next(s *splitter, buf []byte) ([]byte, error) {
-	buf = append(buf[:0], c.rest...)
-	for !c.ended {
-		var err error
-		if buf, err = c.more(buf); err != nil {
-			return nil, err
-		}
-		if n := s.whole(buf); n > 0 && !c.ended {
-			c.rest = append(c.rest[:0], buf[n:]...)
-			return buf[:n], nil
-		}
-	}
-	c.rest = nil
-	return buf, nil
-}
-
-// tally follows the committed chunks of one file.
-type tally struct {
-	line, rows, comments, bad int64
-	firstBad                  error
-}
-
-func (t *tally) add(name string, c *chunk) {
-	if c.bad > 0 && t.bad == 0 {
-		t.firstBad = fmt.Errorf("%s:%d: %w", name, t.line+int64(c.badLine), c.badCause)
-	}
-	t.line += int64(c.lines)
-	t.rows += int64(len(c.rows))
-	t.comments += int64(c.comments)
-	t.bad += int64(c.bad)
-}
-
-// rowFunc takes one parsed row, which points into text.
-type rowFunc func(text []byte, r parsedRow, line int64) error
-
-// scanRows hands each row of a text to the function that begin returns. begin is
-// not called for a text without rows.
-func scanRows(ctx context.Context, opts Options, src *source, begin func(*dialect) (rowFunc, error)) error {
+// readTable reads delimited text, Matrix Market, and what a decoder has turned into text.
+func readTable(ctx context.Context, src *source, opts Options, to receiver) error {
 	in := &chunker{src: src}
 	d, err := in.sniff(opts)
 	if d == nil {
 		return err
 	}
-	visit, err := begin(d)
-	if err != nil {
+	return newTableReader(in, d, opts).read(ctx, to)
+}
+
+// tableReader follows one file from the start of its data.
+type tableReader struct {
+	*dialect
+	in   *chunker
+	opts Options
+	// line is the first of the next chunk.
+	line                          int64
+	pairs, records, comments, bad int64
+	firstBad                      error
+	footers                       int
+	footer                        footer
+	oddID                         string
+	notes                         []string
+}
+
+func newTableReader(in *chunker, d *dialect, opts Options) *tableReader {
+	return &tableReader{dialect: d, in: in, opts: opts, line: d.startLine}
+}
+
+// begin checks the dialect against what was asked for, and tells the receiver of it.
+func (d *dialect) begin(src *source, opts Options, to receiver) error {
+	if opts.Time != "" && d.columns.Time == columns.None {
+		return errNoTimes(src.name)
+	}
+	valued := d.shape == wide || d.shape == square || d.valued
+	if opts.IgnoreValues && (d.columns.Ignored != columns.None || valued) {
+		opts.noteIgnored(src.name)
+	}
+	if to.table != nil {
+		to.table(d)
+	}
+	return nil
+}
+
+func (t *tableReader) read(ctx context.Context, to receiver) error {
+	if err := t.begin(t.in.src, t.opts, to); err != nil {
 		return err
 	}
-	in.rest = in.rest[d.start:]
+	if h := t.matrix; h != nil {
+		if err := to.addMatrix(matrix{rows: h.Rows, cols: h.Cols, first: 1, entries: h.Entries}); err != nil {
+			return err
+		}
+		add := matrixRows(h, t.opts.Dataset.Undirected, to.row)
+		return t.inParallel(ctx, func(_ []byte, r parsedRow, line int64) error { return add(r, line) })
+	}
+	to, err := t.asGraph(to)
+	switch {
+	case err != nil:
+		return err
+	case t.inOrder(t.opts):
+		return t.oneByOne(ctx, to)
+	}
+	return t.inParallel(ctx, func(text []byte, r parsedRow, line int64) error { return to.row(t.finish(text, r, line)) })
+}
+
+// asGraph heeds what the file, or one beside it, says of its graph.
+func (t *tableReader) asGraph(to receiver) (receiver, error) {
+	if !t.opts.graph() {
+		return to, nil
+	}
+	if t.opts.Dataset.Undirected {
+		t.columns.Direction = columns.None
+	}
+	decoded := t.in.src.decoded
+	if t.preamble.undirected || t.opts.part.undirected || decoded != nil && decoded.undirected {
+		t.notes = append(t.notes, "said to be undirected, so each edge goes both ways")
+		to = to.bothWays(t.opts)
+	}
+	if n := t.preamble.vertices; n > 0 {
+		return to, to.addMatrix(matrix{rows: n, cols: n, first: 1, entries: min(t.preamble.edges, 1<<30)})
+	}
+	return to, nil
+}
+
+// rowFunc takes one parsed row, which points into text.
+type rowFunc func(text []byte, r parsedRow, line int64) error
+
+func (t *tableReader) inParallel(ctx context.Context, visit rowFunc) error {
 	// Each parser's two chunks and their rows take about a megabyte.
-	threads := min(parallel.Threads(opts.Dataset.Threads), maxParsers, int(max(budget.Resolve(opts.Dataset.Memory)/(16<<20), 1)))
-	chunks, seen := make([]chunk, 2*threads), tally{line: d.startLine}
-	err = parallel.Pipeline{
+	threads := min(parallel.Threads(t.opts.Dataset.Threads), maxParsers, int(max(budget.Resolve(t.opts.Dataset.Memory)/(16<<20), 1)))
+	parse := func(c *chunk) error { return t.parse(c, t.opts.SkipBadRows, t.appendRow) }
+	return t.eachChunk(ctx, threads, parse, func(c *chunk) error {
+		for _, r := range c.rows {
+			if err := visit(c.text, r, t.line+int64(r.line)); err != nil {
+				return err
+			}
+		}
+		t.pairs += int64(c.records)
+		return nil
+	})
+}
+
+func (t *tableReader) oneByOne(ctx context.Context, to receiver) error {
+	next := to.row
+	to.row = func(r Row) error {
+		t.pairs++
+		return next(r)
+	}
+	r := newShapedReader(t.dialect, t.opts, to)
+	take := func(c *chunk, fields []field) error { return r.read(c, fields, t.line+int64(c.lines)) }
+	nothing := func(*chunk) error { return nil }
+	err := t.eachChunk(ctx, 1, nothing, func(c *chunk) error { return t.parse(c, t.opts.SkipBadRows, take) })
+	t.opts.part.addNumbered(r.count)
+	return err
+}
+
+// eachChunk calls work for each on so many threads, and then commit in order.
+func (t *tableReader) eachChunk(ctx context.Context, threads int, work, commit func(*chunk) error) error {
+	t.in.rest = t.in.rest[t.start:]
+	chunks := make([]chunk, 2*threads)
+	err := parallel.Pipeline{
 		Threads: threads, Window: len(chunks),
 		Next: func(i int) (more bool, err error) {
 			c := &chunks[i%len(chunks)]
-			c.text, err = in.next(d.splitter, c.text)
+			c.text, err = t.in.next(t.splitter, c.text)
 			return len(c.text) > 0, err
 		},
-		Work: func(_, i int) error {
-			d.parse(&chunks[i%len(chunks)], opts.SkipBadRows)
-			return nil
-		},
+		Work: func(_, i int) error { return work(&chunks[i%len(chunks)]) },
 		Commit: func(i int) error {
 			c := &chunks[i%len(chunks)]
-			for _, r := range c.rows {
-				if err := visit(c.text, r, seen.line+int64(r.line)); err != nil {
-					return err
-				}
+			if err := commit(c); err != nil {
+				return err
 			}
-			if seen.add(src.name, c); seen.bad > 0 && !opts.SkipBadRows {
-				if seen.rows == 0 {
-					return fmt.Errorf("%w; fix the row, or choose the columns with --columns and --header", seen.firstBad)
-				}
-				return fmt.Errorf("%w; fix the row or pass --skip-bad-rows", seen.firstBad)
-			}
-			return nil
+			return t.count(c)
 		},
 	}.Run(ctx)
 	if err != nil {
 		return err
 	}
-	return seen.report(ctx, src, d, opts)
+	return t.report(ctx)
 }
 
-// report checks the count of a matrix's entries, and says what was read.
-func (t *tally) report(ctx context.Context, src *source, d *dialect, opts Options) error {
-	if d.matrix != nil && t.rows+t.bad != d.matrix.Entries {
-		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
-			src.name, t.rows+t.bad, d.matrix.Entries)
+// count adds up a chunk that was committed, and fails if it had a bad row that may not be skipped.
+func (t *tableReader) count(c *chunk) error {
+	if c.bad > 0 && t.bad == 0 {
+		t.firstBad = fmt.Errorf("%s: %w", t.in.src.place(t.line+int64(c.badLine)), c.badCause)
 	}
-	notes := d.describe(opts.Dataset.Graph || opts.Dataset.Undirected)
-	if t.comments > 0 && d.matrix == nil {
+	t.line += int64(c.lines)
+	t.records += int64(c.records)
+	t.comments += int64(c.comments)
+	t.bad += int64(c.bad)
+	t.footers += c.footers
+	t.footer = footer{t.footer.rows + c.stated.rows, t.footer.partial || c.stated.partial}
+	t.oddID = cmp.Or(t.oddID, c.oddID)
+	switch {
+	case t.bad == 0 || t.opts.SkipBadRows:
+		return nil
+	case t.records == 0:
+		return fmt.Errorf("%w; fix the row, or choose the columns with --columns and --header", t.firstBad)
+	}
+	return fmt.Errorf("%w; fix the row or pass --skip-bad-rows", t.firstBad)
+}
+
+// report checks any count that the file states, and says what was read.
+func (t *tableReader) report(ctx context.Context) error {
+	src, rows := t.in.src, t.records+t.bad
+	switch {
+	case t.matrix != nil && rows != t.matrix.Entries:
+		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again", src.name, rows, t.matrix.Entries)
+	case t.footers > 0 && t.records > t.footer.rows || t.footers > 0 && rows < t.footer.rows:
+		return fmt.Errorf("%s has %d rows where its last line says %d; export it again, as CSV", src.name, rows, t.footer.rows)
+	case t.footer.partial:
+		t.warn(fmt.Sprintf("it shows only the top %d rows of a table; write out the whole table", t.footer.rows))
+	case t.stated == rows-1:
+		t.warn("the first row was read as an edge, but may count the vertices and edges; if it does, pass --header")
+	}
+	if t.oddID != "" {
+		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", t.oddID))
+	}
+	if src.decoded != nil {
+		t.warnings = append(t.warnings, src.decoded.warnings()...)
+	}
+	notes := append(t.describe(t.opts), t.notes...)
+	if t.comments > 0 && t.matrix == nil {
 		notes = append(notes, fmt.Sprint(t.comments, " comment line(s)"))
 	}
-	err := opts.noteRead(ctx, src, t.rows, nil, notes...)
-	if d.doubtful != "" {
-		opts.log().WarnContext(ctx, fmt.Sprintf(`warning: %s was read as a fraction; if the point groups thousands, pass --decimal ","`, d.doubtful))
-	}
-	if d.floatID != "" {
-		opts.log().WarnContext(ctx, fmt.Sprintf("warning: ids are text, so %s is not the whole number that it looks like; if it should be, write that column as integers", d.floatID))
-	}
-	opts.noteSkipped(ctx, t.bad, t.firstBad)
+	err := t.opts.noteRead(ctx, src, t.pairs, nil, notes...)
+	t.opts.warn(ctx, src.name, t.warnings...)
+	t.opts.noteSkipped(ctx, t.bad, t.firstBad)
 	return err
 }

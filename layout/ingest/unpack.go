@@ -1,77 +1,92 @@
 package ingest
 
 import (
-	"archive/zip"
 	"bytes"
 	"compress/bzip2"
 	"compress/gzip"
+	"compress/zlib"
 	"fmt"
 	"io"
-	"path"
-	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
-
-// foreign lists, by their first bytes, files that hold tables in a form that is not read.
-var foreign = []struct{ magic, remedy string }{
-	{"\xd0\xcf\x11\xe0", "a spreadsheet; save it as CSV"},
-	{"\xfd7zXZ", "compressed with xz; pipe it in with xzcat"},
-	{"7z\xbc\xaf", "a 7-Zip archive; unpack it"},
-	{"\x93NUMPY", "a dense NumPy array; save a sparse matrix with scipy.sparse.save_npz"},
-	{"ORC\x0a", "an ORC file; write it as Parquet"},
-	{"ARROW1\x00", "an Arrow file; write it as Parquet"},
-	{"CUBE3D\r\n", "a stored cube3d file, which cannot be piped or compressed; give its path"},
-}
 
 // maxWrappers is how many times over a file may have been packed.
 const maxWrappers = 3
 
-// unpack takes off compression and archives. It returns the format of what is inside, unless that is text.
-func (s *source) unpack(opts Options) (*format, error) {
-	for range maxWrappers + 1 {
+// contents is what unpacking found. If both are nil, that is text.
+type contents struct {
+	// table is a binary format.
+	table *format
+	// several is an archive's files.
+	several *collection
+}
+
+// unpack takes off compression, and goes into an archive that holds only one file.
+func (s *source) unpack(opts Options) (contents, error) {
+	for ; s.depth <= maxWrappers && s.decoded == nil; s.depth++ {
 		head, err := s.peek()
 		starts := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
-		var table *format
+		var found contents
 		switch {
 		case err != nil:
 		case starts("\x1f\x8b"):
-			var z io.Reader
-			if z, err = gzip.NewReader(s.text); err == nil {
-				s.wrap(z, "gzip")
-			}
-			err = s.readError(err)
+			err = s.inflate(gzip.NewReader(s.text))
+		case starts("\x78\x9c"): // Hadoop's .deflate
+			err = s.inflate(zlib.NewReader(s.text))
 		case starts("BZh") && len(head) >= 10 && (string(head[4:10]) == "1AY&SY" || string(head[4:10]) == "\x17\x72\x45\x38\x50\x90"):
-			s.wrap(bzip2.NewReader(s.text), "bzip2")
+			s.wrap(s.expansion.watch(bzip2.NewReader(s.text)), "bzip2")
 		case starts("\x28\xb5\x2f\xfd") || len(head) >= 4 && head[0]>>4 == 5 && string(head[1:4]) == "\x2a\x4d\x18":
 			err = s.unpackZstd(opts)
 		case starts("PK\x03\x04") || starts("PK\x05\x06"):
-			table, err = s.unpackZip(opts)
-		case starts("PAR1") && len(head) > 4 && head[4] < ' ' && !strings.ContainsRune("\t\r\n", rune(head[4])):
-			table = &format{read: readParquet, timed: true}
+			found, err = s.openZip(opts)
+		case len(head) > 262 && string(head[257:262]) == "ustar" && bytes.IndexByte(head[:263], 0) >= 0:
+			found.several, err = s.openTar(opts)
+		case starts("PAR1") && len(head) > 4 && head[4] < ' ' && !strings.ContainsRune("\t\r\n\x01", rune(head[4])):
+			found.table = &format{read: readParquet, timed: true}
 		default:
-			return nil, s.refuseForeign(head)
+			return contents{}, s.refuseBinary(head)
 		}
-		if err != nil || table != nil {
-			return table, err
+		if c := found.several; err == nil && c != nil && len(c.members) == 1 && opts.member == "" {
+			found.several, err = nil, s.become(c.members[0], opts)
+		}
+		if err != nil || found != (contents{}) {
+			return found, err
 		}
 	}
-	return nil, fmt.Errorf("%s is packed more than %d times over; unpack it", s.name, maxWrappers)
+	if s.decoded != nil {
+		return contents{}, nil
+	}
+	return contents{}, fmt.Errorf("%s is packed more than %d times over; unpack it", s.name, maxWrappers)
 }
 
-func (s *source) refuseForeign(head []byte) error {
-	for _, f := range foreign {
-		if bytes.HasPrefix(head, []byte(f.magic)) {
-			return fmt.Errorf("%s is %s", s.name, f.remedy)
-		}
+func (s *source) inflate(z io.Reader, err error) error {
+	if err != nil {
+		return s.readError(err)
 	}
-	if len(head) > 262 && string(head[257:262]) == "ustar" && head[99] == 0 {
-		return fmt.Errorf("%s is a tar archive; unpack it, and name the file or the folder", s.name)
+	name := "deflate"
+	if _, isGzip := z.(*gzip.Reader); isGzip {
+		name = "gzip"
 	}
+	s.wrap(s.expansion.watch(z), name)
+	return nil
+}
+
+// become goes on with an archive's one file.
+func (s *source) become(m member, opts Options) error {
+	inner, err := m.open(opts.Progress)
+	if err != nil {
+		return err
+	}
+	s.also(inner.close)
+	s.text, s.file, s.decoded, s.inside = inner.text, inner.file, inner.decoded, m.name
+	s.notes = append(s.notes, fmt.Sprintf("%.60q in %s", m.name, m.within))
 	return nil
 }
 
@@ -81,7 +96,7 @@ func (s *source) unpackZstd(opts Options) error {
 	z, err := zstd.NewReader(s.text, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(uint64(min(window, 1<<31))))
 	if err == nil {
 		s.also(z.Close)
-		s.wrap(z, "zstd")
+		s.wrap(s.expansion.watch(z), "zstd")
 	}
 	return s.readError(err)
 }
@@ -98,40 +113,40 @@ func (s *source) seekable(opts Options) (*io.SectionReader, error) {
 	s.also(scratch.Close)
 	var size int64
 	for buf, ended := make([]byte, 0, chunkBytes), false; !ended && err == nil; size += int64(len(buf)) {
-		if buf, ended, err = s.fill(buf[:0]); err == nil {
+		buf, ended, err = s.fill(buf[:0])
+		if err == nil {
 			_, err = scratch.WriteAt(buf, size)
 		}
 	}
 	return io.NewSectionReader(scratch, 0, size), err
 }
 
-func (s *source) unpackZip(opts Options) (*format, error) {
-	file, err := s.seekable(opts)
-	if err != nil {
-		return nil, err
+// A file may unpack to freeExpansion bytes, or to maxExpansion times its size. Tables shrink
+// by 3 to 30 times.
+const (
+	freeExpansion = 256 << 20
+	maxExpansion  = 200
+)
+
+// expansion counts what a file has unpacked to, at all depths.
+type expansion struct {
+	// packed is the file's size, or as much as has come through a pipe.
+	packed, unpacked atomic.Int64
+}
+
+var errExpansion = literal.Refusef("unpacks to more than %d MiB and more than %d times its size; if you trust it, unpack it yourself", freeExpansion>>20, maxExpansion)
+
+func (e *expansion) watch(r io.Reader) io.Reader { return watched{r, e} }
+
+type watched struct {
+	in        io.Reader
+	expansion *expansion
+}
+
+func (w watched) Read(p []byte) (int, error) {
+	n, err := w.in.Read(p)
+	if w.expansion.unpacked.Add(int64(n)) > max(freeExpansion, maxExpansion*w.expansion.packed.Load()) {
+		return 0, errExpansion
 	}
-	z, err := zip.NewReader(file, file.Size())
-	if err != nil {
-		return nil, s.readError(err)
-	}
-	files := slices.DeleteFunc(slices.Clone(z.File), func(f *zip.File) bool {
-		return f.FileInfo().IsDir() || strings.HasPrefix(f.Name, "__MACOSX/") || strings.HasPrefix(path.Base(f.Name), ".")
-	})
-	names := mapped(files, func(f *zip.File) string { return f.Name })
-	switch {
-	case slices.Contains(names, "format.npy") && slices.Contains(names, "data.npy"):
-		return &format{read: sparseArchive{z, file.Size()}.read}, nil
-	case slices.Contains(names, "[Content_Types].xml") || slices.Contains(names, "content.xml"):
-		return nil, fmt.Errorf("%s is a spreadsheet; save it as CSV", s.name)
-	case len(files) != 1:
-		return nil, fmt.Errorf("%s holds %d files (%.200s); unpack it, and name the one to read", s.name, len(files), strings.Join(names, ", "))
-	case files[0].Flags&1 != 0:
-		return nil, fmt.Errorf("%s is encrypted; unpack it", s.name)
-	}
-	r, err := files[0].Open()
-	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w; unpack it", s.name, err)
-	}
-	s.wrap(&meter{r: r, total: int64(files[0].UncompressedSize64), report: opts.Progress}, fmt.Sprintf("%.60q in a zip archive", names[0]))
-	return nil, nil
+	return n, err
 }

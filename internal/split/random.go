@@ -1,0 +1,48 @@
+package split
+
+import (
+	"context"
+	"math"
+
+	"github.com/cube3d/cube3d/layout/ingest"
+)
+
+// Random holds out each pair by a hash of its ids, whatever else there is.
+func Random(o Options) Rule {
+	return Rule{func(user, item []byte) bool { return o.holds(o.hash(user, item)) }, func() {}}
+}
+
+func (o Options) holds(hash uint64) bool { return float64(hash>>11) < o.Fraction*(1<<53) }
+
+// FreshSeed returns the first seed, from that of the options on, that has not already divided the
+// rows. With the seed that made them, the training rows of one split would give no test rows to the next.
+func FreshSeed(ctx context.Context, rows *Spool, o Options) (uint64, error) {
+	const tries = 16
+	asked := o.Seed
+	for ; o.Seed-asked < tries; o.Seed++ {
+		if fair, err := o.fair(ctx, rows); fair || err != nil {
+			return o.Seed, err
+		}
+	}
+	return asked, nil
+}
+
+// fair reports that both sides get rows, and that the share held out is within five standard deviations
+// of the fraction. Rows of one pair go together, so rows with like hashes are counted as doing so.
+func (o Options) fair(ctx context.Context, rows *Spool) (bool, error) {
+	var held, squares float64
+	together := make([]float64, 1<<16)
+	err := rows.Each(ctx, func(r ingest.Row) error {
+		hash := o.hash(r.U, r.V)
+		together[uint16(hash)]++
+		if o.holds(hash) {
+			held++
+		}
+		return nil
+	})
+	for _, n := range together {
+		squares += n * n
+	}
+	all, deviation := float64(rows.Rows), math.Sqrt(o.Fraction*(1-o.Fraction)*squares)
+	return held > 0 && held < all && math.Abs(held-o.Fraction*all) <= 5*deviation, err
+}

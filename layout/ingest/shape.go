@@ -1,0 +1,283 @@
+package ingest
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
+)
+
+// shape is how a table's rows hold the pairs. Its text is what Options.Format calls it.
+type shape string
+
+const (
+	// triples has a pair on each row.
+	triples shape = ""
+	// lists has a user and then all of that user's items.
+	lists shape = "lists"
+	// baskets has only the items.
+	baskets shape = "baskets"
+	// wide has a row for each user, and a named column for each item.
+	wide shape = "wide"
+	// square has only the values of a wide table. It need not be as high as it is wide.
+	square shape = "matrix"
+)
+
+var shapes = []shape{lists, baskets, wide, square}
+
+// findShape fails where two shapes are likely.
+func findShape(s *sample, opts Options) (shape, error) {
+	if opts.shape() != triples || opts.Columns != nil {
+		return opts.shape(), nil
+	}
+	if at := s.namedHeader(opts); at >= 0 && s.widest <= len(s.all[at].cells)+1 {
+		return triples, nil
+	}
+	for _, judge := range []func(*sample, Options) (shape, error){judgeWide, judgeMatrix, judgeLists} {
+		if found, err := judge(s, opts); found != triples || err != nil {
+			return found, err
+		}
+	}
+	return triples, nil
+}
+
+// takeShape settles the rest of the meaning of a table that does not hold triples.
+func (d *dialect) takeShape(s *sample, opts Options) {
+	d.columns = columns.Nothing
+	d.stored = s.widest
+	switch first := s.wideHeader(); {
+	case d.shape == wide && first >= 0:
+		d.takeHeader(s, s.placeOf(first))
+		if len(d.header) == s.widest-1 {
+			d.header = append([]string{""}, d.header...)
+		}
+		d.transposed = !opts.graph() && columns.NamesItems(d.header[0])
+		d.zerosAbsent = summarize(s.rows, 1, len(d.header)).blanks == 0
+	case d.shape == square:
+		if opts.Header != nil && *opts.Header {
+			d.takeHeader(s, s.placeOf(0))
+		}
+		d.zerosAbsent = opts.graph() || summarize(s.rows, 0, s.widest).blanks == 0
+	case opts.Header != nil && *opts.Header || opts.Header == nil && s.listHeader():
+		d.takeHeader(s, s.placeOf(0))
+	}
+	switch d.shape {
+	case lists:
+		d.valued = allValued(cellsFrom(s.rows, 1))
+	case baskets:
+		d.valued = allValued(cellsFrom(s.rows, 0))
+	}
+}
+
+// allValued reports items that are all written as item:value.
+func allValued(items []string) bool {
+	return len(items) > 0 && !slices.ContainsFunc(items, func(text string) bool {
+		id, value, _ := strings.Cut(text, ":")
+		return !cell.HasDigit(id) || !cell.Numeric(value)
+	})
+}
+
+func cellsFrom(rows []sampleRow, from int) (cells []string) {
+	for _, r := range rows {
+		cells = append(cells, r.cells[min(from, len(r.cells)):]...)
+	}
+	return cells
+}
+
+// block sums up some columns of the sample.
+type block struct {
+	cells, blanks, zeros, words int
+	numbers                     columns.Contents
+}
+
+func summarize(rows []sampleRow, from, to int) block {
+	b := block{cells: len(rows) * max(to-from, 0)}
+	var numbers []string
+	for _, r := range rows {
+		for _, text := range r.cells[min(from, len(r.cells)):max(min(to, len(r.cells)), min(from, len(r.cells)))] {
+			switch n, err := cell.Number([]byte(text), 0); {
+			case cell.Missing(text):
+			case errors.Is(err, cell.ErrNotNumber):
+				b.words++
+			case err == nil && n == 0:
+				b.zeros++
+			default:
+				numbers = append(numbers, text)
+			}
+		}
+	}
+	b.blanks = b.cells - b.words - b.zeros - len(numbers)
+	b.numbers = columns.Study(numbers)
+	return b
+}
+
+// absent is the share of cells that are blank or 0.
+func (b block) absent() float64 { return float64(b.blanks+b.zeros) / float64(max(b.cells, 1)) }
+
+// values reports cells that are unlike ids.
+func (b block) values() bool {
+	return b.words <= b.cells/100 && (b.numbers.Small() || b.numbers.Fractions() || b.absent() >= 0.3 && b.numbers.Max() != 0)
+}
+
+// wideHeader passes over a title, and returns a place in s.rows or -1.
+func (s *sample) wideHeader() int {
+	return slices.IndexFunc(s.rows[:min(len(s.rows), maxTitleRows)], func(r sampleRow) bool { return len(r.cells) >= max(s.widest-1, 2) })
+}
+
+// judgeWide wants different names above columns that all hold values, and a different id on each row.
+func judgeWide(s *sample, opts Options) (shape, error) {
+	first := s.wideHeader()
+	if first < 0 || s.widest < 3 || opts.Header != nil && !*opts.Header {
+		return triples, nil
+	}
+	header, rows := s.rows[first].cells, s.rows[first+1:]
+	names := header[len(header)-(s.widest-1):]
+	labelled := len(header) < s.widest || header[0] == "" || columns.Known(header[0]) || !dataLike(names) || unlike(header[:1], rows)
+	ids := columns.Study(column(rows, 0))
+	known := len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !columns.Known(name) }))
+	if !labelled || !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 || len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) {
+		return triples, nil
+	}
+	all, second := summarize(rows, 1, s.widest), summarize(rows, 1, 2)
+	sameLabels := slices.Equal(names, column(rows, 0))
+	// Below three names, a table with row numbers has triples.
+	numbered := ids.Counts() && len(names) <= 3 && all.blanks == 0
+	switch {
+	case all.words > all.cells/100:
+	case sameLabels:
+		return wide, nil
+	case len(names) < 3 && !(columns.NamesUsers(header[0]) && all.blanks > 0), numbered:
+	case all.values() && (second.values() || second.absent() == 1):
+		return wide, nil
+	case len(names) >= 8:
+		return triples, errors.New("it may have a column for each item, or one pair on each row; pass --format wide or --columns 1,2,3")
+	}
+	return triples, nil
+}
+
+// judgeMatrix wants numbers only, of which those in the first two columns are no more like ids than the rest.
+func judgeMatrix(s *sample, opts Options) (shape, error) {
+	if len(s.rows) < 3 || s.widest < 3 || !s.even && s.spaced() || s.findHeader(opts) >= 0 {
+		return triples, nil
+	}
+	all := summarize(s.rows, 0, s.widest)
+	if all.words > 0 {
+		return triples, nil
+	}
+	isSquare := s.complete && len(s.rows) == s.widest
+	binary := all.numbers.Max() == 1 && all.numbers.Whole()
+	alike := summarize(s.rows, 0, 1).likeRest(all) && summarize(s.rows, 1, 2).likeRest(all)
+	switch {
+	case isSquare && (binary || all.zeros >= s.widest && s.symmetric() || alike && s.widest >= 5 && all.absent() >= 0.2):
+		return square, nil
+	case !s.even && all.zeros == 0 && !slices.Contains(cellsFrom(s.rows, 0), ""):
+	case alike && s.widest >= 5 || s.widest >= 12 && summarize(s.rows, 1, s.widest).values() && !ragged(s.rows):
+		return triples, errors.New("it may be a matrix of values, or have one pair on each row; pass --format matrix or --columns 1,2,3")
+	}
+	return triples, nil
+}
+
+func (b block) likeRest(all block) bool {
+	return all.values() && (b.absent() == 1 || b.numbers.Small() || b.numbers.Fractions() || b.absent() >= 0.3)
+}
+
+func (s *sample) symmetric() bool {
+	for i, r := range s.rows {
+		if !slices.Equal(r.cells, column(s.rows, i)) {
+			return false
+		}
+	}
+	return true
+}
+
+// ragged reports rows of many lengths, whose cells after the first are all of one kind.
+func ragged(rows []sampleRow) bool {
+	lengths := map[int]int{}
+	for _, r := range rows {
+		lengths[len(r.cells)]++
+	}
+	long := len(rows) - lengths[1] - lengths[2] - lengths[3]
+	if len(lengths) < 2 || len(lengths) == 2 && long == 0 && lengths[1] == 0 || lengths[1] > len(rows)*9/10 {
+		return false
+	}
+	return oneKind(rows)
+}
+
+// oneKind reports that the cells after each row's first are all whole numbers, all codes or all
+// words, and that rows seldom have one twice.
+func oneKind(rows []sampleRow) bool {
+	var numbers, codes, words, twice int
+	for _, r := range rows {
+		seen := map[string]bool{}
+		for _, text := range r.cells[1:] {
+			if id, value, paired := strings.Cut(text, ":"); paired && cell.Numeric(value) {
+				text = id
+			}
+			switch {
+			case cell.Digits(text):
+				numbers++
+			case text == "" || cell.Numeric(text) || cell.WrittenDate(text):
+				return false
+			case cell.HasDigit(text):
+				codes++
+			default:
+				words++
+			}
+			if seen[text] {
+				twice++
+			}
+			seen[text] = true
+		}
+	}
+	all := numbers + codes + words
+	return max(numbers, codes, codes+words) >= all*9/10 && twice <= all/4 || min(numbers, codes) > 0 && words == 0 && sameLength(rows)
+}
+
+// sameLength recognises ids such as ISBNs, of which some have letters.
+func sameLength(rows []sampleRow) bool {
+	cells := cellsFrom(rows, 1)
+	return !slices.ContainsFunc(cells, func(text string) bool { return len(text) != len(cells[0]) })
+}
+
+// listHeader reports a first row of names above lists.
+func (s *sample) listHeader() bool {
+	cells := s.rows[0].cells
+	return len(s.rows) > 1 && !slices.ContainsFunc(cells, cell.HasDigit) && slices.ContainsFunc(cells, columns.Known) && len(cells) <= 3
+}
+
+// judgeLists tells lists from rows that leave out some of their columns.
+func judgeLists(s *sample, opts Options) (shape, error) {
+	rows := s.rows
+	if s.listHeader() {
+		rows = rows[1:]
+	} else if at := s.findHeader(opts); at >= 0 && len(s.all[at].cells) >= s.widest-1 {
+		return triples, nil
+	}
+	if s.widest < 3 && s.even {
+		return triples, nil
+	}
+	distinct := columns.Study(column(rows, 0)).Distinct()
+	// A rating or a time in one place of every row is a column.
+	for at := 2; at < min(s.widest, 5); at++ {
+		if contents := columns.Study(column(rows, at)); contents.Times() || contents.Small() && !columns.Study(column(rows, 1)).Small() {
+			return triples, nil
+		}
+	}
+	uneven := ragged(rows) && (!s.even || len(rows) < 20 && s.widest > 3 || strings.HasSuffix(rows[0].cells[0], ":"))
+	switch {
+	case uneven && distinct:
+		return lists, nil
+	case uneven && s.widest > 4:
+		return triples, errors.New("its rows are lists, which may or may not start with their user; pass --format lists or --format baskets")
+	case distinct && s.width >= 4 && len(rows) >= 10 && oneKind(rows) && overlap(column(rows, 1), column(rows, s.width-1)):
+		return triples, errors.New("each row may be a user and a list of items, or one pair; pass --format lists or --columns 1,2,3")
+	}
+	return triples, nil
+}
+
+// overlap reports two columns that have a cell in common.
+func overlap(a, b []string) bool {
+	return slices.ContainsFunc(a, func(text string) bool { return slices.Contains(b, text) })
+}
