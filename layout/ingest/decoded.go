@@ -23,6 +23,8 @@ type decoded struct {
 	exact      bool
 	undirected bool
 	decimal    byte
+	// nested names the columns that were left empty because they hold tables.
+	nested []string
 	// warnings are complete at the end of the text.
 	warnings func() []string
 }
@@ -56,7 +58,7 @@ func (s *source) decodeRecords() error {
 	if t == nil || err != nil {
 		return s.readError(err)
 	}
-	d := decoded{exact: true, undirected: t.Undirected, decimal: '.'}
+	d := decoded{exact: true, undirected: t.Undirected, nested: t.Nested, decimal: '.'}
 	if t.Format == "JSON" {
 		d.unit = "record"
 	}
@@ -71,4 +73,17 @@ func (s *source) decodeRecords() error {
 	}
 	s.decodeWith(t.Next, t.Header, d, t.Format)
 	return nil
+}
+
+// refuseNested keeps the fields beside a nested table from being taken for its pairs.
+func (s *source) refuseNested(header []string, opts Options) error {
+	if s.decoded == nil || len(s.decoded.nested) == 0 || opts.Columns != nil {
+		return nil
+	}
+	nested := s.decoded.nested
+	plain := slices.DeleteFunc(slices.Clone(header), func(name string) bool { return slices.Contains(nested, name) })
+	if columns.NamesIDs(plain, nil) {
+		return nil
+	}
+	return fmt.Errorf("%s may keep its pairs in the nested list %.40q; write one record for each pair, or name plain fields with --columns", s.name, nested[0])
 }

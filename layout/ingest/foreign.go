@@ -46,6 +46,7 @@ var foreignText = []struct {
 	{regexp.MustCompile(`^(Creator ".*\s+)?(Version .*\s+)?graph\s*\[`), "GML" + asEdgeList},
 	{regexp.MustCompile(`(?i)^(%.*\s+)*\*(vertices|network)\s`), "a Pajek network" + asEdgeList},
 	{regexp.MustCompile(`^(strict )?(di)?graph\s+("[^"]*"|\w+)?\s*\{`), "a Graphviz file" + asEdgeList},
+	{regexp.MustCompile(`^(shape: .*\s+)?┌─`), "a table as DuckDB or Polars shows it, which may leave out rows; write it as CSV or Parquet"},
 	{regexp.MustCompile(`^nodedef>`), "a GDF file" + asEdgeList},
 	{regexp.MustCompile(`(?i)^(--.*\s+|/\*.*\s+)*(create table|insert into|drop table|begin transaction|pragma \w+=|set \w+ =)`), "SQL; export the table as CSV"},
 	{regexp.MustCompile(`(?i)^(%.*\s+)*@relation\s`), "ARFF; write its rows as CSV"},

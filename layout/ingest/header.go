@@ -55,7 +55,7 @@ func dataLike(cells []string) bool { return slices.ContainsFunc(cells, cell.Nume
 
 // firstFullRow passes over a title. It returns a place in s.rows, or -1.
 func (s *sample) firstFullRow() int {
-	at := slices.IndexFunc(s.rows, func(r sampleRow) bool { return len(r.cells) >= max(2, s.width-1) })
+	at := slices.IndexFunc(s.rows, func(r sampleRow) bool { return len(r.cells) >= max(min(2, s.widest), s.width-1) })
 	if at > maxTitleRows {
 		return -1
 	}
@@ -104,7 +104,7 @@ func unlike(cells []string, rest []sampleRow) bool {
 			plain++
 		}
 	}
-	if known >= 2 || known == 1 && len(cells) == 2 {
+	if known >= 2 || known == 1 && len(cells) <= 2 {
 		return true
 	}
 	sameForm := len(rest) > 0 && columns.Form(cells[0]) == columns.Form(rest[0].cells[0])

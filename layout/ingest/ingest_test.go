@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -224,12 +225,26 @@ func FuzzScan(f *testing.F) {
 	}
 	f.Add("1 2 2 3\n2 1 3\n4 0\n")
 	f.Add("c x\np sp 2 1\na 1 2 5\n")
+	for _, text := range []string{
+		"% x\n4 2 1\n2 9\n1 9 3 7\n2 7\n\n", "% sym unweighted\n% 2 4 4\n1 2\n", "a b {'weight': 2, 'c': [1, (2,)]}\n", "{'user': u'\\xe9', 'item': 1}\n",
+		`{"user":{"$oid":"a"},"item":[1,2],"r":NaN}` + "\n{}\n", `{"columns":["a","b"],"data":[[1,2]]}`, "u,a,b,c\n1,,2,\n2,1,,0\n", "1 2:1 3:2 4:1\n2 5:1\n",
+		"+--+--+\n|a|b|\n+--+--+\n|1|2|\n(1 row)\n", "0 1 0\n0 0 1\n1 1 0\n", tarred("a=1/b", two, "c", "1 2"),
+	} {
+		f.Add(text)
+	}
 	f.Fuzz(func(t *testing.T, text string) {
-		_, err := read(t, ingest.Options{}, text)
-		if err != nil && (strings.Contains(err.Error(), "\n") || strings.HasPrefix(err.Error(), "panic")) {
-			t.Fatal(err)
-		}
+		formats := []string{"", "lists", "baskets", "wide", "matrix", "metis"}
+		survives(t, ingest.Options{}, text)
+		survives(t, ingest.Options{Format: formats[len(text)%len(formats)], SkipBadRows: true, KeepColumns: true, Dataset: dataset.Options{Graph: true}}, text)
 	})
+}
+
+// survives wants rows, or an error of one line.
+func survives(t *testing.T, opts ingest.Options, text string) {
+	_, err := read(t, opts, text)
+	if _, crashed := errors.AsType[runtime.Error](err); crashed || strings.Contains(fmt.Sprint(err), "\n") {
+		t.Fatal(err)
+	}
 }
 
 func ExampleLoad() {

@@ -90,7 +90,7 @@ func TestPackedFilesGiveTheSameRows(t *testing.T) {
 
 func TestNoTruncatedArchiveIsAShortDataset(t *testing.T) {
 	long := two + strings.Repeat("3,4,5\n", 30_000)
-	for name, text := range map[string]string{"gzip": gzipped(long), "zstd": zstandard(long), "zip": zipped("r", long), "Parquet": packed["Spark"], "npz": packed["csr"]} {
+	for name, text := range map[string]string{"gzip": gzipped(long), "zstd": zstandard(long), "zip": zipped("r", long), "tar": gzipped(tarred("r", long)), "Parquet": packed["Spark"], "npz": packed["csr"]} {
 		for n := 8; n < len(text); n += 1 + len(text)/150 {
 			if rows, err := read(t, ingest.Options{}, text[:n]); err == nil || strings.Contains(err.Error(), "\n") {
 				t.Errorf("%d of %d bytes of %s give %d rows and %v", n, len(text), name, len(rows), err)

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -40,8 +41,7 @@ func readParquet(ctx context.Context, src *source, opts Options, to receiver) er
 		return err
 	}
 	return r.guard(func() error {
-		r.fields = r.file.Root().Columns()
-		d, err = r.sniff()
+		d, err = r.findDialect()
 		if d == nil {
 			return err
 		}
@@ -59,6 +59,32 @@ func (r *parquetReader) guard(read func() error) error {
 		return r.src.readError(errors.New("it is not valid Parquet"))
 	}
 	return err
+}
+
+// findDialect also tries the last column as the ids of a wide table, since pandas stores its index there.
+func (r *parquetReader) findDialect() (*dialect, error) {
+	stored := r.file.Root().Columns()
+	last := len(stored) - 1
+	if last >= 3 && r.opts.Columns == nil && r.isPandasIndex(stored[last]) {
+		trial := *r
+		trial.opts.part.first = nil
+		trial.fields = slices.Concat(stored[last:], stored[:last])
+		if d, err := trial.sniff(); err == nil && d != nil && d.shape == wide {
+			r.fields = trial.fields
+			return d, nil
+		}
+	}
+	r.fields = stored
+	return r.sniff()
+}
+
+func (r *parquetReader) isPandasIndex(field *parquet.Column) bool {
+	var frame struct {
+		Index []string `json:"index_columns"`
+	}
+	text, _ := r.file.Lookup("pandas")
+	// An index that only counts is not stored, and is described by an object.
+	return json.Unmarshal([]byte(text), &frame) == nil && slices.Equal(frame.Index, []string{field.Name()})
 }
 
 func (r *parquetReader) sniff() (*dialect, error) {

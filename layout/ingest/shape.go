@@ -134,10 +134,14 @@ func judgeWide(s *sample, opts Options) (shape, error) {
 	}
 	header, rows := s.rows[first].cells, s.rows[first+1:]
 	names := header[len(header)-(s.widest-1):]
+	different := len(slices.Compact(slices.Sorted(slices.Values(names))))
+	if different == 1 && len(names) >= 8 && header[0] == "" && names[0] != "" && !cell.Numeric(names[0]) {
+		return triples, errors.New("its header has several rows, as pandas writes for columns of several levels; keep only the row that names the items")
+	}
 	labelled := len(header) < s.widest || header[0] == "" || columns.Known(header[0]) || !dataLike(names) || unlike(header[:1], rows)
 	ids := columns.Study(column(rows, 0))
 	known := len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !columns.Known(name) }))
-	if !labelled || !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 || len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) {
+	if !labelled || !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 || different < len(names) {
 		return triples, nil
 	}
 	all, second := summarize(rows, 1, s.widest), summarize(rows, 1, 2)
@@ -151,7 +155,7 @@ func judgeWide(s *sample, opts Options) (shape, error) {
 	case len(names) < 3 && !(columns.NamesUsers(header[0]) && all.blanks > 0), numbered:
 	case all.values() && (second.values() || second.absent() == 1):
 		return wide, nil
-	case len(names) >= 8:
+	case len(names) >= 8 && (s.even || !ragged(s.rows)):
 		return triples, errors.New("it may have a column for each item, or one pair on each row; pass --format wide or --columns 1,2,3")
 	}
 	return triples, nil

@@ -71,7 +71,13 @@ func sniff(src *source, text []byte, ended bool, opts Options) (*dialect, error)
 	if len(s.rows) == 0 {
 		return nil, nil
 	}
+	if err := src.refuseNested(s.rows[0].cells, opts); err != nil {
+		return nil, err
+	}
 	if first := s.rows[0]; s.plausibility(opts) == 0 && len(opts.part.keys) == 0 && opts.shape() == triples {
+		if src.decoded != nil {
+			return nil, fmt.Errorf("%s has only the column %.40q; give the user, the item and the value a column each", src.name, first.cells[len(first.cells)-1])
+		}
 		return nil, fmt.Errorf("%s:%d: %.40q has one field; separate user, item and value by commas, tabs or spaces",
 			src.name, first.line, first.cells[0])
 	}

@@ -70,6 +70,8 @@ type column struct {
 	name  name
 	cells []string
 	isKey bool
+	// namesake is set if another column has the same title.
+	namesake bool
 	// studied is worked out when it is first needed.
 	studied *Contents
 }
@@ -95,7 +97,8 @@ func Title(name string, at int) string {
 // flag is the column as --columns takes it, in a form that is safe to paste into a shell.
 func (c *column) flag() string {
 	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.:"
-	if _, err := strconv.Atoi(c.title); err == nil || c.title == "" || strings.Trim(c.title, plain) != "" || strings.ContainsAny(c.title, " ,") {
+	special := strings.ContainsFunc(c.title, func(r rune) bool { return !strings.ContainsRune(plain, r) })
+	if _, err := strconv.Atoi(c.title); err == nil || c.title == "" || special || c.namesake {
 		return strconv.Itoa(c.at + 1)
 	}
 	return c.title
@@ -132,8 +135,12 @@ func newChooser(t Table, r Request) *chooser {
 	c := &chooser{Request: r, hasHeader: t.Header != nil}
 	titles := make([]string, len(t.Cells))
 	copy(titles, t.Header)
+	uses := map[string]int{}
+	for _, title := range titles {
+		uses[title]++
+	}
 	for at, name := range parseNames(titles) {
-		c.all = append(c.all, &column{at: at, title: titles[at], name: name, cells: t.Cells[at]})
+		c.all = append(c.all, &column{at: at, title: titles[at], name: name, cells: t.Cells[at], namesake: uses[titles[at]] > 1})
 	}
 	for _, key := range t.Keys {
 		c.all = append(c.all, &column{at: len(c.all), title: key.Name, name: parseName(key.Name), cells: key.Values, isKey: true})

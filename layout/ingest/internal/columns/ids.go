@@ -126,6 +126,13 @@ func (c *chooser) byNames(userFirst bool) error {
 	case len(items) == 0:
 		return c.giveUp(itemRole.noun)
 	}
+	// Where two columns tie for one role and the loser took the other, only their order is in doubt.
+	tied := len(users) == 2 && users[1] == c.item || len(items) == 2 && items[1] == c.user
+	if tied && (c.item.name.namesRole(userRole) || c.user.name.namesRole(itemRole)) {
+		c.user, c.item = c.item, c.user
+	}
+	users = c.rivals(c.user, c.item, users, userRole)
+	items = c.rivals(c.item, c.user, items, itemRole)
 	value := c.likelyValue(slices.Concat(users, items))
 	switch {
 	case len(users) > 1:
@@ -140,6 +147,18 @@ func (c *chooser) byNames(userFirst bool) error {
 		c.user, c.item = c.item, c.user
 	}
 	return nil
+}
+
+// rivals lists the column that took a role, and then the others that could have. One without a
+// clear name may only describe the other end, as a brewery does a beer.
+func (c *chooser) rivals(chosen, otherEnd *column, candidates []*column, r role) []*column {
+	describes := func(col *column) bool { return determines(otherEnd.cells, col.cells, enoughRows) }
+	if !c.Graph && chosen.name.fit(r) < weakWord && describes(chosen) {
+		candidates = slices.Concat(keep(c.free(), func(col *column) bool {
+			return c.fit(col, r) >= unknownWord && col.contents().kind == text && col.contents().idLike() && !col.contents().Distinct() && !describes(col)
+		}), candidates)
+	}
+	return append([]*column{chosen}, keep(candidates, func(col *column) bool { return col != chosen && col != otherEnd })...)
 }
 
 // likelyValue completes a suggested reading.

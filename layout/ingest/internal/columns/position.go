@@ -55,11 +55,11 @@ func (c *chooser) doubtAbout(col *column) string {
 	switch contents := col.contents(); {
 	case contents.kind == fraction:
 		return "holds fractions"
+	case contents.kind == numberedTime && contents.count >= enoughRows && !c.Graph:
+		return "looks like times"
 	case contents.rowKey() && (!c.Graph || col == c.user):
 		return "differs in every row"
 	case c.Graph:
-	case contents.kind == numberedTime && contents.count >= enoughRows:
-		return "looks like times"
 	case contents.stars():
 		return "looks like ratings"
 	case contents.category() && contents.kind == text && col == c.item:
@@ -91,7 +91,8 @@ func (c *chooser) weigh(doubted *column, doubt string, sure, spare *column) erro
 	}
 	// In a large set, the first rows may well have no id twice.
 	likeValues := func(col *column) bool { return col.contents().stars() || doubted.contents().Counts() && !c.Graph }
-	if isKey && !isText && !slices.ContainsFunc(later, likeValues) || isKey && isText && c.Graph {
+	isTime := doubted.contents().kind == numberedTime && !c.Graph
+	if isKey && !isText && !isTime && !slices.ContainsFunc(later, likeValues) || isKey && isText && c.Graph {
 		return nil
 	}
 	usual := c.value

@@ -168,7 +168,10 @@ func (f *flattener) readValue(r *record) error {
 	case kind == '"':
 		f.value = unquote(f.value[:0], value)
 		value = f.value
-	case kind == 'n' || kind == '{' || kind == '[' && nested.Match(value):
+	case kind == '[' && nested.Match(value):
+		f.table.noteNested(string(f.name))
+		value = nil
+	case kind == 'n' || kind == '{':
 		value = nil
 	}
 	r.add(f.name, value)

@@ -27,24 +27,28 @@ func (t *Table) openPython(text io.Reader, head []byte) bool {
 			continue
 		case pythonDict.Match(line):
 			t.Format = "Python dictionaries"
-			t.next = byLine(text, addDict)
-		case edgeLine.Match(line) && addEdge(&record{}, line) == nil:
+			t.next = byLine(text, t.addDict)
+		case edgeLine.Match(line) && t.addEdge(&record{}, line) == nil:
 			t.Format = "a NetworkX edge list"
 			t.defaults = map[string][]byte{"weight": []byte("1")}
-			t.next = byLine(text, addEdge)
+			t.next = byLine(text, t.addEdge)
 		}
 		break
 	}
 	return t.next != nil
 }
 
-func addDict(r *record, text []byte) error {
+func (t *Table) addDict(r *record, text []byte) error {
 	entries, err := pyliteral.Dict(string(text))
 	if err != nil {
 		return fmt.Errorf("%.40q %w", text, err)
 	}
 	for _, e := range entries {
-		if e.Value == "None" || nested.MatchString(e.Value) {
+		switch {
+		case nested.MatchString(e.Value):
+			t.noteNested(e.Key)
+			e.Value = ""
+		case e.Value == "None":
 			e.Value = ""
 		}
 		r.add([]byte(e.Key), []byte(e.Value))
@@ -54,7 +58,7 @@ func addDict(r *record, text []byte) error {
 
 var errNoEdge = errors.New("the line is not two vertices and a dictionary")
 
-func addEdge(r *record, line []byte) error {
+func (t *Table) addEdge(r *record, line []byte) error {
 	if line[0] == '#' {
 		return nil
 	}
@@ -75,7 +79,7 @@ func addEdge(r *record, line []byte) error {
 	}
 	r.add([]byte("source"), source)
 	r.add([]byte("target"), target)
-	err := addDict(r, line[open:])
+	err := t.addDict(r, line[open:])
 	// An attribute that is called "source" does not replace the end.
 	r.fields = append(r.fields, r.fields[0], r.fields[1])
 	return err

@@ -51,6 +51,8 @@ type Table struct {
 	// Late has some names that only later records had, and Skipped the lists that were passed over.
 	// They are complete at the end of the rows.
 	Late, Skipped []string
+	// Nested names some fields that hold lists of objects or of lists, and so are left empty.
+	Nested []string
 
 	next   func(*record) error
 	listed bool
@@ -70,6 +72,12 @@ func Open(text *bufio.Reader) (*Table, error) {
 		return nil, nil
 	}
 	return t, t.readFirst()
+}
+
+func (t *Table) noteNested(name string) {
+	if len(t.Nested) < 20 && !slices.Contains(t.Nested, name) {
+		t.Nested = append(t.Nested, name)
+	}
 }
 
 func (t *Table) readFirst() error {
