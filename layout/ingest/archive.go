@@ -4,12 +4,14 @@ import (
 	"archive/tar"
 	"archive/zip"
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"path"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/cube3d/cube3d/layout/ingest/internal/xlsx"
 )
@@ -32,8 +34,18 @@ func litter(name string) bool {
 	return strings.HasPrefix(name, "__MACOSX/") || strings.HasPrefix(path.Base(name), "._") || path.Base(name) == ".DS_Store"
 }
 
+// cleanName makes a relative path that is safe to print, and is not empty.
 func cleanName(name string) string {
-	return strings.TrimLeft(path.Clean("/"+strings.ReplaceAll(name, `\`, "/")), "/")
+	name = strings.Map(func(r rune) rune {
+		switch {
+		case r == '\\':
+			return '/'
+		case unicode.IsControl(r):
+			return '?'
+		}
+		return r
+	}, name)
+	return cmp.Or(strings.TrimLeft(path.Clean("/"+name), "/"), "?")
 }
 
 func (s *source) errTooMany() error {
@@ -138,7 +150,7 @@ func (s *source) openWorkbook(z *zip.Reader, opts Options) (*collection, error) 
 	s.also(book.Close)
 	c := &collection{name: s.name, packed: true, sheets: true}
 	for _, sheet := range book.Sheets {
-		c.members = append(c.members, member{name: sheet.Name, within: "a workbook", size: sheet.Size, open: func(progressFunc) (*source, error) {
+		c.members = append(c.members, member{name: cleanName(sheet.Name), within: "a workbook", size: sheet.Size, open: func(progressFunc) (*source, error) {
 			return s.openSheet(book, sheet)
 		}})
 	}
@@ -156,7 +168,7 @@ func (s *source) openSheet(book *xlsx.Workbook, sheet xlsx.Sheet) (*source, erro
 		}
 		return []string{"the sheet is full, so rows may have been cut off when it was made; if so, read the file that it was made from"}
 	}
-	in := s.inner(sheet.Name, nil, 0, nil)
+	in := s.inner(cleanName(sheet.Name), nil, 0, nil)
 	in.decodeWith(rows.Next, nil, decoded{unit: "row", decimal: '.', warnings: warnings}, "a sheet")
 	return in, nil
 }

@@ -150,3 +150,10 @@ func FuzzSheet(f *testing.F) {
 	f.Add(sheetStrings, sheetRows)
 	f.Fuzz(func(t *testing.T, shared, rows string) { survives(t, ingest.Options{}, workbook(shared, rows)) })
 }
+
+func TestOddNamesInAnArchive(t *testing.T) {
+	got, said := scanned(t, ingest.Options{}, file(t, zipped("", "x", "a\n\x1b[2J", "x", `..\ratings.csv`, two)))
+	if len(got) != 2 || !strings.Contains(said, "left out ?, a??[2J") {
+		t.Error(got, said)
+	}
+}

@@ -53,6 +53,7 @@ func TestEveryGraphFormatGivesTheSameGraph(t *testing.T) {
 		"g.adj": {text: adj}, "adj.txt": {text: "# lists\n" + adj}, "windows": {text: utf16(unicode.LittleEndian, unicode.UseBOM, strings.ReplaceAll(adj, "\n", "\r\n"))},
 		"asked": {strings.TrimSpace(adj), ingest.Options{Format: "adj"}}, "g.bintsv4": {text: binaryPairs}, "g.bintsv4.gz": {text: gzipped(binaryPairs)},
 		"g.gr": {text: dimacs}, "g.gr.gz": {text: gzipped("\xef\xbb\xbf" + strings.ReplaceAll(dimacs, "\n", "\r"))}, "g.col": {text: "p edge 4 3\ne 1 2\ne 1 3\ne 2 3\n"},
+		"Gephi": {"Source,Target\n1,2\n1,3\n2,3\n", ingest.Options{Vertices: file(t, "Label,Id\nlone,4\n")}},
 		"g.mtx": {text: "%%MatrixMarket matrix coordinate pattern general\n4 4 3\n1 2\n1 3\n2 3\n"},
 		"g.e":   {"1 2 0.5\n1 3 0.1\n2 3 2\n", ingest.Options{Vertices: file(t, "1\n2\n3\n4\n")}},
 		"snap":  {"# Nodes: 3\n# FromNodeId\tToNodeId\n1\t2\n1\t3\n2\t3\n", ingest.Options{Format: "snap", Vertices: file(t, "4")}},
@@ -74,7 +75,8 @@ func TestBadGraphFilesNameTheFault(t *testing.T) {
 	for name, c := range map[string][2]string{
 		"a.adj": {"1 2 2 3\n2 3 3\n", "a.adj:2: the line has 1 target(s) where its count is 3"}, "b.adj": {"1 b c\n", "b.adj:1: \"b\" is not a count"},
 		"a.gr": {"p sp 2 2\na 1 2 5\n", "lists 1 arcs where its problem line says 2"}, "b.gr": {"p sp 2 1\na 1 3 5\n", "b.gr:2: the arc is not between"},
-		"c.gr": {"p sp 2 1\na 1 2\n", "c.gr:2: the weight"}, "a.bintsv4": {pairs(1, 2, 3), "ends within a pair"}, "binary": {pairs(1, 2), "--format bintsv4"},
+		"c.gr": {"p sp 2 1\na 1 2\n", "c.gr:2: the weight"}, "a.bintsv4": {pairs(1, 2, 3), "ends within a pair"}, "text.bintsv4": {"1 2\n3 4\n", "is text"},
+		"binary": {pairs(1, 2), "--format bintsv4"},
 	} {
 		if _, err := loadGraph(t, ingest.Options{}, name, c[0]); !strings.Contains(fmt.Sprint(err), c[1]) {
 			t.Errorf("%s: got %v", name, err)

@@ -105,6 +105,7 @@ func TestOtherTables(t *testing.T) {
 		{text: "user,item,timestamp\n1,2,99\n", want: "1/2/1"},
 		{text: "user,item,5\nbob,gin,2\n", want: "user/item/5 bob/gin/2"},
 		{text: "a,b,4\nc,d,3.125\n", want: "a/b/4 c/d/3.125"},
+		{text: "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 -2.5D-01\n", want: "1/1/-0.25"},
 		{text: "1 2 3", want: "1/2/3"},
 		{text: "Ann Lee,Green tea,5\n", want: "Ann Lee/Green tea/5"},
 		{text: "#go,ann,1\nzig,bob,2\n# note\n", want: "#go/ann/1 zig/bob/2"},

@@ -4,12 +4,15 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -186,5 +189,27 @@ func TestUndirectedGraphFormats(t *testing.T) {
 		if got, err := loadGraph(t, ingest.Options{}, "in", text); got != want && !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%q: got %q, %v", text, got, err)
 		}
+	}
+}
+
+func TestTheManualsExamples(t *testing.T) {
+	page, err := os.ReadFile("../../docs/input.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for i, part := range strings.Split(strings.ReplaceAll(string(page), "\r", ""), "\n## Graphs\n") {
+		for _, example := range regexp.MustCompile("(?s)```text\n(.*?)```").FindAllStringSubmatch(part, -1) {
+			rows, _ := scanned(t, ingest.Options{Dataset: dataset.Options{Graph: i == 1}}, file(t, example[1]))
+			got = append(got, strings.Join(rows, " "))
+		}
+	}
+	want := []string{
+		"ann/ritz/5 bob/savoy/3", "0/17/1 0/23/1 0/41/1 0/58/1 1/23/1 2/17/1 2/58/1", "ann/17/1 ann/23/1 bob/23/1", "ann/tea/5 ann/rum/2 bob/gin/4",
+		"0/1/1 0/2/1 1/2/1 2/0/1", "ann/B01/5 ann/B02/2 bob/B01/4", "ann/tea/5 bob/gin/4", "ann/tea/5", "1488844/7/3 822109/7/5", "1/3/4.5",
+		"a/b/2 b/a/2 b/c/3", "1/2/1 2/1/1 2/3/1 3/2/1", "a/b/2.5 b/c/1 c/a/1", "1/2/1 2/1/1", "1/2/7 2/3/9", "1/2/1 1/3/1 1/4/1 2/3/1",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got  %q\nwant %q", got, want)
 	}
 }

@@ -11,18 +11,20 @@ with open("triplets", "rb") as f:
     f.readinto(ratings)
 count = len(ratings) // 12
 
-mean, regularisation = (c_float * 1)(), c_float(regularisation)
+mean, penalty = (c_float * 1)(), c_float(regularisation)
 user_biases, user_factors = (c_float * users)(), (c_float * (users * rank))()
 item_biases, item_factors = (c_float * items)(), (c_float * (items * rank))()
 yes, no, one, zero = c_bool(True), c_bool(False), c_float(1), c_size_t(0)
 
+# The arguments are grouped as in cmfrec's header.
+# fmt: off
 if is_implicit:
     status = CDLL(path).fit_collective_implicit_als(
         user_factors, item_factors, None, None,
         yes, 1, None, None,  # random start, seed
         users, items, rank,
         ratings, byref(ratings, 4 * count), byref(ratings, 8 * count), c_size_t(count),
-        regularisation, None, c_float(0), None,
+        penalty, None, c_float(0), None,
         None, 0, 0, None, 0, 0,  # no side information
         None, None, None, zero, None, None, None, zero,
         no, no, 0, 0, 0, one, one, one, (c_float * 1)(),
@@ -39,7 +41,7 @@ else:
         users, items, rank,
         ratings, byref(ratings, 4 * count), byref(ratings, 8 * count), c_size_t(count), None, None,
         yes, yes, yes,  # both biases and the mean
-        regularisation, None, c_float(0), None, no, no, no, None, None,
+        penalty, None, c_float(0), None, no, no, no, None, None,
         None, 0, 0, None, 0, 0,
         None, None, None, zero, None, None, None, zero,
         no, no, no, 0, 0, 0, one, one, one, one,
@@ -47,6 +49,7 @@ else:
         c_bool(solver == "cg"), 3, no, no,  # three steps, no final Cholesky pass
         no, 0, no, no, no, yes, *[None] * 9,
     )
+# fmt: on
 
 finish(mean, user_biases, user_factors, item_biases, item_factors)
 sys.exit(status)

@@ -15,7 +15,7 @@ def stop() -> None:
     os._exit(1)
 
 
-def on_iteration(*_) -> None:
+def on_iteration(*_: object) -> None:
     timer.cancel()
     print("Completed ALS iteration")
 
