@@ -183,7 +183,8 @@ func (a sparseArchive) read(ctx context.Context, src *source, opts Options, to r
 
 func (m *sparseMatrix) read(ctx context.Context, src *source, opts Options, to receiver) error {
 	err := to.addMatrix(m.matrix)
-	var u, v []byte
+	row := Row{Unweighted: m.values.Type == "|b1"}
+	lastRow := -1.0
 	var bad int64
 	var firstBad error
 	for entry := int64(1); entry <= int64(m.values.Shape[0]) && err == nil; entry++ {
@@ -200,9 +201,14 @@ func (m *sparseMatrix) read(ctx context.Context, src *source, opts Options, to r
 			}
 			continue
 		}
-		u = strconv.AppendInt(u[:0], int64(i), 10)
-		v = strconv.AppendInt(v[:0], int64(j), 10)
-		err = to.row(Row{U: u, V: v, Value: float32(value), Unweighted: m.values.Type == "|b1", Line: entry})
+		if i != lastRow {
+			row.U = strconv.AppendInt(row.U[:0], int64(i), 10)
+			lastRow = i
+		}
+		row.V = strconv.AppendInt(row.V[:0], int64(j), 10)
+		row.Value = float32(value)
+		row.Line = entry
+		err = to.row(row)
 		if err == nil && entry%4096 == 0 {
 			err = context.Cause(ctx)
 		}

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
+	"github.com/cube3d/cube3d/internal/budget"
 	"github.com/cube3d/cube3d/internal/parallel"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
@@ -34,7 +36,7 @@ func readParquet(ctx context.Context, src *source, opts Options, to receiver) er
 	r := &parquetReader{src: src, opts: opts, to: to}
 	var d *dialect
 	err = r.guard(func() (err error) {
-		r.file, err = parquet.OpenFile(data, data.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(64<<10))
+		r.file, err = parquet.OpenFile(data, data.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 		return src.readError(err)
 	})
 	if err != nil || r.file.NumRows() == 0 {
@@ -120,6 +122,10 @@ func (r *parquetReader) sniff() (*dialect, error) {
 
 // readAsText leaves the columns that are not needed empty.
 func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
+	if need := r.rowBytes(); d.shape != triples && need > budget.Resolve(r.opts.Dataset.Memory) {
+		return fmt.Errorf("%s: reading its %d columns side by side needs about %s of memory; raise --memory, or store one pair on each row (pandas' melt)",
+			r.src.name, len(r.fields), budget.Format(need))
+	}
 	from := make([]*parquetColumn, len(r.fields))
 	c := d.columns
 	for at, field := range r.fields {
@@ -155,35 +161,53 @@ func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
 	return newTableReader(&chunker{src: r.src}, d, r.opts).read(ctx, r.to)
 }
 
+// rowBytes estimates the memory that reading whole rows takes: a page of every column, as stored and as decoded.
+func (r *parquetReader) rowBytes() int64 {
+	const usualPage, readerBytes = 1 << 20, 20 << 10
+	var most int64
+	for _, group := range r.file.Metadata().RowGroups {
+		var bytes int64
+		for _, chunk := range group.Columns {
+			stored := min(chunk.MetaData.TotalUncompressedSize, usualPage)
+			decoded := min(4*chunk.MetaData.NumValues, usualPage)
+			bytes += readerBytes + stored + decoded
+		}
+		most = max(most, bytes)
+	}
+	return most
+}
+
 func (r *parquetReader) progress(rows int64) {
 	if size := r.file.Size(); r.opts.Progress != nil && rows%4096 == 1 {
 		r.opts.Progress(int64(float64(size)*float64(rows)/float64(r.file.NumRows())), size)
 	}
 }
 
-// parquetPair is the columns of the user, the item, the value and the time. The last two may be nil.
-type parquetPair [4]*parquetColumn
+// parquetPair is the columns that give a row. Its value and time may be nil.
+type parquetPair struct{ user, item, value, time *parquetColumn }
 
 func (r *parquetReader) readPairs(ctx context.Context, d *dialect) error {
 	if err := d.begin(r.src, r.opts, r.to); err != nil {
 		return err
 	}
-	var from parquetPair
-	for k, at := range []int{d.columns.User, d.columns.Item, d.columns.Value, d.columns.Time} {
-		if at != columns.None {
-			from[k] = newParquetColumn(r.fields[at])
-			defer from[k].close()
+	open := func(at int) *parquetColumn {
+		if at == columns.None {
+			return nil
 		}
+		return newParquetColumn(r.fields[at])
 	}
+	from := parquetPair{user: open(d.columns.User), item: open(d.columns.Item), value: open(d.columns.Value), time: open(d.columns.Time)}
+	defer from.close()
+	row := Row{Value: 1, Unweighted: from.value == nil}
 	var bad int64
 	var firstBad error
 	for line := int64(1); line <= r.file.NumRows(); line++ {
-		values, err := from.next()
+		err := from.refill()
 		if err != nil {
 			return r.src.readError(err)
 		}
-		row := Row{Value: 1, Unweighted: from[2] == nil, Line: line}
-		if fault := from.fill(&row, values, d); fault == nil {
+		row.Line = line
+		if fault := from.take(&row, d); fault == nil {
 			err = r.to.row(row)
 		} else {
 			bad++
@@ -207,25 +231,38 @@ func (r *parquetReader) readPairs(ctx context.Context, d *dialect) error {
 	return r.opts.noteRead(ctx, r.src, r.file.NumRows()-bad, nil, append([]string{"Parquet"}, d.describe(r.opts)...)...)
 }
 
-func (p *parquetPair) next() (values [4]parquet.Value, err error) {
-	for k, c := range p {
-		if c != nil && err == nil {
-			values[k], err = c.next()
-		}
-	}
-	return values, err
+func (p *parquetPair) close() {
+	p.user.close()
+	p.item.close()
+	p.value.close()
+	p.time.close()
 }
 
-func (p *parquetPair) fill(row *Row, values [4]parquet.Value, d *dialect) (err error) {
-	row.U, err = p[0].id(values[0])
-	if err == nil {
-		row.V, err = p[1].id(values[1])
+// refill makes a value ready in each column.
+func (p *parquetPair) refill() error {
+	for _, c := range [...]*parquetColumn{p.user, p.item, p.value, p.time} {
+		if c != nil && c.drained() {
+			if err := c.mustRefill(); err != nil {
+				return err
+			}
+		}
 	}
-	if err == nil && p[2] != nil {
-		row.Value, err = p[2].value(values[2], d)
+	return nil
+}
+
+// take moves every column on by a row, even if the row is bad.
+func (p *parquetPair) take(row *Row, d *dialect) error {
+	var userErr, itemErr, valueErr, timeErr error
+	row.U, userErr = p.user.id(p.user.take())
+	row.V, itemErr = p.item.id(p.item.take())
+	if p.value != nil {
+		row.Value, valueErr = p.value.value(p.value.take(), d)
 	}
-	if err == nil && p[3] != nil {
-		row.Time, err = p[3].time(values[3])
+	if p.time != nil {
+		row.Time, timeErr = p.time.time(p.time.take())
 	}
-	return err
+	if userErr == nil && itemErr == nil && valueErr == nil {
+		return timeErr
+	}
+	return cmp.Or(userErr, itemErr, valueErr)
 }

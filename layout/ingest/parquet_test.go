@@ -80,6 +80,24 @@ func TestAWideFrameHasItsIndexLast(t *testing.T) {
 	}
 }
 
+func TestAWideFrameMustFitTheBudget(t *testing.T) {
+	columns := parquet.Group{"user": parquet.String()}
+	var ann, bo []any
+	for item := range 2000 {
+		columns[fmt.Sprint(1000+item)] = parquet.Int(64)
+		ann, bo = append(ann, item%2), append(bo, 0)
+	}
+	path := file(t, typedParquet(columns, `{"index_columns": ["user"]}`, append(ann, "ann"), append(bo, "bo")))
+	var opts ingest.Options
+	if got, said := scanned(t, opts, path); len(got) != 1000 {
+		t.Error(len(got), said)
+	}
+	opts.Dataset.Memory = 32 << 20
+	if _, err := ingest.Load(t.Context(), opts, path); err == nil || !strings.Contains(err.Error(), "2001 columns side by side") {
+		t.Error(err)
+	}
+}
+
 func TestRepeatedEntriesOfASparseMatrixAreSummed(t *testing.T) {
 	coords := strings.Replace(npy[int32]("<i4", 1, 1, 7, 7), "(4,), }", "(2,2),}", 1)
 	for name, text := range map[string]string{

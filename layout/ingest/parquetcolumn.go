@@ -15,8 +15,9 @@ type parquetColumn struct {
 	pages  parquet.Pages
 	page   parquet.Page
 	values parquet.ValueReader
-	buf    [256]parquet.Value
-	rest   []parquet.Value
+	// The values batch[at:end] are still to be taken.
+	batch   [64]parquet.Value
+	at, end int
 	// list holds the text of a list, and is nil for a plain column.
 	list []byte
 }
@@ -46,9 +47,11 @@ func (c *parquetColumn) close() {
 	}
 }
 
+func (c *parquetColumn) drained() bool { return c.at == c.end }
+
 // refill returns io.EOF after the last value.
 func (c *parquetColumn) refill() (err error) {
-	for len(c.rest) == 0 {
+	for c.drained() {
 		if c.values == nil {
 			parquet.Release(c.page)
 			c.page, err = c.pages.ReadPage()
@@ -58,8 +61,8 @@ func (c *parquetColumn) refill() (err error) {
 			}
 			c.values = c.page.Values()
 		}
-		n, err := c.values.ReadValues(c.buf[:])
-		c.rest = c.buf[:n]
+		n, err := c.values.ReadValues(c.batch[:])
+		c.at, c.end = 0, n
 		if errors.Is(err, io.EOF) {
 			c.values = nil
 		} else if err != nil {
@@ -69,17 +72,19 @@ func (c *parquetColumn) refill() (err error) {
 	return nil
 }
 
-func (c *parquetColumn) next() (parquet.Value, error) {
-	if len(c.rest) == 0 {
-		if err := c.refill(); errors.Is(err, io.EOF) {
-			return parquet.Value{}, io.ErrUnexpectedEOF
-		} else if err != nil {
-			return parquet.Value{}, err
-		}
+// mustRefill is for when the file's count of rows promises another value.
+func (c *parquetColumn) mustRefill() error {
+	err := c.refill()
+	if errors.Is(err, io.EOF) {
+		return io.ErrUnexpectedEOF
 	}
-	v := c.rest[0]
-	c.rest = c.rest[1:]
-	return v, nil
+	return err
+}
+
+// take returns a value that lasts until the next refill.
+func (c *parquetColumn) take() *parquet.Value {
+	c.at++
+	return &c.batch[c.at-1]
 }
 
 // nextText returns the next row's cell as a text file would have it.
@@ -87,23 +92,24 @@ func (c *parquetColumn) nextText() ([]byte, error) {
 	if c == nil {
 		return nil, nil
 	}
-	v, err := c.next()
-	if err != nil || c.list == nil {
-		return c.cell(v), err
+	if err := c.mustRefill(); err != nil {
+		return nil, err
+	}
+	if c.list == nil {
+		return c.cell(c.take()), nil
 	}
 	c.list = append(c.list[:0], '[')
 	for {
-		if !v.IsNull() {
+		if v := c.take(); !v.IsNull() {
 			c.list = strconv.AppendQuote(c.list, string(c.cell(v)))
 		}
-		err = c.refill()
-		if errors.Is(err, io.EOF) || err == nil && c.rest[0].RepetitionLevel() == 0 {
+		err := c.refill()
+		if errors.Is(err, io.EOF) || err == nil && c.batch[c.at].RepetitionLevel() == 0 {
 			return append(c.list, ']'), nil
 		}
 		if err != nil {
 			return nil, err
 		}
-		v, c.rest = c.rest[0], c.rest[1:]
 		c.list = append(c.list, ',')
 	}
 }

@@ -61,7 +61,7 @@ func ticksInASecond(unit parquetformat.TimeUnit) float64 {
 	return 1e9
 }
 
-func signed(v parquet.Value) int64 {
+func signed(v *parquet.Value) int64 {
 	if v.Kind() == parquet.Int32 {
 		return int64(v.Int32())
 	}
@@ -69,7 +69,7 @@ func signed(v parquet.Value) int64 {
 }
 
 // unscaled returns a decimal's digits, which are stored as an integer or as bytes with the highest first.
-func unscaled(v parquet.Value) *big.Int {
+func unscaled(v *parquet.Value) *big.Int {
 	if v.Kind() == parquet.Int32 || v.Kind() == parquet.Int64 {
 		return big.NewInt(signed(v))
 	}
@@ -82,7 +82,7 @@ func unscaled(v parquet.Value) *big.Int {
 }
 
 // number reports false for text and for null.
-func (p *parquetType) number(v parquet.Value) (float64, bool) {
+func (p *parquetType) number(v *parquet.Value) (float64, bool) {
 	switch kind := v.Kind(); {
 	case v.IsNull():
 	case kind == parquet.Boolean:
@@ -112,7 +112,7 @@ func (p *parquetType) number(v parquet.Value) (float64, bool) {
 }
 
 // cell writes a value as a text file would have it. The result lasts until the next call.
-func (p *parquetType) cell(v parquet.Value) []byte {
+func (p *parquetType) cell(v *parquet.Value) []byte {
 	text := p.text[:0]
 	switch kind := v.Kind(); {
 	case v.IsNull():
@@ -142,7 +142,7 @@ func (p *parquetType) cell(v parquet.Value) []byte {
 }
 
 // appendFloat writes a whole number without a point, and nothing for NaN, which is pandas' null.
-func (p *parquetType) appendFloat(text []byte, v parquet.Value) []byte {
+func (p *parquetType) appendFloat(text []byte, v *parquet.Value) []byte {
 	n, _ := p.number(v)
 	switch {
 	case math.IsNaN(n):
@@ -156,7 +156,7 @@ func (p *parquetType) appendFloat(text []byte, v parquet.Value) []byte {
 }
 
 // appendDecimal writes every digit, but no zeros at the end of a fraction: 7.00 is the id 7.
-func (p *parquetType) appendDecimal(text []byte, v parquet.Value) []byte {
+func (p *parquetType) appendDecimal(text []byte, v *parquet.Value) []byte {
 	if p.places == 0 {
 		return unscaled(v).Append(text, 10)
 	}
@@ -165,7 +165,7 @@ func (p *parquetType) appendDecimal(text []byte, v parquet.Value) []byte {
 	return append(text, strings.TrimSuffix(strings.TrimRight(digits, "0"), ".")...)
 }
 
-func (p *parquetType) id(v parquet.Value) ([]byte, error) {
+func (p *parquetType) id(v *parquet.Value) ([]byte, error) {
 	// pandas turns a column of integers into floats if it ever held a null.
 	if kind := v.Kind(); !v.IsNull() && (kind == parquet.Float || kind == parquet.Double) {
 		n, _ := p.number(v)
@@ -180,7 +180,7 @@ func (p *parquetType) id(v parquet.Value) ([]byte, error) {
 	return id, nil
 }
 
-func (p *parquetType) value(v parquet.Value, d *dialect) (float32, error) {
+func (p *parquetType) value(v *parquet.Value, d *dialect) (float32, error) {
 	n, isNumber := p.number(v)
 	var err error
 	switch {
@@ -200,7 +200,7 @@ func (p *parquetType) value(v parquet.Value, d *dialect) (float32, error) {
 	return float32(n), nil
 }
 
-func (p *parquetType) time(v parquet.Value) (float64, error) {
+func (p *parquetType) time(v *parquet.Value) (float64, error) {
 	if n, ok := p.number(v); ok && !math.IsNaN(n) {
 		return n, nil
 	}

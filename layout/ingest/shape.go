@@ -166,11 +166,14 @@ func judgeMatrix(s *sample, opts Options) (shape, error) {
 	if len(s.rows) < 3 || s.widest < 3 || !s.even && s.spaced() || s.findHeader(opts) >= 0 {
 		return triples, nil
 	}
+	isSquare := s.complete && len(s.rows) == s.widest
+	if !isSquare && s.widest < 5 {
+		return triples, nil
+	}
 	all := summarize(s.rows, 0, s.widest)
 	if all.words > 0 {
 		return triples, nil
 	}
-	isSquare := s.complete && len(s.rows) == s.widest
 	binary := all.numbers.Max() == 1 && all.numbers.Whole()
 	alike := summarize(s.rows, 0, 1).likeRest(all) && summarize(s.rows, 1, 2).likeRest(all)
 	switch {

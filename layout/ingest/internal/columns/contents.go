@@ -2,6 +2,7 @@ package columns
 
 import (
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/cube3d/cube3d/internal/cell"
@@ -144,6 +145,9 @@ func bracketedLists(cells []string) bool {
 
 // bareLists wants codes of one form, in lists of several lengths.
 func bareLists(cells []string) bool {
+	if !slices.ContainsFunc(cells, severalElements) {
+		return false
+	}
 	lengths := map[int]bool{}
 	var form string
 	for _, s := range cells {
@@ -165,6 +169,12 @@ func bareLists(cells []string) bool {
 		}
 	}
 	return len(lengths) > 1
+}
+
+func severalElements(list string) bool {
+	_, rest := cell.NextElement([]byte(list))
+	second, _ := cell.NextElement(rest)
+	return second != nil
 }
 
 // Form is what the codes of one kind have in common: p7 and p12 have one form, as do two hashes of one length.
