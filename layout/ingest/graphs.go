@@ -20,7 +20,10 @@ import (
 // those of one length could as well be rows.
 func looksAdjacent(head []byte) bool {
 	lines := slices.DeleteFunc(headLines(head), func(fields []string) bool { return commentMark(fields[0][0]) })
-	counts := func(fields []string) bool { return len(fields) > 1 && fields[1] == strconv.Itoa(len(fields)-2) }
+	counts := func(fields []string) bool {
+		attributes := len(fields) > 2 && fields[2][0] == '{' // as NetworkX writes after an edge
+		return len(fields) > 1 && fields[1] == strconv.Itoa(len(fields)-2) && !attributes
+	}
 	return nearlyAll(mapped(lines, func(cells []string) sampleRow { return sampleRow{cells: cells} }), counts) &&
 		slices.ContainsFunc(lines, func(fields []string) bool { return counts(fields) && len(fields) != len(lines[0]) && counts(lines[0]) })
 }

@@ -44,6 +44,9 @@ func parseMETISHeader(fields []string) (h metisHeader, ok bool) {
 // has that by chance only if none of its lines names one of them, and its lines are of one length.
 func looksMETIS(head []byte) bool {
 	complete := len(head) < headBytes
+	if lineEnd(head) == '\r' {
+		head = bytes.ReplaceAll(head, []byte{'\r'}, []byte{'\n'})
+	}
 	if !complete {
 		head = head[:bytes.LastIndexByte(head, '\n')+1]
 	}

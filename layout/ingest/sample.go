@@ -3,6 +3,7 @@ package ingest
 import (
 	"bytes"
 	"slices"
+	"strings"
 
 	"github.com/cube3d/cube3d/internal/cell"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
@@ -144,7 +145,7 @@ func (s *sample) plausibility(opts Options) int {
 		return 5
 	case s.width < 2 && !ragged(s.rows):
 		return 0
-	case s.width < 2:
+	case s.width < 2, s.spaced() && nearlyAll(s.rows, punctuated):
 		return 1
 	case numericColumn(s.rows, 2) && s.even:
 		return 4
@@ -154,6 +155,11 @@ func (s *sample) plausibility(opts Options) int {
 		return 2
 	}
 	return 1
+}
+
+// punctuated reports cells that were divided at spaces which only follow the real separator.
+func punctuated(cells []string) bool {
+	return strings.HasSuffix(cells[0], ",") || strings.HasSuffix(cells[0], ";")
 }
 
 // column has a cell for each row, which is empty where the row is short.

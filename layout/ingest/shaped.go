@@ -3,6 +3,7 @@ package ingest
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/cube3d/cube3d/internal/cell"
@@ -21,6 +22,8 @@ type shapedReader struct {
 	cells      [][]byte
 	values     []float32
 	record     Record
+	// margins holds the label of the last row, and of the column, that was left out.
+	margins map[string]string
 }
 
 // inOrder reports that the rows need a shapedReader.
@@ -29,7 +32,7 @@ func (d *dialect) inOrder(opts Options) bool {
 }
 
 func newShapedReader(d *dialect, opts Options, to receiver) *shapedReader {
-	r := &shapedReader{dialect: d, opts: opts, to: to}
+	r := &shapedReader{dialect: d, opts: opts, to: to, margins: map[string]string{}}
 	c := d.columns
 	r.record = Record{Names: d.columnNames(opts)}
 	if d.header == nil {
@@ -60,7 +63,7 @@ func (r *shapedReader) read(c *chunk, fields []field, line int64) error {
 	case baskets:
 		return r.readList(r.rowNumber(), r.cells, line)
 	case wide:
-		return r.readValues(r.cells[0], r.cells[1:], len(r.header)-1, line)
+		return r.readWide(line)
 	}
 	return r.readValues(r.rowNumber(), r.cells, r.stored, line)
 }
@@ -165,6 +168,34 @@ func (r *shapedReader) pass(row Row) error {
 		row.U, row.V = row.V, row.U
 	}
 	return r.to.row(row)
+}
+
+// isMargin recognises what spreadsheets and pandas call the totals of a pivot table.
+func isMargin(label string) bool {
+	return slices.Contains([]string{"Grand Total", "Total", "TOTAL", "Totals", "Sum", "All"}, label)
+}
+
+// readWide leaves out a row of totals, and a last column of them.
+func (r *shapedReader) readWide(line int64) error {
+	user, cells := r.cells[0], r.cells[1:]
+	items := len(r.header) - 1
+	if isMargin(string(user)) {
+		r.warnOfMargin("row", string(user))
+		return nil
+	}
+	if isMargin(r.header[items]) && len(cells) <= items {
+		r.warnOfMargin("column", r.header[items])
+		items--
+		cells = cells[:min(len(cells), items)]
+	}
+	return r.readValues(user, cells, items, line)
+}
+
+func (r *shapedReader) warnOfMargin(kind, label string) {
+	if r.margins[kind] != label && len(r.warnings) < 10 {
+		r.margins[kind] = label
+		r.warn(fmt.Sprintf("the %s %q was left out, as one of totals; if it is not, rename it", kind, label))
+	}
 }
 
 // readValues reads a row of a table with a column for each of so many items.

@@ -100,6 +100,11 @@ func TestEveryShapeGivesItsPairs(t *testing.T) {
 			"wide with numbers":  {s.header("", ",I") + s.lines("U", ",R.0", ",", "\n"), "U/I/R", ""},
 			"wide with zeros":    {s.header("userId", "\tI") + s.lines("U", "\tR", "\t0", "\n"), "U/I/R", ""},
 			"wide with NA":       {s.header(`""`, `;"pI"`) + s.lines(`"uU"`, ";R,5", ";NA", "\n"), "uU/pI/R.5", ""},
+			"wide and spaced":    {s.header("user", ", I") + s.lines("U", ", R", ", ", "\n"), "U/I/R", ""},
+			"a pivot table": {
+				"Sum of rating,Column Labels\n" + strings.TrimSpace(s.header("Row Labels", ",pI")) + ",Grand Total\n" +
+					s.lines("uU", ",R", ",", ",31\n") + "Grand Total" + strings.Repeat(",45", len(s[0])+1) + "\n", "uU/pI/R", "",
+			},
 			"wide, on its side":  {s.header("movie", ",I") + s.lines("U", ",R", ",", "\n"), "I/U/R", ""},
 			"Hive":               {each("U\x01I\x01R\n"), "U/I/R", ""},
 			"Hive with names":    {"t.item\tt.user\tt.rating\n" + each("I\tU\tR\n"), "U/I/R", ""},
@@ -119,6 +124,17 @@ func TestEveryShapeGivesItsPairs(t *testing.T) {
 					t.Errorf("seed %d, %s, %s: got %.60s; %s", seed, name, how, fmt.Sprint(got), said)
 				}
 			}
+		}
+	}
+}
+
+func TestSmallGraphsAreNotTakenForOtherFormats(t *testing.T) {
+	for text, want := range map[string]string{
+		"1 2 {'weight': 2.5}\n2 3 {'weight': 1.5}\n3 1 {}\n1 0 {}\n": "[1/2/2.5 2/3/1.5 3/1/1 1/0/1]",
+		"4 4\r2 3\r1 3\r1 2 4\r3\r":                                  "[1/2/1 1/3/1 2/1/1 2/3/1 3/1/1 3/2/1 3/4/1 4/3/1]",
+	} {
+		if got, said := scanned(t, ingest.Options{Dataset: dataset.Options{Graph: true}}, file(t, text)); fmt.Sprint(got) != want {
+			t.Errorf("%q: got %v; %s", text, got, said)
 		}
 	}
 }
