@@ -19,6 +19,8 @@ linters:
         - os.RemoveAll
         - fmt.Fprint
         - fmt.Fprintln
+    misspell:
+      ignore-rules: [producto] # Spanish, in the names of columns
     staticcheck:
       dot-import-whitelist:
         - github.com/mmcloughlin/avo/build

@@ -126,16 +126,21 @@ func (a *app) noteForgotten(ctx context.Context, name string, old *cf.Model, dat
 		all := data.IDs(side)
 		ids, next := mapping.NewStrings(file.Region(), all.Offsets, all.Text, 64<<10), 0
 		// Both lists are in the same order.
-		count := func(id []byte, _ float32, _ []float32) error {
+		count := func(id []byte) {
 			for next < all.Len() && dataset.CompareIDs(ids.At(next), id) < 0 {
 				next++
 			}
 			if next == all.Len() || dataset.CompareIDs(ids.At(next), id) != 0 {
 				lost[side]++
 			}
-			return nil
 		}
-		if err := file.Guard(func() error { return old.Each(ctx, side, count) }); err != nil {
+		err := file.Guard(func() error {
+			return old.Each(ctx, side, func(id []byte, _ float32, _ []float32) error {
+				count(id)
+				return nil
+			})
+		})
+		if err != nil {
 			return err
 		}
 	}

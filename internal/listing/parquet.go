@@ -12,7 +12,7 @@ import (
 const groupCells = 1 << 18
 
 type parquetWriter struct {
-	out *parquet.Writer
+	out *parquet.GenericWriter[struct{}]
 	row parquet.Row
 	err error
 }
@@ -36,7 +36,7 @@ func newParquetWriter(out io.Writer, columns []Column) *parquetWriter {
 		group.Group[c.Name], group.place[c.Name] = types[c.kind], i
 	}
 	rows := max(groupCells/len(columns), 16)
-	return &parquetWriter{out: parquet.NewWriter(out, parquet.NewSchema("rows", group), parquet.Compression(&parquet.Snappy),
+	return &parquetWriter{out: parquet.NewGenericWriter[struct{}](out, parquet.NewSchema("rows", group), parquet.Compression(&parquet.Snappy),
 		parquet.MaxRowsPerRowGroup(int64(rows)), parquet.PageBufferSize(min(8*rows, 256<<10)))}
 }
 

@@ -66,7 +66,9 @@ func (s *source) decodeRecords() error {
 		if at := slices.IndexFunc(t.Late, columns.Known); at >= 0 {
 			warnings = append(warnings, fmt.Sprintf("%.40q was not read, since the first records lack it; if it is needed, give it to every record", t.Late[at]))
 		}
-		if len(t.Skipped) > 0 {
+		if slices.Contains(t.Skipped, "nodes") {
+			warnings = append(warnings, `the list "nodes" was left out, and with it any vertex without edges; to keep those, write the ids to a file for --vertices`)
+		} else if len(t.Skipped) > 0 {
 			s.notes = append(s.notes, fmt.Sprintf("the list %.40q was left out", strings.Join(t.Skipped, ", ")))
 		}
 		return warnings

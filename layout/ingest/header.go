@@ -144,6 +144,9 @@ func namedRows(rows []sampleRow, header sampleRow) bool {
 
 // doubtFirstRow warns of a first row that was read as data, though its ids are the only ones that never come again.
 func doubtFirstRow(rows []sampleRow) string {
+	if first := rows[0].cells; len(rows) >= 20 && len(first) > 2 && first[0] == "0" && columns.Study(first).Counts() && rows[1].cells[0] != "0" {
+		return "the first row, 0, 1, 2, was read as data; if it only numbers the columns, as pandas does, pass --header"
+	}
 	if len(rows) < 20 || dataLike(rows[0].cells) || recurs(rows[0].cells, rows[1:]) {
 		return ""
 	}

@@ -27,7 +27,7 @@ const (
 
 var shapes = []shape{lists, baskets, wide, square}
 
-// findShape fails where two shapes are likely.
+// findShape fails where two shapes are likely. A judge returns triples for a table that is not of its shape.
 func findShape(s *sample, opts Options) (shape, error) {
 	if opts.shape() != triples || opts.Columns != nil {
 		return opts.shape(), nil
@@ -35,12 +35,53 @@ func findShape(s *sample, opts Options) (shape, error) {
 	if at := s.namedHeader(opts); at >= 0 && s.widest <= len(s.all[at].cells)+1 {
 		return triples, nil
 	}
+	if err := refuseLayout(s); err != nil {
+		return triples, err
+	}
 	for _, judge := range []func(*sample, Options) (shape, error){judgeWide, judgeMatrix, judgeLists} {
 		if found, err := judge(s, opts); found != triples || err != nil {
 			return found, err
 		}
 	}
 	return triples, nil
+}
+
+// refuseLayout recognises tables whose rows would pass for pairs, and are none.
+func refuseLayout(s *sample) error {
+	inBrackets := func(cells []string) bool {
+		first, last := cells[0], cells[len(cells)-1]
+		return strings.Count(first, "(") > strings.Count(first, ")") && strings.Count(last, ")") > strings.Count(last, "(")
+	}
+	attributes := func(r sampleRow) bool { return len(r.cells) > 1 && strings.HasPrefix(r.cells[1], "{") }
+	switch {
+	case nearlyAll(s.rows, inBrackets):
+		return errors.New("its rows are tuples in brackets, as Spark's saveAsTextFile writes; take out the brackets, or write CSV")
+	case s.spaced() && slices.ContainsFunc(s.rows, attributes) && !attributes(s.rows[0]):
+		return errors.New("it is a multiline adjacency list; write it with NetworkX's write_edgelist")
+	case s.complete && len(s.rows) == 2 && len(s.rows[0].cells) >= manyColumns && len(s.rows[1].cells) == len(s.rows[0].cells) &&
+		columns.Study(cellsFrom(s.rows, 0)).Whole() && !columns.Study(cellsFrom(s.rows, 0)).Distinct():
+		return errors.New("it may be a row of sources above a row of targets; transpose it, or pass --format lists or --columns 1,2,3")
+	}
+	return nil
+}
+
+// manyColumns is more than a row with one pair usually has.
+const manyColumns = 5
+
+// labelRow reports a first row that names or numbers the columns, above rows that have no ids.
+func (s *sample) labelRow(found shape) bool {
+	cells := s.rows[0].cells
+	first := columns.Study(cells)
+	switch {
+	case len(s.rows) < 2 || len(cells) < s.widest || !first.Distinct() || slices.Contains(cells, ""):
+		return false
+	case cells[0] == "0" && first.Counts() && len(cells) > 2 && !s.spaced():
+		return true // as pandas numbers them
+	case found != square:
+		return false
+	}
+	beyondValues := first.Whole() && first.Max() > 10*max(summarize(s.rows[1:], 0, s.widest).numbers.Max(), 1)
+	return beyondValues || !dataLike(cells)
 }
 
 // takeShape settles the rest of the meaning of a table that does not hold triples.
@@ -55,12 +96,13 @@ func (d *dialect) takeShape(s *sample, opts Options) {
 		}
 		d.transposed = !opts.graph() && columns.NamesItems(d.header[0])
 		d.zerosAbsent = summarize(s.rows, 1, len(d.header)).blanks == 0
+		d.warn(doubtFiller(cellsFrom(s.rows, 1)))
 	case d.shape == square:
-		if opts.Header != nil && *opts.Header {
+		if opts.Header != nil && *opts.Header || opts.Header == nil && s.labelRow(square) {
 			d.takeHeader(s, s.placeOf(0))
 		}
 		d.zerosAbsent = opts.graph() || summarize(s.rows, 0, s.widest).blanks == 0
-	case opts.Header != nil && *opts.Header || opts.Header == nil && s.listHeader():
+	case opts.Header != nil && *opts.Header || opts.Header == nil && (s.listHeader() || d.shape == baskets && s.labelRow(baskets)):
 		d.takeHeader(s, s.placeOf(0))
 	}
 	switch d.shape {
@@ -69,6 +111,20 @@ func (d *dialect) takeShape(s *sample, opts Options) {
 	case baskets:
 		d.valued = allValued(cellsFrom(s.rows, 0))
 	}
+}
+
+// doubtFiller warns of a number that fills many cells of a wide table, as Jester's 99 does where there is no rating.
+func doubtFiller(cells []string) string {
+	counts := map[string]int{}
+	for _, text := range cells {
+		counts[strings.TrimSuffix(text, ".0")]++
+	}
+	for _, filler := range []string{"99", "999", "9999", "-1", "-99", "-999"} {
+		if counts[filler] > 20+len(cells)/4 {
+			return filler + " fills many cells, and was read as a value; if it stands for none, empty those cells"
+		}
+	}
+	return ""
 }
 
 // allValued reports items that are all written as item:value.
@@ -141,18 +197,22 @@ func judgeWide(s *sample, opts Options) (shape, error) {
 	labelled := len(header) < s.widest || header[0] == "" || columns.Known(header[0]) || !dataLike(names) || unlike(header[:1], rows)
 	ids := columns.Study(column(rows, 0))
 	known := len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !columns.Known(name) }))
-	if !labelled || !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 || different < len(names) {
+	if !labelled || len(rows) != 1 && !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 || different < len(names) {
 		return triples, nil
 	}
 	all, second := summarize(rows, 1, s.widest), summarize(rows, 1, 2)
 	sameLabels := slices.Equal(names, column(rows, 0))
-	// Below three names, a table with row numbers has triples.
-	numbered := ids.Counts() && len(names) <= 3 && all.blanks == 0
+	namesIDs := columns.NamesUsers(header[0]) || columns.NamesItems(header[0])
+	// With three names or fewer, a table with row numbers has triples. With two, so has one without gaps.
+	numbered := ids.Counts() && len(names) <= 3 && all.blanks == 0 && !namesIDs
+	narrow := len(names) < 3 && (!namesIDs || all.blanks == 0)
 	switch {
 	case all.words > all.cells/100:
-	case sameLabels:
+		return triples, nil
+	case sameLabels, namesIDs && dataLike(names):
 		return wide, nil
-	case len(names) < 3 && !(columns.NamesUsers(header[0]) && all.blanks > 0), numbered:
+	case numbered, narrow, len(rows) == 1 && !namesIDs:
+		return triples, nil
 	case all.values() && (second.values() || second.absent() == 1):
 		return wide, nil
 	case len(names) >= 8 && (s.even || !ragged(s.rows)):
@@ -167,7 +227,7 @@ func judgeMatrix(s *sample, opts Options) (shape, error) {
 		return triples, nil
 	}
 	isSquare := s.complete && len(s.rows) == s.widest
-	if !isSquare && s.widest < 5 {
+	if !isSquare && s.widest < manyColumns {
 		return triples, nil
 	}
 	all := summarize(s.rows, 0, s.widest)
@@ -177,10 +237,11 @@ func judgeMatrix(s *sample, opts Options) (shape, error) {
 	binary := all.numbers.Max() == 1 && all.numbers.Whole()
 	alike := summarize(s.rows, 0, 1).likeRest(all) && summarize(s.rows, 1, 2).likeRest(all)
 	switch {
-	case isSquare && (binary || all.zeros >= s.widest && s.symmetric() || alike && s.widest >= 5 && all.absent() >= 0.2):
+	case isSquare && (binary || all.zeros >= s.widest && s.symmetric() || alike && s.widest >= manyColumns && all.absent() >= 0.2):
 		return square, nil
 	case !s.even && all.zeros == 0 && !slices.Contains(cellsFrom(s.rows, 0), ""):
-	case alike && s.widest >= 5 || s.widest >= 12 && summarize(s.rows, 1, s.widest).values() && !ragged(s.rows):
+		return triples, nil // They may be lists.
+	case alike && s.widest >= manyColumns || s.widest >= 12 && summarize(s.rows, 1, s.widest).values() && !ragged(s.rows):
 		return triples, errors.New("it may be a matrix of values, or have one pair on each row; pass --format matrix or --columns 1,2,3")
 	}
 	return triples, nil

@@ -65,7 +65,11 @@ func (r *shapedReader) read(c *chunk, fields []field, line int64) error {
 	case wide:
 		return r.readWide(line)
 	}
-	return r.readValues(r.rowNumber(), r.cells, r.stored, line)
+	user := r.rowNumber()
+	if r.opts.graph() && int(r.count) <= len(r.header) {
+		user = append(user[:0], r.header[r.count-1]...) // A graph's rows are named as its columns are.
+	}
+	return r.readValues(user, r.cells, r.stored, line)
 }
 
 func (r *shapedReader) takeCells(text []byte, fields []field) {
@@ -183,7 +187,7 @@ func (r *shapedReader) readWide(line int64) error {
 		r.warnOfMargin("row", string(user))
 		return nil
 	}
-	if isMargin(r.header[items]) && len(cells) <= items {
+	if items > 0 && isMargin(r.header[items]) && len(cells) <= items {
 		r.warnOfMargin("column", r.header[items])
 		items--
 		cells = cells[:min(len(cells), items)]
@@ -209,6 +213,9 @@ func (r *shapedReader) readValues(user []byte, cells [][]byte, items int, line i
 	r.values = r.values[:0]
 	for at, text := range cells {
 		value, err := cell.Value(text, r.decimal)
+		if truth, isTruth := cell.Truth(text); err != nil && isTruth {
+			value, err = truth, nil
+		}
 		switch {
 		case err != nil && cell.Missing(string(text)) || err == nil && value == 0 && r.zerosAbsent:
 			cells[at] = nil
@@ -239,9 +246,12 @@ func (r *shapedReader) addVertices(user []byte, items int) error {
 }
 
 func (r *shapedReader) itemAt(at int) []byte {
-	if r.shape == wide {
+	switch {
+	case r.shape == wide:
 		r.item = append(r.item[:0], r.header[at+1]...)
-	} else {
+	case at < len(r.header):
+		r.item = append(r.item[:0], r.header[at]...)
+	default:
 		r.item = strconv.AppendInt(r.item[:0], int64(at), 10)
 	}
 	return r.item

@@ -139,6 +139,43 @@ func TestSmallGraphsAreNotTakenForOtherFormats(t *testing.T) {
 	}
 }
 
+func TestSmallTablesAndTheirFirstRows(t *testing.T) {
+	for _, c := range []struct{ text, format, want string }{
+		{"user_id,1001,1002\nzed,5,3\n", "", "[zed/1001/5 zed/1002/3]"},
+		{"user_id,tea,gin,rum\n1,5,3,2\n2,4,1,1\n", "", "[1/tea/5 1/gin/3 1/rum/2 2/tea/4 2/gin/1 2/rum/1]"},
+		{"title,ann,bob,cy\nHeat,5,,2\nUp,,4,\n", "", "[ann/Heat/5 cy/Heat/2 bob/Up/4]"},
+		{"0,1,2\n0,0,1\n1,0,0\n", "matrix", "[0/2/1 1/0/1]"},
+		{"tea,gin\nTrue,False\nFalse,True\n", "matrix", "[0/tea/1 1/gin/1]"},
+		{"1001,1002,1003\n,4,\n5,,\n", "matrix", "[0/1002/4 1/1001/5]"},
+		{"0,1,2\na,b,\nc,,\n", "baskets", "[0/a/1 0/b/1 1/c/1]"},
+		{"#make.py\n# GMT Wed\n# \nann bob cy\nbob cy\n", "lists", "[ann/bob/1 ann/cy/1 bob/cy/1]"},
+		{"1 -> 2\n2 -> 3\n3 -> 1\n", "", "[1/2/1 2/3/1 3/1/1]"},
+		{randomStars(1).header("user", ",I") + randomStars(1).lines("U", ",R", ",99", "\n"), "", "99 fills many cells"},
+		{"(1,2)\n(2,3)\n", "", "tuples in brackets"},
+		{"0 0 1 2 3 4\n1 2 2 0 0 0\n", "", "a row of sources above a row of targets"},
+		{"0 2\n1 {}\n2 {}\n1 0\n2 0\n", "", "multiline adjacency list"},
+		{`{"nodes":[{"id":"a"},{"id":"c"}],"edges":[{"source":"a","target":"b"}]}`, "", "any vertex without edges"},
+		{"0,1,2\n" + strings.Repeat("5,6,4\n", 20), "", "only numbers the columns"},
+	} {
+		got, said := scanned(t, ingest.Options{Format: c.format}, file(t, c.text))
+		if fmt.Sprint(got) != c.want && !strings.Contains(said, c.want) {
+			t.Errorf("%.60q: got %v; %s", c.text, got, said)
+		}
+	}
+}
+
+func TestACopyInAFolderIsNamed(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{"ratings.csv", "ratings (1).csv"} {
+		if err := os.WriteFile(dir+"/"+name, []byte("user,item,rating\n1,2,3\n"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if _, said := scanned(t, ingest.Options{}, dir); !strings.Contains(said, "ratings (1).csv was read with the rest; if it is a copy") {
+		t.Error(said)
+	}
+}
+
 func TestUnclearShapesAreAskedAbout(t *testing.T) {
 	s := randomStars(1)
 	for text, want := range map[string]string{

@@ -143,6 +143,7 @@ func (d *dialect) interpret(s *sample, opts Options) error {
 	} else if err := d.findMeaning(s, opts); err != nil {
 		return err
 	}
+	d.skipOpeningComments(s)
 	d.findWidth(s)
 	d.numericIDs = numericColumn(s.rows, 0)
 	c := d.columns
@@ -156,6 +157,21 @@ func (d *dialect) interpret(s *sample, opts Options) error {
 		*first = *d
 	}
 	return nil
+}
+
+// skipOpeningComments passes over a line such as "#script.py", which could be an id, if plain comments follow it.
+func (d *dialect) skipOpeningComments(s *sample) {
+	doubtful := false
+	for _, r := range s.all {
+		if !r.comment || d.header != nil {
+			return
+		}
+		if !plainComment([]byte(r.cells[0])) {
+			doubtful = true
+		} else if doubtful {
+			d.start, d.startLine = r.next, r.nextLine
+		}
+	}
 }
 
 // continues reports that a part has the header of the first one, which it then takes, or none.

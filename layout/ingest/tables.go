@@ -110,7 +110,7 @@ func (c *collection) chooseTable(ctx context.Context, opts Options, together boo
 		chosen[m.name] = true
 	}
 	c.leaveOut(func(m member) bool { return !chosen[m.name] })
-	c.warnOfHeldOut(ctx, opts)
+	c.warnOfStrays(ctx, opts)
 	return nil
 }
 
@@ -124,12 +124,19 @@ func (c *collection) ask(one, other *table) error {
 		c.name, c.name+"/"+one.name(), c.name+"/"+other.name())
 }
 
-func (c *collection) warnOfHeldOut(ctx context.Context, opts Options) {
-	heldOut := func(m member) bool { return heldOutName.MatchString(m.name) }
-	at := slices.IndexFunc(c.members, heldOut)
-	if at >= 0 && slices.ContainsFunc(c.members, func(m member) bool { return !heldOut(m) }) {
-		opts.warn(ctx, c.name, c.members[at].name+" was read with the rest; if it is held out for testing, name the other files instead")
+var copyName = regexp.MustCompile(`(?i)( \(\d+\)|[ _.-](copy|small|sample|backup|bak|old))(\.[^/]*)?$`)
+
+// warnOfStrays names a file that was joined to the rest, though its name sets it apart.
+func (c *collection) warnOfStrays(ctx context.Context, opts Options) {
+	warn := func(name *regexp.Regexp, doubt string) {
+		stray := func(m member) bool { return name.MatchString(m.name) }
+		at := slices.IndexFunc(c.members, stray)
+		if at >= 0 && slices.ContainsFunc(c.members, func(m member) bool { return !stray(m) }) {
+			opts.warn(ctx, c.name, fmt.Sprintf("%s was read with the rest; if it is %s, name the other files instead", c.members[at].name, doubt))
+		}
 	}
+	warn(heldOutName, "held out for testing")
+	warn(copyName, "a copy or a sample")
 }
 
 // joinAlike joins each table to an earlier one that it could continue.

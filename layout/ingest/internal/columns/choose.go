@@ -111,6 +111,8 @@ type chooser struct {
 	hasHeader               bool
 	user, item, value, time *column
 	choice                  Choice
+	// edges is set if the rows are a graph's edges, by the request or by their names.
+	edges bool
 }
 
 // Choose decides. Its error is an [Unclear], unless the request names a column that is not there.
@@ -132,7 +134,7 @@ func Choose(t Table, r Request) (Choice, error) {
 }
 
 func newChooser(t Table, r Request) *chooser {
-	c := &chooser{Request: r, hasHeader: t.Header != nil}
+	c := &chooser{Request: r, edges: r.Graph, hasHeader: t.Header != nil}
 	titles := make([]string, len(t.Cells))
 	copy(titles, t.Header)
 	uses := map[string]int{}
@@ -278,7 +280,7 @@ func (c *chooser) direction() *column {
 		return !strings.EqualFold(text, "directed") && !strings.EqualFold(text, "undirected") && text != ""
 	}
 	for _, col := range c.free() {
-		if c.Graph && col.name.folded == "type" && col.contents().count > 0 && !slices.ContainsFunc(col.cells, other) {
+		if c.edges && col.name.folded == "type" && col.contents().count > 0 && !slices.ContainsFunc(col.cells, other) {
 			return col
 		}
 	}

@@ -32,7 +32,9 @@ func (c *chooser) fit(col *column, r role) fit {
 	}
 	contents := col.contents()
 	switch {
-	case contents.count == 0 && !c.noRows() || contents.kind == writtenDate || contents.kind == truth:
+	case contents.count == 0 && !c.noRows(), contents.kind == writtenDate, contents.kind == truth:
+		return unfit
+	case contents.distinct == 1 && slices.Contains([]string{"->", "-->", "--", "=>", "→"}, col.cells[0]):
 		return unfit
 	case col.isKey || c.rowNumber(col):
 		return lastResort
@@ -95,7 +97,8 @@ func (c *chooser) outranked(e ends, userFit, itemFit fit) bool {
 }
 
 func (c *chooser) byEnds(pairs []ends) error {
-	c.Graph, c.choice.Named = c.Graph || !pairs[0].numbered, true
+	c.choice.Named = true
+	c.edges = c.Graph || !pairs[0].numbered
 	c.user, c.item = c.all[pairs[0].start], c.all[pairs[0].end]
 	for _, other := range pairs[1:] {
 		if start, end := c.all[other.start], c.all[other.end]; !interchangeable(c.user, start) || !interchangeable(c.item, end) {
@@ -114,11 +117,11 @@ func interchangeable(a, b *column) bool {
 func (c *chooser) byNames(userFirst bool) error {
 	var users, items []*column
 	if userFirst {
-		users = c.candidates(userRole, &c.user)
-		items = c.candidates(itemRole, &c.item)
+		c.user, users = c.pick(userRole, nil)
+		c.item, items = c.pick(itemRole, c.user)
 	} else {
-		items = c.candidates(itemRole, &c.item)
-		users = c.candidates(userRole, &c.user)
+		c.item, items = c.pick(itemRole, nil)
+		c.user, users = c.pick(userRole, c.item)
 	}
 	switch {
 	case len(users) == 0:
@@ -163,18 +166,19 @@ func (c *chooser) rivals(chosen, otherEnd *column, candidates []*column, r role)
 
 // likelyValue completes a suggested reading.
 func (c *chooser) likelyValue(taken []*column) *column {
-	values := keep(c.free(), func(col *column) bool { return !slices.Contains(taken, col) && c.notAValue(col) == "" })
+	values := keep(c.free(), func(col *column) bool { return !slices.Contains(taken, col) && c.notAValue(col) == noObjection })
 	if c.value == nil && len(values) == 1 {
 		return values[0]
 	}
 	return c.value
 }
 
-// candidates lists the columns that suit a role equally well, and gives the role to the first.
-func (c *chooser) candidates(r role, chosen **column) []*column {
+// pick returns the free column that suits a role best, and all that suit it as well.
+// otherEnd has the other role, if that is settled.
+func (c *chooser) pick(r role, otherEnd *column) (chosen *column, candidates []*column) {
 	best := c.bestFit(r)
 	if best == unfit {
-		return nil
+		return nil, nil
 	}
 	all := keep(c.free(), func(col *column) bool { return c.fit(col, r) == best })
 	if best == lastResort {
@@ -183,19 +187,46 @@ func (c *chooser) candidates(r role, chosen **column) []*column {
 	if best <= unknownWord && c.value == nil && len(all) > 1 {
 		all = withoutValue(all)
 	}
+	if best > lastResort && best < weakWord && otherEnd != nil && !c.Graph {
+		all = c.withStandIns(all, r, otherEnd)
+	}
 	all = c.narrow(all, r, best)
 	if len(all) == 0 {
-		return nil
+		return nil, nil
 	}
-	*chosen = all[0]
+	chosen = all[0]
 	// A name that nobody knows, on a cell that no row repeats, is as likely to be the row's own.
-	if len(all) == 1 && best > unknownWord && best < weakWord && all[0].contents().rowKey() {
+	if len(all) == 1 && best > unknownWord && best < weakWord && chosen.contents().rowKey() {
 		all = append(all, keep(c.free(), func(col *column) bool {
-			return c.fit(col, r) == unknownWord && col.contents().kind == text && col.contents().idLike() && !col.contents().Distinct()
+			contents := col.contents()
+			return col != chosen && c.fit(col, r) == unknownWord && contents.kind == text && contents.idLike() && !contents.Distinct()
 		})...)
 	}
-	c.explainRecords(all[0], best)
-	return all
+	c.explainRecords(chosen, best)
+	return chosen, all
+}
+
+// withStandIns sets an order beside columns of unknown meaning as the user, and a title as the item.
+// It leaves out those that have only a few values, or that merely describe the other end.
+func (c *chooser) withStandIns(unknown []*column, r role, otherEnd *column) []*column {
+	if slices.ContainsFunc(unknown, func(col *column) bool { return col.name.namesRole(r) }) {
+		return unknown
+	}
+	likely := func(col *column) bool {
+		return !col.contents().category() && !determines(otherEnd.cells, col.cells, enoughRows)
+	}
+	standIns := keep(c.free(), func(col *column) bool {
+		named := col.name.ends(recordWords)
+		if r.noun == itemRole.noun {
+			named = col.name.folded == "title" || col.name.folded == "id"
+		}
+		return named && c.fit(col, r) == lastResort && !col.contents().Distinct() && likely(col)
+	})
+	if len(standIns) == 0 {
+		return unknown
+	}
+	standIns = prefer(standIns, func(col *column) bool { return col.name.id })
+	return append(standIns, keep(unknown, likely)...)
 }
 
 // canServe is for a column whose name is for something else. An order can stand for a user, and

@@ -163,7 +163,9 @@ func (n name) valueRank(graph bool) int {
 		case n.is(words):
 			return rank
 		// A click_rate is no rating, and an item_weight no edge's.
-		case len(n.stem) > 1 && n.ends(words) && ownRow && !n.ends(onlyAlone) && !(i >= 3 && n.describesAnEnd()):
+		case n.ends(onlyAlone), i >= 3 && (n.describesAnEnd() || !graph && n.isPrice()):
+			continue
+		case len(n.stem) > 1 && n.ends(words) && ownRow:
 			return rank - 1
 		}
 	}
@@ -239,7 +241,10 @@ func Known(text string) bool {
 func (n name) markedID(text string) bool { return n.id && slices.Contains(splitWords(text), "id") }
 
 // NamesItems reports whether a name is clearly an item's.
-func NamesItems(text string) bool { return parseName(text).fit(itemRole) >= partName }
+func NamesItems(text string) bool {
+	n := parseName(text)
+	return n.fit(itemRole) >= partName || n.folded == "title"
+}
 
 // NamesUsers reports whether a name is clearly a user's.
 func NamesUsers(text string) bool { return parseName(text).fit(userRole) >= partName }

@@ -70,7 +70,7 @@ func (c *chooser) doubtAbout(col *column) string {
 
 // weigh sets the usual reading beside the one in which a spare column replaces a doubted one.
 func (c *chooser) weigh(doubted *column, doubt string, sure, spare *column) error {
-	later := keep(c.free(), func(col *column) bool { return col != spare && col.at > spare.at && c.notAValue(col) == "" })
+	later := keep(c.free(), func(col *column) bool { return col != spare && col.at > spare.at && c.notAValue(col) == noObjection })
 	value := c.value
 	switch contents := doubted.contents(); {
 	case value != nil:

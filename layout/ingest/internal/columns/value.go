@@ -24,7 +24,7 @@ func (c *chooser) namedValues() (best []*column) {
 
 // valueRank is that of a column's name, less whatever its contents take away.
 func (c *chooser) valueRank(col *column) int {
-	rank := col.name.valueRank(c.Graph)
+	rank := col.name.valueRank(c.edges)
 	if rank == 0 {
 		return 0
 	}
@@ -39,32 +39,46 @@ func (c *chooser) valueRank(col *column) int {
 	return 0
 }
 
-// notAValue says why a column without a value's name cannot hold the values, or is "".
-func (c *chooser) notAValue(col *column) string {
-	switch contents := col.contents(); {
-	case col.isKey || !contents.numeric() && contents.kind != truth && contents.kind != writtenDate:
-		return "holds no numbers"
-	case col.name.id || c.rowNumber(col) || rowNumberNames[col.name.folded] || c.hasHeader && contents.Counts() && contents.rowKey():
-		return "holds ids"
-	case col.name.isTime() || contents.kind == numberedTime || contents.kind == writtenDate:
-		return whyTimes
-	case !c.Graph && (col.name.isPrice() || contents.prices()):
-		return whyPrices
-	case col.name.ends(traitWords) || col.name.namesRole(itemRole) && col.name.folded != "target" || col.name.namesRole(userRole):
-		return "is named as something else"
-	case c.Graph || !c.hasHeader || contents.Small():
-	case c.item != nil && determines(c.item.cells, col.cells, enoughRows) && contents.distinct > 1:
-		return "is the same for all of an item's rows"
-	case c.user != nil && determines(c.user.cells, col.cells, enoughRows) && contents.distinct > 1:
-		return "is the same for all of a user's rows"
-	}
-	return ""
-}
+// objection is a reason why a column cannot hold the values, as a message gives it.
+type objection string
 
 const (
-	whyTimes  = "looks like dates or timestamps"
-	whyPrices = "looks like prices"
+	noObjection    objection = ""
+	noNumbers      objection = "holds no numbers"
+	holdsIDs       objection = "holds ids"
+	holdsTimes     objection = "looks like dates or timestamps"
+	holdsPrices    objection = "looks like prices"
+	namedOtherwise objection = "is named as something else"
+	describesItem  objection = "is the same for all of an item's rows"
+	describesUser  objection = "is the same for all of a user's rows"
 )
+
+// notAValue judges a column without a value's name.
+func (c *chooser) notAValue(col *column) objection {
+	contents, name := col.contents(), col.name
+	namesAnEnd := name.namesRole(userRole) || (name.namesRole(itemRole) && name.folded != "target")
+	switch {
+	case col.isKey, !contents.numeric() && contents.kind != truth && contents.kind != writtenDate:
+		return noNumbers
+	case name.id, c.rowNumber(col), rowNumberNames[name.folded], c.hasHeader && contents.Counts() && contents.rowKey():
+		return holdsIDs
+	case name.isTime(), contents.Times():
+		return holdsTimes
+	case !c.edges && (name.isPrice() || contents.prices()):
+		return holdsPrices
+	case name.ends(traitWords), name.ends(contextWords), namesAnEnd:
+		return namedOtherwise
+	case c.edges, contents.distinct < 2:
+		return noObjection
+	case len(c.all) == 3 && (!c.hasHeader || contents.Small()):
+		return noObjection // The third of three is meant as the value, however regular it is.
+	case c.item != nil && determines(c.item.cells, col.cells, enoughRows):
+		return describesItem
+	case c.user != nil && determines(c.user.cells, col.cells, enoughRows):
+		return describesUser
+	}
+	return noObjection
+}
 
 // chooseValue is given the columns with the best name for one.
 func (c *chooser) chooseValue(named []*column) error {
@@ -77,7 +91,7 @@ func (c *chooser) chooseValue(named []*column) error {
 	if !c.hasHeader {
 		return c.valueByPosition()
 	}
-	left := keep(c.free(), func(col *column) bool { return c.notAValue(col) == "" })
+	left := keep(c.free(), func(col *column) bool { return c.notAValue(col) == noObjection })
 	numbers := keep(left, func(col *column) bool { return col.contents().numeric() })
 	switch {
 	case len(numbers) > 1 && c.choice.Named:
@@ -85,7 +99,7 @@ func (c *chooser) chooseValue(named []*column) error {
 	case len(numbers) > 0:
 		c.value = numbers[0]
 		return c.checkForStars(numbers[1:])
-	case len(left) > 0 && !c.Graph:
+	case len(left) > 0 && !c.edges:
 		doubt := fmt.Sprintf("%v holds true and false, which may or may not be the values", left[0])
 		return c.ask(doubt, reading(c.user, c.item, left[0]), reading(c.user, c.item))
 	}
@@ -100,7 +114,7 @@ func (c *chooser) askValue(one, other *column) error {
 // checkForStars doubts the value if it is unlike ratings while a later column is like them.
 func (c *chooser) checkForStars(later []*column) error {
 	at := slices.IndexFunc(later, func(col *column) bool { return col.contents().stars() })
-	if at < 0 || c.Graph || c.value.contents().Small() {
+	if at < 0 || c.edges || c.value.contents().Small() {
 		return nil
 	}
 	return c.askValue(c.value, later[at])
@@ -111,8 +125,8 @@ func (c *chooser) explainNoValue() {
 	for _, col := range c.free() {
 		why := c.notAValue(col)
 		switch kind := col.contents().kind; {
-		case col.isKey || why == "holds ids" || kind != whole && kind != fraction && col.name.isTime() || !col.contents().numeric():
-		case why == whyTimes && !c.Graph:
+		case col.isKey || why == holdsIDs || kind != whole && kind != fraction && col.name.isTime() || !col.contents().numeric():
+		case why == holdsTimes && !c.edges:
 			c.because("%v %s", col, why)
 		default:
 			doubt := fmt.Sprintf("%v %s, so it was not taken for the values; to take it, pass %s", col, why, reading(c.user, c.item, col))
@@ -133,18 +147,30 @@ func (c *chooser) valueByPosition() error {
 	}
 	next := later[0]
 	why := c.notAValue(next)
-	if why == whyTimes && c.Time == "auto" && len(later) == 1 {
+	if why == holdsTimes && c.Time == "auto" && len(later) == 1 {
 		return nil
 	}
-	if why == whyTimes || why == whyPrices {
+	if others := slices.ContainsFunc(later[1:], func(col *column) bool { return !col.contents().Times() }); others && why == describesItem {
+		return c.askOfTrait(next, later[1:])
+	}
+	if why == holdsTimes || why == holdsPrices {
 		other := next
-		if others := keep(later[1:], func(col *column) bool { return c.notAValue(col) == "" }); len(others) > 0 {
+		if others := keep(later[1:], func(col *column) bool { return c.notAValue(col) == noObjection }); len(others) > 0 {
 			other = others[0]
 		}
 		return c.ask(fmt.Sprintf("%v %s", next, why), reading(c.user, c.item), reading(c.user, c.item, other))
 	}
 	c.value = next
 	return c.checkForStars(later[1:])
+}
+
+// askOfTrait doubts a column that may be the item's category.
+func (c *chooser) askOfTrait(trait *column, later []*column) error {
+	var other *column
+	if values := keep(later, func(col *column) bool { return c.notAValue(col) == noObjection }); len(values) > 0 {
+		other = values[0]
+	}
+	return c.ask(fmt.Sprintf("%v %s", trait, describesItem), reading(c.user, c.item, other), reading(c.user, c.item, trait))
 }
 
 // likeliestTime goes by name, and then by contents.

@@ -40,8 +40,10 @@ var (
 	traitWords = setOf(`age gender sex country city state region zip zipcode postcode lat latitude lon lng longitude
 		category categories cat genre genres brand type kind status channel department language lang occupation
 		title description text summary comment review tag tags position pos version split fold`)
-	priceWords = setOf(`price prices cost revenue fare fee discount tax usd eur gbp preis precio prix prezzo unitprice`)
-	timeWords  = setOf(`timestamp time ts unixtime unixtimestamp eventtime datetime date dt dat ds day at on epoch
+	// contextWords say where or when an event took place.
+	contextWords = setOf(`session store shop seller order`)
+	priceWords   = setOf(`freight shipping price prices cost revenue fare fee discount tax usd eur gbp preis precio prix prezzo unitprice`)
+	timeWords    = setOf(`timestamp time ts unixtime unixtimestamp eventtime datetime date dt dat ds day at on epoch
 		created updated year month week hour minute weekday timeset datum fecha zeit`)
 	// timeNames are in order of preference.
 	timeNames = strings.Fields(`timestamp time ts unixtime unixtimestamp unixreviewtime eventtime datetime date ratedat createdat updatedat`)
