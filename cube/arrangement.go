@@ -3,8 +3,8 @@ package cube
 import (
 	"math"
 
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/replica"
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -101,7 +101,7 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 			}
 		}
 	}
-	master := func(v uint32) int { return e.partitioner.Master(side, v) / a.layers }
+	master := func(v uint32) int { return e.partitioner.Master(side, int(v)) / a.layers }
 	mirrors, asked := replica.Mirrors(a.part, a.parts, roles, master), make([][4][]uint32, a.parts)
 	var loading mapping.Arena
 	defer loading.Close()
@@ -120,7 +120,7 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 	}
 	members := make([][]uint32, a.layers)
 	for v, replica := range index {
-		if rank := e.partitioner.Master(side, uint32(v)); rank/a.layers == a.part {
+		if rank := e.partitioner.Master(side, v); rank/a.layers == a.part {
 			members[rank%a.layers] = append(members[rank%a.layers], replica)
 		}
 	}

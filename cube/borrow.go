@@ -9,8 +9,8 @@ package cube
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/layout"
 )
 

@@ -3,10 +3,10 @@ package cube
 import (
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/placement"
-	"github.com/cube3d/cube3d/internal/replica"
-	"github.com/cube3d/cube3d/internal/traffic"
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/internal/exec/traffic"
 	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/partition"
 )
 
 // census is the counts that traffic depends on.
@@ -30,8 +30,8 @@ func (c *census) mirrorsIn(f form, d domain, z zones) (n float64) {
 }
 
 // assume takes the counts from package placement, for a graph that is not loaded.
-func (c *census) assume(whole, layer placement.Census) {
-	c.mirrors[flat], c.balance[flat], c.homeMirrors, c.homeEdges = whole.Mirrors, whole.Balance, whole.Guests, whole.Away
+func (c *census) assume(whole, layer partition.Statistics) {
+	c.mirrors[flat], c.balance[flat], c.homeMirrors, c.homeEdges = whole.Mirrors, whole.Balance, whole.FarMirrors, whole.RemoteEdges
 	c.mirrors[layered], c.balance[layered] = layer.Mirrors, layer.Balance
 }
 
@@ -40,7 +40,7 @@ func (p *planner) replication() float64 {
 	if p.layers > 1 {
 		f = layered
 	}
-	return placement.Census{Vertices: float64(p.graph.TotalVertices()), Mirrors: p.census.mirrors[f]}.Replication()
+	return partition.Statistics{Vertices: float64(p.graph.TotalVertices()), Mirrors: p.census.mirrors[f]}.Replication()
 }
 
 // takeCensus counts the graph as it was loaded.

@@ -3,10 +3,10 @@ package cube
 import (
 	"sort"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/parallel"
+	"github.com/cube3d/cube3d/internal/store/cast"
 )
 
 // The bounds of a task, which do not depend on the threads.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/conform"
-	"github.com/cube3d/cube3d/internal/cubetest"
+	"github.com/cube3d/cube3d/internal/testkit/conform"
+	"github.com/cube3d/cube3d/internal/testkit/cubetest"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"

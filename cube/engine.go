@@ -6,15 +6,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/launch"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/mesh"
-	"github.com/cube3d/cube3d/internal/placement"
+	"github.com/cube3d/cube3d/cube/internal/mesh"
+	"github.com/cube3d/cube3d/internal/cluster/launch"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -25,7 +25,7 @@ type operations = engine.Operations
 type Engine struct {
 	operations
 	data        *dataset.Dataset
-	partitioner *placement.Partition
+	partitioner *partition.Partition
 	planner     *planner
 	machine     cost.Machine
 	mesh        *mesh.Mesh

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/upps"
 )

@@ -10,11 +10,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/replica"
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
@@ -59,9 +59,9 @@ func (e *Engine) countHomes() error {
 		starts, neighbors := mapping.NewWindow(file, far.Offsets, 64<<10), mapping.NewWindow(file, far.Neighbors, container.WalkStep)
 		lastSeen := make([]int, e.Size())
 		for v, hi := layout.Range(len(far.Offsets)-1, e.Size(), e.Rank()); v < hi && counts[1] > 0; v++ {
-			lastSeen[e.partitioner.Master(side.Other(), uint32(v))] = v + 1
+			lastSeen[e.partitioner.Master(side.Other(), v)] = v + 1
 			for at, end, left := int(starts.At(v)), int(starts.At(v+1)), e.Size()-1; at < end && left > 0; at++ {
-				if rank := e.partitioner.Master(side, neighbors.At(at)); lastSeen[rank] != v+1 {
+				if rank := e.partitioner.Master(side, int(neighbors.At(at))); lastSeen[rank] != v+1 {
 					lastSeen[rank], counts[0], left = v+1, counts[0]+1, left-1
 				}
 			}
@@ -128,7 +128,7 @@ func (e *Engine) buildHome(side layout.Side) {
 // and then mirrors of the others that it needs. It returns each one's replica.
 func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, roles []replica.Roles) (index []uint32) {
 	role, flatReplicas := replica.RoleOf(side), e.views[flat].replicas[side]
-	mirrors := replica.Mirrors(a.part, a.parts, roles, func(v uint32) int { return e.partitioner.Master(side, v) })
+	mirrors := replica.Mirrors(a.part, a.parts, roles, func(v uint32) int { return e.partitioner.Master(side, int(v)) })
 	asked, err := e.allToAll(&a.mem, a.parts, a.rankOfPart, int64(len(roles)), func(rank int) []uint32 { return mirrors[rank][role] })
 	must(err)
 	r := &replica.Replicas{

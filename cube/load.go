@@ -7,9 +7,9 @@ import (
 	"math"
 	"sort"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/mesh"
+	"github.com/cube3d/cube3d/cube/internal/mesh"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -73,7 +73,7 @@ func (e *Engine) placeShare(mem *mapping.Arena) ([][]uint32, error) {
 				u++
 			}
 			v := neighbors.At(at)
-			visit(e.partitioner.Edge(uint32(u), v), at, uint32(u), v)
+			visit(e.partitioner.Edge(u, int(v)), at, uint32(u), v)
 		}
 	}
 	counts, out, room := make([]int, e.Size()), make([][]uint32, e.Size()), mapping.Make[uint32](mem, edgeWords*(hi-lo))

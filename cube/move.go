@@ -1,7 +1,7 @@
 package cube
 
 import (
-	"github.com/cube3d/cube3d/internal/replica"
+	"github.com/cube3d/cube3d/internal/cluster/replica"
 	"github.com/cube3d/cube3d/layout"
 )
 

@@ -7,18 +7,18 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/parallel"
-	"github.com/cube3d/cube3d/internal/placement"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/host/parallel"
+	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/partition"
 )
 
 // PlanDataset is [Plan] for any dataset, with the replication factor measured: it runs
 // the partitioner over all the edges. [Open] takes the best of the same plan.
 func PlanDataset(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Plan, error) {
-	cut, err := placement.New(ctx, d, cmp.Or(opts.Workers, opts.Size), opts.placement())
+	cut, err := partition.New(ctx, d, cmp.Or(opts.Workers, opts.Size), opts.placement())
 	if err != nil {
 		return nil, err
 	}
@@ -29,16 +29,17 @@ func PlanDataset(ctx context.Context, d *dataset.Dataset, opts Options) (cost.Pl
 	return opts.planMeasured(ctx, g, cut)
 }
 
-func (o Options) placement() placement.Options {
+func (o Options) placement() partition.Options {
 	p := o.Partition
-	return placement.Options{Name: p.Name, Workload: placement.Workload(p.Workload), Memory: cmp.Or(p.Memory, o.memory())}
+	p.Memory = cmp.Or(p.Memory, o.memory())
+	return p
 }
 
 func (o Options) memory() int64 { return cmp.Or(o.Memory, budget.Resolve(0)/int64(max(o.Workers, 1))) }
 
-func (o Options) planMeasured(ctx context.Context, g cost.Graph, cut *placement.Partition) (cost.Plan, error) {
-	return o.plan(g, cut.Parts(), func(counts []int) ([]placement.Census, error) {
-		return cut.Measure(ctx, o.Threads, counts...)
+func (o Options) planMeasured(ctx context.Context, g cost.Graph, cut *partition.Partition) (cost.Plan, error) {
+	return o.plan(g, cut.Parts(), func(counts []int) ([]partition.Statistics, error) {
+		return cut.Statistics(ctx, o.Threads, counts...)
 	})
 }
 
@@ -47,13 +48,13 @@ func (o Options) planMeasured(ctx context.Context, g cost.Graph, cut *placement.
 // bipartite, and the replication factor is the one that its degrees lead one to expect.
 func Plan(g cost.Graph, opts Options) (cost.Plan, error) {
 	size := cmp.Or(opts.Workers, opts.Size)
-	return opts.plan(g, size, func(counts []int) ([]placement.Census, error) {
-		return placement.Expect(g, size, opts.placement(), counts...)
+	return opts.plan(g, size, func(counts []int) ([]partition.Statistics, error) {
+		return partition.Expect(g, size, opts.placement(), counts...)
 	})
 }
 
 // plan is given a way to take a census for each of some numbers of parts.
-func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]placement.Census, error)) (plan cost.Plan, err error) {
+func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]partition.Statistics, error)) (plan cost.Plan, err error) {
 	if o.Program == nil {
 		return nil, errors.New("there is nothing to plan; set Options.Program")
 	}
@@ -114,11 +115,10 @@ func (e *Engine) shareTable(table []uint16, fill func()) error {
 // chooses the layer count and tells the others, whose machines may differ.
 func (e *Engine) settle(opts Options) error {
 	defer e.account("Partition")()
-	cut := opts.placement()
-	e.machine, cut.Share = opts.machine(), e.shareTable
+	e.machine = opts.machine()
 	g, err := cost.GraphOf(e.mesh.Context(), e.data)
 	if err == nil {
-		e.partitioner, err = placement.New(e.mesh.Context(), e.data, e.Size(), cut)
+		e.partitioner, err = partition.NewShared(e.mesh.Context(), e.data, e.Size(), opts.placement(), e.shareTable)
 	}
 	if err != nil {
 		return err

@@ -8,7 +8,7 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/cubetest"
+	"github.com/cube3d/cube3d/internal/testkit/cubetest"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/linalg"

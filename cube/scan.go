@@ -3,9 +3,9 @@ package cube
 import (
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 // scan streams a side's vertices to rank 0, a window at a time.
@@ -40,7 +40,7 @@ func (j *job) scan() {
 func (j *job) showWindow(lo, hi int, mine piece, buffers [][]byte) {
 	rows := make([][]uint32, j.Size())
 	for v := lo; v < hi; v++ {
-		rank := j.partitioner.Master(j.plan.Side, uint32(v))
+		rank := j.partitioner.Master(j.plan.Side, v)
 		rows[rank] = append(rows[rank], uint32(v-lo))
 	}
 	w := j.workers[0]

@@ -1,6 +1,6 @@
 package cube
 
-import "github.com/cube3d/cube3d/internal/cast"
+import "github.com/cube3d/cube3d/internal/store/cast"
 
 // piece is some rows: those in list, or if list is nil those from lo up to hi.
 type piece struct {

@@ -3,10 +3,10 @@ package cube
 import (
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/replica"
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 // variable is a use with this process's rows. A temporary has rows only while a

@@ -16,3 +16,5 @@
 // An output must not overlap an input unless the kernel says so. A length that
 // is too short or an index out of range panics, as it would for a slice.
 package linalg
+
+//go:generate go run -C ../internal/tools ./asmgen -out ../../linalg/kernels_amd64.s -stubs ../../linalg/kernels_amd64.go -pkg linalg

@@ -3,8 +3,8 @@ package singlecube
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 )
 
 // binding is a variable with its storage. Its rows are in one of three places:

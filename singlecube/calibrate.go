@@ -7,9 +7,9 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/hint"
-	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/hint"
+	"github.com/cube3d/cube3d/internal/store/safefile"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/linalg"
 )

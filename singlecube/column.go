@@ -4,9 +4,9 @@ import (
 	"os"
 	"sync"
 
-	"github.com/cube3d/cube3d/internal/hint"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/store/hint"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/internal/store/safefile"
 )
 
 // column is one layer of a variable, for every vertex of a side or every edge.

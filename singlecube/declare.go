@@ -1,10 +1,10 @@
 package singlecube
 
 import (
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/traffic"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/exec/traffic"
+	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout/cost"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/cube3d/cube3d/internal/conform"
+	"github.com/cube3d/cube3d/internal/testkit/conform"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"

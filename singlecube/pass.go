@@ -3,9 +3,9 @@ package singlecube
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/singlecube/internal/grid"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/exec/grid"
 )
 
 // pass is one sweep of an operation: one layer of it, or all at once.

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/layout/cost"
 )
 

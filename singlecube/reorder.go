@@ -13,11 +13,11 @@ import (
 	"math/bits"
 	"sort"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/parallel"
-	"github.com/cube3d/cube3d/internal/spill"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/parallel"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/spill"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 )

@@ -1,6 +1,6 @@
 package singlecube
 
-import "github.com/cube3d/cube3d/internal/mapping"
+import "github.com/cube3d/cube3d/internal/store/mapping"
 
 // slab is reusable memory that buffers are carved from.
 type slab struct {

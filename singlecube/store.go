@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 // provide makes the tables that a schedule calls for, and closes the stale ones.

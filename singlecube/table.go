@@ -1,11 +1,11 @@
 package singlecube
 
 import (
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/singlecube/internal/grid"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/exec/grid"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/internal/store/safefile"
 )
 
 // table is a variable's columns, one for each layer that is not empty. Out of

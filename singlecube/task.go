@@ -3,9 +3,9 @@ package singlecube
 import (
 	"sort"
 
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/singlecube/internal/grid"
+	"github.com/cube3d/cube3d/internal/exec/grid"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 // task is what one worker takes at a time: the vertices from row up to endRow

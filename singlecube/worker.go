@@ -1,9 +1,9 @@
 package singlecube
 
 import (
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/cast"
 )
 
 // worker is one thread's frame and buffers.

@@ -1,8 +1,8 @@
 package upps
 
 import (
-	"github.com/cube3d/cube3d/internal/frame"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout"
 )
 

@@ -3,8 +3,8 @@ package upps
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )

@@ -16,7 +16,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -32,7 +31,7 @@ const (
 
 // blockSums is a row's accumulator. The bias is solved with the very first block.
 type blockSums struct {
-	kernel.Block
+	linalg.Block
 	column          [blockCols]float32 // the sum of the neighbours
 	residual, count float32
 	_               [blockCols - 2]float32
@@ -104,7 +103,7 @@ func (s *blockSolver) gather(b *upps.Batch) {
 	if from > layer.Width {
 		return // this layer has one block fewer than the first
 	}
-	far := kernel.Matrix(upps.AsMatrix(layer))
+	far := upps.AsMatrix(layer)
 	last, next := far.ColRange(max(from-blockCols, 0), from), far.ColRange(from, min(from+blockCols, far.Cols))
 	neighbors, residuals, weights := b.Neighbors(), s.residual.In(b).Data, s.weights(b)
 	sums, moves := as[blockSums](s.acc.In(b)), as[blockStep](s.step.In(b))
@@ -120,13 +119,13 @@ func (s *blockSolver) gather(b *upps.Batch) {
 				if end-first <= blockSegment {
 					again = idx[:len(idx):len(idx)] // still cached, so nothing to prefetch
 				}
-				kernel.GatherUpdate(t, last, again, w, move.factors[:], move.bias)
+				linalg.GatherUpdate(t, last, again, w, move.factors[:], move.bias)
 			}
 			if next.Cols > 0 {
 				sum.Gather(next, idx, w, t)
 			}
 			if withBias {
-				kernel.GatherAxpy(sum.column[:], next, idx[:len(idx):len(idx)], ones)
+				linalg.GatherAxpy(sum.column[:], next, idx[:len(idx):len(idx)], ones)
 				sum.residual += linalg.Dot(t, ones)
 				sum.count += float32(len(t))
 			}
@@ -164,7 +163,7 @@ func (s *blockSolver) apply(b *upps.Batch) {
 
 // solve adds the penalty to a system and moves x to its solution. It leaves
 // the step in B, and returns the fall in the loss.
-func (s *blockSolver) solve(system *kernel.Block, x, spectrum *[blockCols]float32, lambda float32) (fall float32) {
+func (s *blockSolver) solve(system *linalg.Block, x, spectrum *[blockCols]float32, lambda float32) (fall float32) {
 	a := &system.A
 	trace := (a[0] + a[9]) + (a[18] + a[27]) + (a[36] + a[45]) + (a[54] + a[63])
 	damping := blockDamping*trace + s.minCurvature - lambda

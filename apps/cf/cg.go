@@ -5,7 +5,6 @@ package cf
 // direction by the row's normal matrix, edge by edge, without forming it.
 
 import (
-	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -110,7 +109,7 @@ func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
 	if v.Biases {
 		productBias = acc[n] + float32(v.BiasLambda)*dBias
 	}
-	curvature := kernel.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*dBias
+	curvature := linalg.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*dBias
 	if !(curvature > 1e-30) {
 		return
 	}
@@ -124,7 +123,7 @@ func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
 		return
 	}
 	r[n+biasPart] -= length * productBias
-	if next := kernel.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]; next > r[n+floor] {
+	if next := linalg.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]; next > r[n+floor] {
 		linalg.Axpby(d[:n], 1, r, next/squared)
 		d[n+biasPart], d[n+squaredResidual] = r[n+biasPart]+next/squared*dBias, next
 	}

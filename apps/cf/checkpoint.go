@@ -11,12 +11,12 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/kernel"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/internal/store/safefile"
 	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -32,7 +32,7 @@ type checkpoint struct {
 // biasWidth is the number of columns of the bias property.
 func (p *problem) biasWidth() int {
 	if p.Algorithm == SGD {
-		return kernel.LearnerSize
+		return linalg.LearnerSize
 	}
 	return 1
 }

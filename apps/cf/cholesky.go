@@ -4,7 +4,6 @@ package cf
 // it. The matrix is an accumulator, so it is stored only for a split row.
 
 import (
-	"github.com/cube3d/cube3d/internal/kernel"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -78,7 +77,7 @@ func (v *rowView) solve(i int, s system, scratch []float32) {
 	corner := s.scalars[edgeCount] + float32(v.BiasLambda)
 	if corner > 0 {
 		linalg.Axpy(step, -gBias/corner, s.column)
-		kernel.ScaledGram(kernel.Matrix(s.a), -1/corner, kernel.NewMatrix(1, v.width, s.column))
+		linalg.ScaledGram(s.a, -1/corner, linalg.NewMatrix(1, v.width, s.column))
 	}
 	for k := range s.a.Rows {
 		if k < v.Rank {

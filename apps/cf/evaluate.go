@@ -7,9 +7,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 

@@ -40,7 +40,7 @@ func ExampleTrain() {
 
 // A service maps a model once, and may then answer from any number of goroutines.
 func ExampleMap() {
-	model, err := cf.Map("../../internal/formats/testdata/v1/ratings.model")
+	model, err := cf.Map("../../internal/store/formats/testdata/v1/ratings.model")
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/upps"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/shareddata"
+	"github.com/cube3d/cube3d/internal/testkit/shareddata"
 	"github.com/cube3d/cube3d/layout/ingest"
 	"github.com/cube3d/cube3d/singlecube"
 )

@@ -6,24 +6,24 @@ package cf
 // Sink, which the engine orders so that it needs no locks and repeats exactly.
 
 import (
-	"github.com/cube3d/cube3d/internal/kernel"
+	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
 func (p *problem) sgd() upps.Program {
 	start := p.fromDegrees(p.bias, func(l []float32, n, lambda float64) {
-		l[kernel.LearnerBias], l[kernel.LearnerSquares] = 0, 0
-		l[kernel.LearnerDecay], l[kernel.LearnerBiasDecay] = float32(lambda/n), float32(p.BiasLambda/n)
+		l[linalg.LearnerBias], l[linalg.LearnerSquares] = 0, 0
+		l[linalg.LearnerDecay], l[linalg.LearnerBiasDecay] = float32(lambda/n), float32(p.BiasLambda/n)
 	})
 	if p.resumed != nil {
 		start = nil
 	}
 	run := func(b *upps.Batch) {
-		d := kernel.Descent{Mean: float32(p.mean), Scale: float32(1 / p.spread), Rate: float32(p.LearningRate)}
+		d := linalg.Descent{Mean: float32(p.mean), Scale: float32(1 / p.spread), Rate: float32(p.LearningRate)}
 		if p.Biases {
 			d.BiasGain = 1
 		}
-		x, own, y, far := p.factors.In(b), p.bias.In(b), kernel.Matrix(upps.AsMatrix(p.factors.Far(b))), p.bias.Far(b).Data
+		x, own, y, far := p.factors.In(b), p.bias.In(b), upps.AsMatrix(p.factors.Far(b)), p.bias.Far(b).Data
 		neighbors, values, squares := b.Neighbors(), upps.Value().In(b).Data, 0.0
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)

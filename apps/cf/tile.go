@@ -10,14 +10,13 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/kernel"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )
 
 const (
-	panelUsers = kernel.PanelCols
+	panelUsers = linalg.PanelCols
 	// tileUsers is the most users that share one pass over the items.
 	tileUsers = 32 * panelUsers
 	// tileValues bounds each of a tile's arrays: candidates, factors and seen items.
@@ -181,7 +180,7 @@ func (t *tile) retire(first int) {
 // offer scores the block for the panel that starts at a lane.
 func (t *tile) offer(lane int) {
 	b, users, floors := &t.block, t.lanes[lane:], t.floors[lane:min(lane+panelUsers, len(t.lanes))]
-	kernel.Score(t.scores[:], t.above[:], kernel.Matrix(b.factors), b.biases, t.column(lane, b.factors.Cols), floors)
+	linalg.Score(t.scores[:], t.above[:], linalg.Matrix(b.factors), b.biases, t.column(lane, b.factors.Cols), floors)
 	for i, mask := range t.above[:b.factors.Rows] {
 		for ; mask != 0 && t.filter.allows(int(b.items[i])); mask &= mask - 1 {
 			if j := bits.TrailingZeros32(mask); t.scores[i*panelUsers+j] > floors[j] {

@@ -5,8 +5,8 @@ package cf
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 )
 
 // topThreads is how many threads top-N can use, and the memory that they leave. It fails if not even one fits.

@@ -8,8 +8,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
 )

@@ -16,7 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/difference"
+	"github.com/cube3d/cube3d/internal/testkit/difference"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps/uppstest"

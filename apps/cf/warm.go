@@ -3,7 +3,7 @@ package cf
 import (
 	"math"
 
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/upps"
 )
 

@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/enginetest"
+	"github.com/cube3d/cube3d/internal/testkit/enginetest"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps"
 )

@@ -14,9 +14,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cube3d/cube3d/apps/graph"
-	"github.com/cube3d/cube3d/internal/enginetest"
-	"github.com/cube3d/cube3d/internal/shareddata"
 	"github.com/cube3d/cube3d/internal/synth"
+	"github.com/cube3d/cube3d/internal/testkit/enginetest"
+	"github.com/cube3d/cube3d/internal/testkit/shareddata"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"

@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/cube3d/cube3d/apps/graph"
-	"github.com/cube3d/cube3d/internal/listing"
+	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/certs"
-	"github.com/cube3d/cube3d/internal/launch"
+	"github.com/cube3d/cube3d/internal/cluster/certs"
+	"github.com/cube3d/cube3d/internal/cluster/launch"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/partition"
 )

@@ -14,10 +14,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/dense"
-	"github.com/cube3d/cube3d/internal/listing"
-	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/text/dense"
+	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )

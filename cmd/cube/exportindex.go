@@ -9,7 +9,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 )
 
 // exportIndex is written last, and says that the other files are whole.

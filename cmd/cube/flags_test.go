@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/cube3d/cube3d/internal/promised"
+	"github.com/cube3d/cube3d/internal/testkit/promised"
 )
 
 func newRoot() *cobra.Command { return (&app{console: newConsole(os.Stderr)}).rootCommand() }

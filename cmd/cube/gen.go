@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/cube3d/cube3d/internal/synth"
-	"github.com/cube3d/cube3d/internal/tsv"
+	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/tsv"
 	"github.com/cube3d/cube3d/linalg"
 )
 

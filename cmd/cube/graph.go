@@ -14,9 +14,9 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/graph"
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"

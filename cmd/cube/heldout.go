@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/split"
 	"github.com/cube3d/cube3d/layout/ingest"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/cube3d/cube3d/internal/listing"
+	"github.com/cube3d/cube3d/internal/text/listing"
 )
 
 var listingForms = []listing.Form{listing.TSV, listing.CSV, listing.JSONLines, listing.Parquet}

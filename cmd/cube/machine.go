@@ -17,8 +17,8 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/zeebo/xxh3"
 
-	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/sysinfo"
+	"github.com/cube3d/cube3d/internal/host/sysinfo"
+	"github.com/cube3d/cube3d/internal/store/safefile"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/singlecube"

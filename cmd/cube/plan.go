@@ -14,7 +14,7 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/budget"
+	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"

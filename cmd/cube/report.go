@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/sysinfo"
+	"github.com/cube3d/cube3d/internal/host/sysinfo"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps/gas"
 )

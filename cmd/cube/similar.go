@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/listing"
 	"github.com/spf13/cobra"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/text/listing"
 )
 
 type similarFlags struct {

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/listing"
-	"github.com/cube3d/cube3d/internal/safefile"
 	"github.com/cube3d/cube3d/internal/split"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 

@@ -15,8 +15,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/cubetest"
 	"github.com/cube3d/cube3d/internal/synth"
+	"github.com/cube3d/cube3d/internal/testkit/cubetest"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 

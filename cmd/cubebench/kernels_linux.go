@@ -8,15 +8,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cube3d/cube3d/internal/kernel"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/linalg"
 )
 
 const kernelRank, kernelEdges = 64, 96
 
 // operands are one thread's.
 type operands struct {
-	m, gram, system           kernel.Matrix
+	m, gram, system           linalg.Matrix
 	x, y, values, far, buffer []float32
 	above                     []uint32
 }
@@ -31,17 +31,17 @@ type timedKernel struct {
 
 func kernels() []timedKernel {
 	const n, pass = kernelRank, 2 * kernelRank * kernelEdges
-	descent := kernel.Descent{Scale: 1, Rate: 0.01}
+	descent := linalg.Descent{Scale: 1, Rate: 0.01}
 	return []timedKernel{
-		{"GatherDot", pass, 1, func(o *operands, idx []uint32) { kernel.GatherDot(o.buffer, o.m, idx, o.x, nil) }},
-		{"GatherAxpy", pass, 1, func(o *operands, idx []uint32) { kernel.GatherAxpy(o.y, o.m, idx, o.values) }},
-		{"GatherNormal", 2 * pass, 0, func(o *operands, idx []uint32) { kernel.GatherNormal(o.y, o.m, idx, nil, o.x, 0) }},
+		{"GatherDot", pass, 1, func(o *operands, idx []uint32) { linalg.GatherDot(o.buffer, o.m, idx, o.x, nil) }},
+		{"GatherAxpy", pass, 1, func(o *operands, idx []uint32) { linalg.GatherAxpy(o.y, o.m, idx, o.values) }},
+		{"GatherNormal", 2 * pass, 0, func(o *operands, idx []uint32) { linalg.GatherNormal(o.y, o.m, idx, nil, o.x, 0) }},
 		{"Descent.Run", 4 * pass, 2, func(o *operands, idx []uint32) { descent.Run(o.x, o.y, o.m, o.far, idx, o.values) }},
-		{"GatherGram", pass * (n + 1) / 2, 0, func(o *operands, idx []uint32) { kernel.GatherGram(o.gram, o.m, idx, nil, o.buffer) }},
-		{"Solve", n*n*n/3 + 2*n*n, 0, func(o *operands, _ []uint32) { kernel.Solve(o.system, o.y, o.buffer) }},
-		{"VecMul", 2 * n * n, 0, func(o *operands, _ []uint32) { kernel.VecMul(o.y, o.x, o.system) }},
-		{"Score", pass * kernel.PanelCols, 0, func(o *operands, _ []uint32) {
-			kernel.Score(o.buffer, o.above, o.m.RowRange(0, kernelEdges), o.values, o.system.Data, o.x[:kernel.PanelCols])
+		{"GatherGram", pass * (n + 1) / 2, 0, func(o *operands, idx []uint32) { linalg.GatherGram(o.gram, o.m, idx, nil, o.buffer) }},
+		{"Solve", n*n*n/3 + 2*n*n, 0, func(o *operands, _ []uint32) { linalg.Solve(o.system, o.y, o.buffer) }},
+		{"VecMul", 2 * n * n, 0, func(o *operands, _ []uint32) { linalg.VecMul(o.y, o.x, o.system) }},
+		{"Score", pass * linalg.PanelCols, 0, func(o *operands, _ []uint32) {
+			linalg.Score(o.buffer, o.above, o.m.RowRange(0, kernelEdges), o.values, o.system.Data, o.x[:linalg.PanelCols])
 		}},
 	}
 }
@@ -52,7 +52,7 @@ func (t *track) kernels(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Peak: %.0f GFLOP/s and %.0f GB/s. Kernels: %s.\n\n", flops/1e9, bytes/1e9, kernel.Kernel())
+	fmt.Printf("Peak: %.0f GFLOP/s and %.0f GB/s. Kernels: %s.\n\n", flops/1e9, bytes/1e9, linalg.Kernel())
 	printHeader("Kernel", "In the cache, GFLOP/s", "Of peak", "From memory, GB/s", "Of peak")
 	for _, k := range kernels() {
 		cells := []string{"`" + k.name + "`", "", "", "", ""}
@@ -89,12 +89,12 @@ func (k timedKernel) rate(rows, threads int) (float64, error) {
 	}
 	all, idx := make([]operands, threads), make([]uint32, calls*kernelEdges)
 	for i := range all {
-		m, gram, system, far := vector(rows*n), vector(n*n), vector(n*n), vector(rows*kernel.LearnerSize)
+		m, gram, system, far := vector(rows*n), vector(n*n), vector(n*n), vector(rows*linalg.LearnerSize)
 		if mem.Err() != nil {
 			return 0, mem.Err()
 		}
 		all[i] = operands{
-			m: kernel.NewMatrix(rows, n, m), gram: kernel.NewMatrix(n, n, gram), system: kernel.NewMatrix(n, n, system),
+			m: linalg.NewMatrix(rows, n, m), gram: linalg.NewMatrix(n, n, gram), system: linalg.NewMatrix(n, n, system),
 			x: vector(n), y: vector(n), values: vector(kernelEdges), far: far, buffer: vector(n * n), above: make([]uint32, 1024),
 		}
 		for d := range n {

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/cube3d/cube3d/cmd/cubebench/internal/peer"
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout"
 )
 

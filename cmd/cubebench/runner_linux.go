@@ -15,7 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cube3d/cube3d/internal/hint"
+	"github.com/cube3d/cube3d/internal/store/hint"
 	"github.com/cube3d/cube3d/internal/synth"
 )
 

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/cell"
-	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/spill"
+	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/store/spill"
+	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 

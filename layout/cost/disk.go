@@ -6,7 +6,7 @@
 // will really move, which is less, and a [Usage] what it did move.
 package cost
 
-import "github.com/cube3d/cube3d/internal/cast"
+import "github.com/cube3d/cube3d/internal/store/cast"
 
 // Disk holds the sizes in the paper's equations for one machine. Its traffic is bytes read and written.
 type Disk struct {

@@ -1,6 +1,6 @@
 package cost
 
-import "github.com/cube3d/cube3d/internal/cast"
+import "github.com/cube3d/cube3d/internal/store/cast"
 
 // Traffic is bytes read from files, written to them, and sent to other processes.
 type Traffic struct {

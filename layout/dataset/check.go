@@ -3,7 +3,7 @@ package dataset
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 )
 
 // check verifies all that the engines take on trust. Checksums show only that a file is as it was written.

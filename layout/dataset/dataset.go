@@ -13,8 +13,8 @@ import (
 	"context"
 	"math"
 
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout"
 )
 

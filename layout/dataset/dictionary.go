@@ -9,8 +9,8 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 const (

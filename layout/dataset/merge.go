@@ -7,10 +7,10 @@ import (
 	"encoding/binary"
 	"math"
 
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/spill"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/store/spill"
 	"github.com/cube3d/cube3d/layout"
 )
 

@@ -15,11 +15,11 @@ import (
 	"context"
 	"encoding/binary"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/cast"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/spill"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/store/spill"
 	"github.com/cube3d/cube3d/layout"
 )
 

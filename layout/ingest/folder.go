@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 

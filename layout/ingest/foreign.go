@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"regexp"
 
-	"github.com/cube3d/cube3d/internal/formats"
+	"github.com/cube3d/cube3d/internal/store/formats"
 )
 
 // foreignBinary lists, by their first bytes, files that are not read, whatever format is asked for.

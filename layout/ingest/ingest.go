@@ -11,9 +11,9 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/container"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/cube3d/cube3d/internal/mtx"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
+	"github.com/cube3d/cube3d/layout/ingest/internal/mtx"
 )
 
 // sniffMatrix reads a Matrix Market file as rows of space-separated fields.

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 )
 
 type metisHeader struct {

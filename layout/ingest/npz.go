@@ -14,8 +14,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/cell"
-	"github.com/cube3d/cube3d/internal/numpy"
+	"github.com/cube3d/cube3d/internal/text/cell"
+	"github.com/cube3d/cube3d/internal/text/numpy"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 

@@ -14,7 +14,7 @@ import (
 	parquetformat "github.com/parquet-go/parquet-go/format"
 	"github.com/x448/float16"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 )
 
 // parquetType says what a column's stored values mean (Parquet's LogicalTypes.md).

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/cell"
-	"github.com/cube3d/cube3d/internal/mtx"
+	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
+	"github.com/cube3d/cube3d/layout/ingest/internal/mtx"
 )
 
 const byteOrderMark = "\xef\xbb\xbf"

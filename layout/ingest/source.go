@@ -8,7 +8,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/cube3d/cube3d/internal/container"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 

@@ -3,7 +3,7 @@ package ingest
 import (
 	"bytes"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 )
 
 // maxQuoted is how far a closing quote is looked for.

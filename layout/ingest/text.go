@@ -5,8 +5,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
 

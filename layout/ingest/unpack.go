@@ -12,8 +12,8 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"github.com/cube3d/cube3d/internal/budget"
-	"github.com/cube3d/cube3d/internal/safefile"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/safefile"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 

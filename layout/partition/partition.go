@@ -3,12 +3,19 @@
 //
 // Every vertex has a master on one part, and a mirror on each other part that
 // holds one of its edges. docs/graphs.md describes the partitioners.
+//
+// Hash partitioners place each edge by its ends alone. The others read the whole
+// graph first, and keep a table of what they decided.
 package partition
 
 import (
 	"context"
+	"fmt"
+	"slices"
+	"strings"
 
-	"github.com/cube3d/cube3d/internal/placement"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -32,51 +39,172 @@ type Workload struct {
 	Natural bool
 }
 
-// Names lists "auto" and then the partitioners.
-func Names() []string { return placement.Names() }
-
-// Choose picks a partitioner, and says why.
-func Choose(g cost.Graph, parts int, work Workload) (name, why string) {
-	return placement.Choose(g, parts, placement.Workload(work))
+// Partition places edges and masters. It is the same in every process that makes it,
+// and is safe for concurrent use. For L layers, its parts are joined in runs of L.
+type Partition struct {
+	name, why string
+	g         *graph
+	edge      rule
+	// masters, if nil, are at their vertices' hashes.
+	masters []uint16
 }
 
-// Partition places edges and masters. It is the same in every process that makes it,
-// and is safe for concurrent use.
-type Partition struct{ placed *placement.Partition }
+// rule returns the part of the edge from u to v.
+type rule func(u, v uint32) int
+
+// method is one partitioner.
+type method struct {
+	name string
+	// check refuses a number of parts.
+	check     func(parts int) error
+	bipartite bool // it takes no other graph
+	// memory is what it takes beyond the masters, if it keeps tables.
+	memory func(g *graph) int64
+	// build returns the rule. It may fill preferred parts with the masters that it would like.
+	build func(g *graph, preferred []uint16) rule
+	// expect gives the formula of a hash partitioner.
+	expect func(f formula, c *Statistics)
+	// rooted is set if masters of a bipartite graph stay at their hashes.
+	rooted bool
+}
+
+func methods() []method {
+	return []method{
+		hybridMethod(), gingerMethod(), bicutMethod(), awetoMethod(), topoxMethod(), randomMethod(), asymmetricMethod(),
+		oneDMethod("1d", layout.U), oneDMethod("1d-target", layout.V), twoDMethod(), gridMethod(), pdsMethod(),
+		obliviousMethod(), coordinatedMethod(), hdrfMethod(), expansionMethod(),
+	}
+}
+
+// Names lists "auto" and then the partitioners.
+func Names() []string {
+	names := []string{"auto"}
+	for _, m := range methods() {
+		names = append(names, m.name)
+	}
+	return names
+}
+
+// maxParts is what a table's entries can name.
+const maxParts = 1<<16 - 1
+
+// resolve finds the method that opts asks for, and says why if it had the choice.
+func resolve(g cost.Graph, parts int, opts Options) (m method, why string, err error) {
+	if opts.Name == "" || opts.Name == "auto" {
+		opts.Name, why = Choose(g, parts, opts.Workload)
+	}
+	at := slices.IndexFunc(methods(), func(m method) bool { return m.name == opts.Name })
+	if at < 0 {
+		return m, "", fmt.Errorf("unknown partitioner %q; use one of %s", opts.Name, strings.Join(Names(), ", "))
+	}
+	switch m = methods()[at]; {
+	case parts < 1 || parts > maxParts && (!m.rooted || !g.Bipartite):
+		err = fmt.Errorf("there cannot be %d parts; use 1 to %d", parts, maxParts)
+	case m.bipartite && !g.Bipartite:
+		err = fmt.Errorf("%s needs a bipartite graph; use hybrid", m.name)
+	case m.check != nil:
+		err = m.check(parts)
+	}
+	return m, why, err
+}
+
+// Check reports a partitioner that does not exist, or that does not suit a graph and a number of parts.
+func (o Options) Check(data dataset.Info, parts int) error {
+	_, _, err := resolve(cost.SizesOf(data), parts, o)
+	return err
+}
 
 // New partitions d, which must stay open while the result is in use.
 func New(ctx context.Context, d *dataset.Dataset, parts int, opts Options) (*Partition, error) {
-	placed, err := placement.New(ctx, d, parts, placement.Options{Name: opts.Name, Workload: placement.Workload(opts.Workload), Memory: opts.Memory})
+	return NewShared(ctx, d, parts, opts, nil)
+}
+
+// Share spares processes from each working out the same table of all the edges.
+// It must call fill on one of them, and copy that one's table to the rest.
+type Share func(table []uint16, fill func()) error
+
+// NewShared is [New] for several processes that all call it.
+func NewShared(ctx context.Context, d *dataset.Dataset, parts int, opts Options, share Share) (*Partition, error) {
+	sizes, err := cost.GraphOf(ctx, d)
 	if err != nil {
 		return nil, err
 	}
-	return &Partition{placed}, nil
+	m, why, err := resolve(sizes, parts, opts)
+	if err != nil {
+		return nil, err
+	}
+	p := &Partition{name: m.name, why: why, g: &graph{Graph: sizes, ctx: ctx, data: d, parts: parts, share: share}}
+	need := int64(budget.Reserve)
+	if !m.rooted || !sizes.Bipartite {
+		need += 4 * sizes.TotalVertices() // preferred parts and masters
+	}
+	if m.memory != nil {
+		need += m.memory(p.g)
+	}
+	if limit := budget.Resolve(opts.Memory); need > limit {
+		return nil, fmt.Errorf("%s: %w, or another partitioner", m.name, budget.TooSmall{Limit: limit, Need: need})
+	}
+	return p, container.FileOf(d).Guard(func() error {
+		var preferred []uint16
+		if !m.rooted || !sizes.Bipartite {
+			preferred = make([]uint16, sizes.TotalVertices())
+			p.g.eachVertex(func(side layout.Side, v uint32) { preferred[p.g.index(side, v)] = uint16(p.g.hash(side, v)) })
+		}
+		if p.edge = m.build(p.g, preferred); preferred != nil {
+			p.settle(preferred)
+		}
+		return nil
+	})
+}
+
+// settle puts each master at its preferred part or, if no edge of it is there, with one that is
+// elsewhere. The rule may go on reading preferred parts, so they are not changed.
+func (p *Partition) settle(preferred []uint16) {
+	p.masters = slices.Clone(preferred)
+	rows := p.g.rows()
+	p.g.eachVertex(func(side layout.Side, v uint32) {
+		master, least := &p.masters[p.g.index(side, v)], ^uint64(0)
+		preferredPart := int(*master)
+		for _, end := range p.g.ends(side) {
+			for far := range rows[end].neighbors(v) {
+				part := p.edge.at(end, v, far)
+				if part == preferredPart {
+					*master = uint16(preferredPart)
+					return
+				}
+				// In-edges come first, since most programs gather along them.
+				if order := mix(uint64(v)<<32|uint64(far))>>1 | uint64(end.Other())<<63; order < least {
+					*master, least = uint16(part), order
+				}
+			}
+		}
+	})
+}
+
+// at places the edge that a vertex has, on one side, to a neighbour.
+func (r rule) at(side layout.Side, vertex, neighbor uint32) int {
+	if side == layout.U {
+		return r(vertex, neighbor)
+	}
+	return r(neighbor, vertex)
 }
 
 // Name is the partitioner's, and never "auto".
-func (p *Partition) Name() string { return p.placed.Name() }
+func (p *Partition) Name() string { return p.name }
+
+// Why says why "auto" chose this partitioner, and is "" if it was named.
+func (p *Partition) Why() string { return p.why }
+
+// Parts is the number of parts.
+func (p *Partition) Parts() int { return p.g.parts }
 
 // Edge returns the part that holds the edge from vertex u to vertex v, which must exist.
-func (p *Partition) Edge(u, v int) int { return p.placed.Edge(uint32(u), uint32(v)) }
+func (p *Partition) Edge(u, v int) int { return p.edge(uint32(u), uint32(v)) }
 
 // Master returns the part that holds a vertex's master.
 func (p *Partition) Master(side layout.Side, vertex int) int {
-	return p.placed.Master(side, uint32(vertex))
-}
-
-// Quality says how good a partition is. Both figures are 1 at best.
-type Quality struct {
-	// Replication is λ: the replicas that a vertex has, on average.
-	Replication float64
-	// Balance is the edges of the fullest part, as a multiple of the mean.
-	Balance float64
-}
-
-// Measure goes over all the edges. threads defaults to every core.
-func (p *Partition) Measure(ctx context.Context, threads int) (Quality, error) {
-	census, err := p.placed.Measure(ctx, threads, p.placed.Parts())
-	if err != nil {
-		return Quality{}, err
+	if p.masters == nil {
+		return p.g.hash(side, uint32(vertex))
 	}
-	return Quality{census[0].Replication(), census[0].Balance}, nil
+	return int(p.masters[p.g.index(side, uint32(vertex))])
 }

@@ -14,7 +14,7 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 )
 
 // asyncBatch is how many vertices run before their changes are seen.

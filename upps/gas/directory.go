@@ -1,8 +1,8 @@
 package gas
 
 import (
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/replica"
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/internal/exec/engine"
 )
 
 // address names the other end of a master and its mirror: a part, and a place among the

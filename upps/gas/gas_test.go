@@ -9,8 +9,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/cube3d/cube3d/internal/enginetest"
 	"github.com/cube3d/cube3d/internal/synth"
+	"github.com/cube3d/cube3d/internal/testkit/enginetest"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"

@@ -7,8 +7,8 @@ package gas
 // Those that run in one round are never neighbours.
 
 import (
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/mapping"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 // lockBytes is what locks takes for a replica.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
-	"github.com/cube3d/cube3d/internal/engine"
+	"github.com/cube3d/cube3d/internal/exec/engine"
 )
 
 type kind uint8

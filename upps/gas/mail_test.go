@@ -5,7 +5,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 )
 
 // Any packet is either refused as garbled, or means the same when it is written again.

@@ -3,9 +3,9 @@ package gas
 import (
 	"context"
 
-	"github.com/cube3d/cube3d/internal/engine"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/host/parallel"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
 // flags is a replica's state.

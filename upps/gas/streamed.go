@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/frame"
+	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/upps"
 )

@@ -1,9 +1,9 @@
 package gas
 
 import (
-	"github.com/cube3d/cube3d/internal/formats"
-	"github.com/cube3d/cube3d/internal/mapping"
-	"github.com/cube3d/cube3d/internal/parallel"
+	"github.com/cube3d/cube3d/internal/host/parallel"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cube3d/cube3d/internal/conform"
+	"github.com/cube3d/cube3d/internal/testkit/conform"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"

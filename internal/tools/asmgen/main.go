@@ -1,5 +1,5 @@
-// Command asmgen writes the AVX2+FMA and AVX-512 kernels of package kernel.
-// Run it with "go generate ./internal/kernel" from the project's root.
+// Command asmgen writes the AVX2+FMA and AVX-512 kernels of package linalg.
+// Run it with "go generate ./linalg" from the project's root.
 //
 // The kernels trust their pointers and lengths, which the Go wrappers check.
 // Row indices come from data, so the kernels check those themselves.

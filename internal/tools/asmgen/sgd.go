@@ -7,7 +7,7 @@ import (
 )
 
 // The byte offsets of a learner's fields, and of the settings'. They follow
-// kernel.Learner and kernel.Descent.
+// linalg.Learner and linalg.Descent.
 const (
 	learnerBias, learnerSquares, learnerDecay, learnerBiasDecay = 0, 4, 8, 12
 

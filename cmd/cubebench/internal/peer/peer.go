@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cube3d/cube3d/internal/cast"
+	"github.com/cube3d/cube3d/internal/store/cast"
 )
 
 //go:embed drivers

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 )
 
 // kind is what nearly all of a column's cells are, leaving aside those that are missing.

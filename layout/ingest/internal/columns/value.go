@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/cell"
+	"github.com/cube3d/cube3d/internal/text/cell"
 )
 
 // namedValues lists the columns with the best name for a value.

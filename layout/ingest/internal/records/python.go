@@ -7,7 +7,7 @@ import (
 	"io"
 	"regexp"
 
-	"github.com/cube3d/cube3d/internal/pyliteral"
+	"github.com/cube3d/cube3d/internal/text/pyliteral"
 )
 
 var (

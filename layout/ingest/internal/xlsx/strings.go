@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/safefile"
-	"github.com/cube3d/cube3d/internal/spill"
+	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/store/spill"
 )
 
 // sharedStrings are the texts that cells refer to by number. String i is text[bounds[i]:bounds[i+1]].

@@ -1,0 +1,34 @@
+// Package formats lists the kinds of stored file and their current versions.
+package formats
+
+import (
+	"path/filepath"
+
+	"github.com/cube3d/cube3d/internal/store/container"
+)
+
+// The formats that this program writes.
+var (
+	Dataset    = container.Format{Kind: "dataset", Version: 1}
+	Checkpoint = container.Format{Kind: "checkpoint", Version: 1}
+	Model      = container.Format{Kind: "model", Version: 1}
+)
+
+// CheckpointPath is where a folder's checkpoint lies.
+func CheckpointPath(dir string) string { return filepath.Join(dir, "checkpoint") }
+
+// CheckpointMeta describes a checkpoint. S is cf.Settings, which this package may not import.
+type CheckpointMeta[S any] struct {
+	Dataset   string `json:"dataset"`
+	Settings  S      `json:"settings"`
+	Iteration int    `json:"iteration"`
+	// Best is the iteration of the leader that lies beside the checkpoint, if there is one.
+	Best int `json:"best,omitempty"`
+}
+
+// The sizes of a stored graph's parts, in bytes.
+const (
+	OffsetBytes   = 8
+	NeighborBytes = 4
+	ValueBytes    = 4
+)
