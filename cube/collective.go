@@ -16,49 +16,60 @@ type delivery struct {
 
 // allToAll sends out(i) to each of n ranks, and puts what they send here in mem.
 // Each may send at most limit words. Nothing is still being sent when it returns.
-func (e *Engine) allToAll(mem *mapping.Arena, n int, rank func(i int) int, limit int64, out func(i int) []uint32) (in delivery, err error) {
+func (e *Engine) allToAll(
+	mem *mapping.Arena, n int, rank func(i int) int, limit int64, out func(i int) []uint32,
+) (in delivery, err error) {
 	defer func() {
-		if err != nil {
-			_ = e.mesh.Fail(err) // Flush returns the first cause.
-		}
-		err = e.mesh.Flush()
+		e.Abort(err)
+		err = e.mesh.Flush() // It returns the first cause.
 	}()
-	lists, sizes, total := make([][]uint32, n), make([]int64, n), int64(0)
+	var own []uint32
 	for i := range n {
-		lists[i] = out(i)
-	}
-	for i, list := range lists {
-		if sizes[i] = int64(len(list)); rank(i) != e.Rank() {
-			e.mesh.SendBytes(rank(i), cast.Bytes([]int64{sizes[i]}))
-			e.mesh.SendBytes(rank(i), cast.Bytes(list))
-			e.current.Traffic.Sent += 8 + 4*sizes[i]
+		list := out(i)
+		if rank(i) == e.Rank() {
+			own = list
+			continue
 		}
+		e.mesh.SendBytes(rank(i), cast.Bytes([]int64{int64(len(list))}))
+		e.mesh.SendBytes(rank(i), cast.Bytes(list))
+		e.current.Traffic.Sent += 8 + 4*int64(len(list))
 	}
+	sizes := make([]int64, n)
+	var total int64
 	for i := range n {
-		if rank(i) != e.Rank() {
-			if err := e.mesh.ReceiveBytes(rank(i), cast.Bytes(sizes[i:i+1])); err != nil {
-				return in, err
-			}
+		if rank(i) == e.Rank() {
+			sizes[i] = int64(len(own))
+		} else if err := e.mesh.ReceiveBytes(rank(i), cast.Bytes(sizes[i:i+1])); err != nil {
+			return in, err
 		}
-		if total += sizes[i]; sizes[i] < 0 || sizes[i] > limit {
+		if sizes[i] < 0 || sizes[i] > limit {
 			return in, fmt.Errorf("rank %d announced %d words where the dataset allows %d", rank(i), sizes[i], limit)
 		}
+		total += sizes[i]
 	}
-	if in.all = mapping.Make[uint32](mem, int(total)); mem.Err() != nil {
-		return in, mem.Err()
+	in.all = mapping.Make[uint32](mem, int(total))
+	if err := mem.Err(); err != nil {
+		return in, err
 	}
 	rest := in.all
 	for _, size := range sizes {
-		in.from, rest = append(in.from, rest[:size:size]), rest[size:]
+		in.from = append(in.from, rest[:size:size])
+		rest = rest[size:]
 	}
 	for step := 0; step < n && err == nil; step++ {
 		if i := (e.Rank() + step) % n; rank(i) == e.Rank() {
-			copy(in.from[i], lists[i])
+			copy(in.from[i], own)
 		} else {
 			err = e.mesh.ReceiveBytes(rank(i), cast.Bytes(in.from[i]))
 		}
 	}
 	return in, err
+}
+
+func addTo(totals, values []float64) {
+	for k, v := range values {
+		totals[k] += v
+	}
 }
 
 // sumOverRanks replaces values by their sums over all ranks. Each rank adds up
@@ -83,14 +94,12 @@ func (e *Engine) sumOverRanks(values []float64) error {
 	mine := stretch(e.Rank())
 	total, part := make([]float64, len(mine)), make([]float64, len(mine))
 	for rank := range e.Size() {
-		if copy(part, mine); rank != e.Rank() {
-			if err := e.mesh.ReceiveBytes(rank, cast.Bytes(part)); err != nil {
-				return err
-			}
+		if rank == e.Rank() {
+			copy(part, mine)
+		} else if err := e.mesh.ReceiveBytes(rank, cast.Bytes(part)); err != nil {
+			return err
 		}
-		for k, v := range part {
-			total[k] += v
-		}
+		addTo(total, part)
 	}
 	if err := e.mesh.Flush(); err != nil {
 		return err
@@ -98,10 +107,11 @@ func (e *Engine) sumOverRanks(values []float64) error {
 	copy(mine, total)
 	toOthers(func(int) []float64 { return total })
 	for rank := range e.Size() {
-		if rank != e.Rank() {
-			if err := e.mesh.ReceiveBytes(rank, cast.Bytes(stretch(rank))); err != nil {
-				return err
-			}
+		if rank == e.Rank() {
+			continue
+		}
+		if err := e.mesh.ReceiveBytes(rank, cast.Bytes(stretch(rank))); err != nil {
+			return err
 		}
 	}
 	return nil

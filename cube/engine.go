@@ -8,10 +8,10 @@ import (
 
 	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/cluster/launch"
+	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/container"
-	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
@@ -30,14 +30,13 @@ type Engine struct {
 	machine     cost.Machine
 	mesh        *mesh.Mesh
 	local       *launch.Workers
-	threads     int
 
-	views   [forms]*arrangement
-	tables  map[place]*table
-	workers []*worker
-	// temps holds the temporaries of one batch of split vertices.
-	temps mapping.Region
-	spare []byte // a chunk
+	executor *exec.Executor
+	forms    [forms]*arrangement
+	// mail, for each domain of vertices, and changes are made when an operation first has a set.
+	mail    [2]*mail
+	changes changes
+	spare   []byte // a chunk
 
 	usage   []cost.Usage
 	current *cost.Usage
@@ -57,6 +56,9 @@ func (e *Engine) Rank() int { return e.mesh.Rank }
 // Size is the number of processes.
 func (e *Engine) Size() int { return e.mesh.Size }
 
+// OutOfCore reports whether this process's part has outgrown the budget.
+func (e *Engine) OutOfCore() bool { return e.executor.Options().OutOfCore }
+
 // Partitioner names the one in use and, if "auto" chose it, says why.
 func (e *Engine) Partitioner() (name, why string) { return e.partitioner.Name(), e.partitioner.Why() }
 
@@ -74,7 +76,8 @@ func (e *Engine) Usage(ctx context.Context) ([]cost.Usage, error) {
 	e.current = &cost.Usage{}
 	err := e.guard(ctx, func() error { return e.sumOverRanks(counts) })
 	for i := range all {
-		all[i].Traffic.Sent, all[i].Control = int64(counts[2*i]), int64(counts[2*i+1])
+		all[i].Traffic.Sent = int64(counts[2*i])
+		all[i].Control = int64(counts[2*i+1])
 	}
 	return all, err
 }
@@ -83,7 +86,8 @@ func (e *Engine) Usage(ctx context.Context) ([]cost.Usage, error) {
 func (e *Engine) account(name string) func() {
 	at := slices.IndexFunc(e.usage, func(u cost.Usage) bool { return u.Operation == name })
 	if at < 0 {
-		at, e.usage = len(e.usage), append(e.usage, cost.Usage{Operation: name, Grid: 1})
+		at = len(e.usage)
+		e.usage = append(e.usage, cost.Usage{Operation: name, Grid: 1})
 	}
 	e.current = &e.usage[at]
 	start := time.Now()
@@ -97,7 +101,8 @@ func (e *Engine) account(name string) func() {
 func (e *Engine) asControl() func() {
 	sent := e.current.Traffic.Sent
 	return func() {
-		e.current.Control, e.current.Traffic.Sent = e.current.Control+e.current.Traffic.Sent-sent, sent
+		e.current.Control += e.current.Traffic.Sent - sent
+		e.current.Traffic.Sent = sent
 	}
 }
 
@@ -120,31 +125,32 @@ func (e *Engine) guard(ctx context.Context, step func() error) error {
 
 func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
 	defer e.account(plan.Method + " " + plan.Name)()
-	defer e.Drop(plan.Acc...)
+	defer e.Drop(plan.Accumulators()...)
 	return e.guard(ctx, func() error {
 		sums := make([]float64, len(plan.Sums))
-		for _, s := range e.planner.schedule(plan) {
-			e.runStage(s, sums)
-		}
-		err := e.sumOverRanks(sums)
-		for k, v := range sums {
-			plan.Sums[k] += v
-		}
+		err := e.runStages(e.planner.schedule(plan), sums)
+		addTo(plan.Sums, sums)
 		return err
 	})
+}
+
+func (e *Engine) runStages(stages []*stage, sums []float64) error {
+	if stages[0].plan.Restricted() {
+		return e.runRestricted(stages[0], sums)
+	}
+	for _, s := range stages {
+		if err := e.runStage(s, sums); err != nil {
+			return err
+		}
+	}
+	return e.sumOverRanks(sums)
 }
 
 // Drop implements upps.Engine.
 func (e *Engine) Drop(props ...upps.Var) {
 	for _, v := range props {
-		spec := frame.SpecOf(v)
-		e.planner.drop(spec)
-		for at, t := range e.tables {
-			if at.spec == spec {
-				t.close()
-				delete(e.tables, at)
-			}
-		}
+		e.planner.drop(frame.SpecOf(v))
+		e.executor.Drop(frame.SpecOf(v))
 	}
 }
 
@@ -162,25 +168,21 @@ func (e *Engine) Close() (err error) {
 	engine.MarkClosed(e.operations)
 	grace := time.Duration(0)
 	if e.mesh != nil {
-		if err = e.mesh.Close(); err == nil {
+		err = e.mesh.Close()
+		if err == nil {
 			grace = time.Hour // a worker's program may have more to do
 		}
 	}
 	if e.local != nil {
 		e.local.Stop(grace)
 	}
-	for _, t := range e.tables {
-		t.close()
+	if e.executor != nil {
+		e.executor.Close()
 	}
-	clear(e.tables)
-	for _, w := range e.workers {
-		w.Close()
-	}
-	for _, a := range e.views {
+	for _, a := range e.forms {
 		if a != nil {
 			a.mem.Close()
 		}
 	}
-	e.temps.Close()
 	return err
 }

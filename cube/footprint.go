@@ -13,8 +13,8 @@ import (
 const (
 	// programBytes is the code, the Go runtime and small buffers.
 	programBytes = 24 << 20
-	// An edge is kept by each end, with two places; at home by one end, with one.
-	formEdgeBytes, homeEdgeBytes = 24, 12
+	// An edge is kept by each end, or in an edge-cut by one. If its properties travel, so is its place.
+	edgeEndBytes, edgePlaceBytes = 8, 4
 	// replicaBytes is a replica's offsets, number and place in a list.
 	replicaBytes = 24
 	// While a form is built, its edges lie as they came, and every vertex has an index.
@@ -25,16 +25,17 @@ const (
 
 // footprint follows the memory of the fullest process through a program.
 type footprint struct {
-	*planner
+	planner *planner
 	// tables has the bytes of each variable, for edges in each order.
-	tables map[tableKey]float64
-	homes  [2]bool
-	// most is the peak of the tables, temps that of a batch, and burst the most that one link carries in a stage.
-	most, temps, burst float64
+	tables   map[tableKey]float64
+	edgeCuts [2]bool
+	// most is the peak of the tables, partials that of a batch, and burst the most that links hold in a stage.
+	most, partials, burst float64
 }
 
 type tableKey struct {
-	place
+	key
+	form  form
 	order layout.Side
 }
 
@@ -44,56 +45,66 @@ func newFootprint(p *planner) *footprint {
 
 // touch notes the use of a table. Rows of mirrors take no memory until they are written.
 func (f *footprint) touch(k key, in form, order layout.Side, mirrored bool) {
+	p := f.planner
 	var rows float64
-	switch home := layout.Side(in - homeOf(layout.U)); {
+	switch {
 	case k.spec == frame.Value:
-	case k.domain == onEdges && in > layered:
-		rows = f.edgesIn(flat)
+	case k.domain == onEdges && in.isEdgeCut():
+		rows = p.edgesIn(flat)
 	case k.domain == onEdges:
-		rows = f.edgesIn(in)
-	case in > layered:
-		rows, order = (float64(f.graph.Vertices[k.domain])+f.census.homeMirrors[home])/f.parts(in), layout.U
-	case mirrored:
-		rows, order = (float64(f.graph.Vertices[k.domain])+f.census.mirrorsIn(in, k.domain, ^zones(0)))/f.parts(in), layout.U
+		rows = p.edgesIn(in)
 	default:
-		rows, order = float64(f.graph.Vertices[k.domain])/f.parts(in), layout.U
+		rows = f.replicas(k.domain, in, mirrored)
+		order = layout.U
 	}
-	at := tableKey{place{k, in}, order}
-	f.tables[at] = max(f.tables[at], rows*float64(f.rowBytes(k.spec, in, 0)))
+	at := tableKey{k, in, order}
+	f.tables[at] = max(f.tables[at], rows*float64(p.rowBytes(k.spec, in, 0)))
+}
+
+// replicas counts one process's masters of a domain, with or without its mirrors.
+func (f *footprint) replicas(d domain, in form, mirrored bool) float64 {
+	p := f.planner
+	all := float64(p.graph.Vertices[d])
+	if in.isEdgeCut() {
+		all += p.statistics.edgeCutMirrors[in.wholeSide()]
+	} else if mirrored {
+		all += p.statistics.mirrorsIn(in, d, allZones)
+	}
+	return all / p.parts(in)
 }
 
 func (f *footprint) add(s *stage, within, between float64) {
+	p, side := f.planner, s.plan.Side
 	for _, m := range slices.Concat(s.before, s.after) {
 		if m.crosses() {
 			f.touch(m.key, flat, layout.U, false)
 			f.touch(m.key, layered, layout.U, false)
 		}
 	}
-	var temps float64
+	var partialBytes float64
 	for _, u := range s.uses {
 		switch {
 		case u.temporary:
-			temps += float64(f.rowBytes(u.Spec, s.form, 0))
-		case s.atHome && u.Axis != frame.ByVertex:
-			f.touch(u.key, homeOf(s.plan.Side), s.plan.Side, true)
+			partialBytes += float64(p.rowBytes(u.Spec, s.form, 0))
+		case s.edgeCut && u.Axis != frame.ByVertex:
+			f.touch(u.key, s.edgeForm(), side, true)
 		default:
-			f.touch(u.key, s.form, s.plan.Side, s.plan.Walks() && !s.atHome && u.Reads&s.kernels&frame.Gather != 0)
+			f.touch(u.key, s.form, side, s.plan.Walks() && !s.edgeCut && u.Reads&s.kernels&frame.Gather != 0)
 		}
 	}
-	if f.homes[s.plan.Side] = f.homes[s.plan.Side] || s.atHome; !s.atHome {
-		split := f.census.mirrorsIn(s.form, f.domainOf(s.plan.Side), zonesOf(s.plan.Side)) / f.parts(s.form)
-		f.temps = max(f.temps, min(2*split*temps, batchBytes))
+	if s.edgeCut {
+		f.edgeCuts[side] = true
+	} else {
+		split := p.statistics.mirrorsIn(s.form, p.domainOf(side), zonesOf(side)) / p.parts(s.form)
+		f.partials = max(f.partials, min(2*split*partialBytes, batchBytes))
 	}
 	var total float64
 	for _, bytes := range f.tables {
 		total += bytes
 	}
-	peers := [2]float64{f.parts(s.form) - 1, float64(f.layers - 1)}
-	var buffered float64
-	for i, sent := range [2]float64{within, between} {
-		buffered += min(sent/float64(f.size), peers[i]*windowBytes)
-	}
-	f.most, f.burst = max(f.most, total), max(f.burst, buffered)
+	f.most = max(f.most, total)
+	buffered := func(sent, peers float64) float64 { return min(sent/float64(p.size), peers*windowBytes) }
+	f.burst = max(f.burst, buffered(within, p.parts(s.form)-1)+buffered(between, float64(p.layers-1)))
 }
 
 func (f *footprint) drop(spec *frame.Spec) {
@@ -101,18 +112,24 @@ func (f *footprint) drop(spec *frame.Spec) {
 }
 
 func (f *footprint) peak() int64 {
-	vertices, kept, passing := float64(f.graph.TotalVertices()), 0.0, 0.0
-	for _, in := range []form{flat, layered}[:min(f.layers, 2)] {
-		mirrors := f.census.mirrorsIn(in, 0, ^zones(0)) + f.census.mirrorsIn(in, 1, ^zones(0))
-		kept += formEdgeBytes*f.edgesIn(in) + replicaBytes*(vertices+mirrors)/f.parts(in)
-		passing += wireEdgeBytes * f.edgesIn(in)
+	p := f.planner
+	vertices, peers := float64(p.graph.TotalVertices()), float64(p.size-1)
+	edgeBytes := 2.0 * edgeEndBytes
+	if p.layers > 1 {
+		edgeBytes += 2 * edgePlaceBytes // The second is for sorting them, and later for reordering a property.
 	}
-	running := f.most + f.temps + f.burst
-	for _, used := range f.homes {
+	var kept, arriving float64
+	for in := range form(min(p.layers, 2)) {
+		mirrors := p.statistics.mirrorsIn(in, 0, allZones) + p.statistics.mirrorsIn(in, 1, allZones)
+		kept += edgeBytes*p.edgesIn(in) + replicaBytes*(vertices+mirrors)/p.parts(in)
+		arriving += wireEdgeBytes * p.edgesIn(in)
+	}
+	running := f.most + f.partials + f.burst
+	for _, used := range f.edgeCuts {
 		if used {
-			running += (homeEdgeBytes + wireEdgeBytes) * f.edgesIn(flat)
+			running += (edgeEndBytes + edgePlaceBytes + wireEdgeBytes) * p.edgesIn(flat)
 		}
 	}
-	loading := passing + indexBytes*vertices + min(wireEdgeBytes*f.edgesIn(flat), float64(f.size-1)*windowBytes)
-	return cast.Count(programBytes + linkBytes*float64(f.size-1) + kept + max(loading, running))
+	loading := arriving + indexBytes*vertices + min(wireEdgeBytes*p.edgesIn(flat), peers*windowBytes)
+	return cast.Count(programBytes + linkBytes*peers + kept + max(loading, running))
 }

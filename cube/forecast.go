@@ -17,78 +17,116 @@ func (e *Engine) Estimate(program upps.Program) (cost.Estimate, error) {
 	return e.planner.foresee(program, e.machine)
 }
 
-// foresee takes a copy of the planner through a program.
+// forecaster takes a planner through a program.
+type forecaster struct {
+	planner   *planner
+	machine   cost.Machine
+	footprint *footprint
+	estimate  cost.Estimate
+	// within and between are the bytes that the iteration has sent so far, within layers and between them.
+	within, between float64
+}
+
+// foresee works on a copy of the planner.
 func (p planner) foresee(program upps.Program, m cost.Machine) (cost.Estimate, error) {
-	p.state = map[key]freshness{}
-	f, held := cost.Estimate{Layers: p.layers, Grid: 1, Replication: p.replication()}, newFootprint(&p)
-	var within, between float64
-	err := engine.Rehearse(program, p.graph.Bipartite, func() {
-		f.First.Sent, within, between, f.Seconds, f.Waiting = cast.Count(within+between), 0, 0, 0, 0
-	}, func(plan *engine.Plan) error {
-		for _, s := range p.schedule(plan) {
-			in, across := p.traffic(s)
-			seconds, waiting := p.time(s, in, across, m)
-			within, between, f.Seconds, f.Waiting = within+in, between+across, f.Seconds+seconds, f.Waiting+waiting
-			held.add(s, in, across)
-		}
-		for _, v := range plan.Acc {
-			p.drop(frame.SpecOf(v))
-			held.drop(frame.SpecOf(v))
-		}
-		return nil
-	})
-	f.Later.Sent, f.Layering, f.Memory = cast.Count(within+between), cast.Count(between), held.peak()
+	p.forget()
+	f := &forecaster{planner: &p, machine: m, footprint: newFootprint(&p)}
+	f.estimate = cost.Estimate{Layers: p.layers, Grid: 1, Replication: p.replication()}
+	err := engine.Rehearse(program, p.graph.Bipartite, f.beginIteration, f.add)
+	result := f.estimate
+	result.Later.Sent = cast.Count(f.within + f.between)
+	result.Layering = cast.Count(f.between)
+	result.Memory = f.footprint.peak()
 	if program.Once {
-		f.First = f.Later
+		result.First = result.Later
 	}
 	if edges := max(p.edgesIn(flat), p.edgesIn(layered)); edges > math.MaxUint32 {
-		f.Limit = tooManyEdges(int64(edges))
+		result.Limit = tooManyEdges(int64(edges))
 	}
-	return f, err
+	return result, err
+}
+
+func (f *forecaster) beginIteration() {
+	f.estimate.First.Sent = cast.Count(f.within + f.between)
+	f.estimate.Seconds = 0
+	f.estimate.Waiting = 0
+	f.within, f.between = 0, 0
+}
+
+func (f *forecaster) add(plan *engine.Plan) error {
+	p := f.planner
+	for _, s := range p.schedule(plan) {
+		within, between := p.traffic(s)
+		seconds, waiting := p.time(s, within, between, f.machine)
+		f.within += within
+		f.between += between
+		f.estimate.Seconds += seconds
+		f.estimate.Waiting += waiting
+		f.footprint.add(s, within, between)
+	}
+	for _, v := range plan.Accumulators() {
+		p.drop(frame.SpecOf(v))
+		f.footprint.drop(frame.SpecOf(v))
+	}
+	return nil
 }
 
 func tooManyEdges(n int64) error {
-	return fmt.Errorf("one part has %d edges, and the limit is %d; use more processes or fewer layers", n, uint32(math.MaxUint32))
+	const limit uint32 = math.MaxUint32
+	return fmt.Errorf("one part has %d edges, and the limit is %d; use more processes or fewer layers", n, limit)
 }
 
 // edgesIn is the edges of a form's fullest part.
 func (p *planner) edgesIn(f form) float64 {
-	return float64(p.graph.Edges) / p.parts(f) * p.census.balance[f]
+	return float64(p.graph.Edges) / p.parts(f) * p.statistics.balance[f]
 }
 
-// time is how long a stage takes, given the bytes that it sends within layers and between them.
-func (p *planner) time(s *stage, within, between float64, m cost.Machine) (seconds, waiting float64) {
-	plan, parts, all := s.plan, p.parts(s.form), float64(p.size)
-	near, far := p.domainOf(plan.Side), p.domainOf(plan.Side.Other())
-	on := engine.Ground{Vertices: float64(p.graph.Vertices[plan.Side]) / parts, Edges: float64(p.graph.Edges) / parts}
-	farMirrors := p.census.homeMirrors[plan.Side]
-	if on.Visits = on.Vertices; !s.atHome {
-		on.Visits += p.census.mirrorsIn(s.form, near, zonesOf(plan.Side)) / parts
-		on.Split, farMirrors = on.Visits > 1.5*on.Vertices, p.census.mirrorsIn(s.form, far, zonesOf(plan.Side.Other()))
+// extent is what the average process goes over in a stage.
+func (p *planner) extent(s *stage) engine.Extent {
+	near, far := s.plan.Side, s.plan.Side.Other()
+	parts := p.parts(s.form)
+	on := engine.Extent{Vertices: float64(p.graph.Vertices[near]) / parts, Edges: float64(p.graph.Edges) / parts}
+	on.Visits = on.Vertices
+	farMirrors := p.statistics.edgeCutMirrors[near]
+	if !s.edgeCut {
+		on.Visits += p.statistics.mirrorsIn(s.form, p.domainOf(near), zonesOf(near)) / parts
+		on.Split = on.Visits > 1.5*on.Vertices
+		farMirrors = p.statistics.mirrorsIn(s.form, p.domainOf(far), zonesOf(far))
 	}
-	on.FarShare = min((1+farMirrors/float64(max(p.graph.Vertices[plan.Side.Other()], 1)))/parts, 1)
+	on.FarShare = min((1+farMirrors/float64(max(p.graph.Vertices[far], 1)))/parts, 1)
+	return on
+}
+
+// kernelSeconds is the average process's work in a stage, on one core.
+func (p *planner) kernelSeconds(s *stage, m cost.Machine) float64 {
 	pass := engine.Pass{Layer: frame.Whole, Stages: s.kernels}
 	if s.form == layered && !s.redundant {
 		pass.Layer = 0 // the widest
 	}
-	kernels := plan.Effort(p.graph, on, p.layers, pass)
-	if slices.ContainsFunc(s.uses, func(u use) bool { return u.domain == onEdges && u.Spec != frame.Value && plan.Walks() }) {
-		kernels[engine.Sorted] = on.Edges * scatterShare
+	on := p.extent(s)
+	counts := s.plan.Count(p.graph, on, p.layers, pass)
+	onStoredEdges := func(u use) bool { return u.domain == onEdges && u.Spec != frame.Value }
+	if s.plan.Walks() && slices.ContainsFunc(s.uses, onStoredEdges) {
+		counts[engine.Sorted] = on.Edges * reorderedShare
 	}
+	return counts.Seconds(m)
+}
+
+// reorderedShare is about how many of the passes over a property of edges find it in the other order.
+const reorderedShare = 0.5
+
+// time is how long a stage takes, given the bytes that it sends within layers and between them.
+func (p *planner) time(s *stage, within, between float64, m cost.Machine) (seconds, waiting float64) {
+	work := p.kernelSeconds(s, m)
+	all := float64(p.size)
+	busy := p.parts(s.form) * float64(s.active)
 	// The fullest part sets the pace, unless processes have to take turns.
-	work, busy, threads := kernels.Seconds(m), parts*float64(s.active), max(m.Cores, 1)
-	if plan.WritesEnds() {
-		threads = 1
-	}
-	slowest := work * p.census.balance[s.form] / threads
+	slowest := work * p.statistics.balance[s.form] / max(m.Cores, 1)
 	if slices.ContainsFunc(s.uses, func(u use) bool { return u.carried }) {
 		slowest *= 1 + float64(s.active-1)/float64(batchesPerLayer*s.active) // the pipeline fills
 	}
-	talk := engine.Effort{engine.Sent: (within + between) / all, engine.Messages: p.messages(s)}
+	talk := engine.Counts{engine.Sent: (within + between) / all, engine.Messages: p.messages(s)}
 	compute := max(slowest, work*busy/all/m.Cores) + talk.Seconds(m)/m.Cores
 	waiting = (within/busy + between/all) / m.Network
 	return compute + waiting, waiting
 }
-
-// scatterShare is how much a cluster's reordering of an edge takes, beside a single process's.
-const scatterShare = 0.5

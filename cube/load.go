@@ -7,10 +7,16 @@ import (
 	"math"
 	"sort"
 
-	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
+)
+
+const (
+	// offsetsStep is how much of the dataset's offsets is read at a time.
+	offsetsStep = 64 << 10
+	// edgesBetweenChecks is how many edges are placed before looking whether the job has ended.
+	edgesBetweenChecks = 1 << 20
 )
 
 // load reads this rank's share of the edges, sends each where it belongs, and
@@ -18,17 +24,10 @@ import (
 func (e *Engine) load() error {
 	defer e.account("Load")()
 	defer container.FileOf(e.data).Region().Release()
-	e.spare = make([]byte, mesh.ChunkBytes)
-	for range e.threads {
-		e.workers = append(e.workers, &worker{})
-	}
 	if err := e.arrangeForms(); err != nil {
 		return err
 	}
-	if err := e.takeCensus(); err != nil || !e.planner.graph.Bipartite {
-		return err
-	}
-	return e.countHomes()
+	return e.countLoaded()
 }
 
 // arrangeForms keeps the edges that are on their way off the Go heap, so that the
@@ -42,50 +41,60 @@ func (e *Engine) arrangeForms() error {
 		return err
 	}
 	limit := edgeWords * e.data.Info().Edges
-	mine, err := e.allToAll(&loading, e.Size(), func(rank int) int { return rank }, limit, func(rank int) []uint32 { return out[rank] })
+	mine, err := e.allToAll(&loading, e.Size(), sameRank, limit, func(rank int) []uint32 { return out[rank] })
 	outgoing.Close()
 	if err := cmp.Or(err, e.checkEdges(mine.from)); err != nil {
 		return err
 	}
 	layers := e.Layers()
-	if e.views[flat], err = e.arrange(1, [][]uint32{mine.all}); err != nil || layers == 1 {
+	if err := e.arrange(flat, 1, [][]uint32{mine.all}); err != nil || layers == 1 {
 		return err
 	}
-	first := e.Rank() / layers * layers
-	shares, err := e.allToAll(&loading, layers, func(layer int) int { return first + layer }, limit, func(int) []uint32 { return mine.all })
+	rankOfLayer := func(layer int) int { return e.Rank()/layers*layers + layer }
+	shares, err := e.allToAll(&loading, layers, rankOfLayer, limit, func(int) []uint32 { return mine.all })
 	if err := cmp.Or(err, e.checkEdges(shares.from)); err != nil {
 		return err
 	}
-	e.views[layered], err = e.arrange(layers, shares.from)
-	return err
+	return e.arrange(layered, layers, shares.from)
 }
 
 // placeShare returns, for each rank, the edges of this one's share that go to it.
 func (e *Engine) placeShare(mem *mapping.Arena) ([][]uint32, error) {
-	info, all, file := e.data.Info(), e.data.Adjacency(layout.U), container.FileOf(e.data).Region()
-	lo, hi := layout.Range(int(info.Edges), e.Size(), e.Rank())
-	offsets := mapping.NewWindow(file, all.Offsets, 64<<10)
-	neighbors, values := mapping.NewWindow(file, all.Neighbors, container.WalkStep), mapping.NewWindow(file, all.Values, container.WalkStep)
-	each := func(visit func(rank, at int, u, v uint32)) {
-		u := sort.Search(len(all.Offsets), func(i int) bool { return int(offsets.At(i)) > lo }) - 1
-		for at := lo; at < hi && (at%(1<<20) != 0 || e.mesh.Context().Err() == nil); at++ {
-			for int(offsets.At(u+1)) <= at {
-				u++
-			}
-			v := neighbors.At(at)
-			visit(e.partitioner.Edge(u, int(v)), at, uint32(u), v)
-		}
+	lo, hi := layout.Range(int(e.data.Info().Edges), e.Size(), e.Rank())
+	room := mapping.Make[uint32](mem, edgeWords*(hi-lo))
+	if err := mem.Err(); err != nil {
+		return nil, err
 	}
-	counts, out, room := make([]int, e.Size()), make([][]uint32, e.Size()), mapping.Make[uint32](mem, edgeWords*(hi-lo))
-	if mem.Err() != nil {
-		return nil, mem.Err()
-	}
-	each(func(rank, _ int, _, _ uint32) { counts[rank] += edgeWords })
+	counts := make([]int, e.Size())
+	e.placeEach(lo, hi, func(rank, _ int, _, _ uint32) { counts[rank] += edgeWords })
+	out := make([][]uint32, e.Size())
 	for rank, n := range counts {
-		out[rank], room = room[:0:n], room[n:]
+		out[rank] = room[:0:n]
+		room = room[n:]
 	}
-	each(func(rank, at int, u, v uint32) { out[rank] = append(out[rank], u, v, math.Float32bits(values.At(at))) })
+	values := mapping.NewWindow(container.FileOf(e.data).Region(), e.data.Adjacency(layout.U).Values, container.WalkStep)
+	e.placeEach(lo, hi, func(rank, at int, u, v uint32) {
+		out[rank] = append(out[rank], u, v, math.Float32bits(values.At(at)))
+	})
 	return out, context.Cause(e.mesh.Context())
+}
+
+// placeEach shows visit the dataset's edges from lo up to hi, with their ranks. It stops if the job ends.
+func (e *Engine) placeEach(lo, hi int, visit func(rank, at int, u, v uint32)) {
+	all, file := e.data.Adjacency(layout.U), container.FileOf(e.data).Region()
+	offsets := mapping.NewWindow(file, all.Offsets, offsetsStep)
+	neighbors := mapping.NewWindow(file, all.Neighbors, container.WalkStep)
+	u := sort.Search(len(all.Offsets), func(i int) bool { return int(offsets.At(i)) > lo }) - 1
+	for at := lo; at < hi; at++ {
+		if at%edgesBetweenChecks == 0 && e.mesh.Context().Err() != nil {
+			return
+		}
+		for int(offsets.At(u+1)) <= at {
+			u++
+		}
+		v := neighbors.At(at)
+		visit(e.partitioner.Edge(u, int(v)), at, uint32(u), v)
+	}
 }
 
 func (e *Engine) checkEdges(lists [][]uint32) error {

@@ -5,35 +5,58 @@ import (
 	"github.com/cube3d/cube3d/layout"
 )
 
-// exchange makes moves. All their sends start before any receive, except where
-// one move needs another's result.
-func (e *Engine) exchange(moves []move) {
-	var receives []func()
-	finish := func() {
-		for _, receive := range receives {
-			receive()
-		}
-		receives = nil
-		must(e.mesh.Flush())
-	}
-	for _, m := range moves {
-		if m.crosses() {
-			receives = append(receives, e.betweenLayers(m))
+// secondHalf receives what an exchange has started to send.
+type secondHalf func() error
+
+func (e *Engine) finish(receives []secondHalf) error {
+	for _, receive := range receives {
+		if err := receive(); err != nil {
+			return err
 		}
 	}
-	finish()
-	for _, m := range moves {
-		switch m.kind {
-		case toMirrors:
-			receives = append(receives, e.updateMirrors(m))
-		case toHome:
-			receives = append(receives, e.sendHome(m))
-		}
-	}
-	finish()
+	return e.mesh.Flush()
 }
 
-// served is the masters that a part mirrors, and group the mirrors of that part's masters.
+// exchange makes moves. Those between layers go first, since the others need their results.
+func (e *Engine) exchange(moves []move) error {
+	for _, crossing := range [...]bool{true, false} {
+		var receives []secondHalf
+		for _, m := range moves {
+			if m.crosses() != crossing || m.spec.IsSet() {
+				continue
+			}
+			receive, err := e.startMove(m)
+			if err != nil {
+				return err
+			}
+			receives = append(receives, receive)
+		}
+		if err := e.finish(receives); err != nil {
+			return err
+		}
+	}
+	for _, m := range moves {
+		if !m.spec.IsSet() {
+			continue
+		}
+		if err := e.shareMembers(m); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *Engine) startMove(m move) (secondHalf, error) {
+	switch m.kind {
+	case toMirrors:
+		return e.updateMirrors(m)
+	case toEdgeCut:
+		return e.sendToEdgeCut(m)
+	}
+	return e.betweenLayers(m)
+}
+
+// served is the masters that a part mirrors.
 func served(r *replica.Replicas, part int, z zones) (pieces []piece) {
 	for _, roles := range replica.Zones() {
 		if z.has(roles) {
@@ -43,79 +66,112 @@ func served(r *replica.Replicas, part int, z zones) (pieces []piece) {
 	return pieces
 }
 
+// group is the mirrors of a part's masters.
 func group(r *replica.Replicas, part int, z zones) (pieces []piece) {
 	for _, roles := range replica.Zones() {
-		if run := r.Group[part][roles]; z.has(roles) {
+		if z.has(roles) {
+			run := r.Group[part][roles]
 			pieces = append(pieces, piece{lo: run.Lo, hi: run.Hi})
 		}
 	}
 	return pieces
 }
 
-// updateMirrors starts an exchange within the layer, and returns its second half.
-func (e *Engine) updateMirrors(m move) (receive func()) {
-	a := e.views[m.form]
-	data, size := e.open(m.key, m.form, layout.U, true, true)
-	for _, part := range a.others(1) {
-		e.send(a.rankOfPart(part), rowsAt(data, size, served(a.replicas[m.domain], part, m.zones)...))
+// updateMirrors starts an exchange within the layer.
+func (e *Engine) updateMirrors(m move) (secondHalf, error) {
+	a := e.forms[m.form]
+	replicas := a.replicas[m.domain]
+	t, err := e.table(m.key, m.form, layout.U, changing)
+	if err != nil {
+		return nil, err
 	}
-	return func() {
-		for _, part := range a.others(-1) {
-			e.receive(a.rankOfPart(part), rowsAt(data, size, group(a.replicas[m.domain], part, m.zones)...), nil)
+	for _, part := range a.others(forward) {
+		e.send(a.rankOfPart(part), t.pick(served(replicas, part, m.zones)...))
+	}
+	return func() error {
+		for _, part := range a.others(backward) {
+			if err := e.receive(a.rankOfPart(part), t.pick(group(replicas, part, m.zones)...), nil); err != nil {
+				return err
+			}
 		}
-	}
+		return nil
+	}, nil
 }
 
-// betweenLayers starts an exchange among a part's processes, and returns its second half.
-func (e *Engine) betweenLayers(m move) (receive func()) {
-	a, flatten := e.views[layered], m.kind == toFlat || m.kind == fromOneLayer || m.kind == addLayers
-	whole, wholeBytes := e.open(m.key, flat, layout.U, !flatten, flatten)
-	part, partBytes := e.open(m.key, layered, layout.U, flatten, !flatten)
-	// takesPart reports whether the layered copy in one layer exchanges rows with
-	// the flat copy in another.
-	takesPart := func(layer, flatLayer int) bool {
-		switch m.kind {
-		case toOneLayer, fromOneLayer:
-			return layer == m.layer
-		case addLayers:
-			return layer < m.layer
-		}
-		return m.spec.Layered || m.kind == toLayered || layer == flatLayer
+// flattens reports whether a move between layers goes to the flat form.
+func (m move) flattens() bool { return m.kind == toFlat || m.kind == fromOneLayer || m.kind == addLayers }
+
+// joins reports whether the layered copy in one layer exchanges rows with the flat copy in another.
+func (m move) joins(layer, flatLayer int) bool {
+	switch m.kind {
+	case toOneLayer, fromOneLayer:
+		return layer == m.layer
+	case addLayers:
+		return layer < m.layer
 	}
-	// Each returns this process's end of the exchange with another layer.
+	return m.spec.Layered || m.kind == toLayered || layer == flatLayer
+}
+
+// end returns this process's rows in an exchange with another layer, if there is one.
+type end func(layer int) (rows selection, exchanges bool)
+
+// ends returns where a move between layers comes from and where it goes.
+func (e *Engine) ends(m move) (source, target end, err error) {
+	a := e.forms[layered]
+	flatAccess, layeredAccess := reading, replacing
+	if m.flattens() {
+		flatAccess, layeredAccess = replacing, reading
+	}
+	whole, err := e.table(m.key, flat, layout.U, flatAccess)
+	if err != nil {
+		return nil, nil, err
+	}
+	oneLayer, err := e.table(m.key, layered, layout.U, layeredAccess)
 	flatEnd := func(layer int) (selection, bool) {
 		lo, hi := m.spec.Range(a.layers, layer)
-		rows := rowsAt(whole, wholeBytes, piece{list: e.views[flat].members[m.domain][0]})
-		return rows.columns(lo*m.spec.ElemSize, hi*m.spec.ElemSize), takesPart(layer, a.layer)
+		rows := whole.pick(piece{list: e.forms[flat].members[m.domain][0]})
+		return rows.columns(lo*m.spec.ElemSize, hi*m.spec.ElemSize), m.joins(layer, a.layer)
 	}
 	layeredEnd := func(layer int) (selection, bool) {
-		return rowsAt(part, partBytes, piece{list: a.members[m.domain][layer]}), takesPart(a.layer, layer)
+		return oneLayer.pick(piece{list: a.members[m.domain][layer]}), m.joins(a.layer, layer)
 	}
-	source, target := flatEnd, layeredEnd
-	if flatten {
-		source, target = layeredEnd, flatEnd
+	if m.flattens() {
+		return layeredEnd, flatEnd, err
+	}
+	return flatEnd, layeredEnd, err
+}
+
+// betweenLayers starts an exchange among a part's processes.
+func (e *Engine) betweenLayers(m move) (secondHalf, error) {
+	a := e.forms[layered]
+	source, target, err := e.ends(m)
+	if err != nil {
+		return nil, err
 	}
 	for step := 1; step < a.layers; step++ {
-		if rows, ok := source((a.layer + step) % a.layers); ok {
-			e.send(a.rankOfLayer((a.layer+step)%a.layers), rows)
+		layer := (a.layer + step) % a.layers
+		if rows, exchanges := source(layer); exchanges {
+			e.send(a.rankOfLayer(layer), rows)
 		}
 	}
-	return func() {
+	return func() error {
 		var fold func(into, from []byte)
 		for step := range a.layers {
 			layer := (a.layer - step + a.layers) % a.layers
-			rows, ok := target(layer)
-			if !ok {
+			rows, exchanges := target(layer)
+			if !exchanges {
 				continue
 			}
-			if own, _ := source(layer); layer == a.layer {
+			if layer == a.layer {
+				own, _ := source(layer)
 				e.copyRows(rows, own, fold)
-			} else {
-				e.receive(a.rankOfLayer(layer), rows, fold)
+			} else if err := e.receive(a.rankOfLayer(layer), rows, fold); err != nil {
+				return err
 			}
 			if m.kind == addLayers {
 				fold = m.spec.Fold // the first layer's is copied, and the rest added
 			}
 		}
-	}
+		return nil
+	}, nil
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/cluster/certs"
 	"github.com/cube3d/cube3d/internal/cluster/launch"
+	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/container"
@@ -70,9 +71,11 @@ type Options struct {
 
 const (
 	// protocol changes whenever the messages do.
-	protocol = "2"
+	protocol = "3"
 	// maxWorkers keeps a slip of the keyboard from exhausting a machine.
 	maxWorkers = 256
+	// unbounded is the executor's budget. A part stays in memory, and Open refuses a job that would not fit.
+	unbounded = 1 << 50
 )
 
 func version() string {
@@ -85,8 +88,8 @@ func version() string {
 // Open joins the job, and loads this process's share of d. Every process must
 // have the same dataset, which must stay open until the engine is closed.
 func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
-	e := &Engine{data: d, tables: map[place]*table{}}
-	e.operations = engine.NewOperations(d, e.run, lender{e})
+	e := &Engine{data: d, spare: make([]byte, mesh.ChunkBytes)}
+	e.operations = engine.NewOperations(d, e.run, e.runAsync)
 	err := e.join(ctx, opts)
 	if err == nil {
 		err = e.guard(ctx, func() error { return e.settle(opts) })
@@ -109,7 +112,11 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	e.threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
+	threads := cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
+	e.executor, err = exec.New(exec.Options{Memory: unbounded, Threads: threads})
+	if err != nil {
+		return err
+	}
 	if err := opts.placement().Check(e.data.Info(), at.Size); err != nil {
 		return err
 	}
@@ -118,32 +125,43 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 			return err
 		}
 	}
-	config := mesh.Config{
-		Rank: at.Rank, Size: at.Size, Token: at.Token,
-		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute), Silence: cmp.Or(opts.Silence, 15*time.Second),
-		Identity: mesh.Identity{
-			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(),
-			Settings: fmt.Sprintf("%s layers=%d partitioner=%s %+v", opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Workload),
-		},
-	}
-	if opts.TLS != "" {
-		if config.TLS, err = certs.Load(opts.TLS); err != nil {
-			return err
-		}
-	}
-	if config.Listener, err = opts.listen(at); err != nil {
+	config, err := e.meshConfig(opts, at)
+	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	if config.Coordinator = at.Coordinator; opts.Workers > 0 && at.Rank == 0 {
+	if opts.Workers > 0 && at.Rank == 0 {
 		at.Coordinator = config.Listener.Addr().String()
-		if e.local, err = launch.Start(at, container.FileOf(e.data).Region().File, cancel); err != nil {
+		e.local, err = launch.Start(at, container.FileOf(e.data).Region().File, cancel)
+		if err != nil {
 			return errors.Join(err, config.Listener.Close())
 		}
 	}
 	e.mesh, err = mesh.Join(ctx, config)
 	return err
+}
+
+// meshConfig starts to listen.
+func (e *Engine) meshConfig(opts Options, at launch.Place) (config mesh.Config, err error) {
+	settings := fmt.Sprintf("%s layers=%d partitioner=%s %+v",
+		opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Workload)
+	config = mesh.Config{
+		Rank: at.Rank, Size: at.Size, Token: at.Token, Coordinator: at.Coordinator,
+		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute),
+		Silence:     cmp.Or(opts.Silence, 15*time.Second),
+		Identity: mesh.Identity{
+			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(), Settings: settings,
+		},
+	}
+	if opts.TLS != "" {
+		config.TLS, err = certs.Load(opts.TLS)
+		if err != nil {
+			return config, err
+		}
+	}
+	config.Listener, err = opts.listen(at)
+	return config, err
 }
 
 // Check reports options that could not work, without connecting to anything. It

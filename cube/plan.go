@@ -53,8 +53,10 @@ func Plan(g cost.Graph, opts Options) (cost.Plan, error) {
 	})
 }
 
-// plan is given a way to take a census for each of some numbers of parts.
-func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]partition.Statistics, error)) (plan cost.Plan, err error) {
+// counter gives a partition's statistics for each of some numbers of parts.
+type counter func(parts []int) ([]partition.Statistics, error)
+
+func (o Options) plan(g cost.Graph, size int, count counter) (plan cost.Plan, err error) {
 	if o.Program == nil {
 		return nil, errors.New("there is nothing to plan; set Options.Program")
 	}
@@ -72,7 +74,7 @@ func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]partiti
 	}
 	for i, layers := range valid {
 		p := newPlanner(g, size, layers)
-		p.census.assume(counts[0], counts[i+1])
+		p.statistics.assume(counts[0], counts[i+1])
 		f, err := p.foresee(o.Program(layers), o.machine())
 		if err != nil {
 			return nil, err
@@ -86,7 +88,8 @@ func (o Options) plan(g cost.Graph, size int, count func(parts []int) ([]partiti
 func (o Options) machine() cost.Machine {
 	m := o.Machine
 	if o.Workers > 0 {
-		m.Cores, m.Network = cmp.Or(m.Cores, float64(parallel.Threads(0))/float64(o.Workers)), cmp.Or(m.Network, math.Inf(1))
+		m.Cores = cmp.Or(m.Cores, float64(parallel.Threads(0))/float64(o.Workers))
+		m.Network = cmp.Or(m.Network, math.Inf(1))
 	}
 	return m.WithDefaults()
 }
@@ -142,9 +145,9 @@ func (e *Engine) settle(opts Options) error {
 		return err
 	}
 	opts.Layers = max(int(choice[0]), 1)
-	_, err = opts.layerCounts(e.Size())
-	if err = cmp.Or(err, opts.checkMemory(int64(choice[1]))); err == nil {
-		e.planner = newPlanner(g, e.Size(), opts.Layers)
+	if _, err := opts.layerCounts(e.Size()); err != nil {
+		return err
 	}
-	return err
+	e.planner = newPlanner(g, e.Size(), opts.Layers)
+	return opts.checkMemory(int64(choice[1]))
 }

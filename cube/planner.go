@@ -1,7 +1,6 @@
 package cube
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/cluster/replica"
@@ -24,6 +23,18 @@ type zones uint8
 // zonesOf returns the zones whose replicas have edges on one side.
 func zonesOf(side layout.Side) zones { return 1<<3 | 1<<replica.RoleOf(side) }
 
+const allZones = ^zones(0)
+
+func isUniform(set *frame.Spec) bool { return set.Protocol != nil && set.Protocol.Uniform }
+
+// zonesFor returns the zones whose mirrors take part when a variable is read on one side.
+func zonesFor(spec *frame.Spec, side layout.Side) zones {
+	if isUniform(spec) {
+		return allZones
+	}
+	return zonesOf(side)
+}
+
 func (z zones) has(roles replica.Roles) bool { return z>>roles&1 != 0 }
 
 // freshness says, for each form, whether a variable's masters are up to date and
@@ -38,16 +49,26 @@ type freshness [forms]struct {
 type planner struct {
 	graph        cost.Graph
 	size, layers int
-	census       census
+	statistics   statistics
 	state        map[key]freshness
+	// followed has the flat form's mirrors that operations on a few vertices have read.
+	followed map[key]zones
 }
 
 func newPlanner(g cost.Graph, size, layers int) *planner {
-	p := &planner{graph: g, size: size, layers: layers, state: map[key]freshness{}}
-	for d, n := range [domains]float64{float64(g.Vertices[layout.U]), float64(g.Vertices[layout.V]), float64(g.Edges)} {
-		p.census.rows[d].Rows = slices.Repeat([]float64{n / float64(layers)}, layers)
+	p := &planner{graph: g, size: size, layers: layers}
+	p.forget()
+	counts := [domains]int64{int64(g.Vertices[layout.U]), int64(g.Vertices[layout.V]), g.Edges}
+	for d, n := range counts {
+		p.statistics.rows[d].Rows = slices.Repeat([]float64{float64(n) / float64(layers)}, layers)
 	}
 	return p
+}
+
+// forget takes the planner back to before any operation.
+func (p *planner) forget() {
+	p.state = map[key]freshness{}
+	p.followed = map[key]zones{}
 }
 
 // parts is the number of parts in one layer of a form.
@@ -66,7 +87,13 @@ func (p *planner) domainOf(side layout.Side) domain {
 }
 
 func (p *planner) drop(spec *frame.Spec) {
-	maps.DeleteFunc(p.state, func(k key, _ freshness) bool { return k.spec == spec })
+	for d := range domains {
+		delete(p.state, key{spec, d})
+		// A frontier is dropped at every step, only to be filled again.
+		if spec != nil && !spec.IsSet() {
+			delete(p.followed, key{spec, d})
+		}
+	}
 }
 
 type moveKind int
@@ -78,8 +105,8 @@ const (
 	// toOneLayer and fromOneLayer are for a shared variable that InOrder passes along.
 	toOneLayer
 	fromOneLayer
-	// toHome takes a far or an edge variable from flat to a side's home.
-	toHome
+	// toEdgeCut takes a far or an edge variable from flat to a side's edge-cut.
+	toEdgeCut
 	// addLayers folds each layer's accumulator into the flat form.
 	addLayers
 )
@@ -88,14 +115,14 @@ const (
 type move struct {
 	kind moveKind
 	key
-	form  form  // of toMirrors and toHome
+	form  form  // of toMirrors and toEdgeCut
 	zones zones // of toMirrors
 	// layer is the one layer, or for addLayers the number of layers that took part.
 	layer int
 }
 
 // crosses reports whether the move is between layers.
-func (m move) crosses() bool { return m.kind != toMirrors && m.kind != toHome }
+func (m move) crosses() bool { return m.kind != toMirrors && m.kind != toEdgeCut }
 
 // use is a variable in a stage.
 type use struct {
@@ -115,23 +142,36 @@ type stage struct {
 	// active is the number of layers that run. If redundant is set they all do the same.
 	active    int
 	redundant bool
-	// atHome is set if the far ends and the edges come from the side's home.
-	atHome bool
-	uses   []use
+	// edgeCut is set if the far ends and the edges come from the side's edge-cut.
+	edgeCut bool
+	uses    []use
 	// late moves are made by each layer once it has been passed the carried variables.
 	before, late, after []move
+	// updates are the mirrors that an UpdateVertex with Active keeps up to date.
+	updates []move
+}
+
+// edgeForm is the form that has the stage's edges.
+func (s *stage) edgeForm() form {
+	if s.edgeCut {
+		return edgeCutOf(s.plan.Side)
+	}
+	return s.form
 }
 
 // schedule plans an operation and takes note of its effects.
 func (p *planner) schedule(plan *engine.Plan) []*stage {
 	passes := plan.Passes(p.layers)
-	first := &stage{plan: plan, kernels: passes[len(passes)-1].Stages, active: 1}
+	first := &stage{plan: plan, kernels: passes[len(passes)-1].Stages, active: 1, edgeCut: p.cheaperOnEdgeCut(plan)}
 	if p.layers > 1 && passes[0].Layer != frame.Whole {
-		first.form, first.active = layered, len(passes)
+		first.form = layered
+		first.active = len(passes)
 	} else if p.layers > 1 && p.cheaperInEveryLayer(plan) {
-		first.form, first.active, first.redundant = layered, p.layers, true
+		first.form = layered
+		first.active = p.layers
+		first.redundant = true
 	}
-	if first.atHome = p.cheaperAtHome(plan); !plan.Combines() {
+	if !plan.Combines() {
 		p.arrange(first)
 		return []*stage{first}
 	}
@@ -152,7 +192,7 @@ func (p *planner) schedule(plan *engine.Plan) []*stage {
 // repeated by each layer. It should if its edges' data is there already: a layer
 // has far fewer mirrors than the flat form, and the result needs no broadcast.
 func (p *planner) cheaperInEveryLayer(plan *engine.Plan) bool {
-	return plan.Kind == engine.Aggregate && plan.Span != upps.Whole && len(plan.Apply.Writes) > 0 &&
+	return plan.Kind == engine.Aggregate && plan.Span != upps.Whole && len(plan.Apply.Writes) > 0 && !plan.UsesSets() &&
 		slices.ContainsFunc(plan.Uses, func(u engine.Use) bool {
 			state, written := p.state[key{u.Spec, onEdges}]
 			return u.Reads != 0 && written && !state[layered].stale
@@ -171,7 +211,8 @@ func (p *planner) keyOf(plan *engine.Plan, u engine.Use) (k key, side layout.Sid
 
 // arrange fills in a stage's variables and moves.
 func (p *planner) arrange(s *stage) {
-	plan, written := s.plan, map[key]bool{}
+	plan := s.plan
+	written := map[key]bool{}
 	for _, u := range plan.Uses {
 		if (u.Reads|u.Writes)&s.kernels != 0 {
 			k, _ := p.keyOf(plan, u)
@@ -179,56 +220,91 @@ func (p *planner) arrange(s *stage) {
 			written[k] = written[k] || u.Writes&s.kernels != 0
 		}
 	}
+	inOrder := s.form == layered && !s.redundant && plan.Span == upps.InOrder
 	for i := range s.uses {
 		u := &s.uses[i]
-		u.carried = s.form == layered && !s.redundant && plan.Span == upps.InOrder && written[u.key] && !u.Spec.Layered && !u.Spec.Temporary()
-		if u.Reads != 0 && u.Spec != frame.Value && !u.Spec.Temporary() {
+		u.carried = inOrder && written[u.key] && !u.Spec.Layered && !u.Spec.Temporary()
+		if u.Reads != 0 && u.Spec != frame.Value && !u.Adds && !u.Spec.Temporary() {
 			p.fetch(s, u, written[u.key])
 		}
 	}
+	if plan.ActiveSet != nil && plan.Walks() {
+		p.refreshMirrors(s, key{plan.ActiveSet, p.domainOf(plan.Side)}, zonesFor(plan.ActiveSet, plan.Side))
+	}
 	for _, u := range s.uses {
-		if u.Writes&s.kernels == 0 || u.temporary {
-			continue
+		if u.Writes&s.kernels != 0 && !u.temporary {
+			p.noteWritten(s, u)
 		}
-		state, current := freshness{}, s.form
-		for f := range state {
-			state[f].stale, state[f].staleMirrors = true, ^zones(0)
-		}
-		if u.carried {
-			s.after, current = append(s.after, move{kind: fromOneLayer, key: u.key, layer: s.active - 1}), flat
-		}
-		state[current].stale = false
-		p.state[u.key] = state
 	}
 }
 
 // fetch adds the moves that bring a variable to where a stage reads it.
 func (p *planner) fetch(s *stage, u *use, written bool) {
-	state, known := p.state[u.key]
-	here := &state[s.form]
-	if here.stale {
-		m := move{kind: [...]moveKind{flat: toFlat, layered: toLayered}[s.form], key: u.key}
-		if u.carried {
-			m.kind = toOneLayer
-		}
-		s.before, here.stale = append(s.before, m), false
+	kind := toFlat
+	if u.carried {
+		kind = toOneLayer
+	} else if s.form == layered {
+		kind = toLayered
 	}
-	if home := homeOf(s.plan.Side); s.atHome && u.Axis != frame.ByVertex && state[home].stale {
-		s.before, state[home].stale = append(s.before, move{kind: toHome, key: u.key, form: home}), false
+	p.refresh(s, s.form, move{kind: kind, key: u.key})
+	if s.edgeCut && u.Axis != frame.ByVertex {
+		p.refresh(s, s.edgeForm(), move{kind: toEdgeCut, key: u.key, form: s.edgeForm()})
 	}
-	// A Sink that writes both ends borrows them as it goes.
-	if s.plan.Walks() && !s.atHome && u.domain != onEdges && u.Reads&s.kernels&frame.Gather != 0 && (!written || !s.plan.WritesEnds()) {
-		_, side := p.keyOf(s.plan, u.Use)
-		m := move{kind: toMirrors, key: u.key, form: s.form, zones: zonesOf(side)}
-		if u.carried {
-			s.late = append(s.late, m)
-		} else if m.zones &= here.staleMirrors; m.zones != 0 {
-			s.before, here.staleMirrors = append(s.before, m), here.staleMirrors&^m.zones
-		}
+	gathered := s.plan.Walks() && u.domain != onEdges && u.Reads&s.kernels&frame.Gather != 0
+	// A Sink that writes both ends passes them around as it goes.
+	if !gathered || s.edgeCut || written && s.plan.WritesEnds() {
+		return
 	}
-	if known {
-		p.state[u.key] = state
+	_, side := p.keyOf(s.plan, u.Use)
+	z := zonesFor(u.Spec, side)
+	if u.carried {
+		s.late = append(s.late, move{kind: toMirrors, key: u.key, form: s.form, zones: z})
+		return
 	}
+	p.refreshMirrors(s, u.key, z)
+	if s.plan.Restricted() && !isUniform(u.Spec) {
+		p.followed[u.key] |= z
+	}
+}
+
+// refresh adds a move, if the variable's masters are stale in the form that it goes to.
+func (p *planner) refresh(s *stage, to form, m move) {
+	if state := p.state[m.key]; state[to].stale {
+		s.before = append(s.before, m)
+		state[to].stale = false
+		p.state[m.key] = state
+	}
+}
+
+// refreshMirrors adds a move to those of some zones that are stale.
+func (p *planner) refreshMirrors(s *stage, k key, z zones) {
+	state := p.state[k]
+	if stale := z & state[s.form].staleMirrors; stale != 0 {
+		s.before = append(s.before, move{kind: toMirrors, key: k, form: s.form, zones: stale})
+		state[s.form].staleMirrors &^= stale
+		p.state[k] = state
+	}
+}
+
+// noteWritten makes every other copy of a variable stale.
+func (p *planner) noteWritten(s *stage, u use) {
+	var state freshness
+	for f := range state {
+		state[f].stale = true
+		state[f].staleMirrors = allZones
+	}
+	current := s.form
+	if u.carried {
+		s.after = append(s.after, move{kind: fromOneLayer, key: u.key, layer: s.active - 1})
+		current = flat
+	}
+	state[current].stale = false
+	followed := p.followed[u.key] &^ p.state[u.key][flat].staleMirrors
+	if s.plan.ActiveSet != nil && !s.plan.Walks() && followed != 0 && len(s.updates) < maxUpdates {
+		s.updates = append(s.updates, move{kind: toMirrors, key: u.key, zones: followed})
+		state[flat].staleMirrors &^= followed
+	}
+	p.state[u.key] = state
 }
 
 // rowBytes is the size of a variable's row in one layer of a form.

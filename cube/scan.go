@@ -3,56 +3,83 @@ package cube
 import (
 	"slices"
 
-	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
+// scanBytes is about how much of a Scan rank 0 holds at a time.
+const scanBytes = 1 << 20
+
 // scan streams a side's vertices to rank 0, a window at a time.
-func (j *job) scan() {
-	side, rowBytes := j.plan.Side, 1
-	for _, v := range j.vars {
-		rowBytes += v.rowBytes
+func (r *stageRun) scan() error {
+	side, rowBytes := r.plan.Side, 1
+	var tables []table
+	for _, u := range r.stage.uses {
+		t, err := r.table(u, reading)
+		if err != nil {
+			return err
+		}
+		tables = append(tables, t)
+		rowBytes += t.rowBytes
 	}
-	count, window := j.planner.graph.Vertices[side], max(2*taskBytes/rowBytes, 1)
-	buffers := make([][]byte, len(j.vars))
-	for k := 0; k < len(buffers) && j.Rank() == 0; k++ {
-		buffers[k] = mapping.Make[byte](&j.snapshots, min(window, count)*j.vars[k].rowBytes)
+	count := r.e.planner.graph.Vertices[side]
+	window := max(min(scanBytes/rowBytes, count), 1)
+	var mem mapping.Arena
+	defer mem.Close()
+	var buffers []table
+	if r.e.Rank() == 0 {
+		for _, t := range tables {
+			buffers = append(buffers, table{data: mapping.Make[byte](&mem, window*t.rowBytes), rowBytes: t.rowBytes})
+		}
 	}
-	must(j.snapshots.Err())
-	left := j.members[j.planner.domainOf(side)][0]
+	if err := mem.Err(); err != nil {
+		return err
+	}
+	byVertex := func(master uint32, vertex int) int { return int(r.at.replicas[side].Vertices[master]) - vertex }
+	masters := r.at.members[r.e.planner.domainOf(side)][0]
 	for lo := 0; lo < count; lo += window {
 		hi := min(lo+window, count)
-		n, _ := slices.BinarySearchFunc(left, hi, func(master uint32, vertex int) int { return int(j.near.Vertices[master]) - vertex })
-		mine := piece{list: left[:n]}
-		if left = left[n:]; j.Rank() == 0 {
-			j.showWindow(lo, hi, mine, buffers)
-			continue
+		n, _ := slices.BinarySearchFunc(masters, hi, byVertex)
+		mine := piece{list: masters[:n]}
+		masters = masters[n:]
+		var err error
+		if r.e.Rank() == 0 {
+			err = r.showWindow(lo, hi, mine, tables, buffers)
+		} else {
+			err = r.sendWindow(mine, tables)
 		}
-		for _, v := range j.vars {
-			j.send(0, rowsAt(v.view.Data, v.rowBytes, mine))
+		if err != nil {
+			return err
 		}
-		must(j.mesh.Flush())
 	}
+	return nil
+}
+
+func (r *stageRun) sendWindow(mine piece, tables []table) error {
+	for _, t := range tables {
+		r.e.send(0, t.pick(mine))
+	}
+	return r.e.mesh.Flush()
 }
 
 // showWindow puts the vertices from lo up to hi in order, and runs the kernel on them.
-func (j *job) showWindow(lo, hi int, mine piece, buffers [][]byte) {
-	rows := make([][]uint32, j.Size())
+func (r *stageRun) showWindow(lo, hi int, mine piece, tables, buffers []table) error {
+	e := r.e
+	rows := make([][]uint32, e.Size())
 	for v := lo; v < hi; v++ {
-		rank := j.partitioner.Master(j.plan.Side, v)
+		rank := e.partitioner.Master(r.plan.Side, v)
 		rows[rank] = append(rows[rank], uint32(v-lo))
 	}
-	w := j.workers[0]
-	task := w.Task()
-	*task = frame.Task{Side: j.plan.Side, Vertex: lo, Views: task.Views[:0]}
-	for k, v := range j.vars {
-		j.copyRows(rowsAt(buffers[k], v.rowBytes, piece{list: rows[0]}), rowsAt(v.view.Data, v.rowBytes, mine), nil)
-		for rank := 1; rank < j.Size(); rank++ {
-			j.receive(rank, rowsAt(buffers[k], v.rowBytes, piece{list: rows[rank]}), nil)
+	var views []frame.View
+	for k, u := range r.stage.uses {
+		e.copyRows(buffers[k].pick(piece{list: rows[0]}), tables[k].pick(mine), nil)
+		for rank := 1; rank < e.Size(); rank++ {
+			if err := e.receive(rank, buffers[k].pick(piece{list: rows[rank]}), nil); err != nil {
+				return err
+			}
 		}
-		v.view.Data = buffers[k]
-		task.Views = append(task.Views, v.view)
+		views = append(views, frame.View{Spec: u.Spec, Stages: frame.Apply, Data: buffers[k].data, Width: u.Spec.Size})
 	}
-	w.Run(j.plan, engine.Sweep{Stages: frame.Apply, Rounds: 1}, hi-lo, 0)
+	e.executor.Show(r.plan, lo, hi, views)
+	return nil
 }

@@ -20,13 +20,10 @@ type selection struct {
 	row, skip int
 }
 
-func rowsAt(data []byte, rowBytes int, pieces ...piece) selection {
-	return selection{data: data, stride: rowBytes, width: rowBytes, pieces: pieces}
-}
-
 // columns narrows a selection to the bytes of each row from lo up to hi.
 func (s selection) columns(lo, hi int) selection {
-	s.data, s.width = s.data[min(lo, len(s.data)):], hi-lo
+	s.data = s.data[min(lo, len(s.data)):]
+	s.width = hi - lo
 	return s
 }
 
@@ -46,7 +43,8 @@ func (s *selection) move(buf []byte, out bool) {
 		var stored []byte
 		switch {
 		case s.row == p.len():
-			s.pieces, s.row = s.pieces[1:], 0
+			s.pieces = s.pieces[1:]
+			s.row = 0
 			continue
 		case p.list == nil && s.width == s.stride:
 			stored = s.data[(p.lo+s.row)*s.stride+s.skip : p.hi*s.stride]
@@ -64,10 +62,14 @@ func (s *selection) move(buf []byte, out bool) {
 		} else {
 			n = copy(stored, buf)
 		}
-		if buf, s.skip = buf[n:], s.skip+n; s.skip == s.width {
-			s.row, s.skip = s.row+1, 0
+		buf = buf[n:]
+		s.skip += n
+		if s.skip == s.width { // the usual case, which needs no division
+			s.row++
+			s.skip = 0
 		} else {
-			s.row, s.skip = s.row+s.skip/s.width, s.skip%s.width
+			s.row += s.skip / s.width
+			s.skip %= s.width
 		}
 	}
 }
@@ -109,8 +111,8 @@ func (e *Engine) fill(s selection, fold func(into, from []byte)) func(chunk []by
 	}
 }
 
-func (e *Engine) receive(from int, s selection, fold func(into, from []byte)) {
-	must(e.mesh.Receive(from, s.size(), e.fill(s, fold)))
+func (e *Engine) receive(from int, s selection, fold func(into, from []byte)) error {
+	return e.mesh.Receive(from, s.size(), e.fill(s, fold))
 }
 
 // copyRows is send and receive within this process.

@@ -1,139 +1,172 @@
 package cube
 
 import (
-	"slices"
-
-	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
-	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/layout"
 )
 
-// variable is a use with this process's rows. A temporary has rows only while a
-// batch of split vertices is under way.
-type variable struct {
-	use
-	view     frame.View
+// table is this process's rows of a variable in one form, as the executor holds them.
+type table struct {
+	data     []byte
 	rowBytes int
 }
 
-// job is a stage as this process runs it.
-type job struct {
-	*Engine
-	*stage
-	*arrangement
-	near, far *replica.Replicas
-	vars      []variable
-	sums      []float64
-	snapshots mapping.Arena
+func (t table) row(i uint32) []byte { return t.data[int(i)*t.rowBytes:][:t.rowBytes] }
+
+func (t table) pick(pieces ...piece) selection {
+	return selection{data: t.data, stride: t.rowBytes, width: t.rowBytes, pieces: pieces}
 }
 
-func (e *Engine) runStage(s *stage, sums []float64) {
-	f := s.form
-	if s.atHome {
-		if f = homeOf(s.plan.Side); e.views[f] == nil {
-			e.buildHome(s.plan.Side)
+// What an exchange does with a table.
+var (
+	reading   = exec.Access{Read: true}
+	replacing = exec.Access{Write: true}
+	changing  = exec.Access{Read: true, Write: true}
+)
+
+// table returns a variable's rows. For edges, they are in the order of their ends on the given side.
+func (e *Engine) table(k key, f form, edgesBy layout.Side, access exec.Access) (table, error) {
+	a, side := e.forms[f], edgesBy
+	if k.domain != onEdges {
+		side = layout.Side(k.domain)
+	}
+	data, err := e.executor.Rows(e.mesh.Context(), &a.local, k.spec, k.domain == onEdges, side, access)
+	return table{data: data, rowBytes: e.planner.rowBytes(k.spec, f, a.layer)}, err
+}
+
+// stageRun is a stage as this process runs it.
+type stageRun struct {
+	e     *Engine
+	stage *stage
+	// at has the edges that it goes over.
+	at *arrangement
+	// plan is the stage's, with this process's own sums.
+	plan *engine.Plan
+}
+
+// runStage adds this process's share of the global sums to sums.
+func (e *Engine) runStage(s *stage, sums []float64) error {
+	if s.edgeCut && e.forms[s.edgeForm()] == nil {
+		if err := e.buildEdgeCut(s.plan.Side); err != nil {
+			return err
 		}
 	}
-	e.exchange(s.before)
-	if a := e.views[f]; a.layer < s.active {
-		j := &job{Engine: e, stage: s, arrangement: a, near: a.replicas[s.plan.Side], far: a.replicas[s.plan.Side.Other()], sums: sums}
-		defer j.snapshots.Close() // nothing is sent from these
+	if err := e.exchange(s.before); err != nil {
+		return err
+	}
+	if a := e.forms[s.edgeForm()]; a.layer < s.active {
+		plan := *s.plan
+		plan.Sums = sums
 		if s.redundant && a.layer > 0 {
-			j.sums = make([]float64, len(sums))
+			plan.Sums = make([]float64, len(sums))
 		}
-		j.bind()
-		j.run()
+		r := &stageRun{e: e, stage: s, at: a, plan: &plan}
+		if err := r.run(); err != nil {
+			return err
+		}
 	}
 	// Nothing may change rows that are still on their way.
-	must(e.mesh.Flush())
-	e.exchange(s.after)
+	if err := e.mesh.Flush(); err != nil {
+		return err
+	}
+	return e.exchange(s.after)
 }
 
-func (j *job) bind() {
-	layer := j.layer
-	if j.form == flat {
-		layer = frame.Whole
+func (r *stageRun) run() error {
+	if r.plan.Kind == engine.Scan {
+		return r.scan()
 	}
-	for _, u := range j.uses {
-		lo, hi := u.Spec.Range(j.planner.layers, layer)
-		v := variable{use: u, rowBytes: (hi - lo) * u.Spec.ElemSize}
-		v.view = frame.View{Spec: u.Spec, Axis: u.Axis, Stages: (u.Reads | u.Writes) & j.kernels, First: lo, Width: hi - lo}
-		if !u.temporary {
-			// A later layer of InOrder is passed all that it reads of a carried variable.
-			read := u.Reads != 0 && (!u.carried || j.layer == 0)
-			f := j.form
-			if j.atHome && u.Axis != frame.ByVertex {
-				f = homeOf(j.plan.Side)
-			}
-			v.view.Data, _ = j.open(u.key, f, j.plan.Side, read, u.Writes&j.kernels != 0)
+	// Unless mirrors need them first, a Push or Pull passes the carried variables on batch by batch.
+	if r.plan.Kind == engine.Aggregate && len(r.stage.late) == 0 {
+		if err := r.expectCarried(); err != nil {
+			return err
 		}
-		if u.Spec.Class == frame.Accumulator && !u.temporary && j.kernels == frame.Gather {
-			u.Spec.Init(v.view.Data)
-		}
-		j.vars = append(j.vars, v)
+		return r.compute(true)
 	}
+	if err := r.passAlong(backward, r.everything); err != nil {
+		return err
+	}
+	if err := r.e.exchange(r.stage.late); err != nil {
+		return err
+	}
+	if err := r.compute(false); err != nil {
+		return err
+	}
+	return r.passAlong(forward, r.everything)
 }
 
-// protectFar copies what is read at far ends and written at near ones.
-func (j *job) protectFar() {
-	for i := range j.vars {
-		v := &j.vars[i]
-		if v.Axis == frame.Far && slices.ContainsFunc(j.vars, func(own variable) bool { return own.key == v.key && own.Axis != frame.Far && own.Writes != 0 }) {
-			snapshot := mapping.Make[byte](&j.snapshots, len(v.view.Data))
-			must(j.snapshots.Err())
-			v.view.Data = snapshot[:copy(snapshot, v.view.Data)]
-		}
+// compute has the executor make one pass over this process's part.
+func (r *stageRun) compute(pipelined bool) error {
+	ctx := r.e.mesh.Context()
+	gathers := r.stage.kernels&frame.Gather != 0
+	// A combiner's Gather starts its totals, and its Apply finds them stored.
+	kernels := engine.Pass{Layer: r.at.layer, Stages: r.stage.kernels, First: gathers}
+	pass, err := r.e.executor.Begin(ctx, &r.at.local, r.plan, kernels)
+	if err != nil {
+		return err
 	}
-}
-
-func (j *job) run() {
-	all := engine.Sweep{Stages: j.kernels, Rounds: j.plan.Rounds}
-	if j.plan.Kind == engine.Aggregate && len(j.late) == 0 {
-		j.protectFar()
-		j.aggregate(true)
-		return
-	}
-	j.passOn(-1, j.everything)
-	j.exchange(j.late)
-	j.protectFar()
+	defer pass.Close()
 	switch {
-	case j.plan.Kind == engine.Aggregate:
-		j.aggregate(false)
-	case j.plan.Kind == engine.Scan:
-		j.scan()
-	case j.plan.WritesEnds():
-		j.borrow()
-	case j.plan.Kind == engine.UpdateVertex:
-		j.compute(all, []span{{hi: j.near.Masters}})
-	case j.plan.Kind == engine.Sink && j.kernels&frame.Gather != 0:
-		j.compute(all, []span{{hi: len(j.near.Vertices)}})
-	default:
-		j.computeEdges(all)
+	case r.plan.Kind == engine.Aggregate:
+		return r.aggregate(pass, pipelined)
+	case r.plan.WritesEnds():
+		return r.rotate(pass)
+	case r.plan.Kind == engine.UpdateVertex:
+		return pass.WholeRows(ctx, exec.Span{Hi: r.at.replicas[r.plan.Side].Masters})
 	}
-	j.passOn(1, j.everything)
+	return pass.Run(ctx)
+}
+
+func (r *stageRun) table(u use, access exec.Access) (table, error) {
+	return r.e.table(u.key, r.stage.form, r.plan.Side, access)
+}
+
+// expectCarried spares a later layer the reordering of edges whose values it is about to be sent.
+func (r *stageRun) expectCarried() error {
+	for _, u := range r.stage.uses {
+		if !u.passedOn(r.stage) || r.at.layer == 0 {
+			continue
+		}
+		if _, err := r.table(u, replacing); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // everything is all the rows of a domain that one layer passes to the next.
-func (j *job) everything(d domain) []piece {
+func (r *stageRun) everything(d domain) []piece {
 	if d == onEdges {
-		return []piece{{hi: j.rows(onEdges)}}
+		return []piece{{hi: r.at.edgeCount()}}
 	}
-	return []piece{{hi: j.replicas[d].Masters}}
+	return []piece{{hi: r.at.replicas[d].Masters}}
 }
 
-// passOn sends rows of the carried variables to the next layer, or with a step of
-// -1 receives them from the one before.
-func (j *job) passOn(step int, rows func(domain) []piece) {
-	other := j.layer + step
-	for _, v := range j.vars {
-		if !v.passedOn(j.stage) || other < 0 || other >= j.active {
+// passAlong sends rows of the carried variables forward to the next layer, or receives them from the one before.
+func (r *stageRun) passAlong(direction int, rows func(domain) []piece) error {
+	other := r.at.layer + direction
+	if other < 0 || other >= r.stage.active {
+		return nil
+	}
+	access := reading
+	if direction == backward {
+		access = replacing
+	}
+	for _, u := range r.stage.uses {
+		if !u.passedOn(r.stage) {
 			continue
 		}
-		if s := rowsAt(v.view.Data, v.rowBytes, rows(v.domain)...); step > 0 {
-			j.send(j.rankOfLayer(other), s)
-		} else {
-			j.receive(j.rankOfLayer(other), s, nil)
+		t, err := r.table(u, access)
+		if err != nil {
+			return err
+		}
+		if direction == forward {
+			r.e.send(r.at.rankOfLayer(other), t.pick(rows(u.domain)...))
+		} else if err := r.e.receive(r.at.rankOfLayer(other), t.pick(rows(u.domain)...), nil); err != nil {
+			return err
 		}
 	}
+	return nil
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
-	"github.com/cube3d/cube3d/layout"
 )
 
 // layerBytes lists a variable's row size in each of the first n layers.
@@ -26,7 +25,7 @@ func (p *planner) traffic(s *stage) (within, between float64) {
 			within += p.moveTraffic(m, layers)
 		}
 	}
-	for _, m := range slices.Concat(s.before, s.after) {
+	for _, m := range slices.Concat(s.before, s.after, s.updates) {
 		add(m, p.layers)
 	}
 	for _, m := range s.late {
@@ -35,11 +34,11 @@ func (p *planner) traffic(s *stage) (within, between float64) {
 	for _, u := range s.uses {
 		_, side := p.keyOf(s.plan, u.Use)
 		_, bytes := p.layerBytes(u.Spec, s.form, s.active)
-		if trips := mirrorTrips(s.plan, u); trips > 0 && !s.atHome {
-			within += float64(trips) * bytes * p.census.mirrorsIn(s.form, u.domain, zonesOf(side))
+		if trips := mirrorTrips(s.plan, u); trips > 0 && !s.edgeCut {
+			within += float64(trips) * bytes * p.statistics.mirrorsIn(s.form, u.domain, zonesOf(side))
 		}
 		if u.passedOn(s) {
-			between += p.census.rows[u.domain].Copy(s.active-1, p.rowBytes(u.Spec, flat, 0))
+			between += p.statistics.rows[u.domain].Copy(s.active-1, p.rowBytes(u.Spec, flat, 0))
 		}
 	}
 	return within, between
@@ -47,7 +46,7 @@ func (p *planner) traffic(s *stage) (within, between float64) {
 
 // messages is about how many transfers one process starts in a stage.
 func (p *planner) messages(s *stage) (n float64) {
-	for _, m := range slices.Concat(s.before, s.late, s.after) {
+	for _, m := range slices.Concat(s.before, s.late, s.after, s.updates) {
 		if m.crosses() {
 			n += float64(p.layers - 1)
 		} else {
@@ -55,7 +54,7 @@ func (p *planner) messages(s *stage) (n float64) {
 		}
 	}
 	for _, u := range s.uses {
-		if !s.atHome {
+		if !s.edgeCut {
 			n += float64(mirrorTrips(s.plan, u)) * (p.parts(s.form) - 1)
 		}
 	}
@@ -70,6 +69,8 @@ func mirrorTrips(plan *engine.Plan, u use) int {
 		return plan.Rounds
 	case u.temporary && u.Reads&frame.Gather != 0:
 		return plan.Rounds - 1
+	case u.Adds && plan.Restricted():
+		return 1 // if every vertex takes part
 	case plan.WritesEnds() && u.Writes != 0:
 		return 2
 	}
@@ -80,18 +81,18 @@ func mirrorTrips(plan *engine.Plan, u use) int {
 func (u use) passedOn(s *stage) bool { return u.carried && u.Writes&s.kernels != 0 }
 
 func (p *planner) moveTraffic(m move, layers int) float64 {
-	rows, whole := p.census.rows[m.domain], p.rowBytes(m.spec, flat, 0)
-	switch sizes, _ := p.layerBytes(m.spec, layered, p.layers); {
+	rows, whole := p.statistics.rows[m.domain], p.rowBytes(m.spec, flat, 0)
+	switch {
 	case m.kind == toMirrors:
 		if m.form == flat {
 			layers = 1
 		}
 		_, bytes := p.layerBytes(m.spec, m.form, layers)
-		return bytes * p.census.mirrorsIn(m.form, m.domain, m.zones)
-	case m.kind == toHome && m.domain == onEdges:
-		return float64(whole) * p.census.homeEdges[m.form-homeOf(layout.U)]
-	case m.kind == toHome:
-		return float64(whole) * p.census.homeMirrors[m.form-homeOf(layout.U)]
+		return bytes * p.statistics.mirrorsIn(m.form, m.domain, m.zones)
+	case m.kind == toEdgeCut && m.domain == onEdges:
+		return float64(whole) * p.statistics.edgeCutEdges[m.form.wholeSide()]
+	case m.kind == toEdgeCut:
+		return float64(whole) * p.statistics.edgeCutMirrors[m.form.wholeSide()]
 	case m.kind == toOneLayer || m.kind == fromOneLayer:
 		return rows.Collect(m.layer, whole)
 	case m.kind == addLayers:
@@ -101,6 +102,7 @@ func (p *planner) moveTraffic(m move, layers int) float64 {
 		}
 		return sent
 	case m.spec.Layered:
+		sizes, _ := p.layerBytes(m.spec, layered, p.layers)
 		return rows.Turn(sizes)
 	case m.kind == toLayered:
 		return rows.Copy(p.layers-1, whole)

@@ -1,26 +1,24 @@
 // Package singlecube is the UPPS engine for one machine.
 //
-// It streams the edges from grid blocks on all cores, one layer at a time. With
-// a grid of one chunk a vertex has all its edges together, so its Gather and
-// Apply run back to back and its accumulator never leaves the cache. With more
-// chunks, and for a vertex with so many edges that several threads share them,
-// partial sums are stored and added in a fixed order.
-//
-// While everything fits in the memory budget, properties are in memory and the
-// blocks are mapped. Beyond that, properties are in scratch files, and each
-// operation takes the smallest grid on which a chunk of one layer fits. [Plan]
-// foresees the bytes, memory and time of each layer count.
+// It is the executor on the whole graph. It streams the edges from grid blocks on all
+// cores, one layer at a time. While everything fits in the memory budget, properties
+// are in memory and the blocks are mapped. Beyond that, the blocks pass through mapped
+// windows, properties are in scratch files, and each operation takes the smallest grid
+// on which a chunk of one layer fits. [Plan] foresees the bytes, memory and time of
+// each layer count.
 package singlecube
 
 import (
 	"context"
 	"slices"
-	"sync/atomic"
 	"time"
+
+	"github.com/cube3d/cube3d/internal/exec"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/layout"
 
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
-	"github.com/cube3d/cube3d/internal/exec/grid"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
@@ -48,10 +46,10 @@ type Options struct {
 	Threads int
 	// TempDir holds scratch files. The default is os.TempDir.
 	TempDir string
+}
 
-	// planned lists the grids that Program will need. They are cut before the first
-	// operation, so that no iteration bears that cost.
-	planned []order
+func (o Options) executor() exec.Options {
+	return exec.Options{Memory: o.Memory, Grid: o.Grid, OutOfCore: o.OutOfCore, Threads: o.Threads, TempDir: o.TempDir}
 }
 
 type operations = engine.Operations
@@ -59,20 +57,15 @@ type operations = engine.Operations
 // Engine implements upps.Engine.
 type Engine struct {
 	operations
-	planner *planner
-	// graph and options are as they were at the start, for estimates.
-	graph   cost.Graph
-	options Options
-
-	data    *dataset.Dataset
-	grids   map[order]*grid.Grid
-	tables  map[place]table
-	workers []*worker
-	held    slab // chunks of vertices
-	waiting slab // tasks that are under way
-
-	read, written atomic.Int64
-	usage         []cost.Usage
+	data     *dataset.Dataset
+	executor *exec.Executor
+	graph    *exec.Part
+	// grids are those that Options.Program will need. They are cut before the first operation.
+	grids []exec.Grid
+	// start and machine are for estimates.
+	start   exec.Options
+	machine cost.Machine
+	usage   []cost.Usage
 }
 
 var _ upps.Engine = (*Engine)(nil)
@@ -80,21 +73,24 @@ var _ upps.Engine = (*Engine)(nil)
 // Open returns an engine for d, which must stay open until the engine is closed.
 func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
 	g, err := cost.GraphOf(ctx, d)
-	if err == nil && opts.Program != nil {
-		opts, err = choose(g, opts)
-	}
 	if err != nil {
 		return nil, err
 	}
-	p, err := newPlanner(cost.SizesOf(d.Info()), opts)
+	chosen, err := choose(g, opts)
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{planner: p, graph: g, options: p.Options, data: d, grids: map[order]*grid.Grid{}, tables: map[place]table{}}
-	e.operations = engine.NewOperations(d, e.run, lender{e})
-	for range p.Threads {
-		e.workers = append(e.workers, &worker{})
+	e := &Engine{data: d, grids: chosen.Grids, machine: opts.Machine.WithDefaults()}
+	e.executor, err = exec.New(chosen.Options)
+	if err != nil {
+		return nil, err
 	}
+	e.start = e.executor.Options()
+	e.graph = &exec.Part{
+		Graph: g, Layers: chosen.Layers, Layer: frame.Whole, File: container.FileOf(d).Region(),
+		Edges: [2]dataset.Adjacency{d.Adjacency(layout.U), d.Adjacency(layout.V)},
+	}
+	e.operations = engine.NewOperations(d, e.run, e.runAsync)
 	return e, nil
 }
 
@@ -102,108 +98,62 @@ func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error
 func (e *Engine) Dataset() *dataset.Dataset { return e.data }
 
 // Layers implements upps.Engine.
-func (e *Engine) Layers() int { return e.planner.Layers }
+func (e *Engine) Layers() int { return e.graph.Layers }
 
 // Rank implements upps.Engine.
 func (e *Engine) Rank() int { return 0 }
 
+// OutOfCore reports whether the graph and its properties have outgrown the budget.
+func (e *Engine) OutOfCore() bool { return e.executor.Options().OutOfCore }
+
 // Estimate costs a program, from the start, at this engine's layer count.
 func (e *Engine) Estimate(program upps.Program) (cost.Estimate, error) {
-	f, err := foresee(e.graph, e.options, program)
+	f, err := exec.Foresee(e.graph.Graph, e.Layers(), e.start, e.machine, program)
 	return f.Estimate, err
 }
 
 // Usage lists the operations so far, in order of first use.
 func (e *Engine) Usage(context.Context) ([]cost.Usage, error) { return slices.Clone(e.usage), nil }
 
-func (e *Engine) record(name string, start time.Time, o order) {
-	at := slices.IndexFunc(e.usage, func(u cost.Usage) bool { return u.Operation == name })
-	if at < 0 {
-		at, e.usage = len(e.usage), append(e.usage, cost.Usage{Operation: name})
-	}
-	u := &e.usage[at]
-	u.Calls, u.Seconds, u.Grid = u.Calls+1, u.Seconds+time.Since(start).Seconds(), o.p
-	u.Traffic = u.Traffic.Plus(1, cost.Traffic{Read: e.read.Swap(0), Written: e.written.Swap(0)})
-}
-
 // Drop implements upps.Engine.
 func (e *Engine) Drop(props ...upps.Var) {
 	for _, v := range props {
-		e.planner.drop(frame.SpecOf(v))
+		e.executor.Drop(frame.SpecOf(v))
 	}
-	e.closeStale()
 }
 
 // Close frees every property and scratch file. It leaves the dataset open, and never fails.
 // Any later operation is an error.
 func (e *Engine) Close() error {
 	engine.MarkClosed(e.operations)
-	e.planner.stored = nil
-	e.closeStale()
-	for _, g := range e.grids {
-		g.Close()
-	}
-	clear(e.grids)
-	e.freeBuffers()
+	e.executor.Close()
 	return nil
-}
-
-func (e *Engine) freeBuffers() {
-	for _, w := range e.workers {
-		w.slab.region.Close()
-		w.Close()
-	}
-	e.held.region.Close()
-	e.waiting.region.Close()
 }
 
 func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
-	for _, o := range e.planner.planned {
-		if _, err := e.gridFor(ctx, o); err != nil {
-			return err
-		}
-	}
-	start, wasOutOfCore := time.Now(), e.planner.OutOfCore
-	// A combiner's totals are stored between its layers only.
-	defer e.Drop(plan.Acc...)
-	s, err := e.planner.schedule(plan)
-	if e.planner.OutOfCore && !wasOutOfCore {
-		if err := e.moveToFiles(); err != nil {
-			return err
-		}
-	}
-	if err != nil {
+	if err := e.executor.CutGrids(ctx, e.graph, e.grids); err != nil {
 		return err
 	}
-	defer e.record(plan.Method+" "+plan.Name, start, s.order)
-	var g *grid.Grid
-	if s.hasEdges() {
-		if g, err = e.gridFor(ctx, s.order); err != nil {
-			return err
-		}
-	}
-	if err := e.provide(ctx, s); err != nil {
-		return err
-	}
-	for _, step := range s.passes {
-		p := &pass{Engine: e, passPlan: step, plan: plan, order: s.order, grid: g}
-		if err := p.run(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
+	e.grids = nil
+	defer e.record(plan.Method+" "+plan.Name, time.Now())
+	return e.executor.Run(ctx, e.graph, plan)
 }
 
-func (e *Engine) gridFor(ctx context.Context, o order) (*grid.Grid, error) {
-	if e.grids[o] == nil {
-		if o.p > 1 {
-			e.freeBuffers() // cutting has buffers of its own
-		}
-		g, err := grid.New(ctx, e.data, o.near, o.p, e.planner.TempDir)
-		if err != nil {
-			return nil, err
-		}
-		e.grids[o] = g
+func (e *Engine) runAsync(ctx context.Context, c *engine.Cycle) error {
+	defer e.record("Async "+c.Apply.Name, time.Now())
+	return e.executor.RunAsync(ctx, e.graph, c)
+}
+
+func (e *Engine) record(name string, start time.Time) {
+	at := slices.IndexFunc(e.usage, func(u cost.Usage) bool { return u.Operation == name })
+	if at < 0 {
+		at = len(e.usage)
+		e.usage = append(e.usage, cost.Usage{Operation: name})
 	}
-	return e.grids[o], nil
+	u, took := &e.usage[at], e.executor.Usage()
+	u.Calls++
+	u.Seconds += time.Since(start).Seconds()
+	u.Traffic = u.Traffic.Plus(1, took.Traffic)
+	u.Grid = took.Grid
+	u.Edges = took.Edges
 }

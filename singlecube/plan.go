@@ -2,7 +2,10 @@ package singlecube
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+
+	"github.com/cube3d/cube3d/internal/exec"
 
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/host/budget"
@@ -19,59 +22,86 @@ func Plan(g cost.Graph, opts Options) (cost.Plan, error) {
 	return estimates(all), err
 }
 
-func estimates(all []forecast) (plan cost.Plan) {
+func estimates(all []exec.Forecast) (plan cost.Plan) {
 	for _, f := range all {
 		plan = append(plan, f.Estimate)
 	}
 	return plan
 }
 
-// choose returns the options of the best forecast, or why none can run.
-func choose(g cost.Graph, opts Options) (Options, error) {
+// choose returns the best forecast, or why none can run. Without a program it takes the options as they are.
+func choose(g cost.Graph, opts Options) (exec.Forecast, error) {
+	if opts.Program == nil {
+		given := exec.Forecast{Estimate: cost.Estimate{Layers: max(opts.Layers, 1)}, Options: opts.executor()}
+		return given, opts.checkLayers()
+	}
 	all, err := forecasts(g, opts)
 	if err != nil {
-		return opts, err
+		return exec.Forecast{}, err
 	}
 	best := estimates(all).Best()
-	return all[slices.IndexFunc(all, func(f forecast) bool { return f.Layers == best.Layers })].options, best.Limit
+	at := slices.IndexFunc(all, func(f exec.Forecast) bool { return f.Layers == best.Layers })
+	return all[at], best.Limit
 }
 
-// maxAutoLayers bounds the search. Counts are tried one by one up to 16, and
-// then about an eighth apart.
-const maxAutoLayers = 1024
+func (o Options) checkLayers() error {
+	if o.Layers < 0 {
+		return fmt.Errorf("the layers cannot be negative: %d", o.Layers)
+	}
+	return nil
+}
 
-func forecasts(g cost.Graph, opts Options) (all []forecast, err error) {
+func forecasts(g cost.Graph, opts Options) (all []exec.Forecast, err error) {
 	if opts.Program == nil {
 		return nil, errors.New("there is nothing to plan; set Options.Program")
 	}
-	opts.Memory, opts.Machine = budget.Resolve(opts.Memory), opts.Machine.WithDefaults()
-	lo, hi := opts.Layers, opts.Layers
-	if lo == 0 {
-		// A program may use layers only if it is given some.
-		if hi, err = engine.MostLayers(opts.Program(2), g.Bipartite); err != nil {
-			return nil, err
-		}
-		lo, hi = 1, min(hi, maxAutoLayers)
+	counts, err := layerCounts(g, opts)
+	if err != nil {
+		return nil, err
 	}
-	for opts.Layers = lo; ; opts.Layers = min(opts.Layers+max(opts.Layers/16*2, 1), hi) {
-		f, err := foreseeWithRoom(g, opts)
-		if all = append(all, f); err != nil || opts.Layers == hi {
+	opts.Memory = budget.Resolve(opts.Memory)
+	opts.Machine = opts.Machine.WithDefaults()
+	for _, layers := range counts {
+		f, err := foreseeWithRoom(g, layers, opts)
+		all = append(all, f)
+		if err != nil {
 			return all, err
 		}
 	}
+	return all, nil
+}
+
+// maxAutoLayers bounds the search.
+const maxAutoLayers = 1024
+
+// layerCounts lists those to try: one by one up to 16, and then about an eighth apart.
+func layerCounts(g cost.Graph, opts Options) (counts []int, err error) {
+	if opts.Layers != 0 {
+		return []int{opts.Layers}, opts.checkLayers()
+	}
+	// A program may use layers only if it is given some.
+	most, err := engine.MostLayers(opts.Program(2), g.Bipartite)
+	most = min(most, maxAutoLayers)
+	for layers := 1; layers < most; layers += max(layers/16*2, 1) {
+		counts = append(counts, layers)
+	}
+	return append(counts, most), err
 }
 
 // foreseeWithRoom forecasts a program that does not fit in the least memory that it needs.
-func foreseeWithRoom(g cost.Graph, opts Options) (forecast, error) {
-	given, program := opts.Memory, opts.Program(opts.Layers)
-	f, err := foresee(g, opts, program)
-	// One operation's need may only uncover the next one's.
-	for small, ok := errors.AsType[budget.TooSmall](err); ok; small, ok = errors.AsType[budget.TooSmall](err) {
-		opts.Memory = max(small.Need, opts.Memory+1<<20)
-		f, err = foresee(g, opts, program)
+func foreseeWithRoom(g cost.Graph, layers int, opts Options) (exec.Forecast, error) {
+	program, trial := opts.Program(layers), opts.executor()
+	for {
+		f, err := exec.Foresee(g, layers, trial, opts.Machine, program)
+		if small, isSmall := errors.AsType[budget.TooSmall](err); isSmall {
+			// One operation's need may only uncover the next one's.
+			trial.Memory = max(small.Need, trial.Memory+1<<20)
+			continue
+		}
+		if trial.Memory > opts.Memory {
+			f.Memory = trial.Memory
+			f.Limit = budget.TooSmall{Limit: opts.Memory, Need: trial.Memory}
+		}
+		return f, err
 	}
-	if opts.Memory > given {
-		f.Memory, f.Limit = opts.Memory, budget.TooSmall{Limit: given, Need: opts.Memory}
-	}
-	return f, err
 }

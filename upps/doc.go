@@ -28,6 +28,13 @@
 // Kernels run concurrently on different batches. They must keep no slice from a
 // batch, and change nothing but what their operation declares.
 //
+// # Active sets
+//
+// A [Set] restricts an operation to some vertices (Op.Active), or to the edges that
+// come from some (Op.From), so that a step of a search costs what its frontier costs.
+// As in Ligra, the engine chooses at each step between pushing from the frontier and
+// pulling at every vertex.
+//
 // # Results
 //
 // An engine cuts the work and adds partial results in an order that does not

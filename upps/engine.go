@@ -93,6 +93,27 @@ type Op struct {
 
 	Gather, Apply Stage
 
+	// Active restricts an UpdateVertex, a Push or a Pull to a set of its own vertices,
+	// and its time to theirs. The other vertices keep their values.
+	Active Set
+	// From restricts a Push or Pull to the edges whose far ends are in a set. Gather
+	// passes over the others (see [Set.Far]), and marks in To each vertex that it reaches,
+	// which must include those whose inbox it adds to. To keeps its earlier members.
+	//
+	// A Push or Pull has Active or From, but not both. It then has no Apply and one round,
+	// and its Acc lists inboxes; with From, one at most.
+	From, To Set
+	// Scatter, if set, does what Gather does from the other end. Its batches are members
+	// of From with their edges, so it finds Far variables with In, and those that Gather
+	// Reads with Far. It calls [Inbox.Send] or [Set.Reach].
+	//
+	// The engine runs one of the two each time: Scatter while From has few edges, if the
+	// vertices fit in memory.
+	Scatter func(b *Batch)
+	// Dense is the share of all edges above which From no longer has few. The default,
+	// 1/20, suits a Gather that leaves a vertex as soon as it is reached.
+	Dense float64
+
 	// Sums receives global sums. Kernels add to [Batch.Sums], and the totals over
 	// all batches, rounds and layers replace what is here.
 	Sums []float64

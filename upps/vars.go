@@ -34,7 +34,7 @@ func (s Shape) Grain(n int) Shape {
 	return s
 }
 
-// Var is a [Prop] or a [Temp] of any element type.
+// Var is a [Prop], a [Temp] or an [Inbox] of any element type, or a [Set].
 type Var interface{ frame.Var }
 
 type ref = frame.Ref
@@ -112,19 +112,23 @@ func Sum[T Number](name string, shape Shape) Temp[T] {
 // minimum. The accumulator starts at identity, and Gather applies combine to it.
 func Fold[T Number](name string, shape Shape, identity T, combine func(a, b T) T) Temp[T] {
 	r := newRef[T](name, frame.Accumulator, shape)
-	frame.RefSpec(r).Reset = func(data []byte) {
+	setFold(frame.RefSpec(r), identity, combine)
+	return Temp[T]{r}
+}
+
+func setFold[T Number](spec *frame.Spec, identity T, combine func(a, b T) T) {
+	spec.Reset = func(data []byte) {
 		values := cast.Slice[T](data)
 		for i := range values {
 			values[i] = identity
 		}
 	}
-	frame.RefSpec(r).Fold = func(into, from []byte) {
+	spec.Fold = func(into, from []byte) {
 		total := cast.Slice[T](into)
 		for i, v := range cast.Slice[T](from) {
 			total[i] = combine(total[i], v)
 		}
 	}
-	return Temp[T]{r}
 }
 
 // Rows is the part of a variable that a kernel sees, row after row.
@@ -136,8 +140,8 @@ type Rows[T Number] struct {
 }
 
 func rows[T Number](b *Batch, r ref, far bool) Rows[T] {
-	data, view := (*frame.Frame)(b).Rows(frame.RefSpec(r), far)
-	return Rows[T]{Data: cast.Slice[T](data), Width: view.Width, First: view.First}
+	view := b.frame().View(frame.RefSpec(r), far)
+	return Rows[T]{Data: cast.Slice[T](b.frame().Rows(view)), Width: view.Width, First: view.First}
 }
 
 // Row returns row i.

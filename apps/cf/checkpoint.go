@@ -57,7 +57,7 @@ func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string,
 				return err
 			}
 		}
-		return container.Finish(w, checkpointMeta{Dataset: container.FileOf(p.data).Fingerprint(), Settings: p.Settings, Iteration: iteration, Best: best})
+		return container.Finish(w, checkpointMeta{Dataset: container.FileOf(p.engine.Dataset()).Fingerprint(), Settings: p.Settings, Iteration: iteration, Best: best})
 	})
 	if f != nil {
 		f.Close()
@@ -88,7 +88,7 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 	c := &checkpoint{file: f, iteration: meta.Iteration, best: meta.Best}
 	switch {
 	case f.Err() != nil:
-	case meta.Dataset != container.FileOf(p.data).Fingerprint():
+	case meta.Dataset != container.FileOf(p.engine.Dataset()).Fingerprint():
 		err = fmt.Errorf("%s is of another dataset; give the same input, or leave out --resume", path)
 	case !p.continues(meta.Settings):
 		err = fmt.Errorf("%s has the settings %+v; give the same ones, or leave out --resume", path, meta.Settings)

@@ -6,7 +6,6 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
@@ -31,7 +30,7 @@ var (
 type problem struct {
 	Settings
 	info    dataset.Info
-	data    *dataset.Dataset // nil when only planning
+	engine  upps.Engine // nil when only planning
 	resumed *checkpoint
 	init    *Model
 	// width is the rank padded to whole registers. The padding stays zero.
@@ -181,10 +180,10 @@ func (p *problem) start() upps.Step {
 		centre = 1 // Preferences are not negative, so neither is their leading singular vector.
 	}
 	run := func(b *upps.Batch) {
-		x, ids := p.factors.In(b), newIDReader(container.FileOf(p.data).Region(), p.data.IDs(b.Side()), 8*(b.Len()+1))
+		x, data := p.factors.In(b), upps.NewReader(p.engine)
 		for i := range b.Len() {
 			// User 1 and item 1 are unrelated.
-			hash := mix(xxh3.HashSeed(ids.id(b.Vertex(i)), p.Seed) + uint64(b.Side()))
+			hash := mix(xxh3.HashSeed(data.ID(b.Side(), b.Vertex(i)), p.Seed) + uint64(b.Side()))
 			row := x.Row(i)
 			clear(row)
 			for k := range min(len(row), p.Rank-x.First) {

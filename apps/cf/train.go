@@ -30,7 +30,7 @@ func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 		return nil, err
 	}
 	p := newProblem(e.Dataset().Info(), opts)
-	p.data = e.Dataset()
+	p.engine = e
 	defer func() { e.Drop(append(p.working, p.factors, p.bias)...) }()
 	best := &leader{opts: opts}
 	defer best.close()

@@ -3,7 +3,6 @@ package cf
 import (
 	"math"
 
-	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -13,14 +12,14 @@ const newcomer = 0.05
 // warm replaces the starting values of the ids that the starting model has.
 func (p *problem) warm() upps.Step {
 	run := func(b *upps.Batch) {
-		ids := newIDReader(container.FileOf(p.data).Region(), p.data.IDs(b.Side()), sortedStep)
+		data := upps.NewReader(p.engine)
 		old, cursor := p.init.newReader(b.Side(), p.init.file.Region(), sortedStep), 0
 		x, bias, scale := p.factors.In(b), p.bias.In(b), float32(1/math.Sqrt(p.spread))
 		for i := range b.Len() {
 			if i > 0 && b.Vertex(i) < b.Vertex(i-1) {
 				cursor = 0
 			}
-			row, known := x.Row(i)[:p.Rank], old.entry(old.findFrom(&cursor, ids.id(b.Vertex(i))))
+			row, known := x.Row(i)[:p.Rank], old.entry(old.findFrom(&cursor, data.ID(b.Side(), b.Vertex(i))))
 			for k := range row {
 				if row[k] *= newcomer; k < len(known.factors) {
 					row[k] = scale * known.factors[k]

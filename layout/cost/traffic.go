@@ -32,4 +32,17 @@ type Usage struct {
 	Traffic Traffic
 	// Control counts what a cluster sent for global sums, and to arrange the graph.
 	Control int64
+	// Edges says how the last call read the edges out of core. It is empty if it did not.
+	Edges EdgeAccess
 }
+
+// EdgeAccess is a way to read edges that do not fit in memory.
+type EdgeAccess string
+
+// The ways.
+const (
+	// EdgesInWindows are mapped a few megabytes at a time.
+	EdgesInWindows EdgeAccess = "windows"
+	// EdgesInBuffers are copied, where the budget has no room for windows, or only a frontier's are wanted.
+	EdgesInBuffers EdgeAccess = "buffers"
+)

@@ -189,7 +189,12 @@ func TestWorkFollowsTheActiveSetAndAsyncDoesNotEndEarly(t *testing.T) {
 		must(t, err)
 		_, err = gas.Run(t.Context(), g, token, gas.Options{})
 		single, _ := e.(*singlecube.Engine)
-		if usage, _ := single.Usage(t.Context()); usage[len(usage)-1].Traffic.Read > 20*n*laps {
+		usage, _ := single.Usage(t.Context())
+		var read int64
+		for _, u := range usage {
+			read += u.Traffic.Read
+		}
+		if read == 0 || read > 20*n*laps {
 			t.Errorf("%d steps of one edge took %+v", n*laps, usage)
 		}
 		return err

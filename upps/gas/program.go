@@ -51,11 +51,9 @@ type Edges[V, E any] struct {
 
 	numbers []uint32
 	first   int
-	// The edges' values are data[at:], unless locate says where each is.
-	data    []E
-	at      int
-	replica uint32
-	locate  func(at int, source, target uint32) int
+	// The edges' values are data[at:].
+	data []E
+	at   int
 }
 
 // Number returns the dataset's number for the other end of edge k.
@@ -67,31 +65,34 @@ func (e *Edges[V, E]) Number(k int) int {
 }
 
 // Data returns the value of edge k. Only Scatter may change it.
-func (e *Edges[V, E]) Data(k int) *E {
-	if e.locate != nil {
-		return &e.data[e.locate(e.at+k, e.Neighbors[k], e.replica)]
-	}
-	return &e.data[e.at+k]
-}
+func (e *Edges[V, E]) Data(k int) *E { return &e.data[e.at+k] }
 
 // Signals is how Scatter makes neighbours active. k counts the edges of its run.
 type Signals[A any] struct {
 	neighbors []uint32
-	sent      []signal[A]
-}
-
-type signal[A any] struct {
-	value  A
-	to     uint32
-	loaded bool
+	// Each of sentTo gets one of sent.
+	woken, sentTo []uint32
+	sent          []A
+	onlyWakes     bool
 }
 
 // Wake makes the other end of edge k active.
-func (s *Signals[A]) Wake(k int) { s.sent = append(s.sent, signal[A]{to: s.neighbors[k]}) }
+func (s *Signals[A]) Wake(k int) { s.woken = append(s.woken, s.neighbors[k]) }
 
 // Send is Wake with a value, which is added to that vertex's next sum.
 func (s *Signals[A]) Send(k int, value A) {
-	s.sent = append(s.sent, signal[A]{value, s.neighbors[k], true})
+	if s.onlyWakes {
+		s.Wake(k)
+		return
+	}
+	s.sentTo = append(s.sentTo, s.neighbors[k])
+	s.sent = append(s.sent, value)
+}
+
+func (s *Signals[A]) clear() {
+	s.woken = s.woken[:0]
+	s.sentTo = s.sentTo[:0]
+	s.sent = s.sent[:0]
 }
 
 // Program is a vertex program, for values V of vertices and E of edges, with sums of type A.
@@ -134,14 +135,14 @@ type Program[V, E, A any] struct {
 // Mode is the order in which active vertices run.
 type Mode string
 
-// The modes. All but Sync need the vertices' values to fit in memory, and an engine of package
-// singlecube or cube that no other type wraps.
+// The modes.
 const (
 	// Sync runs in steps, in each of which all gather before any applies. Its result does
 	// not depend on the threads.
 	Sync Mode = "sync"
 	// Async has no steps. Each process goes on with what it has, and sees changes as they
-	// come. It ends when two waves of counts find all idle and no message on its way.
+	// come. It needs the vertices' values to fit in memory, and an engine of package
+	// singlecube or cube that no other type wraps.
 	Async Mode = "async"
 	// Serializable gives a result that running one vertex at a time could give. A vertex
 	// runs only when each neighbour that became active before it has finished.
@@ -163,7 +164,7 @@ const (
 type Options struct {
 	// Mode defaults to Sync.
 	Mode Mode
-	// Cache is not used by a program without Deltas, nor when the vertices do not fit in memory.
+	// Cache is not used by a program without Deltas.
 	Cache Cache
 	// Uniform involves every mirror in every phase, as PowerGraph does. It is for comparison.
 	Uniform bool
@@ -191,8 +192,8 @@ type Stats struct {
 	Steps int
 	// Applied counts the calls of Apply.
 	Applied int64
-	// Messages counts those between masters and mirrors. It is 0 for a run made of
-	// whole UPPS operations, which send values in bulk.
+	// Messages counts those between masters and mirrors. It is 0 for a program with Everyone
+	// that only gathers, in one direction: its values are sent in bulk.
 	Messages int64
 }
 

@@ -2,7 +2,10 @@ package uppstest
 
 import (
 	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/cast"
@@ -39,7 +42,7 @@ func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
 	own := [...]int{frame.ByVertex: vertex, frame.ByEdge: edge, frame.Far: far}
 	var copies []shown
 	for _, a := range r.arrays {
-		if (a.Reads|a.Writes)&stage == 0 {
+		if (a.Reads|a.Writes)&stage == 0 || r.plan.Scatters && a.Adds {
 			continue
 		}
 		first, count := own[a.Axis], 1
@@ -47,15 +50,68 @@ func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
 			first, count = task.FarVertex, task.FarRows
 		}
 		data := a.copyRows(first, count)
-		if a.Spec.Class == frame.Accumulator && stage == frame.Gather {
+		if a.Adds && stage == frame.Gather {
 			a.Spec.Init(data)
+		} else if a.Spec.IsSet() && a.Reads == 0 {
+			data[0] = 1 // It is undefined, and most kernels take it to be false.
 		}
 		copies = append(copies, shown{array: a, data: data, first: first, own: own[a.Axis]})
-		task.Views = append(task.Views, frame.View{
-			Spec: a.Spec, Axis: a.Axis, Stages: stage, Data: data, First: a.lo, Width: a.hi - a.lo,
-		})
+		view := frame.View{Spec: a.Spec, Axis: a.Axis, Stages: stage, Data: data, First: a.lo, Width: a.hi - a.lo}
+		if a.Spec.IsSet() && a.Axis == frame.Far {
+			view.Data = cast.Bytes([]uint64{uint64(data[0])})
+		}
+		task.Views = append(task.Views, view)
+	}
+	if r.plan.Scatters {
+		task.Outbox = new(r.plan.NewOutbox())
 	}
 	r.runKernel(stage, vertex)
+	if r.plan.Scatters {
+		return cmp.Or(r.deliver(task.Outbox, far), takeBack(copies, stage))
+	}
+	if err := r.checkReached(copies); err != nil {
+		return err
+	}
+	return takeBack(copies, stage)
+}
+
+// deliver takes what a Scatter has sent along its one edge.
+func (r *serialPass) deliver(out *frame.Outbox, far int) error {
+	reached := slices.Concat(out.Reached, out.To)
+	if slices.ContainsFunc(reached, func(neighbor uint32) bool { return neighbor != 0 }) {
+		return errors.New("its Scatter sent to what is not an element of Neighbors")
+	}
+	for _, a := range r.arrays {
+		switch {
+		case a.Spec == out.Inbox:
+			a.Spec.Deliver(a.row(far), out.To, out.Rows)
+		case a.Spec == out.Set && len(reached) > 0:
+			a.row(far)[0] = 1
+		}
+	}
+	return nil
+}
+
+// checkReached fails if a Gather with From has added to a vertex that it did not put in To.
+func (r *serialPass) checkReached(copies []shown) error {
+	to := slices.IndexFunc(copies, func(c shown) bool { return c.Spec == r.plan.ToSet })
+	if to < 0 || copies[to].data[0] != 0 {
+		return nil
+	}
+	for _, c := range copies {
+		if !c.Spec.IsInbox() {
+			continue
+		}
+		empty := c.copyRows(c.own, 1)
+		c.Spec.Init(empty)
+		if !bytes.Equal(c.data, empty) {
+			return fmt.Errorf("a kernel added to %q without marking the vertex in %q", c.Spec.Name, r.plan.ToSet.Name)
+		}
+	}
+	return nil
+}
+
+func takeBack(copies []shown, stage frame.Stage) error {
 	for _, c := range copies {
 		if err := c.takeBack(stage); err != nil {
 			return err
@@ -111,7 +167,9 @@ func (c shown) takeBack(stage frame.Stage) error {
 	for at, i := 0, c.first; at < len(c.data); at, i = at+size, i+1 {
 		stored, now := c.row(i), c.data[at:at+size]
 		switch {
-		case c.Spec.Class == frame.Accumulator && stage == frame.Gather:
+		case c.Adds && c.Spec.IsSet():
+			stored[0] |= now[0]
+		case c.Adds && stage == frame.Gather:
 			c.Spec.Fold(stored, now)
 		case bytes.Equal(stored, now):
 		case c.Writes&stage == 0:

@@ -18,10 +18,10 @@ import (
 // allows. It calls kernels with one vertex or one edge at a time, gives each
 // edge a fresh accumulator, fills what is undefined with garbage, and fails if a
 // kernel changes what its stage only reads, or a row that is not an end of its
-// edge. A program that works on it relies on
-// nothing that a faster engine may do differently.
+// edge. An operation that has Scatter is pushed and pulled by turns. A program that works on it
+// relies on nothing that a faster engine may do differently.
 func NewSerial(d *dataset.Dataset, layers int) upps.Engine {
-	s := &serial{data: d, layers: max(layers, 1), stored: map[place][]byte{}}
+	s := &serial{data: d, layers: max(layers, 1), stored: map[place][]byte{}, pushed: map[string]bool{}}
 	s.Operations = engine.NewOperations(d, s.run, nil)
 	out := d.Adjacency(layout.U)
 	for u := range d.Info().Vertices[layout.U] {
@@ -41,6 +41,8 @@ type serial struct {
 	edges  [][2]int
 	stored map[place][]byte // whole rows
 	frame  frame.Frame
+	// pushed has, for each operation with Scatter, whether it was pushed the last time.
+	pushed map[string]bool
 }
 
 type place struct {
@@ -105,6 +107,9 @@ func (s *serial) array(u engine.Use, side layout.Side, layer int) *array {
 	at := place{u.Spec, side}
 	if s.stored[at] == nil {
 		s.stored[at] = make([]byte, rows*u.Spec.Size*u.Spec.ElemSize)
+		if u.Spec.IsInbox() {
+			u.Spec.Init(s.stored[at])
+		}
 	}
 	a := &array{Use: u, all: s.stored[at]}
 	a.lo, a.hi = u.Spec.Range(s.layers, layer)
@@ -123,8 +128,18 @@ func (s *serial) run(ctx context.Context, p *engine.Plan) error {
 			}
 		}
 	}()
+	if p.Scatter != nil {
+		name := p.Method + " " + p.Name
+		s.pushed[name] = !s.pushed[name]
+		if s.pushed[name] {
+			p = p.Pushed()
+		}
+	}
 	for _, pass := range p.Passes(s.layers) {
 		r := &serialPass{serial: s, plan: p}
+		if p.ActiveSet != nil {
+			r.active = slices.Clone(s.array(engine.Use{Spec: p.ActiveSet}, p.Side, pass.Layer).all)
+		}
 		for _, u := range p.Uses {
 			r.arrays = append(r.arrays, s.array(u, p.Side, pass.Layer))
 		}
@@ -144,7 +159,11 @@ type serialPass struct {
 	plan   *engine.Plan
 	arrays []*array
 	round  int
+	// active, if the operation has such a set, has a byte for each vertex.
+	active []byte
 }
+
+func (r *serialPass) skips(vertex int) bool { return r.active != nil && r.active[vertex] == 0 }
 
 func (r *serialPass) reset(pass engine.Pass) {
 	for _, a := range r.arrays {
@@ -152,7 +171,7 @@ func (r *serialPass) reset(pass engine.Pass) {
 		case a.Spec.Class == frame.Accumulator && (pass.First || !r.plan.Combines()),
 			a.Spec.Class == frame.State && r.round == 0:
 			a.fill(a.Spec.Init)
-		case a.Reads == 0 && r.round == 0:
+		case a.Reads == 0 && r.round == 0 && !a.Spec.IsSet():
 			a.fill(func(row []byte) { copy(row, bytes.Repeat([]byte{0xff}, len(row))) })
 		}
 	}
@@ -176,6 +195,9 @@ func (r *serialPass) runRound(ctx context.Context, stages frame.Stage) error {
 			}
 			if kind == engine.UpdateEdge || kind == engine.Sink && stage == frame.Apply {
 				vertex = none
+			}
+			if r.skips(vertex) {
+				continue
 			}
 			if err := r.call(stage, vertex, edge); err != nil {
 				return err

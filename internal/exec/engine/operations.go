@@ -1,5 +1,5 @@
-// Package engine holds what every UPPS engine shares: the rules that an
-// operation must follow, and the passes that it is run in.
+// Package engine is the front of every UPPS engine: the rules that an operation must
+// follow, the plan that a checked one becomes, and the cost model of its passes.
 package engine
 
 import (
@@ -51,10 +51,13 @@ func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) erro
 	}
 	method := methods[kind]
 	p, err := newPlan(method.kind, op, bipartite)
-	if p.Side, p.Method = method.side, method.name; err == nil {
+	if err == nil {
+		p.Side = method.side
+		p.Method = method.name
 		err = visit(p)
 	}
-	if p.Side = layout.V; err == nil && kind == upps.UpdateVertex && bipartite {
+	if err == nil && kind == upps.UpdateVertex && bipartite {
+		p.Side = layout.V
 		err = visit(p)
 	}
 	if err != nil {
@@ -66,9 +69,9 @@ func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) erro
 // Operations gives an engine the operations of upps.Engine from one function,
 // which receives each as a checked plan. The function adds to Plan.Sums.
 type Operations struct {
-	data  *dataset.Dataset
-	run   func(context.Context, *Plan) error
-	loans Lender
+	data     *dataset.Dataset
+	run      func(context.Context, *Plan) error
+	schedule Scheduler
 	// closed is shared by the copies of this value.
 	closed *bool
 }
@@ -86,9 +89,9 @@ func (o Operations) checkOpen() error {
 	return nil
 }
 
-// NewOperations returns the value for an engine to embed. loans may be nil.
-func NewOperations(d *dataset.Dataset, run func(context.Context, *Plan) error, loans Lender) Operations {
-	return Operations{data: d, run: run, loans: loans, closed: new(bool)}
+// NewOperations returns the value for an engine to embed. schedule may be nil.
+func NewOperations(d *dataset.Dataset, run func(context.Context, *Plan) error, schedule Scheduler) Operations {
+	return Operations{data: d, run: run, schedule: schedule, closed: new(bool)}
 }
 
 func (o Operations) do(ctx context.Context, kind upps.Kind, op upps.Op) error {
@@ -97,7 +100,12 @@ func (o Operations) do(ctx context.Context, kind upps.Kind, op upps.Op) error {
 	}
 	clear(op.Sums)
 	return EachPlan(kind, op, o.data.Info().Bipartite, func(p *Plan) error {
-		return container.FileOf(o.data).Guard(func() error { return o.run(ctx, p) })
+		run := func() error { return o.run(ctx, p) }
+		if p.Restricted() {
+			// It may be too short to bear a look at the file, which the Scan of its results takes.
+			return container.FileOf(o.data).Try(run)
+		}
+		return container.FileOf(o.data).Guard(run)
 	})
 }
 

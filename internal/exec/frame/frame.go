@@ -35,7 +35,8 @@ type View struct {
 	Spec   *Spec
 	Axis   Axis
 	Stages Stage // the kernels that declared it
-	Data   []byte
+	// Data has the rows. For a set at far ends it has a bit for each vertex, and First is that of row 0.
+	Data []byte
 	// First and Width give the elements that each row holds.
 	First, Width int
 }
@@ -55,6 +56,26 @@ type Task struct {
 	Neighbors []uint32
 	Views     []View
 	Sums      []float64
+	// Outbox is set while Scatter runs.
+	Outbox *Outbox
+}
+
+// Outbox is what one task of a Scatter sends, by the rows of far ends.
+type Outbox struct {
+	// Set and Inbox are the operation's. Inbox may be nil.
+	Set, Inbox *Spec
+	// Reached get no value. To get one of Rows each.
+	Reached, To []uint32
+	Rows        []byte
+}
+
+// Outbox panics unless a Scatter is running that may send to s.
+func (f *Frame) Outbox(s *Spec) *Outbox {
+	out := f.task.Outbox
+	if out == nil || s == nil || s != out.Set && s != out.Inbox {
+		panic(errors.New("only Scatter sends, and only to its operation's To and Acc"))
+	}
+	return out
 }
 
 // Frame is what an upps.Batch really is. Its fields are unexported so that the
@@ -84,7 +105,9 @@ func (f *Frame) SelectVertices(lo, hi int) {
 
 // SelectEdges makes the task's first n edges, without vertices, the batch.
 func (f *Frame) SelectEdges(n int) {
-	f.start, f.count, f.offsets = [axes]int{}, [axes]int{ByEdge: n}, nil
+	f.start = [axes]int{}
+	f.count = [axes]int{ByEdge: n}
+	f.offsets = nil
 }
 
 // Enter says which kernel is about to see the batch.
@@ -101,16 +124,20 @@ func (f *Frame) Edges(i int) (lo, hi int) {
 	return int(f.offsets[i] - f.offsets[0]), int(f.offsets[i+1] - f.offsets[0])
 }
 
-// Rows returns the batch's part of a variable, and panics if the running kernel
-// did not declare it.
-func (f *Frame) Rows(s *Spec, far bool) (data []byte, view *View) {
+// View finds a variable, and panics if the running kernel did not declare it.
+func (f *Frame) View(s *Spec, far bool) *View {
 	for i := range f.task.Views {
 		if v := &f.task.Views[i]; v.Spec == s && (v.Axis == Far) == far && v.Stages&f.stage != 0 {
-			size := v.Width * s.ElemSize
-			return v.Data[f.start[v.Axis]*size:][:f.count[v.Axis]*size], v
+			return v
 		}
 	}
 	panic(undeclared(s, far))
+}
+
+// Rows returns the batch's part of a view.
+func (f *Frame) Rows(v *View) []byte {
+	size := v.Width * v.Spec.ElemSize
+	return v.Data[f.start[v.Axis]*size:][:f.count[v.Axis]*size]
 }
 
 func undeclared(s *Spec, far bool) error {
@@ -127,11 +154,12 @@ func undeclared(s *Spec, far bool) error {
 func (f *Frame) Scratch(n int) []float32 {
 	if 4*n > len(f.scratch.Bytes) {
 		f.scratch.Close()
-		var err error
 		// Whole pages are aligned even on the heap.
-		if f.scratch, err = mapping.Alloc((4*n + 4095) &^ 4095); err != nil {
+		region, err := mapping.Alloc((4*n + 4095) &^ 4095)
+		if err != nil {
 			panic(err)
 		}
+		f.scratch = region
 	}
 	return cast.Slice[float32](f.scratch.Bytes[:4*n])
 }

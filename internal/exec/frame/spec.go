@@ -13,6 +13,8 @@ const (
 	EdgeProp
 	State
 	Accumulator
+	// VertexSet is a bit for each vertex, which kernels see as a byte.
+	VertexSet
 )
 
 // Whole stands for all layers at once where a layer is expected.
@@ -30,7 +32,34 @@ type Spec struct {
 	Reset func(data []byte)
 	// Fold adds one partial accumulator to another.
 	Fold func(into, from []byte)
+	// Deliver makes a property of vertices an inbox. It folds each of some rows into the table's row that to names.
+	Deliver func(table []byte, to []uint32, rows []byte)
+
+	// The rest changes no result, only what a cluster sends.
+
+	// Protocol is for a set.
+	Protocol *Protocol
+	// Cached has an inbox's mirrors keep what they were sent until an operation on Active vertices asks for it.
+	Cached bool
+	// Former promises that a row is only ever set to what that variable held before the same operation.
+	Former *Spec
 }
+
+// Protocol says how masters and mirrors tell each other of a set's members, and counts their messages.
+type Protocol struct {
+	// Uniform tells every mirror, in a message of its own, as PowerGraph does.
+	Uniform bool
+	// Messages is over all processes.
+	Messages int64
+	// Observe, if set, is told of each message that a mirror on this process sends or receives.
+	Observe func(vertex int)
+}
+
+// IsSet reports whether the variable is a set of vertices.
+func (s *Spec) IsSet() bool { return s.Class == VertexSet }
+
+// IsInbox reports whether the variable is a property that edges add to.
+func (s *Spec) IsInbox() bool { return s.Deliver != nil }
 
 // Value is the edge property that datasets store.
 var Value = &Spec{Name: "value", Class: EdgeProp, Size: 1, Grain: 1, ElemSize: 4}
@@ -53,7 +82,7 @@ func (s *Spec) Bytes(layers, layer int) int {
 	return (hi - lo) * s.ElemSize
 }
 
-// Init gives a temporary its starting value.
+// Init gives a temporary or an inbox its starting value.
 func (s *Spec) Init(data []byte) {
 	if s.Reset != nil {
 		s.Reset(data)

@@ -19,9 +19,9 @@ const (
 	maxPiece = 4096
 )
 
-// cut returns the one-chunk grid g in p chunks. It reads g twice, in order:
+// Cut returns the one-chunk grid g in p chunks, in a scratch file in tempDir. It reads g twice, in order:
 // to size the strips and to fill them.
-func (g *Grid) cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
+func (g *Grid) Cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 	out := &Grid{near: g.near, far: g.far, p: p}
 	starts := make([]uint32, p+1)
 	for i := range p {
@@ -53,7 +53,8 @@ func (g *Grid) cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 		return nil, err
 	}
 	data := out.own.Bytes
-	out.holder, out.edges = mapping.Hold(&out.own), dataset.Adjacency{
+	out.file = &out.own
+	out.edges = dataset.Adjacency{
 		Offsets:   cast.Slice[uint64](data[:neighborsAt]),
 		Neighbors: cast.Slice[uint32](data[neighborsAt:valuesAt]),
 		Values:    cast.Slice[float32](data[valuesAt:]),
@@ -71,7 +72,7 @@ func (g *Grid) fill(ctx context.Context, file *safefile.Scratch, starts []uint32
 		neighbors = append(neighbors, spill.NewWriter(file, neighborsAt+4*int64(next[i]), size))
 		values = append(values, spill.NewWriter(file, valuesAt+4*int64(next[i]), size))
 	}
-	source, local := mapping.NewWindow(mapping.RegionOf(g), g.edges.Values, windowBytes), make([]uint32, maxPiece)
+	source, local := mapping.NewWindow(g.file, g.edges.Values, windowBytes), make([]uint32, maxPiece)
 	err := g.eachPiece(ctx, starts, func(i, at int, piece []uint32) {
 		for k, n := range piece {
 			local[k] = n - starts[i]
@@ -93,8 +94,8 @@ func (g *Grid) fill(ctx context.Context, file *safefile.Scratch, starts []uint32
 // eachPiece calls piece for each run of a row's edges, from edge at on, that
 // lies in one chunk, and endRow after each row. Chunk i begins at starts[i].
 func (g *Grid) eachPiece(ctx context.Context, starts []uint32, piece func(i, at int, neighbors []uint32), endRow func()) error {
-	offsets := mapping.NewWindow(mapping.RegionOf(g), g.edges.Offsets, windowBytes)
-	neighbors := mapping.NewWindow(mapping.RegionOf(g), g.edges.Neighbors, windowBytes)
+	offsets := mapping.NewWindow(g.file, g.edges.Offsets, windowBytes)
+	neighbors := mapping.NewWindow(g.file, g.edges.Neighbors, windowBytes)
 	return parallel.Guard(func() error {
 		for row, at := 0, 0; row < g.near; row++ {
 			for i, end := 0, int(offsets.At(row+1)); at < end; {

@@ -8,35 +8,34 @@
 package grid
 
 import (
-	"context"
-
-	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
-type holder = mapping.Holder
-
-// Grid is a dataset's edges in blocks, mapped from a file.
+// Grid is some edges in blocks.
 type Grid struct {
-	holder
 	near, far int // vertices on each side
 	p         int
 	edges     dataset.Adjacency // with the offsets of all strips, one after another
-	own       mapping.Region
+	// file holds the edges, unless it is nil. It may be the grid's own.
+	file *mapping.Region
+	own  mapping.Region
 }
 
-// New returns the grid for updating one side, with p chunks. With one chunk it
-// is the dataset itself. Otherwise it is written to a scratch file in tempDir.
-func New(ctx context.Context, d *dataset.Dataset, near layout.Side, p int, tempDir string) (*Grid, error) {
-	count := d.Info().Vertices
-	g := &Grid{near: count[near], far: count[near.Other()], p: 1, edges: d.Adjacency(near)}
-	g.holder = mapping.Hold(container.FileOf(d).Region())
-	if p <= 1 {
-		return g, nil
+// New presents edges, which lie in file or else in memory, as a grid of one chunk. They reach so many far vertices.
+func New(edges dataset.Adjacency, far int, file *mapping.Region) *Grid {
+	return &Grid{near: len(edges.Offsets) - 1, far: far, p: 1, edges: edges, file: file}
+}
+
+// File returns the mapped file that holds the edges, or nil.
+func (g *Grid) File() *mapping.Region { return g.file }
+
+// Release takes what has been read through the mapping out of the resident set.
+func (g *Grid) Release() {
+	if g.file != nil {
+		g.file.Release()
 	}
-	return g.cut(ctx, p, tempDir)
 }
 
 // P is the number of chunks on each side.

@@ -20,7 +20,7 @@ func TestStripsJoinIntoTheDataset(t *testing.T) {
 	defer d.Close()
 	for _, near := range []layout.Side{layout.U, layout.V} {
 		for _, p := range []int{1, 2, 7, 50} {
-			g, err := grid.New(t.Context(), d, near, p, t.TempDir())
+			g, err := grid.New(d.Adjacency(near), d.Info().Vertices[near.Other()], nil).Cut(t.Context(), p, t.TempDir())
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -53,7 +53,7 @@ func Example() {
 		panic(err)
 	}
 	defer d.Close()
-	g, err := grid.New(context.Background(), d, layout.V, 2, "")
+	g, err := grid.New(d.Adjacency(layout.V), 5, nil).Cut(context.Background(), 2, "")
 	if err != nil {
 		panic(err)
 	}

@@ -25,6 +25,9 @@ func Threads(n int) int {
 // Next until its Commit returns.
 type Pipeline struct {
 	Threads int
+	// Alone is how many items the caller takes before the other threads are started. Waking
+	// one takes longer than a few small items.
+	Alone int
 	// Window is the most items under way at once.
 	Window int
 	// Next prepares item i, or reports that there is none. Calls come in order.
@@ -40,6 +43,11 @@ type Pipeline struct {
 func (p Pipeline) Run(ctx context.Context) error {
 	r := &run{Pipeline: p, done: make([]bool, p.Window), errs: make([]error, p.Window)}
 	r.moved.L = &r.mu
+	for range p.Alone {
+		if !r.workOnce(ctx, 0) {
+			return r.err
+		}
+	}
 	var workers sync.WaitGroup
 	for w := 1; w < p.Threads; w++ {
 		workers.Go(func() { r.work(ctx, w) })
@@ -76,16 +84,22 @@ type run struct {
 }
 
 func (r *run) work(ctx context.Context, worker int) {
-	for {
-		i, ok, err := r.start(ctx)
-		if !ok && err == nil {
-			return
-		}
-		if err == nil {
-			err = Guard(func() error { return r.Work(worker, i) })
-		}
-		r.finish(i, err)
+	for more := true; more; {
+		more = r.workOnce(ctx, worker)
 	}
+}
+
+// workOnce reports whether there was an item.
+func (r *run) workOnce(ctx context.Context, worker int) bool {
+	i, ok, err := r.start(ctx)
+	if !ok && err == nil {
+		return false
+	}
+	if err == nil {
+		err = Guard(func() error { return r.Work(worker, i) })
+	}
+	r.finish(i, err)
+	return true
 }
 
 func (r *run) start(ctx context.Context) (i int, ok bool, err error) {
@@ -102,7 +116,8 @@ func (r *run) start(ctx context.Context) (i int, ok bool, err error) {
 	}
 	i = r.started
 	r.started++
-	if err = context.Cause(ctx); err == nil {
+	err = context.Cause(ctx)
+	if err == nil {
 		err = Guard(func() (err error) {
 			ok, err = r.Next(i)
 			return err
@@ -117,7 +132,8 @@ func (r *run) start(ctx context.Context) (i int, ok bool, err error) {
 func (r *run) finish(i int, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.done[i%r.Window], r.errs[i%r.Window] = true, err
+	r.done[i%r.Window] = true
+	r.errs[i%r.Window] = err
 	if r.committing {
 		return
 	}
@@ -130,7 +146,8 @@ func (r *run) finish(i int, err error) {
 			err = Guard(func() error { return r.Commit(next) })
 			r.mu.Lock()
 		}
-		r.done[next%r.Window], r.err = false, err
+		r.done[next%r.Window] = false
+		r.err = err
 		r.committed++
 		r.moved.Broadcast()
 	}

@@ -6,3 +6,5 @@ import "golang.org/x/sys/unix"
 
 func adviseHuge(b []byte) { _ = unix.Madvise(b, unix.MADV_HUGEPAGE) }
 func adviseDrop(b []byte) { _ = unix.Madvise(b, unix.MADV_DONTNEED) }
+
+func adviseOwnReadAhead(b []byte) { _ = unix.Madvise(b, unix.MADV_RANDOM) }

@@ -4,3 +4,5 @@ package mapping
 
 func adviseHuge([]byte) {}
 func adviseDrop([]byte) {}
+
+func adviseOwnReadAhead([]byte) {}

@@ -51,11 +51,26 @@ func File(f *os.File, name string) (Region, error) {
 	}
 	if err != nil {
 		r.Close()
-		return r, fmt.Errorf("cannot map %s: %w; check its disk, and any limit on address space", name, cmp.Or(errors.Unwrap(err), err))
+		return r, cannotMap(name, err)
 	}
 	hint.OwnReadAhead(f)
 	r.Bytes = r.mapped
 	return r, nil
+}
+
+// Part maps n bytes of f for reading, from a multiple of 64 KiB on. The caller keeps f.
+func Part(f *os.File, name string, offset int64, n int) (Region, error) {
+	m, err := mmap.MapRegion(f, n, mmap.RDONLY, 0, offset)
+	if err != nil {
+		return Region{}, cannotMap(name, err)
+	}
+	adviseOwnReadAhead(m)
+	return Region{Bytes: m, mapped: m}, nil
+}
+
+func cannotMap(name string, err error) error {
+	cause := cmp.Or(errors.Unwrap(err), err)
+	return fmt.Errorf("cannot map %s: %w; check its disk, and any limit on address space", name, cause)
 }
 
 // Offset returns where part, which lies in the region, starts.

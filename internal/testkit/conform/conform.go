@@ -31,6 +31,8 @@ func Run(t *testing.T, open func(t *testing.T, d *dataset.Dataset, layers int) u
 		{"edge vectors", (*check).edgeVectors},
 		{"fused sink", (*check).fusedSink},
 		{"sink on vertices", (*check).sinkOnVertices},
+		{"active", (*check).active},
+		{"frontier", (*check).frontier},
 		{"failures", (*check).failures},
 		{"closed", (*check).closed},
 	}

@@ -101,8 +101,8 @@ func spread(ctx context.Context, e upps.Engine, seed uint64, ordered bool) (answ
 		}
 	}
 	opts := gas.Options{Mode: pick(r, gas.Sync, gas.Async, gas.Serializable), Uniform: r.IntN(3) == 0}
-	if ordered {
-		opts = gas.Options{}
+	if ordered && opts.Mode == gas.Async {
+		opts.Mode = gas.Sync
 	}
 	g, err := gas.New[int64, gas.None](ctx, e)
 	if err == nil {

@@ -1,0 +1,163 @@
+package exec
+
+import (
+	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// Forecast is an estimate, with what makes it come true.
+type Forecast struct {
+	cost.Estimate
+	Options Options
+	// Grids lists those that the program will need.
+	Grids []Grid
+}
+
+// forecaster takes a planner through a program.
+type forecaster struct {
+	cost.Estimate
+	planner *planner
+	part    *Part
+	machine cost.Machine
+	// touched has the arrays of the grids that have been read through their mappings.
+	touched map[place]bool
+}
+
+// Foresee estimates a program on a whole graph of so many layers.
+func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upps.Program) (Forecast, error) {
+	p, err := newPlanner(opts)
+	if err != nil {
+		return Forecast{}, err
+	}
+	result := Forecast{Options: p.Options}
+	f := &forecaster{
+		Estimate: cost.Estimate{Layers: layers, OutOfCore: p.OutOfCore, Replication: 1, VertexMemory: p.room()},
+		planner:  p, machine: m, touched: map[place]bool{},
+		part: &Part{Graph: g, Layers: layers, Layer: frame.Whole},
+	}
+	err = engine.Rehearse(program, g.Bipartite, f.beginIteration, f.add)
+	if err == nil && p.OutOfCore && !opts.OutOfCore {
+		opts.OutOfCore = true
+		return Foresee(g, layers, opts, m, program)
+	}
+	if program.Once {
+		f.First = f.Later
+	}
+	result.Estimate = f.Estimate
+	for _, o := range p.grids {
+		result.Grids = append(result.Grids, Grid{Near: o.near, Chunks: o.chunks})
+	}
+	return result, err
+}
+
+func (f *forecaster) beginIteration() {
+	f.First, f.Later = f.Later, cost.Traffic{}
+	f.Layering = 0
+	f.Seconds = 0
+	f.Waiting = 0
+	f.Grid = 1
+}
+
+func (f *forecaster) add(plan *engine.Plan) error {
+	p := f.planner
+	s, err := p.schedule(f.part, plan, plan.Passes(f.part.Layers))
+	if err != nil {
+		return err
+	}
+	for _, t := range s.fresh {
+		if t.isReordered() {
+			f.addReordering(t)
+		}
+	}
+	for i := range s.passes {
+		f.addPass(plan, &s.passes[i], s.order)
+	}
+	scratch := p.scratchBytes()
+	if p.OutOfCore {
+		scratch += p.transient
+	}
+	f.Grid = max(f.Grid, s.order.chunks)
+	f.Scratch = max(f.Scratch, scratch)
+	f.Memory = max(f.Memory, f.resident(s), budget.Reserve)
+	p.dropTemporaries(plan)
+	return nil
+}
+
+func (f *forecaster) addReordering(t freshTable) {
+	moved := f.planner.reorderTraffic(t.at, t.from)
+	f.touched[place{neighborSpec, t.from.order}] = true
+	f.Later = f.Later.Plus(1, moved)
+	f.Layering += moved.Total()
+	values := float64(f.part.Graph.Edges) * float64(len(t.at.layerBytes()))
+	f.spend(engine.Counts{engine.Sorted: values}, moved, 0)
+}
+
+func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
+	p, g := f.planner, f.part.Graph
+	vertices, edges := p.cost(f.part, plan, pass).Traffic(g, o.chunks)
+	for _, v := range pass.vars {
+		if v.Spec == frame.Value {
+			f.touched[place{frame.Value, o}] = true
+		} else if v.Axis == frame.Far {
+			f.touched[place{neighborSpec, o}] = true
+		}
+		if p.verticesInFiles && p.needsSnapshot(pass, v, o) {
+			copied := cost.Traffic{Read: int64(v.rowBytes), Written: int64(v.rowBytes)}
+			vertices = vertices.Plus(int64(g.Vertices[plan.Side]), copied)
+		}
+	}
+	moved := vertices.Plus(1, edges)
+	f.Later = f.Later.Plus(1, moved)
+	f.Layering = cast.Count(float64(f.Layering + edges.Total()))
+	near, chunks := float64(g.Vertices[plan.Side]), float64(o.chunks)
+	on := engine.Extent{
+		Vertices: near, Visits: near * chunks, Edges: float64(g.Edges), FarShare: 1 / chunks, Split: chunks > 1,
+	}
+	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, pass.workerBytes)
+}
+
+// spend adds the time of a step, in which each thread needs so many bytes.
+func (f *forecaster) spend(counts engine.Counts, moved cost.Traffic, threadBytes int64) {
+	p, m := f.planner, f.machine
+	read, written := float64(moved.Read), float64(moved.Written)
+	if p.OutOfCore {
+		counts[engine.Read], counts[engine.Written] = read, written
+	}
+	// What goes round in a cycle is either all kept by the page cache, or all gone before its turn.
+	var transfer float64
+	if p.OutOfCore && p.inCoreBytes()+f.Memory > m.Memory {
+		counts[engine.Fetched] = read
+		transfer = read/m.DiskRead + written/m.DiskWrite
+	}
+	cores := min(m.Cores, float64(max(p.threadShare()/max(threadBytes, 1), 1)))
+	f.Seconds += counts.Seconds(m)/cores + transfer
+	f.Waiting += transfer
+}
+
+const (
+	// programBytes is what the program's code and the Go runtime usually keep resident.
+	programBytes = 10 << 20
+	// leastBuffers is what reading the dataset and writing the results take.
+	leastBuffers = 4 << 20
+)
+
+// resident is the memory that the process has while an operation runs.
+func (f *forecaster) resident(s *schedule) int64 {
+	p := f.planner
+	if !p.OutOfCore {
+		untouchedArrays := int64(2*len(p.grids) - len(f.touched))
+		untouched := untouchedArrays*formats.ValueBytes*f.part.Graph.Edges + int64(len(p.grids))*mappingSlack/2
+		return programBytes + p.inCoreBytes() - untouched + p.transient
+	}
+	buffers := int64(leastBuffers)
+	for _, pass := range s.passes {
+		allThreads := pass.workerBytes * int64(max(f.machine.Cores, 1))
+		buffers = max(buffers, min(allThreads, max(p.threadShare(), pass.workerBytes)))
+	}
+	return min(programBytes+buffers+p.residentBytes()+s.held, p.Memory)
+}

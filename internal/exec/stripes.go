@@ -1,0 +1,172 @@
+package exec
+
+import (
+	"runtime"
+	"sort"
+	"sync/atomic"
+
+	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/layout"
+)
+
+// In a Sink that writes both ends, the far vertices are cut into stripes, and a task
+// enters a stripe when the task before it has left. Tasks that run at once then share no
+// vertex, and every vertex meets its edges in the order that one thread would give. So the
+// result depends neither on the threads nor on the grid, and nothing is locked.
+
+// spareStripes gives threads slack when stripes take unequal times. Each stripe costs a visit to every row.
+const spareStripes = 1
+
+type stripes struct {
+	// The first stripe begins at start, and each has an end, among the rows of the far chunk.
+	start uint32
+	ends  []uint32
+	// progress has, for each slot, the steps that its tasks have completed. Task
+	// i's steps are numbered from i*steps: one for each stripe, and its end.
+	progress []counter
+}
+
+type counter struct {
+	done atomic.Int64
+	_    [lineBytes]byte
+}
+
+// newStripes cuts a sweep's far vertices into stripes of about equal numbers of edges.
+func (p *Pass) newStripes(s *sweep, slots int) *stripes {
+	chunk, hi := p.grid.Far(s.strip)
+	lo := chunk
+	if s.targets != nil {
+		lo, hi = s.targets.Lo, s.targets.Hi
+	}
+	count := 1
+	if p.threads > 1 {
+		count = p.threads + spareStripes
+	}
+	w := &stripes{start: uint32(lo - chunk), ends: make([]uint32, count), progress: make([]counter, slots)}
+	before := mapping.NewWindow(p.order.part.File, p.order.part.Edges[layout.V].Offsets, 0)
+	first := before.At(lo)
+	total := before.At(hi) - first
+	for j := range w.ends {
+		share := first + total*uint64(j+1)/uint64(count)
+		w.ends[j] = w.start + uint32(sort.Search(hi-lo, func(i int) bool { return before.At(lo+i) >= share }))
+	}
+	return w
+}
+
+func (w *stripes) steps() int { return len(w.ends) + 1 }
+
+// await waits until the task before t has completed a step.
+func (w *stripes) await(t *slot, step int) {
+	if t.index == 0 {
+		return
+	}
+	before := &w.progress[(t.index-1)%len(w.progress)]
+	wanted := int64((t.index-1)*w.steps() + step + 1)
+	// The wait is a fraction of a millisecond, less than sleeping and waking take.
+	for before.done.Load() < wanted {
+		runtime.Gosched()
+	}
+}
+
+func (w *stripes) complete(t *slot, step int) {
+	w.progress[t.index%len(w.progress)].done.Store(int64(t.index*w.steps() + step + 1))
+}
+
+// begin holds back a share of a giant vertex until the share before has stored it.
+func (w *stripes) begin(t *slot) {
+	if t.share {
+		w.await(t, w.steps()-1)
+	}
+}
+
+// finish keeps the order of tasks even when t has failed part of the way.
+func (w *stripes) finish(t *slot) {
+	w.await(t, w.steps()-2)
+	w.complete(t, w.steps()-1)
+}
+
+// stripe is a worker's copy of the edges that one task has in one stripe. The
+// copy lets a kernel prefetch without touching another thread's vertices.
+type stripe struct {
+	offsets []uint64
+	next    []uint64 // each row's first edge that no stripe has taken
+	// For each variable on edges, the stripe's rows and the whole task's.
+	data, whole [][]byte
+}
+
+func stripeBytes(p *Pass) int {
+	n := 2 * lines((p.limits.rows+1)*formats.OffsetBytes)
+	for _, v := range p.vars {
+		if v.Axis == frame.ByEdge {
+			n += lines(p.limits.giant * v.rowBytes)
+		}
+	}
+	return n
+}
+
+func (s *stripe) prepare(p *Pass, from *slab) {
+	size := (p.limits.rows + 1) * formats.OffsetBytes
+	s.offsets = take[uint64](from, size)
+	s.next = take[uint64](from, size)
+	s.data = make([][]byte, len(p.vars))
+	s.whole = make([][]byte, len(p.vars))
+	for k, v := range p.vars {
+		if v.Axis == frame.ByEdge {
+			s.data[k] = from.take(p.limits.giant * v.rowBytes)
+		}
+	}
+}
+
+// advance takes each row's edges whose far ends are below end.
+func (s *stripe) advance(t *task, neighbors []uint32, end uint32) {
+	s.offsets[0] = 0
+	for i := range t.rows() {
+		at, stop := s.next[i], t.offsets[i+1]-t.offsets[0]
+		for at < stop && neighbors[at] < end {
+			at++
+		}
+		s.offsets[i+1] = s.offsets[i] + at - s.next[i]
+		s.next[i] = at
+	}
+}
+
+// copyEdges returns variable k of the edges that advance took.
+func (s *stripe) copyEdges(k, rows int, size uint64) []byte {
+	data := s.data[k]
+	for i, end := range s.next[:rows] {
+		lo, hi := s.offsets[i], s.offsets[i+1]
+		copy(data[lo*size:hi*size], s.whole[k][(end-(hi-lo))*size:])
+	}
+	return data[:s.offsets[rows]*size]
+}
+
+// callByStripes runs a task one stripe at a time.
+func (w *worker) callByStripes(p *Pass, sw *sweep, t *slot) {
+	s, f := &w.stripe, w.Task()
+	neighbors := f.Neighbors
+	for k, view := range f.Views {
+		s.whole[k] = view.Data
+	}
+	for i := range t.rows() {
+		s.next[i] = t.offsets[i] - t.offsets[0]
+	}
+	if sw.stripes.start > 0 {
+		s.advance(&t.task, neighbors, sw.stripes.start)
+	}
+	for j, end := range sw.stripes.ends {
+		s.advance(&t.task, neighbors, end)
+		for k, v := range p.vars {
+			if v.Axis == frame.ByEdge {
+				f.Views[k].Data = s.copyEdges(k, t.rows(), uint64(v.rowBytes))
+			}
+		}
+		f.Offsets = s.offsets[:t.rows()+1]
+		f.Neighbors = cast.Slice[uint32](f.Views[0].Data) // They are the first variable.
+		sw.stripes.await(t, j)
+		w.call(p, sw, t)
+		sw.stripes.complete(t, j)
+	}
+}

@@ -1,0 +1,89 @@
+package upps
+
+import (
+	"slices"
+
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/dataset"
+)
+
+const (
+	// neighborsAtOnce is the most of a list that a Reader gives at a time.
+	neighborsAtOnce = 1 << 15
+	// How many bytes are read from the file at a time, for vertices that come in order and for those that do not.
+	orderedStep, scatteredStep = 16 << 10, 256
+)
+
+// Reader lets a kernel look things up in the whole dataset, by vertex number, on any process and
+// within the memory budget. It is for one goroutine, and cheap enough to make for each batch.
+// If the file cannot be read, the kernel's operation fails.
+type Reader struct {
+	data *dataset.Dataset
+	file *mapping.Region
+	// inCore is set if the edges may be used where they are mapped.
+	inCore bool
+	// Each side's windows are made when they are first needed.
+	degrees, starts [2]*mapping.Window[uint64]
+	neighbors       [2]*mapping.Window[uint32]
+	ids             [2]*mapping.Strings
+}
+
+// NewReader returns a reader of e's dataset.
+func NewReader(e Engine) *Reader {
+	budgeted, known := e.(interface{ OutOfCore() bool })
+	return &Reader{data: e.Dataset(), file: container.FileOf(e.Dataset()).Region(), inCore: known && !budgeted.OutOfCore()}
+}
+
+// Degree is the number of edges that have a vertex on one side: on layout.U its out-degree, and on
+// layout.V its in-degree. It is quick for a batch's own vertices. To have it at far ends, put it in a property.
+func (r *Reader) Degree(side layout.Side, vertex int) int {
+	if r.degrees[side] == nil {
+		r.degrees[side] = mapping.NewWindow(r.file, r.data.Adjacency(side).Offsets, orderedStep)
+	}
+	span := r.degrees[side].Slice(vertex, vertex+2)
+	return int(span[1] - span[0])
+}
+
+// ID returns a vertex's id, which is valid until the next call. Like Degree, it is for a batch's own vertices.
+func (r *Reader) ID(side layout.Side, vertex int) []byte {
+	if r.ids[side] == nil {
+		ids := r.data.IDs(side)
+		r.ids[side] = new(mapping.NewStrings(r.file, ids.Offsets, ids.Text, orderedStep))
+	}
+	return r.ids[side].At(vertex)
+}
+
+// Neighbors returns the numbers of a vertex's neighbours in rising order, after the first skip of them.
+// A long list comes in pieces, so ask again while there are more. They are valid until the next call.
+func (r *Reader) Neighbors(side layout.Side, vertex, skip int) (neighbors []uint32, more bool) {
+	if r.starts[side] == nil {
+		r.openEdges(side)
+	}
+	span := r.starts[side].Slice(vertex, vertex+2)
+	end := int(span[1])
+	lo := min(int(span[0])+max(skip, 0), end)
+	hi := min(lo+neighborsAtOnce, end)
+	return r.neighbors[side].Slice(lo, hi), hi < end
+}
+
+func (r *Reader) openEdges(side layout.Side) {
+	file, edges := r.file, r.data.Adjacency(side)
+	if r.inCore {
+		file = nil
+	}
+	r.starts[side] = mapping.NewWindow(file, edges.Offsets, scatteredStep)
+	r.neighbors[side] = mapping.NewWindow(file, edges.Neighbors, scatteredStep)
+}
+
+// HasEdge reports whether there is an edge from a source to a target.
+func (r *Reader) HasEdge(source, target int) bool {
+	for skip := 0; ; skip += neighborsAtOnce {
+		targets, more := r.Neighbors(layout.U, source, skip)
+		at, found := slices.BinarySearch(targets, uint32(target))
+		if at < len(targets) || !more {
+			return found
+		}
+	}
+}
