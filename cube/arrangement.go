@@ -5,8 +5,6 @@ import (
 	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/cost"
-	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 // form is a way in which the processes are arranged. With one layer, layered is
@@ -97,11 +95,10 @@ func (e *Engine) arrange(f form, layers int, shares [][]uint32) error {
 			return err
 		}
 	}
-	edges, err := a.sortEdges(shares, index, e.Layers() > 1)
-	if err != nil {
+	if err := a.sortEdges(shares, index, e.Layers() > 1); err != nil {
 		return err
 	}
-	a.describe(e.planner.graph.Bipartite, edges)
+	a.describe(e.planner.graph.Bipartite)
 	return nil
 }
 
@@ -149,11 +146,12 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 	return index, nil
 }
 
-// describe fills in the executor's part.
-func (a *arrangement) describe(bipartite bool, edges [2]dataset.Adjacency) {
-	a.local = exec.Part{Graph: cost.Graph{Bipartite: bipartite}, Layers: a.layers, Layer: a.layer, Edges: edges}
+// describe completes the executor's part, once that has its edges.
+func (a *arrangement) describe(bipartite bool) {
+	a.local.Layers, a.local.Layer = a.layers, a.layer
 	g := &a.local.Graph
-	for side, rows := range edges {
+	g.Bipartite = bipartite
+	for side, rows := range a.local.Edges {
 		a.local.Numbers[side] = a.replicas[side].Vertices
 		g.Vertices[side] = len(a.replicas[side].Vertices)
 		g.Edges = max(g.Edges, int64(len(rows.Neighbors)))

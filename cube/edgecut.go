@@ -15,7 +15,6 @@ import (
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
-	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -97,7 +96,6 @@ func (e *Engine) buildEdgeCut(side layout.Side) error {
 		return err
 	}
 	own := e.forms[flat]
-	masters := own.replicas[side].Masters
 	a := &arrangement{layers: 1, parts: own.parts, part: own.part}
 	e.forms[edgeCutOf(side)] = a
 	a.replicas[side] = onlyMasters(own.replicas[side])
@@ -105,16 +103,10 @@ func (e *Engine) buildEdgeCut(side layout.Side) error {
 	if err != nil {
 		return err
 	}
-	// Its edges never change their order, so their rows need not be sorted.
-	var edges [2]dataset.Adjacency
-	edges[side], err = a.newAdjacency(masters, lists, 0, nil)
-	if err != nil {
+	if err := a.sortByMaster(side, lists, index); err != nil {
 		return err
 	}
-	if _, err := a.fill(edges[side], lists, [2][]uint32{nil, index}, true); err != nil {
-		return err
-	}
-	a.describe(true, edges)
+	a.describe(true)
 	a.local.Owners[side] = &own.local
 	return nil
 }

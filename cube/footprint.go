@@ -13,7 +13,7 @@ import (
 const (
 	// programBytes is the code, the Go runtime and small buffers.
 	programBytes = 24 << 20
-	// An edge is kept by each end, or in an edge-cut by one. If its properties travel, so is its place.
+	// An edge is kept by each end, or in an edge-cut by one. A place links its two ends, or its two forms.
 	edgeEndBytes, edgePlaceBytes = 8, 4
 	// replicaBytes is a replica's offsets, number and place in a list.
 	replicaBytes = 24
@@ -114,9 +114,9 @@ func (f *footprint) drop(spec *frame.Spec) {
 func (f *footprint) peak() int64 {
 	p := f.planner
 	vertices, peers := float64(p.graph.TotalVertices()), float64(p.size-1)
-	edgeBytes := 2.0 * edgeEndBytes
+	edgeBytes := 2.0*edgeEndBytes + edgePlaceBytes
 	if p.layers > 1 {
-		edgeBytes += 2 * edgePlaceBytes // The second is for sorting them, and later for reordering a property.
+		edgeBytes += edgePlaceBytes
 	}
 	var kept, arriving float64
 	for in := range form(min(p.layers, 2)) {

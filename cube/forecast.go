@@ -112,7 +112,7 @@ func (p *planner) kernelSeconds(s *stage, m cost.Machine) float64 {
 	return counts.Seconds(m)
 }
 
-// reorderedShare is about how many of the passes over a property of edges find it in the other order.
+// reorderedShare is what a part's reordering of an edge takes, beside a single process's.
 const reorderedShare = 0.5
 
 // time is how long a stage takes, given the bytes that it sends within layers and between them.
@@ -121,7 +121,10 @@ func (p *planner) time(s *stage, within, between float64, m cost.Machine) (secon
 	all := float64(p.size)
 	busy := p.parts(s.form) * float64(s.active)
 	// The fullest part sets the pace, unless processes have to take turns.
-	slowest := work * p.statistics.balance[s.form] / max(m.Cores, 1)
+	slowest := work * p.statistics.balance[s.form]
+	if !s.plan.WritesEnds() {
+		slowest /= max(m.Cores, 1)
+	}
 	if slices.ContainsFunc(s.uses, func(u use) bool { return u.carried }) {
 		slowest *= 1 + float64(s.active-1)/float64(batchesPerLayer*s.active) // the pipeline fills
 	}

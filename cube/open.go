@@ -18,6 +18,7 @@ import (
 	"github.com/cube3d/cube3d/internal/cluster/launch"
 	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -176,7 +177,7 @@ func (o Options) checkedPlace() (launch.Place, error) {
 	switch {
 	case err != nil:
 	case !loopback(at) && o.TLS == "" && !o.Insecure:
-		err = fmt.Errorf(`%s is not loopback, so traffic must be protected; pass --tls with a folder from "cube certs", or --insecure`, at.Coordinator)
+		err = option.Errorf(`%s is not loopback, so traffic must be protected; pass Options.TLS with a folder from "cube certs", or Options.Insecure`, at.Coordinator)
 	default:
 		_, err = o.layerCounts(at.Size)
 	}
@@ -239,7 +240,7 @@ func (o Options) listen(at launch.Place) (net.Listener, error) {
 	}
 	l, err := net.Listen("tcp", net.JoinHostPort(host, port))
 	if err != nil {
-		return nil, fmt.Errorf("%w; choose another port with --coordinator", err)
+		return nil, option.Errorf("%w; choose another port with Options.Coordinator", err)
 	}
 	return l, nil
 }

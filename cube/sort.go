@@ -49,85 +49,68 @@ func (f *filler) add(row, neighbor uint32, value float32) uint32 {
 	return uint32(at)
 }
 
-func (f *filler) finish() {
+func (f *filler) finish() dataset.Adjacency {
 	copy(f.Offsets[1:], f.Offsets)
 	f.Offsets[0] = 0
+	return dataset.Adjacency(*f)
 }
 
-// transpose fills to with the edges of from. Each of its rows is then in order of neighbour.
-// If moved is set, it is told each edge's old and new place.
-func transpose(to, from dataset.Adjacency, moved func(from, to uint32)) {
-	rows := filler(to)
-	for row := range len(from.Offsets) - 1 {
-		for at := from.Offsets[row]; at < from.Offsets[row+1]; at++ {
-			place := rows.add(from.Neighbors[at], uint32(row), from.Values[at])
-			if moved != nil {
-				moved(uint32(at), place)
-			}
-		}
-	}
-	rows.finish()
-}
-
-// sortEdges groups the edges by each end's replica, and puts each row in order, as the executor needs.
-// If they will travel between layers, it notes where each one went.
-func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32, travel bool) (edges [2]dataset.Adjacency, err error) {
-	for side := range edges {
-		edges[side], err = a.newAdjacency(len(a.replicas[side].Vertices), shares, side, index[side])
+// sortEdges groups the edges by each end's replica. Each row keeps the order in which its edges came, so
+// a vertex that has them all in one place adds them up as a single process does.
+func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32, travel bool) error {
+	var rows [2]filler
+	for side := range rows {
+		edges, err := a.newAdjacency(len(a.replicas[side].Vertices), shares, side, index[side])
 		if err != nil {
-			return edges, err
+			return err
 		}
+		rows[side] = filler(edges)
 	}
-	// They come grouped by source, so this first step writes almost in order.
-	places, err := a.fill(edges[layout.U], shares, index, travel)
-	if err != nil {
-		return edges, err
-	}
-	if !travel {
-		transpose(edges[layout.V], edges[layout.U], nil)
-		transpose(edges[layout.U], edges[layout.V], nil)
-		return edges, nil
-	}
-	var sorting mapping.Arena
-	defer sorting.Close()
-	step := mapping.Make[uint32](&sorting, len(places))
-	if err := sorting.Err(); err != nil {
-		return edges, err
-	}
-	for _, side := range []layout.Side{layout.V, layout.U} {
-		transpose(edges[side], edges[side.Other()], func(from, to uint32) { step[from] = to })
-		for k, at := range places {
-			places[k] = step[at]
-		}
-	}
-	return edges, nil
-}
-
-// fill puts lists of edges in their rows. index, for each end, gives the replica of an edge's word,
-// or is nil if the word is that already. With note, it sets members, and returns all their places.
-func (a *arrangement) fill(edges dataset.Adjacency, lists [][]uint32, index [2][]uint32, note bool) ([]uint32, error) {
+	total := countEdges(shares)
+	byTarget := mapping.Make[uint32](&a.mem, total)
 	var places []uint32
-	if note {
-		places = mapping.Make[uint32](&a.mem, len(edges.Neighbors))[:0]
+	if travel {
+		places = mapping.Make[uint32](&a.mem, total)[:0]
 	}
 	if err := a.mem.Err(); err != nil {
-		return nil, err
+		return err
 	}
-	rows := filler(edges)
-	for _, words := range lists {
+	for _, words := range shares {
 		first := len(places)
 		for ; len(words) > 0; words = words[edgeWords:] {
-			row := words[0]
-			if index[0] != nil {
-				row = index[0][row]
-			}
-			at := rows.add(row, index[1][words[1]], math.Float32frombits(words[2]))
-			if note {
+			source, target := index[layout.U][words[0]], index[layout.V][words[1]]
+			value := math.Float32frombits(words[2])
+			at := rows[layout.U].add(source, target, value)
+			byTarget[at] = rows[layout.V].add(target, source, value)
+			if travel {
 				places = append(places, at)
 			}
 		}
 		a.members[onEdges] = append(a.members[onEdges], places[first:])
 	}
-	rows.finish()
-	return places, nil
+	a.local.Edges = [2]dataset.Adjacency{rows[layout.U].finish(), rows[layout.V].finish()}
+	a.local.ByTarget = byTarget
+	return nil
+}
+
+// sortByMaster groups an edge-cut's edges, whose first ends are replicas already.
+func (a *arrangement) sortByMaster(side layout.Side, lists [][]uint32, farIndex []uint32) error {
+	edges, err := a.newAdjacency(a.replicas[side].Masters, lists, 0, nil)
+	if err != nil {
+		return err
+	}
+	places := mapping.Make[uint32](&a.mem, len(edges.Neighbors))[:0]
+	if err := a.mem.Err(); err != nil {
+		return err
+	}
+	rows := filler(edges)
+	for _, words := range lists {
+		first := len(places)
+		for ; len(words) > 0; words = words[edgeWords:] {
+			places = append(places, rows.add(words[0], farIndex[words[1]], math.Float32frombits(words[2])))
+		}
+		a.members[onEdges] = append(a.members[onEdges], places[first:])
+	}
+	a.local.Edges[side] = rows.finish()
+	return nil
 }

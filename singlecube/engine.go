@@ -14,11 +14,10 @@ import (
 	"time"
 
 	"github.com/cube3d/cube3d/internal/exec"
-	"github.com/cube3d/cube3d/internal/store/container"
-	"github.com/cube3d/cube3d/layout"
-
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/container"
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/upps"

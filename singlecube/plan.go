@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/exec"
-
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/layout/cost"

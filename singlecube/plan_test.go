@@ -88,7 +88,7 @@ func TestARefusalNamesEnoughMemoryAndNoMore(t *testing.T) {
 		opts := singlecube.Options{Memory: 64 << 20, Layers: layers}
 		err := plan(huge, opts, 256).Best().Limit
 		var need int64
-		_, amount, _ := strings.Cut(fmt.Sprint(err), "--memory ")
+		_, amount, _ := strings.Cut(fmt.Sprint(err), "Options.Memory ")
 		if _, scanErr := fmt.Sscanf(amount, "%dMiB", &need); scanErr != nil {
 			t.Fatalf("got %v", err)
 		}

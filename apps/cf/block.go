@@ -9,13 +9,13 @@ package cf
 // next block's system; its Apply solves that.
 
 import (
-	"fmt"
 	"slices"
 	"unsafe"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -210,7 +210,7 @@ func (s *blockSolver) diagonalise(side layout.Side) steps {
 	find := func(gram []float64) error {
 		var eigen mat.EigenSym
 		if !eigen.Factorize(mat.NewSymDense(s.width, gram).SliceSym(0, s.Rank), true) {
-			return fmt.Errorf("%w; raise --lambda", ErrDiverged)
+			return option.Errorf("%w; raise Options.Lambda", ErrDiverged)
 		}
 		values, vectors := eigen.RawValues(), eigen.RawQ()
 		s.minCurvature = float32(blockDamping*floats.Sum(values)) + 1e-20

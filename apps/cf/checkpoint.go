@@ -7,10 +7,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/internal/store/mapping"
@@ -40,7 +40,7 @@ func (p *problem) biasWidth() int {
 // checkCheckpointDir makes the folder, so that a bad one is found before any work.
 func checkCheckpointDir(opts Options) error {
 	if err := os.MkdirAll(opts.Checkpoint, 0o777); err != nil {
-		return fmt.Errorf("%w; choose another folder with --checkpoint", err)
+		return option.Errorf("%w; choose another folder with Options.Checkpoint", err)
 	}
 	// Resuming opens the file, which says better what is wrong with it.
 	if opts.Resume {
@@ -89,11 +89,11 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 	switch {
 	case f.Err() != nil:
 	case meta.Dataset != container.FileOf(p.engine.Dataset()).Fingerprint():
-		err = fmt.Errorf("%s is of another dataset; give the same input, or leave out --resume", path)
+		err = option.Errorf("%s is of another dataset; give the same input, or leave out Options.Resume", path)
 	case !p.continues(meta.Settings):
-		err = fmt.Errorf("%s has the settings %+v; give the same ones, or leave out --resume", path, meta.Settings)
+		err = option.Errorf("%s has the settings %+v; give the same ones, or leave out Options.Resume", path, meta.Settings)
 	case c.iteration < 0 || c.iteration > p.Iterations:
-		err = fmt.Errorf("%s is from iteration %d; ask for at least so many, or leave out --resume", path, c.iteration)
+		err = option.Errorf("%s is from iteration %d; ask for at least so many, or leave out Options.Resume", path, c.iteration)
 	}
 	for side, n := range p.info.Vertices {
 		c.factors[side] = container.Get[float32](f, sidePrefix[side]+"factors", int64(n)*int64(p.Rank))
@@ -114,7 +114,7 @@ func agree(iteration int) upps.Step {
 	}}}
 	return upps.Step{Kind: upps.UpdateVertex, Op: op, Then: func() error {
 		if op.Sums[1] != op.Sums[0]*float64(iteration) {
-			return errors.New("the processes found different checkpoints; put --checkpoint in a folder that they all see")
+			return option.Errorf("the processes found different checkpoints; put Options.Checkpoint in a folder that they all see")
 		}
 		return nil
 	}}

@@ -35,7 +35,7 @@ func TestDivergenceNamesTheEpochAndTheRemedy(t *testing.T) {
 	for _, algorithm := range []cf.Algorithm{cf.SGD, cf.GD} {
 		for _, rate := range []float64{20, 1e9} {
 			_, err := cf.Train(t.Context(), e, cf.Options{Algorithm: algorithm, LearningRate: rate})
-			if !errors.Is(err, cf.ErrDiverged) || !regexp.MustCompile(`epoch \d+; lower --learning-rate`).MatchString(err.Error()) {
+			if !errors.Is(err, cf.ErrDiverged) || !regexp.MustCompile(`epoch \d+; lower Options.LearningRate`).MatchString(err.Error()) {
 				t.Errorf("%s at rate %v: got %v", algorithm, rate, err)
 			}
 		}

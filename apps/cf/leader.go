@@ -2,9 +2,9 @@ package cf
 
 import (
 	"context"
-	"fmt"
 	"path/filepath"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -42,11 +42,11 @@ func (l *leader) begin(ctx context.Context, e upps.Engine, p *problem) (err erro
 	}
 	if e.Rank() == 0 && p.resumed.best > 0 {
 		if l.model, err = Open(ctx, l.path()); err != nil {
-			return fmt.Errorf("%w, or leave out --resume", err)
+			return option.Errorf("%w, or leave out Options.Resume", err)
 		}
 		// It is saved first, so it may be ahead of the checkpoint.
 		if !p.continues(l.model.info.Settings) || l.iteration() < p.resumed.best {
-			return fmt.Errorf("%s is from another run than the checkpoint beside it; leave out --resume", l.path())
+			return option.Errorf("%s is from another run than the checkpoint beside it; leave out Options.Resume", l.path())
 		}
 		if l.least, err = l.opts.Test(ctx, l.model); err != nil {
 			return err

@@ -3,11 +3,11 @@ package cf
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -43,6 +43,8 @@ const (
 	Block Solver = "block"
 	// Outer is the paper's Algorithm 3. It gives Cholesky's answer, far more slowly.
 	Outer Solver = "outer"
+	// Auto is CG on an engine of one layer, and Block on any other.
+	Auto Solver = "auto"
 )
 
 // Confidence is a way to turn an implicit value v into the weight c of its pair.
@@ -161,28 +163,29 @@ type Settings struct {
 
 // Validate reports options that no data could satisfy.
 func (o Options) Validate() error {
-	als := cmp.Or(o.Algorithm, ALS) == ALS
+	o = o.ForLayers(1)
+	als := o.isALS()
 	switch {
 	case !als && o.Algorithm != SGD && o.Algorithm != GD:
 		return fmt.Errorf("unknown algorithm %q; use als, sgd or gd", string(o.Algorithm))
 	case !slices.Contains([]Solver{"", CG, Cholesky, Block, Outer}, o.Solver):
 		return fmt.Errorf("unknown solver %q; use cg, block, cholesky or outer", string(o.Solver))
 	case !als && o.Implicit:
-		return fmt.Errorf("%s does not take implicit feedback; use --algo als", o.Algorithm)
+		return option.Errorf("%s does not take implicit feedback; use Options.Algorithm als", o.Algorithm)
 	case !als && o.Solver != "":
-		return fmt.Errorf("%s has no solver; leave out --solver, or use --algo als", o.Algorithm)
+		return option.Errorf("%s has no solver; leave out Options.Solver, or use Options.Algorithm als", o.Algorithm)
 	case als && o.LearningRate != 0:
-		return errors.New("als has no learning rate; leave it out, or use --algo sgd or gd")
+		return option.Errorf("als has no learning rate; leave it out, or use Options.Algorithm sgd or gd")
 	case o.Checkpoint == "" && (o.Resume || o.CheckpointEvery != 0) || o.CheckpointEvery < 0:
-		return errors.New("resuming and checkpointing need a folder, and a positive interval; pass --checkpoint DIR")
+		return option.Errorf("resuming and checkpointing need a folder, and a positive interval; pass Options.Checkpoint DIR")
 	case !slices.Contains([]Confidence{"", Log, Linear, Proportional}, o.Confidence):
 		return fmt.Errorf("unknown confidence %q; use log, linear or proportional", string(o.Confidence))
 	case o.Implicit && o.Raw || !o.Implicit && o.Confidence != "":
-		return errors.New("--raw is for ratings, and --confidence for --implicit; leave out the one that does not apply")
+		return option.Errorf("Options.Raw is for ratings, and Options.Confidence for Options.Implicit; leave out the one that does not apply")
 	case o.Patience < 0:
 		return fmt.Errorf("the patience cannot be %d; use 0 or more", o.Patience)
 	case o.Init != nil && o.Init.info.Settings.Implicit != o.Implicit:
-		return errors.New("only one of the starting model and this run is implicit; pass --implicit to both or to neither")
+		return option.Errorf("only one of the starting model and this run is implicit; pass Options.Implicit to both or to neither")
 	case o.Rank < 0 || o.Rank > MaxRank:
 		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, MaxRank)
 	case o.Iterations < 0:
@@ -201,27 +204,38 @@ func within(name string, v *float64, limit float64) error {
 	return nil
 }
 
-// Settings fills in the defaults for such data.
+// Settings fills in the defaults for such data. It takes the solver Auto as it is in one layer.
 func (o Options) Settings(data dataset.Info) Settings {
 	or := func(given *float64, usual float64) float64 { return *cmp.Or(given, &usual) }
 	if o.Init != nil {
 		o.Rank = cmp.Or(o.Rank, o.Init.info.Settings.Rank)
 	}
-	s := Settings{Raw: o.Raw, Algorithm: cmp.Or(o.Algorithm, ALS), Implicit: o.Implicit, Seed: o.Seed, Rank: cmp.Or(o.Rank, DefaultRank)}
-	s.Iterations, s.LearningRate = cmp.Or(o.Iterations, defaultIterations[s.Algorithm]), cmp.Or(o.LearningRate, defaultRate[s.Algorithm])
-	if s.Algorithm == ALS {
-		s.Solver = cmp.Or(o.Solver, CG)
+	algorithm := cmp.Or(o.Algorithm, ALS)
+	s := Settings{
+		Algorithm:    algorithm,
+		Implicit:     o.Implicit,
+		Raw:          o.Raw,
+		Seed:         o.Seed,
+		Rank:         cmp.Or(o.Rank, DefaultRank),
+		Iterations:   cmp.Or(o.Iterations, defaultIterations[algorithm]),
+		LearningRate: cmp.Or(o.LearningRate, defaultRate[algorithm]),
+	}
+	if algorithm == ALS {
+		s.Solver = cmp.Or(o.ForLayers(1).Solver, CG)
 	}
 	if o.Implicit {
 		// Singular values grow as the root of the number of pairs at most, so on a
 		// small set a fixed λ would shrink every factor to zero.
 		s.Lambda = or(o.Lambda, min(30, math.Sqrt(float64(data.Edges))/5))
-		s.LambdaExponent, s.Alpha = or(o.LambdaExponent, 0), or(o.Alpha, 3)
+		s.LambdaExponent = or(o.LambdaExponent, 0)
+		s.Alpha = or(o.Alpha, 3)
 		s.Confidence = cmp.Or(o.Confidence, Log)
 		return s
 	}
-	s.Lambda, s.LambdaExponent = or(o.Lambda, 4.5), or(o.LambdaExponent, 0.25)
-	if s.Biases = !o.NoBias; s.Biases {
+	s.Lambda = or(o.Lambda, 4.5)
+	s.LambdaExponent = or(o.LambdaExponent, 0.25)
+	s.Biases = !o.NoBias
+	if s.Biases {
 		s.BiasLambda = or(o.BiasLambda, 3)
 	}
 	return s

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"time"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -19,6 +19,7 @@ import (
 //
 // On a cluster, all processes call it. Only rank 0 gets the model; the others get nil.
 func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
+	opts = opts.ForLayers(e.Layers())
 	err := opts.Check(e.Dataset().Info())
 	if err == nil && e.Rank() == 0 && opts.Path != "" {
 		err = container.CheckTarget(opts.Path, formats.Model)
@@ -108,22 +109,22 @@ func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Progr
 // Program returns the steps that Train would run on such data, for an engine's
 // planner. They are not for running. opts must have passed Check.
 func Program(data dataset.Info, opts Options, layers int) upps.Program {
-	return newProblem(data, opts).program(layers)
+	return newProblem(data, opts.ForLayers(layers)).program(layers)
 }
 
 // Check reports options that are invalid, or that do not suit the data.
 func (o Options) Check(data dataset.Info) error {
 	switch {
 	case !data.Bipartite:
-		return errors.New("the dataset is a graph with one set of vertices; import it again without --graph")
+		return option.Errorf("the dataset is a graph with one set of vertices; import it again without Options.Graph")
 	case data.Edges == 0:
 		return errors.New("the dataset has no ratings; give it at least one")
 	case data.Unweighted && !o.Implicit:
-		return errors.New("the input has no column of ratings; pass --implicit, or name the column with --columns")
+		return option.Errorf("the input has no column of ratings; pass Options.Implicit, or name the column with Options.Columns")
 	case o.Confidence == Proportional && o.Solver == Cholesky && o.Settings(data).Alpha*float64(data.Min) < 1:
-		return errors.New("cholesky cannot take a confidence below 1; raise --alpha, or use another solver")
+		return option.Errorf("cholesky cannot take a confidence below 1; raise Options.Alpha, or use another solver")
 	case o.Implicit && data.Max <= 0:
-		return errors.New("no value is positive, so no user likes any item; give counts of use, or leave out --implicit")
+		return option.Errorf("no value is positive, so no user likes any item; give counts of use, or leave out Options.Implicit")
 	}
 	return o.Validate()
 }
@@ -138,9 +139,9 @@ func (p *problem) checkLoss(iteration int) error {
 	finite := !math.IsNaN(p.loss) && !math.IsInf(p.loss, 0)
 	switch {
 	case p.Algorithm == ALS && !finite:
-		return fmt.Errorf("%w in iteration %d; raise --lambda", ErrDiverged, iteration)
+		return option.Errorf("%w in iteration %d; raise Options.Lambda", ErrDiverged, iteration)
 	case p.Algorithm != ALS && (!finite || p.misfit > divergence*p.baseline):
-		return fmt.Errorf("%w in epoch %d; lower --learning-rate from %v, to %v for a start",
+		return option.Errorf("%w in epoch %d; lower Options.LearningRate from %v, to %v for a start",
 			ErrDiverged, iteration, p.LearningRate, min(p.LearningRate/4, defaultRate[p.Algorithm]))
 	}
 	return nil

@@ -255,7 +255,7 @@ func TestRefusals(t *testing.T) {
 	must(t, err)
 	defer d.Close()
 	for want, job := range map[string]graph.Job{
-		"negative weight -2": graph.SSSP(0), "no vertex number 2": graph.BFS(0, 2), "--undirected": graph.KCore(), "damping": graph.PageRank(graph.PageRankOptions{Damping: 1}),
+		"negative weight -2": graph.SSSP(0), "no vertex number 2": graph.BFS(0, 2), "Options.Undirected": graph.KCore(), "damping": graph.PageRank(graph.PageRankOptions{Damping: 1}),
 		"weighted ranks need": graph.PageRank(graph.PageRankOptions{Weighted: true}),
 	} {
 		err := enginetest.Layout{}.Run(t.Context(), d, func(e upps.Engine) error {

@@ -8,9 +8,9 @@ package graph
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/upps"
@@ -48,9 +48,9 @@ func (j Job) Run(ctx context.Context, e upps.Engine, opts gas.Options) (*Result,
 	info := e.Dataset().Info()
 	switch {
 	case info.Bipartite:
-		return nil, errors.New("the dataset has two sets of vertices; import it again with --graph")
+		return nil, option.Errorf("the dataset has two sets of vertices; import it again with Options.Graph")
 	case j.traits.Undirected && !info.Undirected:
-		return nil, errors.New("this algorithm needs an undirected graph; import it again with --undirected")
+		return nil, option.Errorf("this algorithm needs an undirected graph; import it again with Options.Undirected")
 	}
 	for _, source := range j.sources {
 		if source < 0 || source >= info.Vertices[layout.U] {

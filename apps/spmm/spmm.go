@@ -8,8 +8,8 @@ package spmm
 
 import (
 	"context"
-	"fmt"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -65,7 +65,7 @@ func NewProduct(x Dense, opts Options) *Product {
 func (p *Product) Check(size [2]int) error {
 	err := p.x.check(size)
 	if rows, _ := p.x.Dims(); err != nil && rows == size[p.side] && rows > 0 {
-		return fmt.Errorf("%w, or turn --transpose on or off", err)
+		return option.Errorf("%w, or turn Options.Transpose on or off", err)
 	}
 	return err
 }

@@ -83,7 +83,7 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 			MemoryBytes: e.Memory, ScratchBytes: e.Scratch, PredictedSeconds: e.Seconds, WaitingSeconds: e.Waiting, Fits: e.Limit == nil,
 		}
 		if e.Limit != nil {
-			row.Limit = e.Limit.Error()
+			row.Limit = withFlags(e.Limit.Error())
 		}
 		v.Rows = append(v.Rows, row)
 	}

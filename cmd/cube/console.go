@@ -85,6 +85,6 @@ type noteHandler struct {
 func (noteHandler) Enabled(_ context.Context, level slog.Level) bool { return level >= slog.LevelInfo }
 
 func (h noteHandler) Handle(_ context.Context, r slog.Record) error {
-	h.console.notef("%s", r.Message)
+	h.console.notef("%s", withFlags(r.Message))
 	return nil
 }

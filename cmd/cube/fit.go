@@ -18,25 +18,13 @@ import (
 	"github.com/cube3d/cube3d/upps"
 )
 
-// solverAt settles an open choice of solver. Whole rows gain nothing from layers, and
-// in one layer nothing beats CG.
-func solverAt(opts cf.Options, layers int) cf.Options {
-	if opts.Solver == "" && cmp.Or(opts.Algorithm, cf.ALS) == cf.ALS && layers > 1 {
-		opts.Solver = cf.Block
-	}
-	return opts
-}
-
-// largeJob is the ratings times the rank at which an iteration takes some seconds.
-const largeJob = 4e9
-
 // trainingWork is all of training's work but its dataset and files.
 func trainingWork(info dataset.Info, opts cf.Options) work {
 	s := opts.Settings(info)
 	w := work{
-		program: func(layers int) upps.Program { return cf.Program(info, solverAt(opts, layers), layers) },
+		program: func(layers int) upps.Program { return cf.Program(info, opts, layers) },
 		solver: func(layers int) string {
-			return cmp.Or(string(solverAt(opts, layers).Settings(info).Solver), string(s.Algorithm))
+			return cmp.Or(string(opts.ForLayers(layers).Settings(info).Solver), string(s.Algorithm))
 		},
 		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Disk.GD, network: cost.Network.GD},
 	}
@@ -45,12 +33,9 @@ func trainingWork(info dataset.Info, opts cf.Options) work {
 		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
 		w.paper = equations{elements: s.OuterSize(), disk: cost.Disk.ALS, network: cost.Network.ALS}
 	}
-	if s.Algorithm == cf.ALS && opts.Solver == "" {
-		// Another solver gives another model, so CG is left only to spare a disk or a busy network.
-		w.settled = func(f *engineFlags, outOfCore bool) bool {
-			networked := f.cluster.wanted() && !f.machine.local(f.cluster.Workers)
-			return !outOfCore && (!networked || float64(info.Edges)*float64(s.Rank) < largeJob)
-		}
+	w.settled = func(f *engineFlags, outOfCore bool) bool {
+		networked := f.cluster.wanted() && !f.machine.local(f.cluster.Workers)
+		return opts.KeepsOneLayer(info, outOfCore, networked)
 	}
 	if s.Biases {
 		w.paper.shared = 1
@@ -81,7 +66,7 @@ func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f
 		a.progress("training", "", 0, int64(settings.Iterations))
 		opts.BeforeUpdate, opts.AfterUpdate = func() { s.beginIteration(ctx) }, func() { s.mark(ctx, 1) }
 		opts.OnIteration = func(it cf.Iteration) { a.showIteration(s, it, settings) }
-		if m, err = cf.Train(ctx, s.engine, solverAt(opts, s.Layers())); err == nil {
+		if m, err = cf.Train(ctx, s.engine, opts); err == nil {
 			a.notef("trained in %.2f s", time.Since(start).Seconds())
 			err = s.finish(ctx, &f.report)
 		}
@@ -102,7 +87,7 @@ func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
 	s.report.Iterations = append(s.report.Iterations, it)
 	state := fmt.Sprintf("loss %.7g", it.Loss)
 	if it.TestError != nil {
-		state += fmt.Sprintf(", test %s %.4f", testMetric(settings.Implicit), *it.TestError)
+		state += fmt.Sprintf(", test %s %.4f", cf.Options{Implicit: settings.Implicit}.TestMetric(), *it.TestError)
 	}
 	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))
 	if !a.terminal || it.Number == settings.Iterations {

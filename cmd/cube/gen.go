@@ -70,7 +70,7 @@ func (a *app) writeRatings(ctx context.Context, spec synth.Ratings, out *output)
 			return write(user, item, float64(value))
 		})
 	}
-	if out.extension() != "mtx" || out.to != "" {
+	if out.file().Extension() != "mtx" || out.to != "" {
 		columns := []listing.Column{listing.Int("user"), listing.Int("item"), listing.Float("rating")}
 		return a.list(out, columns, listing.Options{Bare: true}, func(t listing.Writer) error {
 			return each(func(user, item int, value float64) error { return t.Int(user).Int(item).Float(value).End() })
@@ -92,7 +92,7 @@ func (a *app) writeRatings(ctx context.Context, spec synth.Ratings, out *output)
 func (a *app) genGraphCommand(cmd *cobra.Command, seed *uint64, spec func() synth.Graph) *cobra.Command {
 	var out output
 	cmd.Args, cmd.RunE = arguments(), a.action(func(ctx context.Context, _ []string) error {
-		if out.extension() == "mtx" {
+		if out.file().Extension() == "mtx" {
 			return usagef("a graph is written as rows of source and target; give it a name such as edges.tsv")
 		}
 		if err := cmp.Or(usage(spec().Validate()), out.check()); err != nil {

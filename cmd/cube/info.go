@@ -30,12 +30,6 @@ type datasetSummary struct {
 	Duplicates dataset.Duplicates `json:"duplicates"`
 }
 
-type modelSummary struct {
-	summary
-	Mean float64 `json:"mean"`
-	cf.Settings
-}
-
 func (a *app) infoCommand() *cobra.Command {
 	var input inputFlags
 	var out output
@@ -59,7 +53,7 @@ func (a *app) infoCommand() *cobra.Command {
 					return err
 				}
 				defer m.Close()
-				return record(&out, asJSON, describeModel(m.Info()))
+				return record(&out, asJSON, m.Summary())
 			case len(args) == 1 && kind == formats.Checkpoint.Kind:
 				return describeCheckpoint(ctx, &out, asJSON, args[0])
 			}
@@ -87,13 +81,6 @@ func describeDataset(info dataset.Info) datasetSummary {
 		s.Vertices = &info.Vertices[layout.U]
 	}
 	return datasetSummary{s, info.Unweighted, info.Repeats, info.Duplicates}
-}
-
-func describeModel(info cf.Info) modelSummary {
-	return modelSummary{summary{
-		Kind: formats.Model.Kind, FormatVersion: info.FormatVersion,
-		Users: &info.Users, Items: &info.Items, Edges: info.Edges, Min: info.Min, Max: info.Max,
-	}, info.Mean, info.Settings}
 }
 
 type checkpointSummary struct {

@@ -2,10 +2,7 @@ package main
 
 import (
 	"cmp"
-	"io"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -36,34 +33,22 @@ func (o *output) checkForm() error {
 	return nil
 }
 
-// extension is that of the name, without its point and less any .gz.
-func (o *output) extension() string {
-	return strings.TrimPrefix(filepath.Ext(strings.TrimSuffix(strings.ToLower(o.path), ".gz")), ".")
-}
-
 // form is tab-separated for a name that ends in .csv, since scripts rely on that.
 func (o *output) form() listing.Form {
-	switch named := o.extension(); {
-	case o.to != "":
+	if o.to != "" {
 		return listing.Form(o.to)
-	case named == "jsonl" || named == "ndjson":
-		return listing.JSONLines
-	case named == "parquet":
-		return listing.Parquet
+	}
+	if named := o.file().Form(); named != listing.CSV {
+		return named
 	}
 	return listing.TSV
 }
 
 // table writes rows in the form that the flags and the name ask for.
 func (o *output) table(columns []listing.Column, opts listing.Options, fill func(listing.Writer) error) error {
-	opts.Form, opts.Spreadsheet = o.form(), o.spreadsheet
-	return o.write(func(w io.Writer) error {
-		rows := listing.NewWriter(w, columns, opts)
-		if err := fill(rows); err != nil {
-			return err
-		}
-		return rows.Close()
-	})
+	opts.Form = o.form()
+	opts.Spreadsheet = o.spreadsheet
+	return o.write(listing.Table(columns, opts, fill))
 }
 
 // list is table for an output that has --to. It says where the file is not what its name suggests.
@@ -84,7 +69,7 @@ func (a *app) noteMisnamed(o *output) {
 	if o.to != "" || o.spreadsheet {
 		return
 	}
-	switch o.extension() {
+	switch o.file().Extension() {
 	case "csv":
 		a.notef("%s is separated by tabs; for commas, pass --to csv", o.path)
 	case "json":

@@ -72,7 +72,7 @@ func run(ctx context.Context, args []string) int {
 	if err == nil {
 		return 0
 	}
-	code, message := exitFailure, err.Error()
+	code, message := exitFailure, withFlags(err.Error())
 	if _, wrong := errors.AsType[usageError](err); wrong || !a.started {
 		code, message = exitUsage, fmt.Sprintf("%s (see %q)", strings.Join(strings.Fields(message), " "), cmd.CommandPath()+" --help")
 	} else if ctx.Err() != nil {

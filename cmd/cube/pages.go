@@ -59,7 +59,7 @@ func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) p
 		{Name: "Layout", Value: layoutText},
 		{Name: "Peak memory", Value: budget.Format(r.PeakRSSBytes)},
 	}}
-	loss, test, seconds := page.Series{Name: "loss"}, page.Series{Name: testMetric(f.Implicit)}, 0.0
+	loss, test, seconds := page.Series{Name: "loss"}, page.Series{Name: f.TestMetric()}, 0.0
 	for _, it := range r.Iterations {
 		loss.Points, seconds = append(loss.Points, page.Point{X: float64(it.Number), Y: it.Loss}), seconds+it.Seconds
 		if it.TestError != nil {

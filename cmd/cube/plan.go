@@ -110,9 +110,8 @@ func parseLaw(text string) (cost.Law, error) {
 
 func (f *planFlags) check(inputs []string) error {
 	sized := slices.ContainsFunc([]string{"users", "items", "edges", "user-degrees", "item-degrees"}, f.flags.Changed)
-	if f.Algorithm = cf.Algorithm(f.app); f.solver != "auto" {
-		f.Solver = cf.Solver(f.solver)
-	}
+	f.Algorithm = cf.Algorithm(f.app)
+	f.Solver = cmp.Or(cf.Solver(f.solver), cf.Auto)
 	switch workers := f.engine.cluster.Workers; {
 	case !slices.Contains([]string{"als", "sgd", "gd", "spmm"}, f.app):
 		return usagef("unknown app %q; use als, sgd, gd or spmm", f.app)
@@ -124,7 +123,7 @@ func (f *planFlags) check(inputs []string) error {
 		return usagef("--workers cannot be %d; use 1 to %d", workers, maxPlannedWorkers)
 	case workers == 0 && f.flags.Changed("network"):
 		return usagef("--network is for a cluster; give --workers too")
-	case f.app == "spmm" && (f.Solver != "" || f.Implicit), f.app != "spmm" && f.transpose:
+	case f.app == "spmm" && (f.Solver != cf.Auto || f.Implicit), f.app != "spmm" && f.transpose:
 		return usagef("--solver and --implicit are for training, and --transpose for spmm; leave out what --app %s lacks", f.app)
 	case f.app == "spmm" && f.Rank > maxPlannedColumns:
 		return usagef("--rank cannot be %d; use at most %d columns", f.Rank, maxPlannedColumns)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/host/sysinfo"
+	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps/gas"
 )
@@ -57,13 +58,18 @@ type operation struct {
 	Written int64   `json:"written_bytes"`
 	Sent    int64   `json:"sent_bytes"`
 	Control int64   `json:"control_bytes"`
+	// Edges says how they were streamed, out of core.
+	Edges cost.EdgeAccess `json:"edges,omitempty"`
 }
 
 // operations returns the use so far, over all processes.
 func (s *session) operations(ctx context.Context) (all []operation, _ error) {
 	usage, err := s.Usage(ctx)
 	for _, u := range usage {
-		all = append(all, operation{u.Operation, u.Calls, u.Seconds, u.Traffic.Read, u.Traffic.Written, u.Traffic.Sent, u.Control})
+		all = append(all, operation{
+			Name: u.Operation, Calls: u.Calls, Seconds: u.Seconds, Edges: u.Edges,
+			Read: u.Traffic.Read, Written: u.Traffic.Written, Sent: u.Traffic.Sent, Control: u.Control,
+		})
 	}
 	return all, err
 }

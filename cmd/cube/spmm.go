@@ -156,7 +156,7 @@ type denseOutput struct {
 	vector     bool
 }
 
-func (d denseOutput) isNumPy() bool { return dense.IsNumPy("." + d.extension()) }
+func (d denseOutput) isNumPy() bool { return dense.IsNumPy("." + d.file().Extension()) }
 
 func (d denseOutput) disk(tempDir string) budget.Disk {
 	size := int64(min(4*float64(d.rows)*float64(d.cols), 1<<60))

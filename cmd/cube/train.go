@@ -12,9 +12,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/apps/cf"
-	"github.com/cube3d/cube3d/internal/split"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/spool"
 )
 
 type trainFlags struct {
@@ -94,13 +95,13 @@ func (f *trainFlags) registerObjective(flags *pflag.FlagSet) {
 }
 
 func (f *trainFlags) check(flags *pflag.FlagSet) error {
-	if f.Algorithm, f.Confidence = cf.Algorithm(f.algo), cf.Confidence(f.confidence); f.solver != "auto" {
-		f.Solver = cf.Solver(f.solver)
-	}
+	f.Algorithm = cf.Algorithm(f.algo)
+	f.Confidence = cf.Confidence(f.confidence)
+	f.Solver = cmp.Or(cf.Solver(f.solver), cf.Auto)
 	switch {
 	case f.Path == "" && flags.Lookup("rank") != nil || f.Path == "-":
 		return usagef("name a file for the model with -o")
-	case runtime.GOOS == "windows" && f.init != "" && samePath(f.init, f.Path):
+	case runtime.GOOS == "windows" && f.init != "" && listing.SamePath(f.init, f.Path):
 		return usagef("Windows cannot replace a file that is in use; give -o another name than --init")
 	case flags.Changed("rank") && f.Rank < 1:
 		return positive("rank", f.Rank)
@@ -123,7 +124,7 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	if err != nil {
 		return err
 	}
-	var test *split.Spool
+	var test *spool.Spool
 	if f.test != "" && !a.follower {
 		if test, err = a.readHeldOut(ctx, f); err != nil {
 			return err
@@ -148,7 +149,7 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	}
 	f.TempDir = a.tempDir
 	if f.test != "" {
-		f.Test = a.tester(f.test, test)
+		f.Test = a.tester(f, test)
 	}
 	m, r, err := a.fit(ctx, data, f.Options, &f.engine)
 	if m == nil {

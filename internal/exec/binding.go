@@ -19,8 +19,10 @@ type binding struct {
 	direct   []byte
 	base     int
 	inMemory bool
-	// across is set if the table has the edges in the order of their other ends.
+	// across is set if the table has the edges in the order of their other ends. places, if
+	// the part has them, then says where each is.
 	across bool
+	places []uint32
 	// windows is set if the table is part of the grid, and is mapped a little at a time.
 	windows *windows
 }
@@ -95,6 +97,9 @@ func (p *Pass) bindOne(ctx context.Context, b *binding) error {
 		at := x.planner.placeOf(p.plan, b.variable, p.order)
 		b.table = x.tables[at].layer(p.Layer)
 		b.across = b.Axis == frame.ByEdge && at.near != p.order.near
+		if b.across {
+			b.places = p.order.part.across(p.order.near)
+		}
 	}
 	b.table.expect(b.table[0].rows, p.ahead())
 	if x.planner.needsSnapshot(&p.passPlan, b.variable, p.order) {

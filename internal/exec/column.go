@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"github.com/cube3d/cube3d/internal/store/cast"
-
 	"github.com/cube3d/cube3d/internal/store/hint"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/store/safefile"

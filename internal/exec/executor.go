@@ -32,6 +32,10 @@ type Part struct {
 	// Edges are by the vertex on each side. They lie in File, or in memory if that is nil.
 	Edges [2]dataset.Adjacency
 	File  *mapping.Region
+	// Each row is in rising order of neighbour, unless ByTarget gives each edge's place among the
+	// targets' rows. Such a part stays in core, and is not cut into a grid.
+	ByTarget []uint32
+	bySource []uint32 // the reverse, once it is needed
 	// Numbers gives each vertex's number in the dataset, if that differs.
 	Numbers [2][]uint32
 	// Owners names, for a side, another part that starts with the same vertices and holds their variables.

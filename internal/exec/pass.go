@@ -268,7 +268,9 @@ func (p *Pass) Apply(ctx context.Context, partials *Partials, round int, spans .
 }
 
 // Between runs a Sink that writes both ends on the edges from some sources to some targets.
+// It takes one thread, since the rows need not be sorted.
 func (p *Pass) Between(ctx context.Context, sources, targets Span) error {
+	p.threads = 1
 	next := p.cutWithEdges(sources).shared()
 	return p.sweep(ctx, sweep{next: next, targets: &targets, stages: frame.Gather, rounds: 1})
 }

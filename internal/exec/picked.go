@@ -36,7 +36,7 @@ func (d direction) copy(staged, stored []byte) {
 // run is where the rows of a task's vertex i lie in a table.
 func (b *binding) run(t *task, i int) (lo, hi int) {
 	if b.Axis == frame.ByEdge {
-		return int(t.starts[i]), int(t.starts[i] + t.offsets[i+1] - t.offsets[i])
+		return t.edgesOf(i)
 	}
 	return int(t.picked[i]), int(t.picked[i]) + 1
 }
@@ -48,12 +48,8 @@ func (b *binding) movePicked(staged []byte, t *task, d direction, spare []byte) 
 		return b.moveInGroups(staged, t, d, spare)
 	case b.Axis == frame.ByEdge && b.rowBytes == 4:
 		moveRuns(cast.Slice[uint32](staged), cast.Slice[uint32](b.direct), t, b.base, d)
-	case b.Axis == frame.ByVertex && b.rowBytes == 4:
-		moveRows(asRows[uint32](staged), asRows[uint32](b.direct), t.picked, b.base, d)
-	case b.Axis == frame.ByVertex && b.rowBytes == 8:
-		moveRows(asRows[[2]uint32](staged), asRows[[2]uint32](b.direct), t.picked, b.base, d)
-	case b.Axis == frame.ByVertex && b.rowBytes == 16:
-		moveRows(asRows[[4]uint32](staged), asRows[[4]uint32](b.direct), t.picked, b.base, d)
+	case b.Axis == frame.ByVertex:
+		moveListed(staged, b.direct, b.rowBytes, t.picked, b.base, d)
 	default:
 		for i := range t.picked {
 			stored := b.rows(b.run(t, i))
@@ -62,6 +58,22 @@ func (b *binding) movePicked(staged []byte, t *task, d direction, spare []byte) 
 		}
 	}
 	return nil
+}
+
+// moveListed copies the rows of stored that a list names. The first of stored is row base.
+func moveListed(staged, stored []byte, rowBytes int, list []uint32, base int, d direction) {
+	switch rowBytes {
+	case 4:
+		moveRows(asRows[uint32](staged), asRows[uint32](stored), list, base, d)
+	case 8:
+		moveRows(asRows[[2]uint32](staged), asRows[[2]uint32](stored), list, base, d)
+	case 16:
+		moveRows(asRows[[4]uint32](staged), asRows[[4]uint32](stored), list, base, d)
+	default:
+		for i, row := range list {
+			d.copy(staged[i*rowBytes:][:rowBytes], stored[(int(row)-base)*rowBytes:][:rowBytes])
+		}
+	}
 }
 
 // shortRow is a row for which a call would cost more than the copy.
@@ -149,6 +161,12 @@ func (b *binding) group(t *task, first int) (lo, hi, end int) {
 // moveAcross copies the rows of a task's edges from or to a table that has them by their other ends.
 func (b *binding) moveAcross(staged []byte, t *task, d direction, neighbors []uint32, other dataset.Adjacency) {
 	for i := range t.rows() {
+		if b.places != nil {
+			lo, hi := t.edgesOf(i)
+			moveListed(staged, b.direct, b.rowBytes, b.places[lo:hi], 0, d)
+			staged = staged[(hi-lo)*b.rowBytes:]
+			continue
+		}
 		for e := t.offsets[i] - t.offsets[0]; e < t.offsets[i+1]-t.offsets[0]; e++ {
 			start, end := other.Offsets[neighbors[e]], other.Offsets[neighbors[e]+1]
 			within, _ := slices.BinarySearch(other.Neighbors[start:end], t.vertex(i))

@@ -72,6 +72,9 @@ func (x *Executor) reorder(ctx context.Context, dst *column, to order, src *colu
 	if dst.rowBytes == 0 {
 		return nil
 	}
+	if to.part.ByTarget != nil {
+		return x.permute(ctx, dst, src, to)
+	}
 	r := &reordering{x: x, graph: to.part.Graph, dst: dst, src: src, to: to, from: from, record: rowTag + dst.rowBytes}
 	// The second sweep holds a bucket's values and its rows' offsets for each thread.
 	memory := int(x.planner.reorderMemory())

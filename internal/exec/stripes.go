@@ -21,9 +21,8 @@ import (
 const spareStripes = 1
 
 type stripes struct {
-	// The first stripe begins at start, and each has an end, among the rows of the far chunk.
-	start uint32
-	ends  []uint32
+	// ends has that of each stripe, among the rows of the far chunk.
+	ends []uint32
 	// progress has, for each slot, the steps that its tasks have completed. Task
 	// i's steps are numbered from i*steps: one for each stripe, and its end.
 	progress []counter
@@ -36,22 +35,15 @@ type counter struct {
 
 // newStripes cuts a sweep's far vertices into stripes of about equal numbers of edges.
 func (p *Pass) newStripes(s *sweep, slots int) *stripes {
-	chunk, hi := p.grid.Far(s.strip)
-	lo := chunk
-	if s.targets != nil {
-		lo, hi = s.targets.Lo, s.targets.Hi
-	}
-	count := 1
-	if p.threads > 1 {
-		count = p.threads + spareStripes
-	}
-	w := &stripes{start: uint32(lo - chunk), ends: make([]uint32, count), progress: make([]counter, slots)}
+	lo, hi := p.grid.Far(s.strip)
+	count := p.threads + spareStripes
+	w := &stripes{ends: make([]uint32, count), progress: make([]counter, slots)}
 	before := mapping.NewWindow(p.order.part.File, p.order.part.Edges[layout.V].Offsets, 0)
 	first := before.At(lo)
 	total := before.At(hi) - first
 	for j := range w.ends {
 		share := first + total*uint64(j+1)/uint64(count)
-		w.ends[j] = w.start + uint32(sort.Search(hi-lo, func(i int) bool { return before.At(lo+i) >= share }))
+		w.ends[j] = uint32(sort.Search(hi-lo, func(i int) bool { return before.At(lo+i) >= share }))
 	}
 	return w
 }
@@ -93,12 +85,13 @@ func (w *stripes) finish(t *slot) {
 type stripe struct {
 	offsets []uint64
 	next    []uint64 // each row's first edge that no stripe has taken
+	picked  []uint32 // for callOnTargets
 	// For each variable on edges, the stripe's rows and the whole task's.
 	data, whole [][]byte
 }
 
 func stripeBytes(p *Pass) int {
-	n := 2 * lines((p.limits.rows+1)*formats.OffsetBytes)
+	n := 2*lines((p.limits.rows+1)*formats.OffsetBytes) + lines(p.limits.giant*formats.NeighborBytes)
 	for _, v := range p.vars {
 		if v.Axis == frame.ByEdge {
 			n += lines(p.limits.giant * v.rowBytes)
@@ -111,6 +104,7 @@ func (s *stripe) prepare(p *Pass, from *slab) {
 	size := (p.limits.rows + 1) * formats.OffsetBytes
 	s.offsets = take[uint64](from, size)
 	s.next = take[uint64](from, size)
+	s.picked = take[uint32](from, p.limits.giant*formats.NeighborBytes)
 	s.data = make([][]byte, len(p.vars))
 	s.whole = make([][]byte, len(p.vars))
 	for k, v := range p.vars {
@@ -153,9 +147,6 @@ func (w *worker) callByStripes(p *Pass, sw *sweep, t *slot) {
 	for i := range t.rows() {
 		s.next[i] = t.offsets[i] - t.offsets[0]
 	}
-	if sw.stripes.start > 0 {
-		s.advance(&t.task, neighbors, sw.stripes.start)
-	}
 	for j, end := range sw.stripes.ends {
 		s.advance(&t.task, neighbors, end)
 		for k, v := range p.vars {
@@ -169,4 +160,30 @@ func (w *worker) callByStripes(p *Pass, sw *sweep, t *slot) {
 		w.call(p, sw, t)
 		sw.stripes.complete(t, j)
 	}
+}
+
+// callOnTargets runs a task on its edges to the sweep's targets, wherever those lie in their rows.
+func (w *worker) callOnTargets(p *Pass, sw *sweep, t *slot) {
+	s, f := &w.stripe, w.Task()
+	first, count := uint32(sw.targets.Lo), uint32(sw.targets.Hi-sw.targets.Lo)
+	picked := s.picked[:0]
+	s.offsets[0] = 0
+	for i := range t.rows() {
+		for at := t.offsets[i] - t.offsets[0]; at < t.offsets[i+1]-t.offsets[0]; at++ {
+			if f.Neighbors[at]-first < count {
+				picked = append(picked, uint32(at))
+			}
+		}
+		s.offsets[i+1] = uint64(len(picked))
+	}
+	for k, v := range p.vars {
+		if v.Axis == frame.ByEdge {
+			staged := s.data[k][:len(picked)*v.rowBytes]
+			moveListed(staged, f.Views[k].Data, v.rowBytes, picked, 0, toTask)
+			f.Views[k].Data = staged
+		}
+	}
+	f.Offsets = s.offsets[:t.rows()+1]
+	f.Neighbors = cast.Slice[uint32](f.Views[0].Data)
+	w.call(p, sw, t)
 }

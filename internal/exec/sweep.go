@@ -51,7 +51,7 @@ func (p *Pass) sweep(ctx context.Context, s sweep) error {
 	for _, w := range p.x.workers[:p.threads] {
 		w.ready = false
 	}
-	if p.plan.WritesEnds() && (p.threads > 1 || s.targets != nil) {
+	if p.plan.WritesEnds() && p.threads > 1 {
 		s.stripes = p.newStripes(&s, len(slots))
 	}
 	alone := 0

@@ -42,6 +42,15 @@ func (t *task) vertex(i int) uint32 {
 	return uint32(t.row + i)
 }
 
+// edgesOf says where those of the task's vertex i lie in the grid.
+func (t *task) edgesOf(i int) (lo, hi int) {
+	lo = t.edge + int(t.offsets[i]-t.offsets[0])
+	if t.picked != nil {
+		lo = int(t.starts[i])
+	}
+	return lo, lo + int(t.offsets[i+1]-t.offsets[i])
+}
+
 // taskBuffers is room for the lists of one task.
 type taskBuffers struct {
 	offsets, starts []uint64

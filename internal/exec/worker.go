@@ -33,9 +33,12 @@ func (w *worker) run(p *Pass, s *sweep, t *slot) error {
 	if err := w.load(p, s, t); err != nil {
 		return err
 	}
-	if s.stripes != nil {
+	switch {
+	case s.stripes != nil:
 		w.callByStripes(p, s, t)
-	} else {
+	case s.targets != nil:
+		w.callOnTargets(p, s, t)
+	default:
 		w.call(p, s, t)
 	}
 	return w.store(p, s, t)
@@ -55,7 +58,8 @@ func (w *worker) prepare(p *Pass, s *sweep) error {
 	if p.active != nil {
 		spare, numbers = groupBytes, 4*p.limits.rows
 	}
-	if s.stripes != nil {
+	copiesEdges := s.stripes != nil || s.targets != nil
+	if copiesEdges {
 		total += stripeBytes(p)
 	}
 	if err := w.slab.reset(total + lines(spare) + lines(numbers)); err != nil {
@@ -67,7 +71,7 @@ func (w *worker) prepare(p *Pass, s *sweep) error {
 	for k := range p.bound {
 		w.buffers = append(w.buffers, w.slab.take(w.bufferBytes(p, s, &p.bound[k])))
 	}
-	if s.stripes != nil {
+	if copiesEdges {
 		w.stripe.prepare(p, &w.slab)
 	}
 	w.ready = true

@@ -3,6 +3,8 @@ package dataset
 import (
 	"fmt"
 	"math"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // Duplicates is a rule for rows that repeat the same two ends.
@@ -59,5 +61,5 @@ func (d Duplicates) refusal(u, v []byte) error {
 	if d == Sum {
 		return fmt.Errorf("the values of the pair %q, %q add up to more than a float32 holds; scale them down", u, v)
 	}
-	return fmt.Errorf("the pair %q, %q appears more than once; merge repeats with --duplicates last, sum or mean", u, v)
+	return option.Errorf("the pair %q, %q appears more than once; merge repeats with Options.Duplicates last, sum or mean", u, v)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 	"github.com/cube3d/cube3d/layout/ingest/internal/records"
@@ -67,7 +68,7 @@ func (s *source) decodeRecords() error {
 			warnings = append(warnings, fmt.Sprintf("%.40q was not read, since the first records lack it; if it is needed, give it to every record", t.Late[at]))
 		}
 		if slices.Contains(t.Skipped, "nodes") {
-			warnings = append(warnings, `the list "nodes" was left out, and with it any vertex without edges; to keep those, write the ids to a file for --vertices`)
+			warnings = append(warnings, `the list "nodes" was left out, and with it any vertex without edges; to keep those, write the ids to a file for Options.Vertices`)
 		} else if len(t.Skipped) > 0 {
 			s.notes = append(s.notes, fmt.Sprintf("the list %.40q was left out", strings.Join(t.Skipped, ", ")))
 		}
@@ -87,5 +88,5 @@ func (s *source) refuseNested(header []string, opts Options) error {
 	if columns.NamesIDs(plain, nil) {
 		return nil
 	}
-	return fmt.Errorf("%s may keep its pairs in the nested list %.40q; write one record for each pair, or name plain fields with --columns", s.name, nested[0])
+	return option.Errorf("%s may keep its pairs in the nested list %.40q; write one record for each pair, or name plain fields with Options.Columns", s.name, nested[0])
 }

@@ -11,6 +11,8 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // rawEncoding passes bytes through as they are.
@@ -40,7 +42,7 @@ func (s *source) decode(name string) error {
 	case err != nil:
 		return err
 	case bytes.IndexByte(head, 0) >= 0:
-		return fmt.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass --format bintsv4", s.name)
+		return option.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass Options.Format bintsv4", s.name)
 	case enc == nil && name != rawEncoding:
 		s.legacy = &legacyReader{in: s.text}
 		s.text = bufio.NewReaderSize(s.legacy, headBytes)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -145,7 +146,7 @@ func scanSource(ctx context.Context, opts Options, src *source, to receiver) err
 }
 
 func errNoTimes(name string) error {
-	return fmt.Errorf("%s has no column of times; name one with --time-column, or split another way (a split keeps its times with --keep-columns)", name)
+	return option.Errorf("%s has no column of times; name one with Options.Time, or split another way (a split keeps its times with Options.KeepColumns)", name)
 }
 
 // identify decodes a source that is unpacked, as far as its format calls for. The file's name may settle opts.Format.
@@ -160,7 +161,7 @@ func (s *source) identify(opts *Options) (format, error) {
 	case f.binary:
 		return f, nil
 	case opts.Format == "parquet" || opts.Format == "npz" || opts.Format == "xlsx":
-		return f, fmt.Errorf("%s is not a %s file; leave out --format", s.name, opts.Format)
+		return f, option.Errorf("%s is not a %s file; leave out Options.Format", s.name, opts.Format)
 	case opts.Format == "" && opts.Columns == nil && extension(name) == ".adjlist":
 		opts.Format = string(lists)
 	}

@@ -12,6 +12,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout"
 )
@@ -60,7 +61,7 @@ func readAdjacency(ctx context.Context, src *source, opts Options, to receiver) 
 func readBinaryPairs(ctx context.Context, src *source, opts Options, to receiver) error {
 	// The ids of a text would all be above 150 million.
 	if head, _ := src.peek(); len(head) > 0 && !bytes.ContainsFunc(head, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }) && utf8.Valid(wholeRunes(head)) {
-		return fmt.Errorf("%s is text, and not bintsv4; leave out --format, or rename it", src.name)
+		return option.Errorf("%s is text, and not bintsv4; leave out Options.Format, or rename it", src.name)
 	}
 	var u, v []byte
 	var pairs int64

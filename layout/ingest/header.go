@@ -145,7 +145,7 @@ func namedRows(rows []sampleRow, header sampleRow) bool {
 // doubtFirstRow warns of a first row that was read as data, though its ids are the only ones that never come again.
 func doubtFirstRow(rows []sampleRow) string {
 	if first := rows[0].cells; len(rows) >= 20 && len(first) > 2 && first[0] == "0" && columns.Study(first).Counts() && rows[1].cells[0] != "0" {
-		return "the first row, 0, 1, 2, was read as data; if it only numbers the columns, as pandas does, pass --header"
+		return "the first row, 0, 1, 2, was read as data; if it only numbers the columns, as pandas does, pass Options.Header"
 	}
 	if len(rows) < 20 || dataLike(rows[0].cells) || recurs(rows[0].cells, rows[1:]) {
 		return ""
@@ -158,7 +158,7 @@ func doubtFirstRow(rows []sampleRow) string {
 	if !lonely(rows[0]) || slices.ContainsFunc(rows[1:], lonely) {
 		return ""
 	}
-	return fmt.Sprintf("the first row, %.40q and %.40q, was read as data; if it holds names, pass --header", rows[0].cells[0], rows[0].cells[1])
+	return fmt.Sprintf("the first row, %.40q and %.40q, was read as data; if it holds names, pass Options.Header", rows[0].cells[0], rows[0].cells[1])
 }
 
 // statedRows is the last number of a first row that could be "vertices edges", or else -1.

@@ -40,7 +40,7 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 			return d, err
 		}
 		d.Close()
-		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; import it with --graph or --undirected to spare that")
+		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; import it with Options.Graph or Options.Undirected to spare that")
 	}
 	if opts.Dataset.Path != "" {
 		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {

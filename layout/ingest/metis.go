@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/text/cell"
 )
 
@@ -145,7 +146,7 @@ func (r *metisReader) readHeader(w *words, first []byte) error {
 	var ok bool
 	r.metisHeader, ok = parseMETISHeader(fields)
 	if !ok {
-		return fmt.Errorf(`%s:%d: a METIS file starts with "VERTICES EDGES"; fix it, or name another --format`, r.src.name, w.line)
+		return option.Errorf(`%s:%d: a METIS file starts with "VERTICES EDGES"; fix it, or name another Options.Format`, r.src.name, w.line)
 	}
 	r.skipped = w.line
 	if r.weighted && r.opts.IgnoreValues {

@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/internal/text/numpy"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -197,7 +198,7 @@ func (m *sparseMatrix) read(ctx context.Context, src *source, opts Options, to r
 			bad++
 			firstBad = cmp.Or(firstBad, fmt.Errorf("%s: the value at (%.0f, %.0f) %w", src.name, i, j, cell.ErrNotFinite))
 			if !opts.SkipBadRows {
-				return fmt.Errorf("%w; fix it or pass --skip-bad-rows", firstBad)
+				return option.Errorf("%w; fix it or pass Options.SkipBadRows", firstBad)
 			}
 			continue
 		}

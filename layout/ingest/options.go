@@ -96,7 +96,7 @@ func (o Options) log() *slog.Logger {
 // noteRead says what a file was found to be, unless reading it failed with err, which it returns.
 func (o Options) noteRead(ctx context.Context, src *source, rows int64, err error, notes ...string) error {
 	if src.legacy != nil && src.legacy.used {
-		notes = append(notes, "not UTF-8, so read as Windows-1252 (--encoding names another)")
+		notes = append(notes, "not UTF-8, so read as Windows-1252 (Options.Encoding names another)")
 	}
 	if err == nil {
 		o.log().InfoContext(ctx, src.name+": "+strings.Join(slices.Concat([]string{fmt.Sprint(rows, " rows")}, src.notes, notes), "; "))

@@ -13,6 +13,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
@@ -114,7 +115,7 @@ func (r *parquetReader) sniff() (*dialect, error) {
 	c := d.columns
 	for _, at := range []int{c.User, c.Item, c.Value, c.Time} {
 		if at >= len(r.fields)+len(d.keys) || at >= 0 && at < len(r.fields) && !plain(r.fields[at]) && (at != c.Item || !c.Lists) {
-			return nil, fmt.Errorf("%s: column %d is missing or nested; choose plain ones with --columns", r.src.name, at+1)
+			return nil, option.Errorf("%s: column %d is missing or nested; choose plain ones with Options.Columns", r.src.name, at+1)
 		}
 	}
 	return d, nil
@@ -123,7 +124,7 @@ func (r *parquetReader) sniff() (*dialect, error) {
 // readAsText leaves the columns that are not needed empty.
 func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
 	if need := r.rowBytes(); d.shape != triples && need > budget.Resolve(r.opts.Dataset.Memory) {
-		return fmt.Errorf("%s: reading its %d columns side by side needs about %s of memory; raise --memory, or store one pair on each row (pandas' melt)",
+		return option.Errorf("%s: reading its %d columns side by side needs about %s of memory; raise Options.Memory, or store one pair on each row (pandas' melt)",
 			r.src.name, len(r.fields), budget.Format(need))
 	}
 	from := make([]*parquetColumn, len(r.fields))
@@ -216,7 +217,7 @@ func (r *parquetReader) readPairs(ctx context.Context, d *dialect) error {
 			}
 		}
 		if firstBad != nil && !r.opts.SkipBadRows {
-			return fmt.Errorf("%w; fix the row or pass --skip-bad-rows", firstBad)
+			return option.Errorf("%w; fix the row or pass Options.SkipBadRows", firstBad)
 		}
 		if err == nil && line%4096 == 1 {
 			r.progress(line)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
@@ -60,7 +61,7 @@ func refuseLayout(s *sample) error {
 		return errors.New("it is a multiline adjacency list; write it with NetworkX's write_edgelist")
 	case s.complete && len(s.rows) == 2 && len(s.rows[0].cells) >= manyColumns && len(s.rows[1].cells) == len(s.rows[0].cells) &&
 		columns.Study(cellsFrom(s.rows, 0)).Whole() && !columns.Study(cellsFrom(s.rows, 0)).Distinct():
-		return errors.New("it may be a row of sources above a row of targets; transpose it, or pass --format lists or --columns 1,2,3")
+		return option.Errorf("it may be a row of sources above a row of targets; transpose it, or pass Options.Format lists or Options.Columns 1,2,3")
 	}
 	return nil
 }
@@ -216,7 +217,7 @@ func judgeWide(s *sample, opts Options) (shape, error) {
 	case all.values() && (second.values() || second.absent() == 1):
 		return wide, nil
 	case len(names) >= 8 && (s.even || !ragged(s.rows)):
-		return triples, errors.New("it may have a column for each item, or one pair on each row; pass --format wide or --columns 1,2,3")
+		return triples, option.Errorf("it may have a column for each item, or one pair on each row; pass Options.Format wide or Options.Columns 1,2,3")
 	}
 	return triples, nil
 }
@@ -242,7 +243,7 @@ func judgeMatrix(s *sample, opts Options) (shape, error) {
 	case !s.even && all.zeros == 0 && !slices.Contains(cellsFrom(s.rows, 0), ""):
 		return triples, nil // They may be lists.
 	case alike && s.widest >= manyColumns || s.widest >= 12 && summarize(s.rows, 1, s.widest).values() && !ragged(s.rows):
-		return triples, errors.New("it may be a matrix of values, or have one pair on each row; pass --format matrix or --columns 1,2,3")
+		return triples, option.Errorf("it may be a matrix of values, or have one pair on each row; pass Options.Format matrix or Options.Columns 1,2,3")
 	}
 	return triples, nil
 }
@@ -338,9 +339,9 @@ func judgeLists(s *sample, opts Options) (shape, error) {
 	case uneven && distinct:
 		return lists, nil
 	case uneven && s.widest > 4:
-		return triples, errors.New("its rows are lists, which may or may not start with their user; pass --format lists or --format baskets")
+		return triples, option.Errorf("its rows are lists, which may or may not start with their user; pass Options.Format lists or Options.Format baskets")
 	case distinct && s.width >= 4 && len(rows) >= 10 && oneKind(rows) && overlap(column(rows, 1), column(rows, s.width-1)):
-		return triples, errors.New("each row may be a user and a list of items, or one pair; pass --format lists or --columns 1,2,3")
+		return triples, option.Errorf("each row may be a user and a list of items, or one pair; pass Options.Format lists or Options.Columns 1,2,3")
 	}
 	return triples, nil
 }

@@ -179,8 +179,8 @@ func TestACopyInAFolderIsNamed(t *testing.T) {
 func TestUnclearShapesAreAskedAbout(t *testing.T) {
 	s := randomStars(1)
 	for text, want := range map[string]string{
-		s.lines("", "I ", "", "\n"):    "--format lists or --format baskets",
-		s.lines("R", ",R", ",0", "\n"): "--format matrix or --columns",
+		s.lines("", "I ", "", "\n"):    "Options.Format lists or Options.Format baskets",
+		s.lines("R", ",R", ",0", "\n"): "Options.Format matrix or Options.Columns",
 		s.header("", ",rating") + s.header("movieId", ",I") + s.lines("U", ",R", ",", "\n"): "header has several rows",
 		" user | item \n------+------\n 1 | 2\n(2 rows)\n":                                  "last line says 2",
 		`{"user":1,"name":"Ann","items":[{"item":3}]}` + "\n" + `{"user":2,"name":"Bo"}`:    `nested list "items"`,

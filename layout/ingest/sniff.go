@@ -287,7 +287,7 @@ func (d *dialect) chooseDecimal(rows []sampleRow, opts Options) error {
 		return fmt.Errorf("the value %q %w", doubtful, cell.ErrAmbiguous)
 	}
 	if doubtful != "" {
-		d.warn(doubtful + ` was read as a fraction; if the point groups thousands, pass --decimal ","`)
+		d.warn(doubtful + ` was read as a fraction; if the point groups thousands, pass Options.Decimal ","`)
 	}
 	return nil
 }

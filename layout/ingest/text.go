@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
@@ -171,9 +172,9 @@ func (t *tableReader) count(c *chunk) error {
 	case t.bad == 0 || t.opts.SkipBadRows:
 		return nil
 	case t.records == 0:
-		return fmt.Errorf("%w; fix the row, or choose the columns with --columns and --header", t.firstBad)
+		return option.Errorf("%w; fix the row, or choose the columns with Options.Columns and Options.Header", t.firstBad)
 	}
-	return fmt.Errorf("%w; fix the row or pass --skip-bad-rows", t.firstBad)
+	return option.Errorf("%w; fix the row or pass Options.SkipBadRows", t.firstBad)
 }
 
 // report checks any count that the file states, and says what was read.
@@ -187,7 +188,7 @@ func (t *tableReader) report(ctx context.Context) error {
 	case t.footer.partial:
 		t.warn(fmt.Sprintf("it shows only the top %d rows of a table; write out the whole table", t.footer.rows))
 	case t.stated == rows-1:
-		t.warn("the first row was read as an edge, but may count the vertices and edges; if it does, pass --header")
+		t.warn("the first row was read as an edge, but may count the vertices and edges; if it does, pass Options.Header")
 	}
 	if t.oddID != "" {
 		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", t.oddID))

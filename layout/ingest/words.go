@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"strings"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // words reads text as lines of words with spaces or tabs between them. A line may be of any length.
@@ -49,7 +51,7 @@ func (w *words) next() []byte {
 
 var errLongWord = fmt.Errorf("an id is longer than %d bytes", maxID)
 
-// badLine is a fault that --skip-bad-rows passes over.
+// badLine is a fault that Options.SkipBadRows passes over.
 type badLine struct{ error }
 
 func badLinef(format string, args ...any) error { return badLine{fmt.Errorf(format, args...)} }
@@ -72,7 +74,7 @@ func eachLine(ctx context.Context, src *source, opts Options, read func(w *words
 		case w.err != nil && !errors.Is(w.err, io.EOF):
 			return bad, src.readError(w.err)
 		case isBad && !opts.SkipBadRows:
-			return bad, fmt.Errorf("%s:%d: %w; fix the row or pass --skip-bad-rows", src.name, w.line, fault.error)
+			return bad, option.Errorf("%s:%d: %w; fix the row or pass Options.SkipBadRows", src.name, w.line, fault.error)
 		case isBad:
 			if bad++; firstBad == nil {
 				firstBad = fmt.Errorf("%s:%d: %w", src.name, w.line, fault.error)

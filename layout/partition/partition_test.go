@@ -195,7 +195,7 @@ func TestRefusalsNameARemedy(t *testing.T) {
 	for want, c := range map[string]struct {
 		name  string
 		parts int
-	}{"use 8, or hybrid": {"grid", 7}, "use 31": {"pds", 21}, "bipartite": {"aweto", 4}, "one of auto": {"metis", 4}, "use 1 to": {"ne", 0}, "--memory": {"hdrf", 60_000}} {
+	}{"use 8, or hybrid": {"grid", 7}, "use 31": {"pds", 21}, "bipartite": {"aweto", 4}, "one of auto": {"metis", 4}, "use 1 to": {"ne", 0}, "Options.Memory": {"hdrf", 60_000}} {
 		if _, err := partition.New(t.Context(), d, c.parts, partition.Options{Name: c.name, Memory: 32 << 20}); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%+v: got %v", c, err)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -40,7 +41,7 @@ func New[V, E any](ctx context.Context, e upps.Engine) (*Graph[V, E], error) {
 	case size[V]() == 0:
 		return nil, errors.New("vertices need a value of at least one byte")
 	case e.Dataset().Info().Bipartite:
-		return nil, errors.New("the dataset has two sets of vertices; import it again with --graph")
+		return nil, option.Errorf("the dataset has two sets of vertices; import it again with Options.Graph")
 	}
 	g := newGraph[V, E](e)
 	return g, upps.Run(ctx, e, g.countDegrees())

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -188,7 +189,7 @@ func (r *run[V, E, A]) freely(ctx context.Context) error {
 		return errors.New("the mode async cannot run on a wrapped or serial engine; " +
 			"pass the one that singlecube.Open or cube.Open returned, or use the mode sync")
 	case errors.Is(err, engine.ErrNoRoom):
-		return fmt.Errorf("%w, as the mode async needs; raise --memory, leave out --grid, or use --mode sync", err)
+		return option.Errorf("%w, as the mode async needs; raise Options.Memory, leave out Options.Grid, or use Options.Mode sync", err)
 	case err != nil:
 		return err
 	}

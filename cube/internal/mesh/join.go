@@ -20,6 +20,8 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // Identity is what all ranks of a job must agree on.
@@ -157,7 +159,7 @@ func (m *Mesh) timeOut() {
 		}
 	}
 	m.mu.Lock()
-	detail := cmp.Or(m.refusal, "check that it runs, with the same certificates, or raise --join-timeout")
+	detail := cmp.Or(m.refusal, "check that it runs, with the same certificates, or raise Options.JoinTimeout")
 	m.mu.Unlock()
 	if ranks = ranks[:min(len(ranks), 16)]; len(m.missing(func(p *peer) bool { return p.data != nil })) > 0 {
 		m.blame("rank %s did not join within %v; %s", strings.Join(ranks, ", "), m.JoinTimeout, detail)
@@ -207,7 +209,7 @@ func (m *Mesh) open(p *peer, address string, data bool) (stream, error) {
 		case err == nil:
 			return s, nil
 		case strings.Contains(why, "tls:") || strings.Contains(why, "x509:"):
-			return nil, fmt.Errorf("rank %d at %s and this rank do not accept each other's certificates (%s); give all the same --tls folder",
+			return nil, option.Errorf("rank %d at %s and this rank do not accept each other's certificates (%s); give all the same Options.TLS folder",
 				p.rank, address, why)
 		}
 		select {

@@ -17,6 +17,8 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/mem"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // beatsPerSilence is how many heartbeats in a row must be missed.
@@ -103,7 +105,7 @@ func (m *Mesh) Fail(err error) error {
 }
 
 func (m *Mesh) blame(format string, args ...any) {
-	err := fmt.Errorf(format, args...)
+	err := option.Errorf(format, args...)
 	m.end(err, err.Error())
 }
 
@@ -144,7 +146,7 @@ func (m *Mesh) listen(p *peer, addresses chan<- []string) {
 		case err != nil && goodbye:
 			return
 		case err != nil:
-			m.blame("%v died or was cut off; start the job again, with --resume if it has a checkpoint", p)
+			m.blame("%v died or was cut off; start the job again, with Options.Resume if it has a checkpoint", p)
 			return
 		case n.Failure != "":
 			m.end(errors.New(n.Failure), n.Failure)
@@ -172,7 +174,7 @@ func (m *Mesh) beat(p *peer) {
 		select {
 		case <-ticker.C:
 			if p.missed.Add(1) > beatsPerSilence {
-				m.blame("%v has been silent for %v: it hung or was cut off; start the job again, with --resume if it has a checkpoint",
+				m.blame("%v has been silent for %v: it hung or was cut off; start the job again, with Options.Resume if it has a checkpoint",
 					p, m.Silence)
 			}
 			go p.tell(note{})

@@ -92,7 +92,7 @@ func (m *Mesh) broken(p *peer) {
 	case <-p.leaving:
 		m.blame("%v left before the job was over; every rank must run the same operations", p)
 	case <-time.After(m.Silence / 5):
-		m.blame("the connection to %v broke; start the job again, with --resume if it has a checkpoint", p)
+		m.blame("the connection to %v broke; start the job again, with Options.Resume if it has a checkpoint", p)
 	}
 }
 

@@ -16,6 +16,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // Name is what every process's certificate is issued to. Launchers choose hosts
@@ -58,7 +60,7 @@ func Create(dir string, life time.Duration) error {
 		return err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return fmt.Errorf("%w; choose another folder with -o", err)
+		return option.Errorf("%w; choose another folder with Options.Path", err)
 	}
 	return writeAll(dir, map[string]*pem.Block{
 		authorityFile: {Type: "CERTIFICATE", Bytes: authorityDER}, certFile: {Type: "CERTIFICATE", Bytes: memberDER},
@@ -79,7 +81,7 @@ func writeAll(dir string, blocks map[string]*pem.Block) (err error) {
 			for _, path := range made {
 				_ = os.Remove(path)
 			}
-			return fmt.Errorf("%w; check the folder, or choose another with -o", err)
+			return option.Errorf("%w; check the folder, or choose another with Options.Path", err)
 		}
 	}
 	return nil

@@ -3,12 +3,13 @@ package launch
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"net"
 	"strconv"
 	"strings"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // The variables with which a parent tells its local workers who they are. The
@@ -66,15 +67,15 @@ func Find(p Place, env func(string) string) (Place, error) {
 	host = cmp.Or(p.Coordinator, env(envCoordinator), env("MASTER_ADDR"), host)
 	switch {
 	case rankErr != nil:
-		return p, errors.New("no launcher gave this process a rank; start it with srun, mpirun, torchrun or an Indexed Job, or pass --cluster-rank")
+		return p, option.Errorf("no launcher gave this process a rank; start it with srun, mpirun, torchrun or an Indexed Job, or pass cube.Options.Rank")
 	case sizeErr != nil:
-		return p, errors.New("the number of ranks is not known; pass --cluster-size or set WORLD_SIZE")
+		return p, option.Errorf("the number of ranks is not known; pass Options.Size or set WORLD_SIZE")
 	case p.Size > 1<<16:
 		return p, fmt.Errorf("a job cannot have %d ranks; use at most 65536", p.Size)
 	case p.Rank < 0 || p.Rank >= p.Size:
 		return p, fmt.Errorf("there is no rank %d among %d; ranks count from 0", p.Rank, p.Size)
 	case host == "" && p.Size > 1:
-		return p, errors.New("the address of rank 0 is not known; pass --coordinator HOST:PORT or set MASTER_ADDR")
+		return p, option.Errorf("the address of rank 0 is not known; pass Options.Coordinator HOST:PORT or set MASTER_ADDR")
 	}
 	if _, _, err := net.SplitHostPort(host); err != nil {
 		host = net.JoinHostPort(strings.Trim(cmp.Or(host, "127.0.0.1"), "[]"), port(job, env))

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/sysinfo"
 )
 
@@ -42,8 +43,11 @@ type TooSmall struct{ Limit, Need int64 }
 
 // Error rounds the amount up, so that it can be pasted.
 func (e TooSmall) Error() string {
-	return fmt.Sprintf("a memory budget of %s is too small; this needs --memory %dMiB or more", Format(e.Limit), (e.Need-1)>>20+1)
+	return fmt.Sprintf("a memory budget of %s is too small; this needs Options.Memory %dMiB or more", Format(e.Limit), (e.Need-1)>>20+1)
 }
+
+// Unwrap lets a program outside this module see what kind of error it is.
+func (e TooSmall) Unwrap() error { return option.Errorf("%s", e.Error()) }
 
 // Format writes an amount of memory or disk.
 func Format(n int64) string {
@@ -76,7 +80,7 @@ func (d Disk) Check() error {
 	}
 	switch {
 	case tempKnown && d.Scratch > tempFree:
-		return fmt.Errorf("this needs %s of disk and %s has %s free; make room, or choose other folders with -o and --temp-dir",
+		return option.Errorf("this needs %s of disk and %s has %s free; make room, or choose other folders with Options.Path and Options.TempDir",
 			Format(d.Scratch), temp, Format(tempFree))
 	case outKnown && d.Output > outFree:
 		return fmt.Errorf("%s needs %s of disk and its folder has %s free; make room, or write it elsewhere",

@@ -2,11 +2,12 @@ package safefile
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // Folder writes files that belong together, one of which is an index of the rest.
@@ -27,11 +28,11 @@ func OpenFolder(path string) (*Folder, error) {
 	}
 	if err != nil {
 		d.Close()
-		return nil, fmt.Errorf("%w; choose another folder with -o", err)
+		return nil, option.Errorf("%w; choose another folder with Options.Path", err)
 	}
 	if !tryLock(d.held) {
 		_ = d.held.Close()
-		return nil, fmt.Errorf("another run is writing to %s; wait for it, or choose another folder with -o", path)
+		return nil, option.Errorf("another run is writing to %s; wait for it, or choose another folder with Options.Path", path)
 	}
 	return d, nil
 }

@@ -3,10 +3,10 @@ package safefile
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"sync/atomic"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/sysinfo"
 	"github.com/cube3d/cube3d/internal/store/hint"
 	"github.com/cube3d/cube3d/internal/store/mapping"
@@ -80,6 +80,6 @@ func (s *Scratch) explain(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("cannot use a scratch file in %s: %w; choose another folder with --temp-dir",
+	return option.Errorf("cannot use a scratch file in %s: %w; choose another folder with Options.TempDir",
 		s.dir, cmp.Or(errors.Unwrap(err), err))
 }

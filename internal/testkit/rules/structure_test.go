@@ -17,7 +17,7 @@ const module = "github.com/cube3d/cube3d/"
 // listed is what "go list" says of a package.
 type listed struct {
 	ImportPath, Dir, Doc, Export string
-	Deps, XTestGoFiles           []string
+	Deps, Imports, XTestGoFiles  []string
 }
 
 var list = sync.OnceValues(func() (all []listed, _ error) {
@@ -81,6 +81,16 @@ func TestImportsGoDownward(t *testing.T) {
 		for _, dep := range p.Deps {
 			if to := folder(dep); !slices.Contains([]string{"", "internal", from}, to) && !slices.Contains(allowed, to) || dep == "testing" {
 				t.Errorf("%s may not reach %s", p.ImportPath, dep)
+			}
+		}
+	}
+}
+
+func TestAlgorithmsReachEnginesOnlyThroughThePublicModel(t *testing.T) {
+	for _, p := range packages(t) {
+		for _, imported := range p.Imports {
+			if folder(p.ImportPath) == "apps" && strings.HasPrefix(imported, module+"internal/exec") {
+				t.Errorf("%s imports %s", p.ImportPath, imported)
 			}
 		}
 	}

@@ -8,13 +8,15 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // The errors are worded to follow the cell.
 var (
 	ErrNotNumber = errors.New("is not a number")
 	ErrNotFinite = errors.New("is not a finite number that fits in a float32")
-	ErrAmbiguous = errors.New(`could be thousands or a fraction, which --decimal "." or --decimal "," settles`)
+	ErrAmbiguous = option.Errorf(`could be thousands or a fraction, which Options.Decimal "." or Options.Decimal "," settles`)
 )
 
 var (

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/cube3d/cube3d/internal/host/option"
 )
 
 // None stands for a column that a table lacks.
@@ -63,6 +65,9 @@ type Unclear struct {
 
 func (u Unclear) Error() string { return u.message }
 
+// Unwrap lets a program outside this module see what kind of error it is.
+func (u Unclear) Unwrap() error { return option.Errorf("%s", u.message) }
+
 // column is one of a table's, with what is known of it.
 type column struct {
 	at    int
@@ -94,7 +99,7 @@ func Title(name string, at int) string {
 	return fmt.Sprintf("%.40q", name)
 }
 
-// flag is the column as --columns takes it, in a form that is safe to paste into a shell.
+// flag is the column as Options.Columns takes it, in a form that is safe to paste into a shell.
 func (c *column) flag() string {
 	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.:"
 	special := strings.ContainsFunc(c.title, func(r rune) bool { return !strings.ContainsRune(plain, r) })
@@ -176,7 +181,7 @@ func (c *chooser) takeGiven() error {
 			return err
 		}
 		if c.user != nil && c.user.at == found.at || c.item != nil && c.item.at == found.at {
-			return fmt.Errorf("column %q is given twice; give --columns as user,item,value", c.Given[i])
+			return option.Errorf("column %q is given twice; give Options.Columns as user,item,value", c.Given[i])
 		}
 		*role = found
 	}
@@ -195,9 +200,9 @@ func (c *chooser) given(text string) (*column, error) {
 	case position > 0:
 		return c.all[position-1], nil
 	case !c.hasHeader:
-		return nil, fmt.Errorf("no header has a column %q; give --columns as positions, such as 1,2,3", text)
+		return nil, option.Errorf("no header has a column %q; give Options.Columns as positions, such as 1,2,3", text)
 	}
-	return nil, fmt.Errorf("no column is named %q; give --columns from %.200q", text, strings.Join(c.titles(), ","))
+	return nil, option.Errorf("no column is named %q; give Options.Columns from %.200q", text, strings.Join(c.titles(), ","))
 }
 
 func (c *chooser) titles() (titles []string) {
@@ -228,7 +233,7 @@ func (c *chooser) because(format string, args ...any) {
 	c.choice.Reasons = append(c.choice.Reasons, fmt.Sprintf(format, args...))
 }
 
-// reading is the flag that would give the columns their roles. It leaves out those that are nil.
+// reading is the option that would give the columns their roles. It leaves out those that are nil.
 func reading(roles ...*column) string {
 	var flags []string
 	for _, col := range roles {
@@ -236,7 +241,7 @@ func reading(roles ...*column) string {
 			flags = append(flags, col.flag())
 		}
 	}
-	return "--columns " + strings.Join(flags, ",")
+	return "Options.Columns " + strings.Join(flags, ",")
 }
 
 // ask is the error for two likely readings.
@@ -250,7 +255,7 @@ func (c *chooser) giveUp(what string) error {
 	if c.hasHeader {
 		among += fmt.Sprintf(" %.200q", strings.Join(c.titles(), ","))
 	}
-	return Unclear{message: fmt.Sprintf("cannot tell which of %s holds the %s; name them with --columns user,item,value", among, what)}
+	return Unclear{message: fmt.Sprintf("cannot tell which of %s holds the %s; name them with Options.Columns user,item,value", among, what)}
 }
 
 func (c *chooser) result() Choice {

@@ -1,10 +1,7 @@
-// Package split divides rows into those for training and those for testing. It decides by
-// the pair of user and item, so all the rows of a pair fall on one side.
 package split
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -13,6 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/mapping"
@@ -21,19 +19,14 @@ import (
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
-// Options says how much is held out.
-type Options struct {
-	Fraction float64
-	Seed     uint64
-	// Dataset gives the memory and the scratch folder.
-	Dataset dataset.Options
+// rule says whether a pair is held out. It may panic as a mapping.Window does.
+type rule struct {
+	holds func(user, item []byte) bool
+	close func()
 }
 
-// Rule says whether a pair is held out. It may panic as a mapping.Window does.
-type Rule struct {
-	Holds func(user, item []byte) bool
-	Close func()
-}
+// rows goes over them all, in the same order each time.
+type rows func(ctx context.Context, visit func(ingest.Row) error) error
 
 func (o Options) hash(user, item []byte) uint64 {
 	return xxh3.HashSeed(item, xxh3.HashSeed(user, o.Seed))
@@ -47,10 +40,10 @@ type pairs struct {
 	neighbors *mapping.Window[uint32]
 }
 
-func collect(ctx context.Context, rows *Spool, o Options, wanted func(ingest.Row) bool) (*pairs, error) {
-	b := dataset.NewBuilder(dataset.Options{Memory: o.Dataset.Memory, Threads: o.Dataset.Threads, TempDir: o.Dataset.TempDir})
+func collect(ctx context.Context, each rows, o Options, wanted func(ingest.Row) bool) (*pairs, error) {
+	b := dataset.NewBuilder(o.resources())
 	defer b.Discard()
-	err := rows.Each(ctx, func(r ingest.Row) error {
+	err := each(ctx, func(r ingest.Row) error {
 		if wanted(r) {
 			return b.Add(r.U, r.V, 1)
 		}
@@ -63,7 +56,7 @@ func collect(ctx context.Context, rows *Spool, o Options, wanted func(ingest.Row
 	if err != nil {
 		return nil, err
 	}
-	file, room := container.FileOf(p.Dataset).Region(), (budget.Resolve(o.Dataset.Memory)-budget.Minimum)/2
+	file, room := container.FileOf(p.Dataset).Region(), (budget.Resolve(o.Input.Dataset.Memory)-budget.Minimum)/2
 	if int64(len(file.Bytes)) <= room {
 		file = nil
 	}
@@ -72,7 +65,8 @@ func collect(ctx context.Context, rows *Spool, o Options, wanted func(ingest.Row
 		ids := p.IDs(layout.Side(side))
 		p.ids[side] = mapping.NewStrings(file, ids.Offsets, ids.Text, step)
 	}
-	p.offsets, p.neighbors = mapping.NewWindow(file, p.Adjacency(layout.U).Offsets, step), mapping.NewWindow(file, p.Adjacency(layout.U).Neighbors, step)
+	p.offsets = mapping.NewWindow(file, p.Adjacency(layout.U).Offsets, step)
+	p.neighbors = mapping.NewWindow(file, p.Adjacency(layout.U).Neighbors, step)
 	return p, nil
 }
 
@@ -83,16 +77,16 @@ func (p *pairs) user(id []byte) (int, bool) {
 // item is the id at the far end of an edge.
 func (p *pairs) item(edge int) []byte { return p.ids[layout.V].At(int(p.neighbors.At(edge))) }
 
-// ByUser holds out the fraction of each user's items, to the nearest whole number, but never all of them.
-func ByUser(ctx context.Context, rows *Spool, o Options) (Rule, error) {
-	all, err := collect(ctx, rows, o, func(ingest.Row) bool { return true })
+// byUser holds out the fraction of each user's items, to the nearest whole number, but never all of them.
+func byUser(ctx context.Context, each rows, o Options) (rule, error) {
+	all, err := collect(ctx, each, o, func(ingest.Row) bool { return true })
 	if err != nil {
-		return Rule{}, err
+		return rule{}, err
 	}
-	users, memory := all.IDs(layout.U).Len(), budget.Resolve(o.Dataset.Memory)
+	users, memory := all.IDs(layout.U).Len(), budget.Resolve(o.Input.Dataset.Memory)
 	if need := budget.Reserve + 2*8*int64(users+all.Info().MaxDegree[layout.U]); need > memory {
 		all.Close()
-		return Rule{}, budget.TooSmall{Limit: memory, Need: need}
+		return rule{}, budget.TooSmall{Limit: memory, Need: need}
 	}
 	// A user's items are held out if their hashes are below this.
 	bounds := make([]uint64, users)
@@ -110,29 +104,29 @@ func ByUser(ctx context.Context, rows *Spool, o Options) (Rule, error) {
 	})
 	if err != nil {
 		all.Close()
-		return Rule{}, err
+		return rule{}, err
 	}
-	return Rule{func(user, item []byte) bool {
+	return rule{func(user, item []byte) bool {
 		u, _ := all.user(user)
 		return o.hash(user, item) < bounds[u]
 	}, all.Close}, nil
 }
 
-// ByTime holds out the latest fraction of the rows, with all that are as late as the first of
+// byTime holds out the latest fraction of the rows, with all that are as late as the first of
 // them, and with the earlier rows of their pairs.
-func ByTime(ctx context.Context, rows *Spool, o Options) (Rule, error) {
-	cut, earlier, err := timeAt(ctx, rows, min(int64(math.Round((1-o.Fraction)*float64(rows.Rows))), rows.Rows-1))
+func byTime(ctx context.Context, each rows, count int64, o Options) (rule, error) {
+	cut, earlier, err := timeAt(ctx, each, min(int64(math.Round((1-o.Fraction)*float64(count))), count-1))
 	if err == nil && earlier == 0 {
-		err = errors.New("no row is earlier than those that would be held out; lower --test-fraction, or split another way")
+		err = option.Errorf("no row is earlier than those that would be held out; lower Options.Fraction, or split another way")
 	}
 	if err != nil {
-		return Rule{}, err
+		return rule{}, err
 	}
-	late, err := collect(ctx, rows, o, func(r ingest.Row) bool { return ordered(r.Time) >= cut })
+	late, err := collect(ctx, each, o, func(r ingest.Row) bool { return ordered(r.Time) >= cut })
 	if err != nil {
-		return Rule{}, fmt.Errorf("cannot sort the latest rows: %w", err)
+		return rule{}, fmt.Errorf("cannot sort the latest rows: %w", err)
 	}
-	return Rule{func(user, item []byte) bool {
+	return rule{func(user, item []byte) bool {
 		u, found := late.user(user)
 		if found {
 			first := int(late.offsets.At(u))
@@ -149,11 +143,11 @@ func ordered(t float64) uint64 {
 }
 
 // timeAt finds the time of a rank, sixteen bits in each pass, and counts the rows that are earlier.
-func timeAt(ctx context.Context, rows *Spool, rank int64) (bits uint64, earlier int64, err error) {
+func timeAt(ctx context.Context, each rows, rank int64) (bits uint64, earlier int64, err error) {
 	counts := make([]int64, 1<<16)
 	for shift := 48; shift >= 0; shift -= 16 {
 		clear(counts)
-		err := rows.Each(ctx, func(r ingest.Row) error {
+		err := each(ctx, func(r ingest.Row) error {
 			if t := ordered(r.Time); (t^bits)>>shift < 1<<16 {
 				counts[uint16(t>>shift)]++
 			}

@@ -1,4 +1,5 @@
-package split
+// Package spool parses rows once into a scratch file, to be gone over many times.
+package spool
 
 import (
 	"cmp"
@@ -9,14 +10,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/safefile"
 	"github.com/cube3d/cube3d/internal/store/spill"
 	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
-// Spool is rows that were parsed once into a scratch file, to be gone over many times. Each is
-// the lengths of its two ids and of its cells, its value, its time, the ids, and the cells.
+// Spool holds rows. Each is the lengths of its two ids and of its cells, its value, its time, the ids, and the cells.
 type Spool struct {
 	Rows       int64
 	Unweighted bool
@@ -34,8 +35,8 @@ const rowHeader = 24
 
 var le = binary.LittleEndian
 
-// NewSpool reads files. Close the result.
-func NewSpool(ctx context.Context, opts ingest.Options, paths ...string) (*Spool, error) {
+// New reads files. Close the result.
+func New(ctx context.Context, opts ingest.Options, paths ...string) (*Spool, error) {
 	file, err := safefile.NewScratch(opts.Dataset.TempDir)
 	if err != nil {
 		return nil, err
@@ -74,18 +75,20 @@ func (s *Spool) admit(r ingest.Row, path string) error {
 	}
 	switch {
 	case s.Rows == 0:
-		s.Unweighted, s.Names = r.Unweighted, slices.Clone(names)
+		s.Unweighted = r.Unweighted
+		s.Names = slices.Clone(names)
 	case s.Unweighted != r.Unweighted:
 		return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", path)
 	case !slices.Equal(s.Names, names):
-		return fmt.Errorf("%s has the columns %.200q, which an earlier file has not; give them the same, or leave out --keep-columns", path, strings.Join(names, ","))
+		return option.Errorf("%s has the columns %.200q, which an earlier file has not; give them the same, or leave out Options.KeepColumns", path, strings.Join(names, ","))
 	}
 	if r.Record != nil && len(r.Record.Cells) > len(names) {
 		return fmt.Errorf("%s:%d: the row has more columns than the first ones; give the file a header that names them all", path, r.Line)
 	}
 	s.Rows++
 	if !s.notUnix {
-		s.earliest, s.latest, s.notUnix = min(s.earliest, r.Time), max(s.latest, r.Time), !cell.UnixTime(r.Time)
+		s.earliest, s.latest = min(s.earliest, r.Time), max(s.latest, r.Time)
+		s.notUnix = !cell.UnixTime(r.Time)
 	}
 	return nil
 }
