@@ -4,6 +4,7 @@ linters:
   enable:
     - copyloopvar
     - errorlint
+    - lll
     - misspell
     - nilerr
     - revive
@@ -34,6 +35,9 @@ linters:
         - name: package-comments
         - name: unused-parameter
         - name: redefines-builtin-id
+  exclusions:
+    rules:
+      - {path: _test\.go, linters: [lll]} # for tables of cases
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

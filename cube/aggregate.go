@@ -59,7 +59,9 @@ func (r *stageRun) aggregate(pass *exec.Pass, pipelined bool) error {
 
 // batchCount is the same on every process.
 func (r *stageRun) batchCount(pipelined bool) int {
-	p, s, side := r.e.planner, r.stage, r.plan.Side
+	p := r.e.planner
+	s := r.stage
+	side := r.plan.Side
 	batches, partialBytes := 1, 0
 	for _, u := range s.uses {
 		if u.temporary {
@@ -85,7 +87,8 @@ func (a *arrangement) newBatch(side layout.Side, lo, hi int) *batch {
 		return exec.Span{Lo: run.Lo + from, Hi: run.Lo + to}
 	}
 	for _, roles := range replica.Zones() {
-		if masters := within(r.Zone[roles]); withEdges.has(roles) {
+		masters := within(r.Zone[roles])
+		if withEdges.has(roles) {
 			b.split = append(b.split, b.givePartials(masters))
 		} else {
 			b.whole = append(b.whole, masters)

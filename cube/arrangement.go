@@ -148,7 +148,8 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 
 // describe completes the executor's part, once that has its edges.
 func (a *arrangement) describe(bipartite bool) {
-	a.local.Layers, a.local.Layer = a.layers, a.layer
+	a.local.Layers = a.layers
+	a.local.Layer = a.layer
 	g := &a.local.Graph
 	g.Bipartite = bipartite
 	for side, rows := range a.local.Edges {

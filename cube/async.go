@@ -73,19 +73,23 @@ func (e *Engine) newScheduler(c *engine.Cycle) (s *scheduler, err error) {
 	s = &scheduler{e: e, cycle: c, mail: e.mailFor(key{spec: c.Running()})}
 	s.end = newTermination(s.mail)
 	s.masters = make([]progress, s.mail.directory.replicas.Masters)
-	if s.changes, err = e.watch(last.updates); err != nil {
+	s.changes, err = e.watch(last.updates)
+	if err != nil {
 		return nil, err
 	}
-	if s.waiting, err = e.set(key{spec: c.Waiting}); err != nil {
+	s.waiting, err = e.set(key{spec: c.Waiting})
+	if err != nil {
 		return nil, err
 	}
-	if s.changed, err = e.set(key{spec: c.Changed}); err != nil {
+	s.changed, err = e.set(key{spec: c.Changed})
+	if err != nil {
 		return nil, err
 	}
 	s.mail.removeMirrors(s.waiting)
 	for _, plan := range c.Gather {
 		s.gathering |= zonesFor(c.Running(), plan.Side)
-		if s.gathered, err = e.inboxesOf(plan); err != nil {
+		s.gathered, err = e.inboxesOf(plan)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -78,7 +78,8 @@ func (e *Engine) sendEdgesToMasters(side layout.Side, into *mapping.Arena) ([][]
 		return nil, err
 	}
 	for _, rank := range a.others(forward) {
-		masters, words := a.replicas[side].Served[rank][replica.RoleOf(side)], in.from[rank]
+		masters := a.replicas[side].Served[rank][replica.RoleOf(side)]
+		words := in.from[rank]
 		for at := 0; at < len(words); at += edgeWords {
 			words[at] = masters[words[at]]
 		}
@@ -174,7 +175,8 @@ func (e *Engine) sendToEdgeCut(m move) (secondHalf, error) {
 		return e.updateMirrors(move{key: m.key, form: m.form, zones: zonesOf(side.Other())})
 	}
 	edgesFor := func(rank int) selection {
-		rows, offsets := e.forms[flat].masteredBy(side, rank), e.forms[flat].local.Edges[side].Offsets
+		rows := e.forms[flat].masteredBy(side, rank)
+		offsets := e.forms[flat].local.Edges[side].Offsets
 		return from.pick(piece{lo: int(offsets[rows.Lo]), hi: int(offsets[rows.Hi])})
 	}
 	edgesFrom := func(rank int) selection { return to.pick(piece{list: a.members[onEdges][rank]}) }

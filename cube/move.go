@@ -99,7 +99,9 @@ func (e *Engine) updateMirrors(m move) (secondHalf, error) {
 }
 
 // flattens reports whether a move between layers goes to the flat form.
-func (m move) flattens() bool { return m.kind == toFlat || m.kind == fromOneLayer || m.kind == addLayers }
+func (m move) flattens() bool {
+	return m.kind == toFlat || m.kind == fromOneLayer || m.kind == addLayers
+}
 
 // joins reports whether the layered copy in one layer exchanges rows with the flat copy in another.
 func (m move) joins(layer, flatLayer int) bool {
@@ -120,7 +122,8 @@ func (e *Engine) ends(m move) (source, target end, err error) {
 	a := e.forms[layered]
 	flatAccess, layeredAccess := reading, replacing
 	if m.flattens() {
-		flatAccess, layeredAccess = replacing, reading
+		flatAccess = replacing
+		layeredAccess = reading
 	}
 	whole, err := e.table(m.key, flat, layout.U, flatAccess)
 	if err != nil {

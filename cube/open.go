@@ -177,7 +177,8 @@ func (o Options) checkedPlace() (launch.Place, error) {
 	switch {
 	case err != nil:
 	case !loopback(at) && o.TLS == "" && !o.Insecure:
-		err = option.Errorf(`%s is not loopback, so traffic must be protected; pass Options.TLS with a folder from "cube certs", or Options.Insecure`, at.Coordinator)
+		err = option.Errorf("%s is not loopback, so traffic must be protected; "+
+			`pass Options.TLS with a folder from "cube certs", or Options.Insecure`, at.Coordinator)
 	default:
 		_, err = o.layerCounts(at.Size)
 	}
@@ -210,7 +211,8 @@ func (o Options) place() (launch.Place, error) {
 	at := launch.Place{Rank: *cmp.Or(o.Rank, new(-1)), Size: o.Size, Coordinator: o.Coordinator, Job: o.Job}
 	switch {
 	case o.Workers < 0 || o.Workers > maxWorkers || o.Threads < 0:
-		return at, fmt.Errorf("there cannot be %d workers of %d threads; use 1 to %d workers", o.Workers, o.Threads, maxWorkers)
+		return at, fmt.Errorf("there cannot be %d workers of %d threads; use 1 to %d workers",
+			o.Workers, o.Threads, maxWorkers)
 	case o.Workers == 0:
 		return launch.Find(at, os.Getenv)
 	case launch.IsWorker():

@@ -139,7 +139,8 @@ func (e *Engine) settle(opts Options) error {
 		if best.Limit != nil {
 			return best.Limit
 		}
-		choice[0], choice[1] = float64(best.Layers), float64(best.Memory)
+		choice[0] = float64(best.Layers)
+		choice[1] = float64(best.Memory)
 	}
 	if err := e.sumOverRanks(choice); err != nil {
 		return err

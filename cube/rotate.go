@@ -83,7 +83,8 @@ func (r *stageRun) rotate(pass *exec.Pass) error {
 		if err := r.passBlocks(distances, forward); err != nil {
 			return err
 		}
-		sources, targets := a.block(layout.U, distances[layout.U]), a.block(layout.V, distances[layout.V])
+		sources := a.block(layout.U, distances[layout.U])
+		targets := a.block(layout.V, distances[layout.V])
 		if err := pass.Between(r.e.mesh.Context(), sources, targets); err != nil {
 			return err
 		}

@@ -77,7 +77,8 @@ func (s *selection) move(buf []byte, out bool) {
 // moveWords is move for rows of one word, where a call for each would cost more
 // than the copy. It returns the bytes that it moved.
 func (s *selection) moveWords(p *piece, buf []uint32, out bool) int {
-	words, list := cast.Slice[uint32](s.data), p.list[s.row:min(s.row+len(buf), len(p.list))]
+	words := cast.Slice[uint32](s.data)
+	list := p.list[s.row:min(s.row+len(buf), len(p.list))]
 	if out {
 		for i, row := range list {
 			buf[i] = words[row]

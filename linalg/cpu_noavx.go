@@ -35,7 +35,9 @@ func gatherUpdateAVX2(*float32, *float32, *float32, int, int, int, *uint32, int,
 	panic(noAssembly)
 }
 
-func descendAVX2(*float32, *float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, *float32) (squares float32, ok bool) {
+func descendAVX2(
+	*float32, *float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, *float32,
+) (squares float32, ok bool) {
 	panic(noAssembly)
 }
 
@@ -43,7 +45,9 @@ func gatherDotAVX512(*float32, *float32, *float32, int, int, int, *uint32, int, 
 	panic(noAssembly)
 }
 
-func gatherNormalAVX512(*float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, float32) (sum float32, ok bool) {
+func gatherNormalAVX512(
+	*float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, float32,
+) (sum float32, ok bool) {
 	panic(noAssembly)
 }
 
@@ -63,7 +67,9 @@ func scorePanelAVX512(*float32, *uint32, *float32, *float32, *float32, *float32,
 	panic(noAssembly)
 }
 
-func descendAVX512(*float32, *float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, *float32) (squares float32, ok bool) {
+func descendAVX512(
+	*float32, *float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, *float32,
+) (squares float32, ok bool) {
 	panic(noAssembly)
 }
 

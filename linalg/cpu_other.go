@@ -16,7 +16,9 @@ func gatherDotAsm(*float32, *float32, *float32, int, int, int, *uint32, int, int
 	panic(noAssembly)
 }
 
-func gatherNormalAsm(*float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, float32) (sum float32, ok bool) {
+func gatherNormalAsm(
+	*float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, float32,
+) (sum float32, ok bool) {
 	panic(noAssembly)
 }
 

@@ -39,9 +39,11 @@ func (d *Descent) Run(x, own []float32, m Matrix, far []float32, idx []uint32, v
 		_, _, _, _ = x[m.Cols-1], own[LearnerSize-1], far[m.Rows*LearnerSize-1], values[len(idx)-1]
 		settings := (*float32)(unsafe.Pointer(d))
 		if m.whole() {
-			return checked(descendAVX512(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), cap(idx), &values[0], settings))
+			return checked(descendAVX512(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx),
+				cap(idx), &values[0], settings))
 		}
-		return checked(descendAVX2(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx), cap(idx), &values[0], settings))
+		return checked(descendAVX2(&x[0], &own[0], &m.Data[0], &far[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx),
+			cap(idx), &values[0], settings))
 	}
 	for e, i := range idx {
 		y, other := m.checkedRow(i), far[int(i)*LearnerSize:]

@@ -16,7 +16,8 @@ func GatherDot(out []float32, m Matrix, idx []uint32, x, bias []float32) {
 	}
 	if m.whole() {
 		_, _ = out[len(idx)-1], x[m.Cols-1]
-		inRange(gatherDotAVX512(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), cap(idx), optional(bias, m.Rows)))
+		inRange(gatherDotAVX512(&out[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), cap(idx),
+			optional(bias, m.Rows)))
 		return
 	}
 	if m.padded() {
@@ -26,7 +27,8 @@ func GatherDot(out []float32, m Matrix, idx []uint32, x, bias []float32) {
 		return
 	}
 	for e, i := range idx {
-		if out[e] = Dot(m.checkedRow(i), x); bias != nil {
+		out[e] = Dot(m.checkedRow(i), x)
+		if bias != nil {
 			out[e] += bias[i]
 		}
 	}
@@ -74,11 +76,13 @@ func GatherNormal(y []float32, m Matrix, idx []uint32, weights, x []float32, shi
 	}
 	if m.whole() {
 		_, _ = y[m.Cols-1], x[m.Cols-1]
-		return checked(gatherNormalAVX512(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), reach, optional(weights, len(idx)), shift))
+		return checked(gatherNormalAVX512(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, m.Cols, &idx[0], len(idx), reach,
+			optional(weights, len(idx)), shift))
 	}
 	if m.padded() {
 		_, _ = y[m.Cols-1], x[m.Cols-1]
-		return checked(gatherNormalAsm(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx), reach, optional(weights, len(idx)), shift))
+		return checked(gatherNormalAsm(&y[0], &x[0], &m.Data[0], 4*m.Stride, m.Rows, 4*m.Cols, &idx[0], len(idx), reach,
+			optional(weights, len(idx)), shift))
 	}
 	var sum float32
 	for e, i := range idx {

@@ -33,7 +33,8 @@ func GatherGram(a, m Matrix, idx []uint32, weights, scratch []float32) {
 		panel := NewMatrix(n, m.Cols, scratch)
 		packRows(&panel, &m, idx[:n], weights)
 		Gram(a, panel)
-		if idx = idx[n:]; weights != nil {
+		idx = idx[n:]
+		if weights != nil {
 			weights = weights[n:]
 		}
 	}
@@ -48,7 +49,8 @@ func packRows(out, m *Matrix, idx []uint32, weights []float32) {
 	}
 	for e, i := range idx {
 		row := out.Row(e)
-		if copy(row, m.checkedRow(i)); weights != nil {
+		copy(row, m.checkedRow(i))
+		if weights != nil {
 			Axpby(row, 0, row, float32(math.Sqrt(float64(weights[e]))))
 		}
 	}

@@ -44,7 +44,8 @@ func (m Matrix) RowRange(lo, hi int) Matrix {
 	if lo < 0 || lo > hi || hi > m.Rows {
 		panic("linalg: row range out of bounds")
 	}
-	m.Rows, m.Data = hi-lo, m.Data[min(lo*m.Stride, len(m.Data)):]
+	m.Rows = hi - lo
+	m.Data = m.Data[min(lo*m.Stride, len(m.Data)):]
 	return m
 }
 
@@ -53,7 +54,8 @@ func (m Matrix) ColRange(lo, hi int) Matrix {
 	if lo < 0 || lo > hi || hi > m.Cols {
 		panic("linalg: column range out of bounds")
 	}
-	m.Cols, m.Data = hi-lo, m.Data[min(lo, len(m.Data)):]
+	m.Cols = hi - lo
+	m.Data = m.Data[min(lo, len(m.Data)):]
 	return m
 }
 

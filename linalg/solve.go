@@ -43,7 +43,8 @@ func factor(u, a *Matrix) bool {
 		factorStrip(u, top)
 		for i := top; i < min(top+stripRows, n); i++ {
 			// The pivot was 1/inverse².
-			if inverse := u.Data[i*n+i]; !(inverse > 0 && inverse < 0x1p50 && minPivot*a.Data[i*a.Stride+i]*inverse*inverse < 1) {
+			inverse := u.Data[i*n+i]
+			if !(inverse > 0 && inverse < 0x1p50 && minPivot*a.Data[i*a.Stride+i]*inverse*inverse < 1) {
 				return false
 			}
 		}
@@ -96,7 +97,8 @@ func substitute(u *Matrix, b []float32) {
 	}
 	for top := (n - 1) &^ (stripRows - 1); top >= 0; top -= stripRows {
 		end := min(top+stripRows, n)
-		if clear(t[:]); end < n {
+		clear(t[:])
+		if end < n {
 			GatherDot(t[:], right(top, end), stripIndices[:], b[end:], nil)
 		}
 		part := b[top:end]

@@ -33,7 +33,8 @@ func Calibrate(ctx context.Context, tempDir string) (cost.Machine, error) {
 	rate := func(move func(at int64) error) float64 {
 		start := time.Now()
 		for at := int64(0); at < size && err == nil; at += step {
-			if err = context.Cause(ctx); err == nil {
+			err = context.Cause(ctx)
+			if err == nil {
 				err = move(at)
 			}
 		}
@@ -65,7 +66,8 @@ const referenceNanoseconds = 1.8
 // best of many short trials is the one that nothing else disturbed.
 func kernelSpeed() float64 {
 	const rows, cols, degree, edges = 2048, 64, 64, 1 << 15
-	m, y := linalg.NewMatrix(rows, cols, make([]float32, rows*cols)), make([]float32, cols)
+	m := linalg.NewMatrix(rows, cols, make([]float32, rows*cols))
+	y := make([]float32, cols)
 	neighbors, values := make([]uint32, edges), make([]float32, edges)
 	for i := range neighbors {
 		neighbors[i] = rand.Uint32N(rows)

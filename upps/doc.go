@@ -35,6 +35,12 @@
 // As in Ligra, the engine chooses at each step between pushing from the frontier and
 // pulling at every vertex.
 //
+// # The dataset, and chance
+//
+// A [Reader] gives a kernel any vertex's degree, id and neighbours. [Random] draws
+// numbers that repeat on any engine, and [SampleNegatives] shows every kernel some
+// vertices that its edges do not reach. Package linalg has the arithmetic.
+//
 // # Results
 //
 // An engine cuts the work and adds partial results in an order that does not

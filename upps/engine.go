@@ -57,7 +57,8 @@ type Engine interface {
 	// With op.FarWrites, on a bipartite graph, Gather instead changes the vertices
 	// at both ends, as stochastic descent does. Calls that overlap in time share no
 	// vertex, and each vertex meets its edges in a fixed order. The other rows of Far
-	// may belong to another thread, so leave them alone. Global sums may then round differently for different numbers of threads.
+	// may belong to another thread, so leave them alone. Global sums may then round differently for different
+	// numbers of threads.
 	Sink(ctx context.Context, op Op) error
 
 	// Scan calls stage.Run on one side's vertices in order, with whole vectors
@@ -80,7 +81,7 @@ type Op struct {
 	// Span says how the operation treats layers.
 	Span Span
 	// Rounds repeats a Push's or Pull's Gather and Apply, within each layer. Acc
-	// starts afresh each round; State carries over. It suits an iterative solver
+	// starts again each round; State carries over. It suits an iterative solver
 	// at each vertex: where a vertex's edges are together, all its rounds run
 	// back to back while its neighbours are in the cache. The default is 1.
 	Rounds int

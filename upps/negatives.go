@@ -68,7 +68,9 @@ func distinct(random *Random, n, limit int) []int {
 }
 
 // Find returns a target's place in the sample.
-func (n *Negatives) Find(target int) (k int, sampled bool) { return slices.BinarySearch(n.Targets, target) }
+func (n *Negatives) Find(target int) (k int, sampled bool) {
+	return slices.BinarySearch(n.Targets, target)
+}
 
 // Pick draws the place of a target to which a source has no edge. It gives up after a few tries.
 func (n *Negatives) Pick(r *Reader, random *Random, source int) (k int, found bool) {

@@ -33,7 +33,9 @@ type Reader struct {
 // NewReader returns a reader of e's dataset.
 func NewReader(e Engine) *Reader {
 	budgeted, known := e.(interface{ OutOfCore() bool })
-	return &Reader{data: e.Dataset(), file: container.FileOf(e.Dataset()).Region(), inCore: known && !budgeted.OutOfCore()}
+	return &Reader{
+		data: e.Dataset(), file: container.FileOf(e.Dataset()).Region(), inCore: known && !budgeted.OutOfCore(),
+	}
 }
 
 // Degree is the number of edges that have a vertex on one side: on layout.U its out-degree, and on

@@ -30,7 +30,7 @@ func (s Set) Far(b *Batch) Members {
 	return Members{words: cast.Slice[uint64](view.Data), first: uint(view.First)}
 }
 
-// Reach, in Scatter, adds an element of [Batch.Neighbors] to this set, which is Op.To.
+// Reach is for Scatter. It adds an element of [Batch.Neighbors] to this set, which is Op.To.
 func (s Set) Reach(b *Batch, neighbor uint32) {
 	out := b.frame().Outbox(frame.RefSpec(s.ref))
 	out.Reached = append(out.Reached, neighbor)
@@ -75,7 +75,7 @@ func NewInbox[T Number](name string, n int, identity T, combine func(a, b T) T) 
 // of the total, so only add to it.
 func (x Inbox[T]) In(b *Batch) Rows[T] { return rows[T](b, x.ref, false) }
 
-// Send, in Scatter, adds a row to the inbox of an element of [Batch.Neighbors], and that vertex to Op.To.
+// Send is for Scatter. It adds a row to the inbox of an element of [Batch.Neighbors], and that vertex to Op.To.
 func (x Inbox[T]) Send(b *Batch, neighbor uint32, row ...T) {
 	spec := frame.RefSpec(x.ref)
 	out := b.frame().Outbox(spec)

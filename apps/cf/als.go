@@ -42,36 +42,34 @@ type half struct {
 
 // wholeRows is ALS with one Push or Pull for each half-step.
 func (p *problem) wholeRows() upps.Program {
-	h, program := &half{problem: p}, upps.Program{Setup: p.lambdas()}
+	h := &half{problem: p}
+	var iteration steps
 	for _, side := range itemsThenUsers {
-		op := h.cgOp()
-		if p.Solver == Cholesky {
-			op = h.choleskyOp()
+		if p.Implicit {
+			iteration = append(iteration, h.gramOf(side.Other(), h.setGram))
 		}
-		solve := upps.Step{Kind: aggregate[side], Op: op, Then: func() error { return h.total(side, op.Sums) }}
-		program.Iteration = append(append(program.Iteration, h.prepare(side)...), solve)
+		solve := h.cgOp()
+		if p.Solver == Cholesky {
+			solve = h.choleskyOp()
+		}
+		addUpLoss := func() error { return h.total(side, solve.Sums) }
+		iteration = append(iteration, upps.Step{Kind: aggregate[side], Op: solve, Then: addUpLoss})
 	}
-	return program
+	return upps.Program{Setup: p.lambdas(), Iteration: iteration}
 }
 
-// prepare returns what must run before a side is solved.
-func (h *half) prepare(side layout.Side) steps {
-	if !h.Implicit {
-		return nil
+func (h *half) setGram(gram []float64) error {
+	if h.gram.Data == nil {
+		h.gram = linalg.NewMatrix(h.width, h.width, make([]float32, len(gram)))
 	}
-	return steps{h.gramOf(side.Other(), func(gram []float64) error {
-		if h.gram.Data == nil {
-			h.gram = linalg.NewMatrix(h.width, h.width, make([]float32, len(gram)))
-		}
-		for at, v := range gram {
-			h.gram.Data[at] = float32(v)
-		}
-		h.minCurvature = 0
-		for k := range h.width {
-			h.minCurvature += 1e-5 * h.gram.Row(k)[k]
-		}
-		return nil
-	})}
+	for at, v := range gram {
+		h.gram.Data[at] = float32(v)
+	}
+	h.minCurvature = 0
+	for k := range h.width {
+		h.minCurvature += 1e-5 * h.gram.Row(k)[k]
+	}
+	return nil
 }
 
 // total takes a half-step's sums into the loss.
@@ -110,7 +108,8 @@ func (p *problem) edges(b *upps.Batch) edgeView {
 		neighbors: b.Neighbors(), values: upps.Value().In(b).Data, weights: p.weights(b),
 	}
 	if p.Biases {
-		v.farBias, v.bias = p.bias.Far(b).Data, p.bias.In(b).Data
+		v.farBias = p.bias.Far(b).Data
+		v.bias = p.bias.In(b).Data
 	}
 	return v
 }
@@ -143,7 +142,8 @@ type rowView struct {
 func (h *half) rows(b *upps.Batch, extra int) (rowView, []float32) {
 	scratch := b.Scratch(h.width + extra)
 	v := rowView{
-		half: h, own: h.factors.In(b), bias: h.biases(b), lambda: h.lambda.In(b).Data, sums: b.Sums(), scratch: scratch[:h.width],
+		half: h, own: h.factors.In(b), bias: h.biases(b), lambda: h.lambda.In(b).Data, sums: b.Sums(),
+		scratch: scratch[:h.width],
 	}
 	return v, scratch[h.width:]
 }

@@ -43,7 +43,8 @@ func (b *best) offer(c candidate) {
 	case full:
 		b.sink(0, c)
 	default:
-		if b.heap = append(b.heap, c); len(b.heap) == cap(b.heap) {
+		b.heap = append(b.heap, c)
+		if len(b.heap) == cap(b.heap) {
 			for i := len(b.heap)/2 - 1; i >= 0; i-- {
 				b.sink(i, b.heap[i])
 			}

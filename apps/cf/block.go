@@ -67,10 +67,11 @@ func (p *problem) block(layers int) upps.Program {
 		spectrum: make([]float32, p.width), minCurvature: 1e-20,
 	}
 	// The loss is measured once. After that, each step says how much it took off.
-	if p.afresh = (steps{p.storeResiduals(s.residual), p.totalLoss()}); p.Implicit {
-		p.afresh = append(p.afresh, s.addUnobservedLoss()...)
+	p.recompute = steps{p.storeResiduals(s.residual), p.totalLoss()}
+	if p.Implicit {
+		p.recompute = append(p.recompute, s.addUnobservedLoss()...)
 	}
-	program := upps.Program{Setup: append(p.lambdas(), p.afresh...)}
+	program := upps.Program{Setup: append(p.lambdas(), p.recompute...)}
 	for _, side := range itemsThenUsers {
 		if p.Implicit {
 			program.Iteration = append(program.Iteration, s.diagonalise(side.Other())...)
@@ -87,10 +88,13 @@ func (s *blockSolver) halfStep(side layout.Side, layers int) upps.Step {
 		edge = append(edge, s.weight)
 	}
 	op := upps.Op{
-		Name: "block", Span: upps.InOrder, Rounds: blocks + 1, Far: vars{s.factors}, Acc: vars{s.acc}, Sums: make([]float64, 1),
+		Name: "block", Span: upps.InOrder, Rounds: blocks + 1, Far: vars{s.factors}, Acc: vars{s.acc},
+		Sums:   make([]float64, 1),
 		Gather: upps.Stage{Reads: edge, Writes: vars{s.residual}, Run: s.gather},
 		Apply:  upps.Stage{Reads: append(s.parameters(), s.lambda), Writes: append(s.parameters(), s.step), Run: s.apply},
-		Work:   upps.Work{Edge: float64(s.width * (blockCols + 2)), Vertex: float64(s.width/blockCols) * solveWork(blockCols)},
+		Work: upps.Work{
+			Edge: float64(s.width * (blockCols + 2)), Vertex: float64(s.width/blockCols) * solveWork(blockCols),
+		},
 	}
 	return upps.Step{Kind: aggregate[side], Op: op, Then: func() error {
 		s.loss -= op.Sums[0]
@@ -104,8 +108,11 @@ func (s *blockSolver) gather(b *upps.Batch) {
 		return // this layer has one block fewer than the first
 	}
 	far := upps.AsMatrix(layer)
-	last, next := far.ColRange(max(from-blockCols, 0), from), far.ColRange(from, min(from+blockCols, far.Cols))
-	neighbors, residuals, weights := b.Neighbors(), s.residual.In(b).Data, s.weights(b)
+	last := far.ColRange(max(from-blockCols, 0), from)
+	next := far.ColRange(from, min(from+blockCols, far.Cols))
+	neighbors := b.Neighbors()
+	residuals := s.residual.In(b).Data
+	weights := s.weights(b)
 	sums, moves := as[blockSums](s.acc.In(b)), as[blockStep](s.step.In(b))
 	withBias := s.Biases && layer.First+from == 0
 	for i := range sums {
@@ -113,7 +120,9 @@ func (s *blockSolver) gather(b *upps.Batch) {
 		first, end := b.Edges(i)
 		for lo := first; lo < end; lo += blockSegment {
 			hi := min(lo+blockSegment, end)
-			idx, t, w := neighbors[lo:hi], residuals[lo:hi], part(weights, lo, hi)
+			idx := neighbors[lo:hi]
+			t := residuals[lo:hi]
+			w := part(weights, lo, hi)
 			if last.Cols > 0 {
 				again := idx
 				if end-first <= blockSegment {
@@ -138,7 +147,9 @@ func (s *blockSolver) apply(b *upps.Batch) {
 	if from >= layer.Width {
 		return
 	}
-	sums, moves, lambdas := as[blockSums](s.acc.In(b)), as[blockStep](s.step.In(b)), s.lambda.In(b).Data
+	sums := as[blockSums](s.acc.In(b))
+	moves := as[blockStep](s.step.In(b))
+	lambdas := s.lambda.In(b).Data
 	spectrum := (*[blockCols]float32)(s.spectrum[layer.First+from:])
 	var biases []float32
 	if layer.First+from == 0 {
@@ -172,14 +183,16 @@ func (s *blockSolver) solve(system *linalg.Block, x, spectrum *[blockCols]float3
 	}
 	var g, diagonal [blockCols]float32
 	for k, extra := range spectrum {
-		g[k], diagonal[k] = system.B[k]-(lambda+extra)*x[k], lambda+extra+damping
+		g[k] = system.B[k] - (lambda+extra)*x[k]
+		diagonal[k] = lambda + extra + damping
 	}
 	system.B = g
 	system.Solve(&diagonal)
 	for k, d := range &system.B {
 		fall += (g[k] + damping*d) * d
 		// Factors that the penalty is driving to zero must not become denormal.
-		if x[k] += d; x[k]*x[k] < 1e-30 {
+		x[k] += d
+		if x[k]*x[k] < 1e-30 {
 			x[k] = 0
 		}
 	}

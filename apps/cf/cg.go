@@ -11,7 +11,7 @@ import (
 
 const cgSteps = 3
 
-// A row's direction and its residual are each a vector, then the bias's part, then
+// A row's product, direction and residual are each a vector, then the bias's part, then
 // one more number.
 const (
 	biasPart = iota
@@ -30,89 +30,116 @@ type cg struct {
 func (h *half) cgOp() upps.Op {
 	shape := upps.Shared(h.width + linalg.Lanes)
 	s := &cg{
-		half: h, product: upps.Sum[float32]("product", shape),
-		direction: upps.State[float32]("direction", shape), residual: upps.State[float32]("residual", shape),
+		half:      h,
+		product:   upps.Sum[float32]("product", shape),
+		direction: upps.State[float32]("direction", shape),
+		residual:  upps.State[float32]("residual", shape),
 	}
 	op := h.op("cg", s.product, s.gather, s.apply)
 	op.Rounds = 1 + cgSteps
-	n, rounds := float64(h.width), float64(op.Rounds)
-	if op.Work = (upps.Work{Edge: 2 * n * rounds, Vertex: 6 * n * rounds}); h.Implicit {
-		op.Work.Vertex += n * n * rounds
-	}
 	op.Gather.Reads = append(op.Gather.Reads, s.direction)
 	op.Apply.Writes = append(vars{s.direction, s.residual}, op.Apply.Writes...)
+
+	n, rounds := float64(h.width), float64(op.Rounds)
+	op.Work = upps.Work{Edge: 2 * n * rounds, Vertex: 6 * n * rounds}
+	if h.Implicit {
+		op.Work.Vertex += n * n * rounds
+	}
 	return op
 }
 
 func (s *cg) gather(b *upps.Batch) {
-	acc, width := s.product.In(b), s.width
 	if b.Round() == 0 {
-		v, sums := s.edges(b), b.Sums()
-		for i := range b.Len() {
-			g := acc.Row(i)
-			for lo, hi := b.Edges(i); lo < hi; lo += segment {
-				gBias, loss := v.descend(g, i, lo, min(lo+segment, hi))
-				g[width] += gBias
-				sums[sumLoss] += loss
-			}
-		}
-		return
+		s.gatherDescents(b)
+	} else {
+		s.multiplyDirections(b)
 	}
-	far, neighbors, directions, weights := upps.AsMatrix(s.factors.Far(b)), b.Neighbors(), s.direction.In(b), s.weights(b)
+}
+
+func (s *cg) gatherDescents(b *upps.Batch) {
+	edges := s.edges(b)
+	descents, sums := s.product.In(b), b.Sums()
 	for i := range b.Len() {
-		if d := directions.Row(i); d[width+squaredResidual] > 0 {
-			product := acc.Row(i)
-			lo, hi := b.Edges(i)
-			product[width] += linalg.GatherNormal(product, far, neighbors[lo:hi], part(weights, lo, hi), d, d[width+biasPart])
+		g := descents.Row(i)
+		for lo, end := b.Edges(i); lo < end; lo += segment {
+			gBias, loss := edges.descend(g, i, lo, min(lo+segment, end))
+			g[s.width+biasPart] += gBias
+			sums[sumLoss] += loss
 		}
+	}
+}
+
+func (s *cg) multiplyDirections(b *upps.Batch) {
+	n := s.width
+	far := upps.AsMatrix(s.factors.Far(b))
+	neighbors, weights := b.Neighbors(), s.weights(b)
+	products, directions := s.product.In(b), s.direction.In(b)
+	for i := range b.Len() {
+		d := directions.Row(i)
+		if !(d[n+squaredResidual] > 0) {
+			continue // the row has converged
+		}
+		lo, hi := b.Edges(i)
+		product := products.Row(i)
+		product[n+biasPart] += linalg.GatherNormal(product, far, neighbors[lo:hi], part(weights, lo, hi), d, d[n+biasPart])
 	}
 }
 
 func (s *cg) apply(b *upps.Batch) {
-	v, _ := s.rows(b, 0)
-	acc, directions, residuals := s.product.In(b), s.direction.In(b), s.residual.In(b)
+	rows, _ := s.rows(b, 0)
+	products := s.product.In(b)
+	directions, residuals := s.direction.In(b), s.residual.In(b)
+	first, last := b.Round() == 0, b.Round() == cgSteps
 	for i := range b.Len() {
-		if b.Round() == 0 {
-			v.startCG(i, directions.Row(i), residuals.Row(i), acc.Row(i))
+		if first {
+			rows.startCG(i, directions.Row(i), residuals.Row(i), products.Row(i))
 		} else {
-			v.stepCG(i, directions.Row(i), residuals.Row(i), acc.Row(i), b.Round() == cgSteps)
+			rows.stepCG(i, directions.Row(i), residuals.Row(i), products.Row(i), last)
 		}
-		if b.Round() == cgSteps {
-			v.finish(i)
+		if last {
+			rows.finish(i)
 		}
 	}
 }
 
+// startCG makes row i's descent g its direction d and its residual r.
 func (v *rowView) startCG(i int, d, r, g []float32) {
 	n := v.width
-	bias := v.penalise(i, g[:n], g[n])
-	copy(r[:n], g)
-	copy(d[:n], g)
-	squared := linalg.Dot(g[:n], g) + bias*bias
-	r[n+biasPart], d[n+biasPart], r[n+floor] = bias, bias, max(1e-11*squared, 1e-30)
+	g[n+biasPart] = v.penalise(i, g[:n], g[n+biasPart])
+	copy(r[:n+biasPart+1], g)
+	copy(d[:n+biasPart+1], g)
+	squared := linalg.Dot(g[:n], g) + g[n+biasPart]*g[n+biasPart]
+	r[n+floor] = max(1e-11*squared, 1e-30)
 	if squared > r[n+floor] {
 		d[n+squaredResidual] = squared
 	}
 }
 
-// stepCG moves row i along its direction, given the edges' product with it.
-func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
+// stepCG moves row i along its direction d, given the edges' product with that.
+func (v *rowView) stepCG(i int, d, r, fromEdges []float32, last bool) {
 	n := v.width
-	product, dBias, squared := acc[:n], d[n+biasPart], d[n+squaredResidual]
-	if d[n+squaredResidual] = 0; squared == 0 {
-		return
+	squared := d[n+squaredResidual]
+	d[n+squaredResidual] = 0
+	if squared == 0 {
+		return // the row has converged
 	}
+
+	// Complete the product A·d with the terms that no edge gives.
+	product := fromEdges[:n]
 	if v.Implicit {
 		linalg.VecMul(product, d, v.gram)
 	}
+	dBias := d[n+biasPart]
 	var productBias float32
 	if v.Biases {
-		productBias = acc[n] + float32(v.BiasLambda)*dBias
+		productBias = fromEdges[n+biasPart] + float32(v.BiasLambda)*dBias
 	}
 	curvature := linalg.AxpyDot(product, max(v.lambda[i], v.minCurvature), d, d) + productBias*dBias
 	if !(curvature > 1e-30) {
 		return
 	}
+
+	// Go to the least loss along d.
 	length := squared / curvature
 	v.sums[sumLoss] -= float64(length) * float64(squared)
 	linalg.Axpy(v.own.Row(i), length, d)
@@ -122,9 +149,13 @@ func (v *rowView) stepCG(i int, d, r, acc []float32, last bool) {
 	if last {
 		return
 	}
+
+	// Turn d towards the new residual.
 	r[n+biasPart] -= length * productBias
-	if next := linalg.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]; next > r[n+floor] {
+	next := linalg.AxpyDot(r[:n], -length, product, r) + r[n+biasPart]*r[n+biasPart]
+	if next > r[n+floor] {
 		linalg.Axpby(d[:n], 1, r, next/squared)
-		d[n+biasPart], d[n+squaredResidual] = r[n+biasPart]+next/squared*dBias, next
+		d[n+biasPart] = r[n+biasPart] + next/squared*dBias
+		d[n+squaredResidual] = next
 	}
 }

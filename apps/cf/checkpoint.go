@@ -57,7 +57,10 @@ func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string,
 				return err
 			}
 		}
-		return container.Finish(w, checkpointMeta{Dataset: container.FileOf(p.engine.Dataset()).Fingerprint(), Settings: p.Settings, Iteration: iteration, Best: best})
+		return container.Finish(w, checkpointMeta{
+			Dataset: container.FileOf(p.engine.Dataset()).Fingerprint(), Settings: p.Settings, Iteration: iteration,
+			Best: best,
+		})
 	})
 	if f != nil {
 		f.Close()
@@ -65,13 +68,14 @@ func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string,
 	if err != nil || iteration == p.Iterations {
 		return err
 	}
-	return upps.Run(ctx, e, p.afresh...)
+	return upps.Run(ctx, e, p.recompute...)
 }
 
 // continues reports whether this run may go on from one with those settings. Solvers share
 // their parameters, and a job may be asked to go on for longer.
 func (p *problem) continues(theirs Settings) bool {
-	theirs.Solver, theirs.Iterations = p.Solver, p.Iterations
+	theirs.Solver = p.Solver
+	theirs.Iterations = p.Iterations
 	return theirs == p.Settings
 }
 
@@ -93,13 +97,15 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 	case !p.continues(meta.Settings):
 		err = option.Errorf("%s has the settings %+v; give the same ones, or leave out Options.Resume", path, meta.Settings)
 	case c.iteration < 0 || c.iteration > p.Iterations:
-		err = option.Errorf("%s is from iteration %d; ask for at least so many, or leave out Options.Resume", path, c.iteration)
+		err = option.Errorf("%s is from iteration %d; ask for at least so many, or leave out Options.Resume",
+			path, c.iteration)
 	}
 	for side, n := range p.info.Vertices {
 		c.factors[side] = container.Get[float32](f, sidePrefix[side]+"factors", int64(n)*int64(p.Rank))
 		c.biases[side] = container.Get[float32](f, sidePrefix[side]+"biases", int64(n)*int64(p.biasWidth()))
 	}
-	if err = cmp.Or(err, f.Err()); err != nil {
+	err = cmp.Or(err, f.Err())
+	if err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -114,7 +120,8 @@ func agree(iteration int) upps.Step {
 	}}}
 	return upps.Step{Kind: upps.UpdateVertex, Op: op, Then: func() error {
 		if op.Sums[1] != op.Sums[0]*float64(iteration) {
-			return option.Errorf("the processes found different checkpoints; put Options.Checkpoint in a folder that they all see")
+			return option.Errorf("the processes found different checkpoints; " +
+				"put Options.Checkpoint in a folder that they all see")
 		}
 		return nil
 	}}

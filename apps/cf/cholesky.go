@@ -33,7 +33,10 @@ func (h *half) choleskyOp() upps.Op {
 	n := h.width
 	acc := upps.Sum[float32]("system", upps.Shared(systemSize(n)))
 	gather := func(b *upps.Batch) {
-		v, systems, sums, panel := h.edges(b), acc.In(b), b.Sums(), b.Scratch(linalg.PanelRows*n)
+		v := h.edges(b)
+		systems := acc.In(b)
+		sums := b.Sums()
+		panel := b.Scratch(linalg.PanelRows * n)
 		for i := range b.Len() {
 			s := asSystem(systems.Row(i), n)
 			for lo, end := b.Edges(i); lo < end; lo += segment {

@@ -79,13 +79,16 @@ func (e *Evaluator) Add(user, item []byte, value float32) error {
 func (e *Evaluator) count(pair Pair, p Prediction) error {
 	truth, relevant := float64(pair.Value), true
 	if e.model.info.Settings.Implicit {
-		if truth, relevant = 0, pair.Value > 0; relevant {
+		truth = 0
+		relevant = pair.Value > 0
+		if relevant {
 			truth = 1
 		}
 	}
 	e.squares += (p.Score - truth) * (p.Score - truth)
 	e.errors += math.Abs(p.Score - truth)
-	if e.metrics.Rows++; !p.KnownUser || !p.KnownItem {
+	e.metrics.Rows++
+	if !p.KnownUser || !p.KnownItem {
 		e.metrics.Unknown++
 	}
 	if e.opts.Top <= 0 || !p.KnownUser || !relevant {
@@ -111,7 +114,8 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 	if out.Rows == 0 {
 		return out, errors.New("there are no test rows; give a file of users, items and values")
 	}
-	out.RMSE, out.MAE = math.Sqrt(e.squares/float64(out.Rows)), e.errors/float64(out.Rows)
+	out.RMSE = math.Sqrt(e.squares / float64(out.Rows))
+	out.MAE = e.errors / float64(out.Rows)
 	if e.opts.Top <= 0 {
 		return out, nil
 	}
@@ -126,14 +130,17 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 
 func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking) error {
 	m, file := e.model, container.FileOf(test).Region()
-	users, items := newIDReader(file, test.IDs(Users), sortedStep), newIDReader(file, test.IDs(Items), sortedStep)
+	users := newIDReader(file, test.IDs(Users), sortedStep)
+	items := newIDReader(file, test.IDs(Items), sortedStep)
 	if table := 4 * int64(items.n); table > e.opts.Memory/8 {
 		return budget.TooSmall{Limit: e.opts.Memory, Need: 8 * table}
 	}
 	// Both are in order of id, so the model's numbers for a user's items rise too.
 	var mem mapping.Arena
 	defer mem.Close()
-	inModel, known, cursor := mapping.Make[uint32](&mem, items.n), newIDReader(m.source(e.opts.Resources), m.IDs(Items), sortedStep), 0
+	inModel := mapping.Make[uint32](&mem, items.n)
+	known := newIDReader(m.source(e.opts.Resources), m.IDs(Items), sortedStep)
+	cursor := 0
 	for i := range inModel {
 		inModel[i] = uint32(known.findFrom(&cursor, items.id(i)))
 	}

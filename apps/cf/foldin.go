@@ -76,7 +76,9 @@ func (m *Model) FoldIn(ratings []Rating) (factors []float32, bias float32, err e
 func (m *Model) solveUser(h history) entry {
 	s, count := m.info.Settings, 0
 	// The last unknown is the bias.
-	a, b, y := mat.NewSymDense(s.Rank+1, nil), mat.NewVecDense(s.Rank+1, nil), mat.NewVecDense(s.Rank+1, nil)
+	a := mat.NewSymDense(s.Rank+1, nil)
+	b := mat.NewVecDense(s.Rank+1, nil)
+	y := mat.NewVecDense(s.Rank+1, nil)
 	if s.Implicit {
 		a.CopySym(m.gram())
 	}
@@ -90,7 +92,9 @@ func (m *Model) solveUser(h history) entry {
 		}
 		weight, target := 1.0, float64(r.score)-m.info.Mean-float64(item.bias)
 		if s.Implicit {
-			if weight, target = s.weight(r.score, m.info.Median), 0; r.score > 0 {
+			weight = s.weight(r.score, m.info.Median)
+			target = 0
+			if r.score > 0 {
 				target = 1 + weight
 			}
 		}
@@ -101,7 +105,8 @@ func (m *Model) solveUser(h history) entry {
 		b.AddScaledVec(b, target, y)
 	}
 	// The ridge only keeps a system that has no penalty solvable.
-	lambda, ridge := s.Lambda*math.Pow(float64(max(count, 1)), s.LambdaExponent)*m.info.Spread, 1e-10*a.Trace()/float64(s.Rank)+1e-30
+	lambda := s.Lambda * math.Pow(float64(max(count, 1)), s.LambdaExponent) * m.info.Spread
+	ridge := 1e-10*a.Trace()/float64(s.Rank) + 1e-30
 	for k := range s.Rank {
 		a.SetSym(k, k, a.At(k, k)+max(lambda, ridge))
 	}
@@ -119,8 +124,10 @@ func (m *Model) solveUser(h history) entry {
 
 func (m *Model) itemGram() *mat.SymDense {
 	const step = 16 * linalg.PanelRows
-	rank, items := m.info.Settings.Rank, m.newReader(Items, m.file.Region(), orderedStep)
-	gram, part := mat.NewSymDense(rank, nil), linalg.NewMatrix(rank, rank, make([]float32, rank*rank))
+	rank := m.info.Settings.Rank
+	items := m.newReader(Items, m.file.Region(), orderedStep)
+	gram := mat.NewSymDense(rank, nil)
+	part := linalg.NewMatrix(rank, rank, make([]float32, rank*rank))
 	for lo := 0; lo < m.info.Items; lo += step {
 		clear(part.Data)
 		linalg.Gram(part, items.rows(lo, min(lo+step, m.info.Items)))
@@ -161,9 +168,11 @@ func historyIDs(d *dataset.Dataset, side layout.Side, step int) idReader {
 func (m *Model) newHistoryReader(d *dataset.Dataset, from *mapping.Region) *historyReader {
 	file, rows := container.FileOf(d).Region(), d.Adjacency(Users)
 	return &historyReader{
-		users: historyIDs(d, Users, scatteredStep), items: historyIDs(d, Items, 16*scatteredStep), known: m.newReader(Items, from, scatteredStep),
-		offsets: mapping.NewWindow(file, rows.Offsets, sortedStep), neighbors: mapping.NewWindow(file, rows.Neighbors, sortedStep),
-		values: mapping.NewWindow(file, rows.Values, sortedStep),
+		users: historyIDs(d, Users, scatteredStep), items: historyIDs(d, Items, 16*scatteredStep),
+		known:     m.newReader(Items, from, scatteredStep),
+		offsets:   mapping.NewWindow(file, rows.Offsets, sortedStep),
+		neighbors: mapping.NewWindow(file, rows.Neighbors, sortedStep),
+		values:    mapping.NewWindow(file, rows.Values, sortedStep),
 	}
 }
 
@@ -179,7 +188,8 @@ func (r *historyReader) of(id []byte) (h history) {
 	// Both lists of items are in order of id.
 	for at, end := int(r.offsets.At(user)), int(r.offsets.At(user+1)); at < end; at++ {
 		if item := r.known.find(r.items.id(int(r.neighbors.At(at)))); item != unknown {
-			h.reader, h.rated = r.known, append(h.rated, candidate{uint32(item), r.values.At(at)})
+			h.reader = r.known
+			h.rated = append(h.rated, candidate{uint32(item), r.values.At(at)})
 		}
 	}
 	return h

@@ -15,17 +15,22 @@ func (p *problem) gd() upps.Program {
 	residual := p.temporary(upps.EdgeProp[float32]("residual", upps.Shared(1)))
 	rates := p.temporary(upps.VertexProp[float32]("rates", upps.Shared(2)))
 	setRates := p.fromDegrees(rates, func(row []float32, n, lambda float64) {
-		row[0], row[1] = float32(p.LearningRate/(n+lambda)), float32(p.LearningRate/(n+p.BiasLambda))
+		row[0] = float32(p.LearningRate / (n + lambda))
+		row[1] = float32(p.LearningRate / (n + p.BiasLambda))
 	})
 	// Naming the rates here hands them to every layer before the first iteration.
 	startLoss := p.totalLoss()
 	startLoss.Op.Apply.Reads = append(startLoss.Op.Apply.Reads, rates)
 	program := upps.Program{Setup: append(append(p.lambdas(), setRates...), p.storeResiduals(residual), startLoss)}
 	for _, side := range []layout.Side{layout.U, layout.V} {
-		program.Iteration = append(program.Iteration, upps.Step{Kind: aggregate[side], Op: p.descendFactors(residual, rates)})
+		program.Iteration = append(program.Iteration, upps.Step{
+			Kind: aggregate[side], Op: p.descendFactors(residual, rates),
+		})
 		if p.Biases {
 			// Biases are shared, so independent layers cannot write them.
-			program.Iteration = append(program.Iteration, upps.Step{Kind: aggregate[side], Op: p.descendBiases(residual, rates)})
+			program.Iteration = append(program.Iteration, upps.Step{
+				Kind: aggregate[side], Op: p.descendBiases(residual, rates),
+			})
 		}
 	}
 	program.Iteration = append(program.Iteration, p.storeResiduals(residual), p.totalLoss())
@@ -35,14 +40,19 @@ func (p *problem) gd() upps.Program {
 func (p *problem) descendFactors(residual, rates upps.Prop[float32]) upps.Op {
 	descent := upps.Sum[float32]("descent", p.shape)
 	gather := func(b *upps.Batch) {
-		far, neighbors, t, g := upps.AsMatrix(p.factors.Far(b)), b.Neighbors(), residual.In(b).Data, descent.In(b)
+		far := upps.AsMatrix(p.factors.Far(b))
+		neighbors := b.Neighbors()
+		t := residual.In(b).Data
+		g := descent.In(b)
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			linalg.GatherAxpy(g.Row(i), far, neighbors[lo:hi], t[lo:hi])
 		}
 	}
 	apply := func(b *upps.Batch) {
-		x, g, rate := p.factors.In(b), descent.In(b), rates.In(b)
+		x := p.factors.In(b)
+		g := descent.In(b)
+		rate := rates.In(b)
 		for i, lambda := range p.lambda.In(b).Data {
 			linalg.Axpby(x.Row(i), rate.Row(i)[0], g.Row(i), 1-rate.Row(i)[0]*lambda)
 		}

@@ -67,9 +67,11 @@ func (l *ladder) outOfReach(first int, length float64, floor float32) bool {
 
 // fill copies the items from place first up to end into b.
 func (l *ladder) fill(b *itemBlock, first, end int) {
-	b.factors, b.biases = linalg.NewMatrix(end-first, l.side.factors.Cols, b.factorBuffer), b.biasBuffer[:end-first]
+	b.factors = linalg.NewMatrix(end-first, l.side.factors.Cols, b.factorBuffer)
+	b.biases = b.biasBuffer[:end-first]
 	for i, c := range l.items[first:end] {
-		b.items[i], b.biases[i] = c.item, l.side.biases[c.item]
+		b.items[i] = c.item
+		b.biases[i] = l.side.biases[c.item]
 		copy(b.factors.Row(i), l.side.factors.Row(int(c.item)))
 	}
 }

@@ -39,7 +39,8 @@ func (p *problem) residuals(t, values, weights []float32, ownBias float32) (sum 
 	for e, value := range values {
 		miss := float64(value)*scale - offset - float64(t[e])
 		t[e] = float32(miss)
-		sum, loss = sum+t[e], loss+miss*miss
+		sum += t[e]
+		loss += miss * miss
 	}
 	return sum, loss
 }
@@ -49,10 +50,13 @@ func (p *problem) residuals(t, values, weights []float32, ownBias float32) (sum 
 func (p *problem) storeResiduals(residual upps.Prop[float32]) upps.Step {
 	score := upps.Sum[float32]("score", upps.Shared(1))
 	gather := func(b *upps.Batch) {
-		x, y, neighbors := p.factors.In(b), upps.AsMatrix(p.factors.Far(b)), b.Neighbors()
+		x := p.factors.In(b)
+		y := upps.AsMatrix(p.factors.Far(b))
+		neighbors := b.Neighbors()
 		var bias, farBias []float32
 		if p.Biases && x.First == 0 {
-			bias, farBias = p.bias.In(b).Data, p.bias.Far(b).Data
+			bias = p.bias.In(b).Data
+			farBias = p.bias.Far(b).Data
 		}
 		dots := b.Scratch(b.NumEdges())
 		for i := range b.Len() {
@@ -110,14 +114,16 @@ func (p *problem) totalLoss() upps.Step {
 // gramOf hands then a side's YᵀY, which stands for the unobserved implicit pairs.
 func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps.Step {
 	n := p.width
-	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: vars{p.factors}, Run: func(b *upps.Batch) {
-		part, sums := linalg.NewMatrix(n, n, b.Scratch(n*n)), b.Sums()
-		clear(part.Data)
-		linalg.Gram(part, upps.AsMatrix(p.factors.In(b)))
-		for at, v := range part.Data {
+	addBatch := func(b *upps.Batch) {
+		gram := linalg.NewMatrix(n, n, b.Scratch(n*n))
+		clear(gram.Data)
+		linalg.Gram(gram, upps.AsMatrix(p.factors.In(b)))
+		sums := b.Sums()
+		for at, v := range gram.Data {
 			sums[at] += float64(v)
 		}
-	}}}
+	}
+	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: vars{p.factors}, Run: addBatch}}
 	op.Work.Vertex = float64(n * n / 2)
 	return upps.Step{Kind: update[side], Op: op, Then: func() error {
 		for i := range n {

@@ -177,15 +177,18 @@ func (o Options) Validate() error {
 	case als && o.LearningRate != 0:
 		return option.Errorf("als has no learning rate; leave it out, or use Options.Algorithm sgd or gd")
 	case o.Checkpoint == "" && (o.Resume || o.CheckpointEvery != 0) || o.CheckpointEvery < 0:
-		return option.Errorf("resuming and checkpointing need a folder, and a positive interval; pass Options.Checkpoint DIR")
+		return option.Errorf("resuming and checkpointing need a folder, and a positive interval; " +
+			"pass Options.Checkpoint DIR")
 	case !slices.Contains([]Confidence{"", Log, Linear, Proportional}, o.Confidence):
 		return fmt.Errorf("unknown confidence %q; use log, linear or proportional", string(o.Confidence))
 	case o.Implicit && o.Raw || !o.Implicit && o.Confidence != "":
-		return option.Errorf("Options.Raw is for ratings, and Options.Confidence for Options.Implicit; leave out the one that does not apply")
+		return option.Errorf("Options.Raw is for ratings, and Options.Confidence for Options.Implicit; " +
+			"leave out the one that does not apply")
 	case o.Patience < 0:
 		return fmt.Errorf("the patience cannot be %d; use 0 or more", o.Patience)
 	case o.Init != nil && o.Init.info.Settings.Implicit != o.Implicit:
-		return option.Errorf("only one of the starting model and this run is implicit; pass Options.Implicit to both or to neither")
+		return option.Errorf("only one of the starting model and this run is implicit; " +
+			"pass Options.Implicit to both or to neither")
 	case o.Rank < 0 || o.Rank > MaxRank:
 		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, MaxRank)
 	case o.Iterations < 0:

@@ -38,11 +38,12 @@ func (p *problem) outer() upps.Program {
 	if p.Biases {
 		s.k++
 	}
-	expand := upps.Op{Name: "expand", Apply: upps.Stage{Reads: vars{p.factors}, Writes: vars{s.wide}, Run: func(b *upps.Batch) {
-		for i := range b.Len() {
-			s.expand(s.wide.In(b).Row(i), p.factors.In(b).Row(i))
-		}
-	}}}
+	expand := upps.Op{Name: "expand",
+		Apply: upps.Stage{Reads: vars{p.factors}, Writes: vars{s.wide}, Run: func(b *upps.Batch) {
+			for i := range b.Len() {
+				s.expand(s.wide.In(b).Row(i), p.factors.In(b).Row(i))
+			}
+		}}}
 	program := upps.Program{Setup: append(p.lambdas(), upps.Step{Kind: upps.UpdateVertexU, Op: expand})}
 	for _, side := range itemsThenUsers {
 		sum := upps.Op{
@@ -55,7 +56,10 @@ func (p *problem) outer() upps.Program {
 			Name: "solve", Sums: make([]float64, numSums), Work: upps.Work{Vertex: solveWork(p.width)},
 			Apply: upps.Stage{Reads: append(vars{p.lambda}, own...), Writes: own, Run: s.solve},
 		}
-		program.Iteration = append(append(program.Iteration, s.prepare(side)...),
+		if p.Implicit {
+			program.Iteration = append(program.Iteration, s.gramOf(side.Other(), s.setGram))
+		}
+		program.Iteration = append(program.Iteration,
 			upps.Step{Kind: aggregate[side], Op: sum},
 			upps.Step{Kind: update[side], Op: solve, Then: func() error {
 				solve.Sums[sumLoss] += sum.Sums[0]
@@ -67,7 +71,8 @@ func (p *problem) outer() upps.Program {
 
 func (s *outerSolver) expand(wide, x []float32) {
 	z := wide[:s.k]
-	if copy(z, x[:s.Rank]); s.Biases {
+	copy(z, x[:s.Rank])
+	if s.Biases {
 		z[s.Rank] = 1
 	}
 	for i, scale := range z {
@@ -81,7 +86,10 @@ func (s *outerSolver) expand(wide, x []float32) {
 // also sums the loss that the row would have at zero.
 func (s *outerSolver) gather(b *upps.Batch) {
 	layer, acc := s.wide.Far(b), s.acc.In(b)
-	far, neighbors, values, weights := upps.AsMatrix(layer), b.Neighbors(), upps.Value().In(b).Data, s.weights(b)
+	far := upps.AsMatrix(layer)
+	neighbors := b.Neighbors()
+	values := upps.Value().In(b).Data
+	weights := s.weights(b)
 	split := min(max(s.k-layer.First, 0), layer.Width)
 	vectors, products := far.ColRange(0, split), far.ColRange(split, far.Cols)
 	var farBias []float32
@@ -97,7 +105,8 @@ func (s *outerSolver) gather(b *upps.Batch) {
 				for e := 0; e < len(idx) && farBias != nil; e++ {
 					t[e] = farBias[idx[e]]
 				}
-				if _, loss := s.residuals(t[:len(idx)], values[lo:hi], w, 0); layer.First == 0 {
+				_, loss := s.residuals(t[:len(idx)], values[lo:hi], w, 0)
+				if layer.First == 0 {
 					b.Sums()[0] += loss
 				}
 				linalg.GatherAxpy(acc.Row(i), vectors, idx, t[:])
@@ -116,11 +125,14 @@ func (s *outerSolver) gather(b *upps.Batch) {
 func (s *outerSolver) solve(b *upps.Batch) {
 	n, rank := s.width, s.Rank
 	v, scratch := s.rows(b, n*n+systemSize(n)+2*s.k)
-	space, z, g := scratch[n*n:][:systemSize(n)], scratch[n*n+systemSize(n):][:s.k], scratch[len(scratch)-s.k:]
+	space := scratch[n*n:][:systemSize(n)]
+	z := scratch[n*n+systemSize(n):][:s.k]
+	g := scratch[len(scratch)-s.k:]
 	for i := range b.Len() {
 		wide := s.wide.In(b).Row(i)
 		target, a := wide[:s.k], linalg.NewMatrix(s.k, s.k, wide[s.k:])
-		if copy(z, v.own.Row(i)[:rank]); s.Biases {
+		copy(z, v.own.Row(i)[:rank])
+		if s.Biases {
 			z[rank] = v.bias[i]
 		}
 		for j := range g {
@@ -132,9 +144,11 @@ func (s *outerSolver) solve(b *upps.Batch) {
 		for j := range rank {
 			copy(sys.a.Row(j), a.Row(j)[:rank])
 		}
-		if copy(sys.g, g[:rank]); s.Biases {
+		copy(sys.g, g[:rank])
+		if s.Biases {
 			copy(sys.column, a.Row(rank)[:rank])
-			sys.scalars[descentBias], sys.scalars[edgeCount] = g[rank], a.Row(rank)[rank]
+			sys.scalars[descentBias] = g[rank]
+			sys.scalars[edgeCount] = a.Row(rank)[rank]
 		}
 		v.solve(i, sys, scratch)
 		s.expand(wide, v.own.Row(i))

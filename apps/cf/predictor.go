@@ -61,11 +61,16 @@ func NewPredictor(m *Model, r Resources, visit func(Pair, Prediction) error) *Pr
 	const textBytes, otherBytes = 32, 52 // for each pair
 	rank := m.info.Settings.Rank
 	size := int(min(max(r.share()/int64(4*rank+textBytes+otherBytes), 1), 1<<24))
-	p.text, p.ends = mapping.Make[byte](&p.mem, size*textBytes)[:0], mapping.Make[uint64](&p.mem, 2*size+1)
-	p.values, p.userBias = mapping.Make[float32](&p.mem, size), mapping.Make[float32](&p.mem, size)
-	p.userFactors, p.lines = mapping.Make[float32](&p.mem, size*rank), mapping.Make[int64](&p.mem, size)
-	p.scores, p.known = mapping.Make[float64](&p.mem, size), mapping.Make[uint8](&p.mem, size)
-	p.items, p.order = mapping.Make[uint32](&p.mem, size), mapping.Make[uint32](&p.mem, size)
+	p.text = mapping.Make[byte](&p.mem, size*textBytes)[:0]
+	p.ends = mapping.Make[uint64](&p.mem, 2*size+1)
+	p.values = mapping.Make[float32](&p.mem, size)
+	p.userBias = mapping.Make[float32](&p.mem, size)
+	p.userFactors = mapping.Make[float32](&p.mem, size*rank)
+	p.lines = mapping.Make[int64](&p.mem, size)
+	p.scores = mapping.Make[float64](&p.mem, size)
+	p.known = mapping.Make[uint8](&p.mem, size)
+	p.items = mapping.Make[uint32](&p.mem, size)
+	p.order = mapping.Make[uint32](&p.mem, size)
 	p.err = p.mem.Err()
 	return p
 }
@@ -86,7 +91,8 @@ func (p *Predictor) Add(pair Pair) error {
 		p.text = append(p.text, id...)
 		p.ends[2*p.n+side+1] = uint64(len(p.text))
 	}
-	p.values[p.n], p.lines[p.n] = pair.Value, pair.Line
+	p.values[p.n] = pair.Value
+	p.lines[p.n] = pair.Line
 	p.n++
 	return nil
 }
@@ -95,17 +101,21 @@ func (p *Predictor) Add(pair Pair) error {
 // cost about as much as that will.
 func (p *Predictor) addMapped(pair Pair) error {
 	m := p.model
-	if p.seen++; p.seen == p.indexAfter {
+	p.seen++
+	if p.seen == p.indexAfter {
 		p.indexes = [2]*index{newIndex(&p.mem, m.IDs(Users)), newIndex(&p.mem, m.IDs(Items))}
-		if p.err = p.mem.Err(); p.err != nil {
+		p.err = p.mem.Err()
+		if p.err != nil {
 			return p.err
 		}
 	}
 	var user, item int
 	if p.indexes[Users] == nil {
-		user, item = m.mapped[Users].find(pair.User), m.mapped[Items].find(pair.Item)
+		user = m.mapped[Users].find(pair.User)
+		item = m.mapped[Items].find(pair.Item)
 	} else {
-		user, item = p.indexes[Users].find(pair.User), p.indexes[Items].find(pair.Item)
+		user = p.indexes[Users].find(pair.User)
+		item = p.indexes[Items].find(pair.Item)
 	}
 	if p.trainedOn != nil && item != unknown && p.training.has(user, item) {
 		*p.trainedOn++
@@ -161,7 +171,9 @@ func (p *Predictor) Flush() error {
 		}
 		for i := range uint32(p.n) {
 			pair := Pair{User: p.id(i, Users), Item: p.id(i, Items), Value: p.values[i], Line: p.lines[i]}
-			if err := p.visit(pair, Prediction{p.scores[i], p.known[i]&(1<<Users) != 0, p.known[i]&(1<<Items) != 0}); err != nil {
+			if err := p.visit(pair, Prediction{
+				p.scores[i], p.known[i]&(1<<Users) != 0, p.known[i]&(1<<Items) != 0,
+			}); err != nil {
 				return err
 			}
 		}

@@ -50,16 +50,17 @@ type problem struct {
 	weight  upps.Prop[float32] // an implicit pair's confidence, less 1
 	// working lists the properties that the model does not need.
 	working vars
-	// afresh works out again what a solver carries between iterations, besides the parameters. A
+	// recompute works out again what a solver carries between iterations, besides the parameters. A
 	// resumed run must, so every run does after a checkpoint, and they round alike.
-	afresh steps
+	recompute steps
 }
 
 func newProblem(info dataset.Info, opts Options) *problem {
 	p := &problem{Settings: opts.Settings(info), info: info, init: opts.Init, spread: 1, baseline: float64(info.Edges)}
 	p.width = linalg.Pad(p.Rank)
 	p.shape = upps.Layered(p.width).Grain(linalg.Lanes)
-	p.factors, p.bias = upps.VertexProp[float32]("factors", p.shape), upps.VertexProp[float32]("bias", upps.Shared(p.biasWidth()))
+	p.factors = upps.VertexProp[float32]("factors", p.shape)
+	p.bias = upps.VertexProp[float32]("bias", upps.Shared(p.biasWidth()))
 	p.lambda = p.temporary(upps.VertexProp[float32]("lambda", upps.Shared(1)))
 	p.weight = p.temporary(upps.EdgeProp[float32]("weight", upps.Shared(1)))
 	return p
@@ -137,35 +138,42 @@ func (p *problem) biases(b *upps.Batch) []float32 {
 // at least 1, and from its λ·nᵛ. Of implicit edges, only those with a positive value count.
 func (p *problem) fromDegrees(out upps.Prop[float32], set func(row []float32, n, lambda float64)) steps {
 	degree := upps.Sum[uint32]("degree", upps.Shared(1))
-	var reads vars
-	if p.Implicit && p.info.Min <= 0 {
-		reads = vars{upps.Value()}
+	hasDislikes := p.Implicit && p.info.Min <= 0
+	count := func(b *upps.Batch) {
+		n := degree.In(b).Data
+		for i := range n {
+			lo, hi := b.Edges(i)
+			n[i] += uint32(hi - lo)
+			if hasDislikes {
+				n[i] -= notPositive(upps.Value().In(b).Data[lo:hi])
+			}
+		}
+	}
+	setRows := func(b *upps.Batch) {
+		rows := out.In(b)
+		for i, edges := range degree.In(b).Data {
+			n := float64(max(edges, 1))
+			set(rows.Row(i), n, p.Lambda*math.Pow(n, p.LambdaExponent))
+		}
 	}
 	op := upps.Op{
 		Name: "degrees", Acc: vars{degree},
-		Gather: upps.Stage{Reads: reads, Run: func(b *upps.Batch) {
-			n := degree.In(b).Data
-			for i := range n {
-				lo, hi := b.Edges(i)
-				if n[i] += uint32(hi - lo); reads == nil {
-					continue
-				}
-				for _, v := range upps.Value().In(b).Data[lo:hi] {
-					if v <= 0 {
-						n[i]--
-					}
-				}
-			}
-		}},
-		Apply: upps.Stage{Writes: vars{out}, Run: func(b *upps.Batch) {
-			rows := out.In(b)
-			for i, edges := range degree.In(b).Data {
-				n := float64(max(edges, 1))
-				set(rows.Row(i), n, p.Lambda*math.Pow(n, p.LambdaExponent))
-			}
-		}},
+		Gather: upps.Stage{Run: count},
+		Apply:  upps.Stage{Writes: vars{out}, Run: setRows},
+	}
+	if hasDislikes {
+		op.Gather.Reads = vars{upps.Value()}
 	}
 	return steps{{Kind: upps.Push, Op: op}, {Kind: upps.Pull, Op: op}}
+}
+
+func notPositive(values []float32) (n uint32) {
+	for _, v := range values {
+		if v <= 0 {
+			n++
+		}
+	}
+	return n
 }
 
 func (p *problem) lambdas() steps {

@@ -96,7 +96,8 @@ func (m *Model) newReader(side layout.Side, from *mapping.Region, step int) *sid
 	s := &m.sides[side]
 	return &sideReader{
 		idReader: newIDReader(from, s.ids, step), rank: s.factors.Cols,
-		factors: mapping.NewWindow(from, s.factors.Data, step), biases: mapping.NewWindow(from, s.biases, min(step, sortedStep)),
+		factors: mapping.NewWindow(from, s.factors.Data, step),
+		biases:  mapping.NewWindow(from, s.biases, min(step, sortedStep)),
 	}
 }
 
@@ -140,7 +141,9 @@ type seenReader struct {
 }
 
 func (m *Model) newSeenReader(from *mapping.Region) seenReader {
-	return seenReader{mapping.NewWindow(from, m.seenOffsets, sortedStep), mapping.NewWindow(from, m.seenItems, sortedStep)}
+	return seenReader{
+		mapping.NewWindow(from, m.seenOffsets, sortedStep), mapping.NewWindow(from, m.seenItems, sortedStep),
+	}
 }
 
 // of returns them in rising order. They are valid until the next call.
@@ -159,12 +162,15 @@ func (r seenReader) has(user, item int) bool {
 
 // Each calls visit for each of the Users or the Items in order, without keeping
 // the model in memory. The slices are valid only during the call.
-func (m *Model) Each(ctx context.Context, side layout.Side, visit func(id []byte, bias float32, factors []float32) error) error {
+func (m *Model) Each(
+	ctx context.Context, side layout.Side, visit func(id []byte, bias float32, factors []float32) error,
+) error {
 	r := m.newReader(side, m.file.Region(), orderedStep)
 	return m.file.Guard(func() (err error) {
 		for i := 0; i < r.n && err == nil; i++ {
 			e := r.entry(i)
-			if err = visit(r.id(i), e.bias, e.factors); err == nil && i%1024 == 0 {
+			err = visit(r.id(i), e.bias, e.factors)
+			if err == nil && i%1024 == 0 {
 				err = context.Cause(ctx)
 			}
 		}

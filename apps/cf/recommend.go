@@ -73,13 +73,18 @@ type RecommendOptions struct {
 
 // RecommendEach is Recommend for many users, and many times faster for each.
 // Calls to visit come in the users' order and do not overlap.
-func (m *Model) RecommendEach(ctx context.Context, n int, opts RecommendOptions, visit func(Recommendation) error) error {
+func (m *Model) RecommendEach(
+	ctx context.Context, n int, opts RecommendOptions, visit func(Recommendation) error,
+) error {
 	from := m.source(opts.Resources)
-	items, count, listed := m.newReader(Items, from, scatteredStep), m.info.Users, func() idReader { return newIDReader(from, m.IDs(Users), sortedStep) }
+	items := m.newReader(Items, from, scatteredStep)
+	count := m.info.Users
+	listed := func() idReader { return newIDReader(from, m.IDs(Users), sortedStep) }
 	var histories *historyReader
 	if opts.History != nil {
 		histories = m.newHistoryReader(opts.History, from)
-		count, listed = histories.users.n, func() idReader { return historyIDs(opts.History, Users, sortedStep) }
+		count = histories.users.n
+		listed = func() idReader { return historyIDs(opts.History, Users, sortedStep) }
 	}
 	// Users are added and visited at the same time, so each of those has a reader of its own.
 	names := func() func(k int) []byte {
@@ -87,7 +92,8 @@ func (m *Model) RecommendEach(ctx context.Context, n int, opts RecommendOptions,
 		return ids.id
 	}
 	if opts.Users != nil {
-		count, names = len(opts.Users), func() func(int) []byte { return func(k int) []byte { return []byte(opts.Users[k]) } }
+		count = len(opts.Users)
+		names = func() func(int) []byte { return func(k int) []byte { return []byte(opts.Users[k]) } }
 	}
 	added, visited := names(), names()
 	q := queries{count: count, filter: opts.Filter, add: func(t *tile, source *userSource, k int) {
@@ -108,7 +114,9 @@ func (m *Model) recommendation(name string, r *ranking, items *sideReader) Recom
 		if r.basis == Popular && !m.info.Settings.Implicit && m.ranksStrangersByCount() {
 			c.score = 0 // it was a share of the users, not a rating
 		}
-		out.Items[i] = Scored{Item: string(items.id(int(c.item))), Score: m.complete(r.bias, float64(c.score), r.basis != Popular)}
+		out.Items[i] = Scored{
+			Item: string(items.id(int(c.item))), Score: m.complete(r.bias, float64(c.score), r.basis != Popular),
+		}
 	}
 	return out
 }
@@ -126,7 +134,8 @@ func (m *Model) NewFilter(allow, deny []string) (*Filter, error) {
 }
 
 func (m *Model) newFilter(allow, deny []string) *Filter {
-	f, ids := &Filter{denied: make([]uint64, (m.info.Items+63)/64)}, newIDReader(m.file.Region(), m.IDs(Items), scatteredStep)
+	f := &Filter{denied: make([]uint64, (m.info.Items+63)/64)}
+	ids := newIDReader(m.file.Region(), m.IDs(Items), scatteredStep)
 	for i := 0; i < len(f.denied) && allow != nil; i++ {
 		f.denied[i] = ^uint64(0)
 	}

@@ -12,8 +12,10 @@ import (
 
 func (p *problem) sgd() upps.Program {
 	start := p.fromDegrees(p.bias, func(l []float32, n, lambda float64) {
-		l[linalg.LearnerBias], l[linalg.LearnerSquares] = 0, 0
-		l[linalg.LearnerDecay], l[linalg.LearnerBiasDecay] = float32(lambda/n), float32(p.BiasLambda/n)
+		l[linalg.LearnerBias] = 0
+		l[linalg.LearnerSquares] = 0
+		l[linalg.LearnerDecay] = float32(lambda / n)
+		l[linalg.LearnerBiasDecay] = float32(p.BiasLambda / n)
 	})
 	if p.resumed != nil {
 		start = nil
@@ -23,8 +25,13 @@ func (p *problem) sgd() upps.Program {
 		if p.Biases {
 			d.BiasGain = 1
 		}
-		x, own, y, far := p.factors.In(b), p.bias.In(b), upps.AsMatrix(p.factors.Far(b)), p.bias.Far(b).Data
-		neighbors, values, squares := b.Neighbors(), upps.Value().In(b).Data, 0.0
+		x := p.factors.In(b)
+		own := p.bias.In(b)
+		y := upps.AsMatrix(p.factors.Far(b))
+		far := p.bias.Far(b).Data
+		neighbors := b.Neighbors()
+		values := upps.Value().In(b).Data
+		squares := 0.0
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			squares += float64(d.Run(x.Row(i), own.Row(i), y, far, neighbors[lo:hi], values[lo:hi]))
@@ -33,7 +40,8 @@ func (p *problem) sgd() upps.Program {
 	}
 	both := vars{p.factors, p.bias}
 	op := upps.Op{
-		Name: "sgd", Span: upps.Whole, FarWrites: both, Sums: make([]float64, 1), Work: upps.Work{Edge: float64(5 * p.width)},
+		Name: "sgd", Span: upps.Whole, FarWrites: both, Sums: make([]float64, 1),
+		Work:   upps.Work{Edge: float64(5 * p.width)},
 		Gather: upps.Stage{Reads: vars{upps.Value()}, Writes: both, Run: run},
 	}
 	epoch := upps.Step{Kind: upps.Sink, Op: op, Then: func() error {

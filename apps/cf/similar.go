@@ -73,13 +73,17 @@ func (m *Model) withoutRareItems(n int, opts SimilarOptions) (_ *Filter, err err
 
 // SimilarEach calls visit, in order, with the n other items whose factors make the least angle
 // with each item's. Scores are cosines. An item that the model lacks is an error.
-func (m *Model) SimilarEach(ctx context.Context, n int, opts SimilarOptions, visit func(item string, others []Scored) error) error {
+func (m *Model) SimilarEach(
+	ctx context.Context, n int, opts SimilarOptions, visit func(item string, others []Scored) error,
+) error {
 	from := m.source(opts.Resources)
-	asked, named := m.newReader(Items, from, sortedStep), m.newReader(Items, from, scatteredStep)
+	asked := m.newReader(Items, from, sortedStep)
+	named := m.newReader(Items, from, scatteredStep)
 	numbers, count := make([]int, len(opts.Items)), m.info.Items
 	err := m.file.Try(func() error {
 		for k, id := range opts.Items {
-			if numbers[k] = asked.find([]byte(id)); numbers[k] == unknown {
+			numbers[k] = asked.find([]byte(id))
+			if numbers[k] == unknown {
 				return fmt.Errorf("the model has no item %q; give an id as it was in training, such as %.40q", id, asked.id(0))
 			}
 		}
@@ -94,11 +98,14 @@ func (m *Model) SimilarEach(ctx context.Context, n int, opts SimilarOptions, vis
 	}
 	item, unit := func(k int) int { return k }, make([]float32, asked.rank)
 	if opts.Items != nil {
-		item, count = func(k int) int { return numbers[k] }, len(numbers)
+		item = func(k int) int { return numbers[k] }
+		count = len(numbers)
 	}
 	q := queries{count: count, filter: filter, cosine: true, add: func(t *tile, _ *userSource, k int) {
 		normalised(unit, asked.rows(item(k), item(k)+1))
-		t.place(asked.rank, entry{factors: unit}, ranking{basis: Trained, best: best{seen: t.keep([]uint32{uint32(item(k))})}})
+		t.place(asked.rank, entry{factors: unit}, ranking{
+			basis: Trained, best: best{seen: t.keep([]uint32{uint32(item(k))})},
+		})
 	}}
 	return m.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
 		others := make([]Scored, len(r.heap))

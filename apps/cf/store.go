@@ -53,7 +53,9 @@ func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place, 
 }
 
 // writeParameters writes a side's factors and biases, for ratings of the given spread.
-func (p *problem) writeParameters(ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, biasCols int, spread float64) error {
+func (p *problem) writeParameters(
+	ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, biasCols int, spread float64,
+) error {
 	w.Section(sidePrefix[side] + "factors")
 	if err := export(ctx, e, w, side, p.factors, p.Rank, math.Sqrt(spread)); err != nil {
 		return err
@@ -63,7 +65,10 @@ func (p *problem) writeParameters(ctx context.Context, e upps.Engine, w *contain
 }
 
 // export writes the first cols columns of a property, times scale.
-func export(ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, prop upps.Prop[float32], cols int, scale float64) error {
+func export(
+	ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, prop upps.Prop[float32], cols int,
+	scale float64,
+) error {
 	return e.Scan(ctx, side, upps.Stage{Reads: vars{prop}, Run: func(b *upps.Batch) {
 		rows, out := prop.In(b), b.Scratch(b.Len() * cols)[:0]
 		for i := range b.Len() {

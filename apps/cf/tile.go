@@ -45,7 +45,8 @@ type userSource struct {
 
 func (m *Model) newUserSource(from *mapping.Region) *userSource {
 	return &userSource{
-		sideReader: m.newReader(Users, from, sortedStep), seen: m.newSeenReader(from), copies: from != nil, stranger: m.stranger,
+		sideReader: m.newReader(Users, from, sortedStep), seen: m.newSeenReader(from), copies: from != nil,
+		stranger: m.stranger,
 	}
 }
 
@@ -109,7 +110,8 @@ func (t *tile) place(rank int, e entry, r ranking) {
 	for k, v := range e.factors {
 		column[k*panelUsers] = v
 	}
-	r.bias, r.length = e.bias, length(e.factors)
+	r.bias = e.bias
+	r.length = length(e.factors)
 	t.users = append(t.users, r)
 }
 
@@ -121,16 +123,19 @@ func (t *tile) column(lane, rank int) []float32 {
 // rank finds the n best unseen items of each of the tile's users.
 func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) error {
 	t.candidates = slices.Grow(t.candidates[:0], n*len(t.users))
-	t.lanes, t.floors = t.lanes[:0], t.floors[:0]
+	t.lanes = t.lanes[:0]
+	t.floors = t.floors[:0]
 	for j := range t.users {
 		t.users[j].heap = t.candidates[j*n : j*n : (j+1)*n]
-		t.lanes, t.floors = append(t.lanes, &t.users[j]), append(t.floors, float32(math.Inf(-1)))
+		t.lanes = append(t.lanes, &t.users[j])
+		t.floors = append(t.floors, float32(math.Inf(-1)))
 	}
 	for first := 0; first < m.info.Items && n > 0 && len(t.lanes) > 0; first += blockItems {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		if t.load(first, min(first+blockItems, m.info.Items)); t.ladder != nil {
+		t.load(first, min(first+blockItems, m.info.Items))
+		if t.ladder != nil {
 			t.retire(first)
 		}
 		for lane := 0; lane < len(t.lanes); lane += panelUsers {
@@ -156,8 +161,11 @@ func (t *tile) load(first, end int) {
 	for i := range end - first {
 		b.items[i] = uint32(first + i)
 	}
-	if b.factors, b.biases = t.items.rows(first, end), t.items.biases.Slice(first, end); t.cosine {
-		b.factors, b.biases = normalised(b.factorBuffer, b.factors), b.biasBuffer[:end-first]
+	b.factors = t.items.rows(first, end)
+	b.biases = t.items.biases.Slice(first, end)
+	if t.cosine {
+		b.factors = normalised(b.factorBuffer, b.factors)
+		b.biases = b.biasBuffer[:end-first]
 	}
 }
 
@@ -171,16 +179,20 @@ func (t *tile) retire(first int) {
 			for k := range rank {
 				to[k*panelUsers] = from[k*panelUsers]
 			}
-			t.lanes[lane], t.floors[lane] = t.lanes[last], t.floors[last]
-			t.lanes, t.floors = t.lanes[:last], t.floors[:last]
+			t.lanes[lane] = t.lanes[last]
+			t.floors[lane] = t.floors[last]
+			t.lanes = t.lanes[:last]
+			t.floors = t.floors[:last]
 		}
 	}
 }
 
 // offer scores the block for the panel that starts at a lane.
 func (t *tile) offer(lane int) {
-	b, users, floors := &t.block, t.lanes[lane:], t.floors[lane:min(lane+panelUsers, len(t.lanes))]
-	linalg.Score(t.scores[:], t.above[:], linalg.Matrix(b.factors), b.biases, t.column(lane, b.factors.Cols), floors)
+	b := &t.block
+	users := t.lanes[lane:]
+	floors := t.floors[lane:min(lane+panelUsers, len(t.lanes))]
+	linalg.Score(t.scores[:], t.above[:], b.factors, b.biases, t.column(lane, b.factors.Cols), floors)
 	for i, mask := range t.above[:b.factors.Rows] {
 		for ; mask != 0 && t.filter.allows(int(b.items[i])); mask &= mask - 1 {
 			if j := bits.TrailingZeros32(mask); t.scores[i*panelUsers+j] > floors[j] {

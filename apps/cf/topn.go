@@ -13,7 +13,8 @@ import (
 func (m *Model) topThreads(r Resources, n int) (threads int, spare int64, err error) {
 	// A thread has two tiles. Each list also becomes ids and scores, once.
 	rank := m.info.Settings.Rank
-	each := int64(2 * (8*max(n, tileValues) + 4*max(panelUsers*rank, tileValues) + 8*tileValues + 2*orderedStep + 4*blockItems*rank))
+	each := int64(2 * (8*max(n, tileValues) + 4*max(panelUsers*rank,
+		tileValues) + 8*tileValues + 2*orderedStep + 4*blockItems*rank))
 	memory := budget.Resolve(r.Memory)
 	room := (memory-budget.Reserve)/2 - 128*int64(n)
 	if room < each {
@@ -34,7 +35,9 @@ type queries struct {
 
 // usersAt is the queries of users that a function finds.
 func usersAt(count int, user func(k int, in *idReader) int) queries {
-	return queries{count: count, add: func(t *tile, source *userSource, k int) { t.add(source, user(k, &source.idReader)) }}
+	return queries{count: count, add: func(t *tile, source *userSource, k int) {
+		t.add(source, user(k, &source.idReader))
+	}}
 }
 
 // topN calls visit, in order, with the n best items for each query.
@@ -60,12 +63,18 @@ func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visi
 		Next: func(i int) (bool, error) {
 			t := &slots[i%len(slots)]
 			if t.items == nil {
-				t.items, t.filter, t.cosine, t.ladder = m.newReader(Items, from, orderedStep), q.filter, q.cosine, byLength
+				t.items = m.newReader(Items, from, orderedStep)
+				t.filter = q.filter
+				t.cosine = q.cosine
+				t.ladder = byLength
 				if q.cosine || byLength != nil {
 					t.block.factorBuffer = make([]float32, blockItems*source.rank)
 				}
 			}
-			t.first, t.users, t.panels, t.seen = next, t.users[:0], t.panels[:0], t.seen[:0]
+			t.first = next
+			t.users = t.users[:0]
+			t.panels = t.panels[:0]
+			t.seen = t.seen[:0]
 			for ; next < q.count && len(t.users) < size && len(t.seen) < tileValues; next++ {
 				q.add(t, source, next)
 			}

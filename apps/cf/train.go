@@ -20,54 +20,68 @@ import (
 // On a cluster, all processes call it. Only rank 0 gets the model; the others get nil.
 func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 	opts = opts.ForLayers(e.Layers())
-	err := opts.Check(e.Dataset().Info())
-	if err == nil && e.Rank() == 0 && opts.Path != "" {
-		err = container.CheckTarget(opts.Path, formats.Model)
-	}
-	if err == nil && e.Rank() == 0 && opts.Checkpoint != "" {
-		err = checkCheckpointDir(opts)
-	}
-	if err != nil {
+	if err := opts.checkBeforeTraining(e); err != nil {
 		return nil, err
 	}
 	p := newProblem(e.Dataset().Info(), opts)
 	p.engine = e
 	defer func() { e.Drop(append(p.working, p.factors, p.bias)...) }()
-	best := &leader{opts: opts}
-	defer best.close()
-	program, done, err := p.begin(ctx, e, opts)
-	if err == nil {
-		err = best.begin(ctx, e, p)
-	}
-	for i := done + 1; i <= p.Iterations && err == nil && !best.settled; i++ {
-		if err = p.iterate(ctx, e, program, i, best); err == nil && opts.Checkpoint != "" && i%max(opts.CheckpointEvery, 1) == 0 {
-			err = p.saveCheckpoint(ctx, e, opts.Checkpoint, i, best.iteration())
-		}
-	}
+	stopping := &earlyStopping{opts: opts}
+	defer stopping.close()
+
+	program, done, err := p.begin(ctx, opts)
 	if err != nil {
 		return nil, err
 	}
+	if err := stopping.resume(ctx, p); err != nil {
+		return nil, err
+	}
+	for number := done + 1; number <= p.Iterations && !stopping.stop; number++ {
+		if err := p.iterate(ctx, opts, program, number, stopping); err != nil {
+			return nil, err
+		}
+	}
 	if opts.Test != nil {
-		return best.result(ctx)
+		return stopping.result(ctx)
 	}
 	e.Drop(p.working...)
-	return p.store(ctx, e, container.Place{Path: opts.Path, Scratch: opts.TempDir != "", TempDir: opts.TempDir}, p.Iterations)
+	place := container.Place{Path: opts.Path, Scratch: opts.TempDir != "", TempDir: opts.TempDir}
+	return p.store(ctx, e, place, p.Iterations)
+}
+
+// checkBeforeTraining also makes sure that the results can be written.
+func (o Options) checkBeforeTraining(e upps.Engine) error {
+	if err := o.Check(e.Dataset().Info()); err != nil || e.Rank() != 0 {
+		return err
+	}
+	if o.Path != "" {
+		if err := container.CheckTarget(o.Path, formats.Model); err != nil {
+			return err
+		}
+	}
+	if o.Checkpoint != "" {
+		return checkCheckpointDir(o)
+	}
+	return nil
 }
 
 // begin runs the setup. It returns the number of iterations that a checkpoint has done.
-func (p *problem) begin(ctx context.Context, e upps.Engine, opts Options) (program upps.Program, done int, err error) {
+func (p *problem) begin(ctx context.Context, opts Options) (program upps.Program, done int, err error) {
 	if opts.Resume {
-		if p.resumed, err = p.openCheckpoint(ctx, opts.Checkpoint); p.resumed != nil {
+		p.resumed, err = p.openCheckpoint(ctx, opts.Checkpoint)
+		if p.resumed != nil {
 			done = p.resumed.iteration
 			defer p.resumed.file.Close()
 		}
 		if err == nil {
-			err = upps.Run(ctx, e, agree(done))
+			err = upps.Run(ctx, p.engine, agree(done))
 		}
 	}
-	if program = p.program(e.Layers()); err == nil {
-		err = upps.Run(ctx, e, program.Setup...)
+	program = p.program(p.engine.Layers())
+	if err == nil {
+		err = upps.Run(ctx, p.engine, program.Setup...)
 	}
+	// A file that changed while it was read is the cause of whatever else went wrong.
 	if p.resumed != nil {
 		err = cmp.Or(p.resumed.file.Intact(), err)
 	}
@@ -77,13 +91,15 @@ func (p *problem) begin(ctx context.Context, e upps.Engine, opts Options) (progr
 	return program, done, err
 }
 
-func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Program, number int, best *leader) error {
-	opts := best.opts
+// iterate updates the factors once, and then tests, reports and saves them.
+func (p *problem) iterate(
+	ctx context.Context, opts Options, program upps.Program, number int, stopping *earlyStopping,
+) (err error) {
 	if opts.BeforeUpdate != nil {
 		opts.BeforeUpdate()
 	}
 	start := time.Now()
-	if err := upps.Run(ctx, e, program.Iteration...); err != nil {
+	if err := upps.Run(ctx, p.engine, program.Iteration...); err != nil {
 		return err
 	}
 	if err := p.checkLoss(number); err != nil {
@@ -95,15 +111,18 @@ func (p *problem) iterate(ctx context.Context, e upps.Engine, program upps.Progr
 		opts.AfterUpdate()
 	}
 	if opts.Test != nil {
-		var err error
-		if it.TestError, err = best.test(ctx, e, p, number); err != nil {
+		it.TestError, err = stopping.test(ctx, p, number)
+		if err != nil {
 			return err
 		}
 	}
 	if opts.OnIteration != nil {
 		opts.OnIteration(it)
 	}
-	return nil
+	if opts.Checkpoint == "" || number%max(opts.CheckpointEvery, 1) != 0 {
+		return nil
+	}
+	return p.saveCheckpoint(ctx, p.engine, opts.Checkpoint, number, stopping.bestIteration())
 }
 
 // Program returns the steps that Train would run on such data, for an engine's
@@ -120,11 +139,13 @@ func (o Options) Check(data dataset.Info) error {
 	case data.Edges == 0:
 		return errors.New("the dataset has no ratings; give it at least one")
 	case data.Unweighted && !o.Implicit:
-		return option.Errorf("the input has no column of ratings; pass Options.Implicit, or name the column with Options.Columns")
+		return option.Errorf("the input has no column of ratings; " +
+			"pass Options.Implicit, or name the column with Options.Columns")
 	case o.Confidence == Proportional && o.Solver == Cholesky && o.Settings(data).Alpha*float64(data.Min) < 1:
 		return option.Errorf("cholesky cannot take a confidence below 1; raise Options.Alpha, or use another solver")
 	case o.Implicit && data.Max <= 0:
-		return option.Errorf("no value is positive, so no user likes any item; give counts of use, or leave out Options.Implicit")
+		return option.Errorf("no value is positive, so no user likes any item; " +
+			"give counts of use, or leave out Options.Implicit")
 	}
 	return o.Validate()
 }

@@ -164,7 +164,9 @@ func (t *tuner) try(ctx context.Context, rank int, lambda float64) (Trial, error
 	if err != nil {
 		return Trial{}, err
 	}
-	trial := Trial{Rank: rank, Lambda: lambda, Error: measured, Seconds: time.Since(start).Round(time.Millisecond).Seconds()}
+	trial := Trial{
+		Rank: rank, Lambda: lambda, Error: measured, Seconds: time.Since(start).Round(time.Millisecond).Seconds(),
+	}
 	bar := t.result.Best.Error
 	if rank > t.result.Best.Rank {
 		bar *= 1 - t.margin()/4 // a larger model must earn its size

@@ -26,9 +26,11 @@ func (p *problem) standardise() steps {
 		var sum, squares float64
 		for _, v := range values {
 			d := float64(v) - low
-			sum, squares = sum+d, squares+d*d
+			sum += d
+			squares += d * d
 		}
-		sums[0], sums[1] = sums[0]+sum, sums[1]+squares
+		sums[0] += sum
+		sums[1] += squares
 	}, func(sums []float64) {
 		mean := sums[0] / n
 		if p.Raw {
@@ -46,19 +48,23 @@ func (p *problem) standardise() steps {
 func (p *problem) weigh() steps {
 	var m median
 	run := func(b *upps.Batch) {
-		weight, last, w := p.weight.In(b).Data, float32(math.NaN()), float32(0)
+		weight := p.weight.In(b).Data
+		last := float32(math.NaN())
+		w := float32(0)
 		for e, v := range upps.Value().In(b).Data {
 			if v != last {
-				last, w = v, float32(min(p.Settings.weight(v, math.Float32frombits(m.bits)), 1e30))
+				last = v
+				w = float32(min(p.Settings.weight(v, math.Float32frombits(m.bits)), 1e30))
 			}
 			weight[e] = w
 		}
 	}
 	op := upps.Op{Name: "confidence", Apply: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{p.weight}, Run: run}}
-	return steps{m.settle(24), m.settle(16), m.settle(8), m.settle(0), {Kind: upps.UpdateEdge, Op: op, Then: func() error {
+	keepMedian := func() error {
 		p.median = math.Float32frombits(m.bits)
 		return nil
-	}}}
+	}
+	return steps{m.settle(24), m.settle(16), m.settle(8), m.settle(0), {Kind: upps.UpdateEdge, Op: op, Then: keepMedian}}
 }
 
 // median finds the lower median of the absolute values that are not zero. Such

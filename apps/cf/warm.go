@@ -14,14 +14,18 @@ func (p *problem) warm() upps.Step {
 	run := func(b *upps.Batch) {
 		data := upps.NewReader(p.engine)
 		old, cursor := p.init.newReader(b.Side(), p.init.file.Region(), sortedStep), 0
-		x, bias, scale := p.factors.In(b), p.bias.In(b), float32(1/math.Sqrt(p.spread))
+		x := p.factors.In(b)
+		bias := p.bias.In(b)
+		scale := float32(1 / math.Sqrt(p.spread))
 		for i := range b.Len() {
 			if i > 0 && b.Vertex(i) < b.Vertex(i-1) {
 				cursor = 0
 			}
-			row, known := x.Row(i)[:p.Rank], old.entry(old.findFrom(&cursor, data.ID(b.Side(), b.Vertex(i))))
+			row := x.Row(i)[:p.Rank]
+			known := old.entry(old.findFrom(&cursor, data.ID(b.Side(), b.Vertex(i))))
 			for k := range row {
-				if row[k] *= newcomer; k < len(known.factors) {
+				row[k] *= newcomer
+				if k < len(known.factors) {
 					row[k] = scale * known.factors[k]
 				}
 			}
@@ -31,5 +35,7 @@ func (p *problem) warm() upps.Step {
 		}
 	}
 	both := vars{p.factors, p.bias}
-	return upps.Step{Kind: upps.UpdateVertex, Op: upps.Op{Name: "warm start", Apply: upps.Stage{Reads: both, Writes: both, Run: run}}}
+	return upps.Step{
+		Kind: upps.UpdateVertex, Op: upps.Op{Name: "warm start", Apply: upps.Stage{Reads: both, Writes: both, Run: run}},
+	}
 }

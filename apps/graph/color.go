@@ -32,7 +32,8 @@ func Color() Job {
 		Gather: func(v *vertex, edges *gas.Edges[colored, gas.None]) (p palette) {
 			for i := 0; i < len(edges.Neighbors) && !p.wait; i++ {
 				if far := edges.Far[edges.Neighbors[i]]; far.order > v.Data.order {
-					p.taken, p.wait = p.taken|1<<(far.color-v.Data.color), !far.done
+					p.taken = p.taken | 1<<(far.color-v.Data.color)
+					p.wait = !far.done
 				}
 			}
 			return p
@@ -43,7 +44,9 @@ func Color() Job {
 				return false
 			}
 			free := bits.TrailingZeros64(^p.taken)
-			v.Data.color, v.Data.done, v.Again = v.Data.color+uint32(free), free < 64, free == 64
+			v.Data.color += uint32(free)
+			v.Data.done = free < 64
+			v.Again = free == 64
 			return true
 		},
 		ScatterEdges: gas.Out,
@@ -55,6 +58,10 @@ func Color() Job {
 			}
 		},
 	}
-	return simple(Traits{Undirected: true}, func(v *vertex) { v.Data.order = uint64(v.InDegree)<<32 | uint64(mix(v.Number)) },
-		func(upps.Engine) gas.Program[colored, gas.None, palette] { return p }, func(v *vertex) float64 { return float64(v.Data.color) })
+	return simple(Traits{Undirected: true}, func(v *vertex) {
+		v.Data.order = uint64(v.InDegree)<<32 | uint64(mix(v.Number))
+	},
+		func(upps.Engine) gas.Program[colored, gas.None, palette] { return p }, func(v *vertex) float64 {
+			return float64(v.Data.color)
+		})
 }

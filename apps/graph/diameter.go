@@ -41,7 +41,7 @@ func Diameter() Job {
 		traits:  Traits{Undirected: true, Workload: partition.Workload{Natural: true}},
 		program: func() upps.Program { return gas.Steps(search(0, nil)) },
 		run: func(ctx context.Context, r *Result) error {
-			g, err := hold(ctx, r, func(v *sweptVertex) float64 { return float64(v.Data.eccentricity) })
+			g, err := resultGraph(ctx, r, func(v *sweptVertex) float64 { return float64(v.Data.eccentricity) })
 			if err == nil {
 				err = g.Update(ctx, nil, func(v *sweptVertex) { v.Data.score = uint32(v.InDegree) + 1 })
 			}
@@ -53,7 +53,7 @@ func Diameter() Job {
 	}
 }
 
-// sweep lets vertices bid in waves of falling score, so that few searches are overtaken.
+// sweep lets vertices bid in groups of falling score, so that few searches are overtaken.
 func sweep(ctx context.Context, r *Result, g *gas.Graph[swept, gas.None], first bool) error {
 	top, err := topScore(ctx, g)
 	for gap, left := int64(1), r.engine.Dataset().Info().Vertices[layout.U]; err == nil && left > 0; gap *= 4 {
@@ -97,10 +97,12 @@ func search(above int64, left *int) gas.Program[swept, gas.None, claim] {
 		return a
 	}
 	return gas.Program[swept, gas.None, claim]{
-		Name: "diameter", Start: func(v *sweptVertex) bool { return v.Data.bid == 0 && int64(v.Data.score) > above }, Sum: better,
+		Name: "diameter", Sum: better,
+		Start: func(v *sweptVertex) bool { return v.Data.bid == 0 && int64(v.Data.score) > above },
 		Apply: func(v *sweptVertex, offer claim) bool {
 			old := v.Data.claim
-			if v.Data.claim = better(offer, claim{bid: uint64(v.Data.score)<<32 | uint64(mix(v.Number))}); old.bid == 0 {
+			v.Data.claim = better(offer, claim{bid: uint64(v.Data.score)<<32 | uint64(mix(v.Number))})
+			if old.bid == 0 {
 				v.Sums[0]++
 			}
 			return v.Data.beats(old)

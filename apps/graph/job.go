@@ -89,13 +89,16 @@ func (r *Result) Scan(ctx context.Context, visit func(vertex int, values []float
 // Drop frees the values.
 func (r *Result) Drop() { r.drop() }
 
-// hold makes the graph whose vertices give the result.
-func hold[V any](ctx context.Context, r *Result, value func(*gas.Vertex[V]) float64) (*gas.Graph[V, gas.None], error) {
+// resultGraph makes the graph whose vertices give the result.
+func resultGraph[V any](
+	ctx context.Context, r *Result, value func(*gas.Vertex[V]) float64,
+) (*gas.Graph[V, gas.None], error) {
 	g, err := gas.New[V, gas.None](ctx, r.engine)
 	if err != nil {
 		return nil, err
 	}
-	r.drop, r.each = g.Drop, func(ctx context.Context, visit func(int, []float64) error) error {
+	r.drop = g.Drop
+	r.each = func(ctx context.Context, visit func(int, []float64) error) error {
 		one := make([]float64, 1)
 		return g.Scan(ctx, func(v *gas.Vertex[V]) error {
 			one[0] = value(v)
@@ -108,16 +111,21 @@ func hold[V any](ctx context.Context, r *Result, value func(*gas.Vertex[V]) floa
 // runOn is gas.Run as part of a job.
 func runOn[V, A any](ctx context.Context, r *Result, g *gas.Graph[V, gas.None], p gas.Program[V, gas.None, A]) error {
 	stats, err := gas.Run(ctx, g, p, r.opts)
-	r.Steps, r.Applied, r.Messages = r.Steps+stats.Steps, r.Applied+stats.Applied, r.Messages+stats.Messages
+	r.Steps += stats.Steps
+	r.Applied += stats.Applied
+	r.Messages += stats.Messages
 	return err
 }
 
 // simple is a job of one run. prepare, if set, gives each vertex its first value.
-func simple[V, A any](traits Traits, prepare func(*gas.Vertex[V]), p func(upps.Engine) gas.Program[V, gas.None, A], value func(*gas.Vertex[V]) float64) Job {
+func simple[V, A any](
+	traits Traits, prepare func(*gas.Vertex[V]), p func(upps.Engine) gas.Program[V, gas.None, A],
+	value func(*gas.Vertex[V]) float64,
+) Job {
 	return Job{
 		traits: traits, program: func() upps.Program { return gas.Steps(p(nil)) },
 		run: func(ctx context.Context, r *Result) error {
-			g, err := hold(ctx, r, value)
+			g, err := resultGraph(ctx, r, value)
 			if err == nil && prepare != nil {
 				err = g.Update(ctx, nil, prepare)
 			}

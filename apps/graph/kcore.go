@@ -30,7 +30,7 @@ func KCore() Job {
 		traits:  Traits{Undirected: true},
 		program: func() upps.Program { return gas.Steps(peel(0, nil)) },
 		run: func(ctx context.Context, r *Result) error {
-			g, err := hold(ctx, r, func(v *peeledVertex) float64 { return float64(v.Data.count) })
+			g, err := resultGraph(ctx, r, func(v *peeledVertex) float64 { return float64(v.Data.count) })
 			if err == nil {
 				err = runOn(ctx, r, g, countNeighbors())
 			}
@@ -68,7 +68,8 @@ func peel(k uint32, left *int) peeling {
 			if v.Data.gone {
 				return false
 			}
-			if v.Data.count -= lost; v.Data.count <= k {
+			v.Data.count -= lost
+			if v.Data.count <= k {
 				v.Data = peeled{k, true}
 				v.Sums[0]++
 			}

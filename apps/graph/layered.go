@@ -30,7 +30,8 @@ func layeredJob[T uint32 | float32](traits Traits, sources []int, describe func(
 
 func (l layered[T]) run(ctx context.Context, r *Result) error {
 	all := append(vars{l.vector}, l.others...)
-	r.drop, r.each = func() { r.engine.Drop(all...) }, func(ctx context.Context, visit func(int, []float64) error) error {
+	r.drop = func() { r.engine.Drop(all...) }
+	r.each = func(ctx context.Context, visit func(int, []float64) error) error {
 		var values []float64
 		return r.engine.Scan(ctx, layout.U, upps.Stage{Reads: all, Run: func(b *upps.Batch) {
 			for i := range b.Len() {
@@ -42,28 +43,39 @@ func (l layered[T]) run(ctx context.Context, r *Result) error {
 			}
 		}})
 	}
-	for steps := l.program.Setup; ; steps, r.Steps = l.program.Iteration, r.Steps+1 {
-		if err := upps.Run(ctx, r.engine, steps...); err != nil {
+	if err := runStep(ctx, r, l.program.Setup); err != nil {
+		return err
+	}
+	for done := false; !done; done = l.done(r.Steps) {
+		r.Steps++
+		r.Applied += int64(r.engine.Dataset().Info().Vertices[layout.U])
+		if err := runStep(ctx, r, l.program.Iteration); err != nil {
 			return err
 		}
-		if r.opts.OnStep != nil {
-			r.opts.OnStep(r.Steps)
-		}
-		if r.Steps > 0 && l.done(r.Steps) {
-			r.Applied = int64(r.Steps) * int64(r.engine.Dataset().Info().Vertices[layout.U])
-			return nil
-		}
 	}
+	return nil
+}
+
+func runStep(ctx context.Context, r *Result, steps []upps.Step) error {
+	err := upps.Run(ctx, r.engine, steps...)
+	if err == nil && r.opts.OnStep != nil {
+		r.opts.OnStep(r.Steps)
+	}
+	return err
 }
 
 // fill sets each element from its vertex and its source.
-func fill[T uint32 | float32](vector upps.Prop[T], reads vars, sources []int, set func(b *upps.Batch, i, column int, isSource bool) T) upps.Op {
-	return upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Reads: reads, Writes: vars{vector}, Run: func(b *upps.Batch) {
+func fill[T uint32 | float32](
+	vector upps.Prop[T], reads vars, sources []int, set func(b *upps.Batch, i, column int, isSource bool) T,
+) upps.Op {
+	run := func(b *upps.Batch) {
 		rows := vector.In(b)
 		for i := range b.Len() {
 			for k := range rows.Width {
-				rows.Row(i)[k] = set(b, i, rows.First+k, b.Vertex(i) == sources[rows.First+k])
+				column := rows.First + k
+				rows.Row(i)[k] = set(b, i, column, b.Vertex(i) == sources[column])
 			}
 		}
-	}}}
+	}
+	return upps.Op{Name: "start", Span: upps.PerLayer, Apply: upps.Stage{Reads: reads, Writes: vars{vector}, Run: run}}
 }

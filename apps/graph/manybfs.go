@@ -15,7 +15,8 @@ const unreached = math.MaxUint32
 func manyBFS(sources []int) Job {
 	return layeredJob(Traits{Workload: partition.Workload{Natural: true}}, sources, func() layered[uint32] {
 		shape := upps.Layered(len(sources))
-		distance, nearest := upps.VertexProp[uint32]("distance", shape), upps.Fold("nearest", shape, unreached, least[uint32])
+		distance := upps.VertexProp[uint32]("distance", shape)
+		nearest := upps.Fold("nearest", shape, unreached, least[uint32])
 		start := fill(distance, nil, sources, func(_ *upps.Batch, _, _ int, isSource bool) uint32 {
 			if isSource {
 				return 0
@@ -23,7 +24,9 @@ func manyBFS(sources []int) Job {
 			return unreached
 		})
 		gather := func(b *upps.Batch) {
-			far, neighbors, rows := distance.Far(b), b.Neighbors(), nearest.In(b)
+			far := distance.Far(b)
+			neighbors := b.Neighbors()
+			rows := nearest.In(b)
 			for i := range b.Len() {
 				lo, hi := b.Edges(i)
 				row := rows.Row(i)
@@ -49,7 +52,9 @@ func manyBFS(sources []int) Job {
 		}
 		return layered[uint32]{
 			vector: distance, done: func(int) bool { return step.Sums[0] == 0 },
-			program: upps.Program{Setup: []upps.Step{{Kind: upps.UpdateVertex, Op: start}}, Iteration: []upps.Step{{Kind: upps.Push, Op: step}}},
+			program: upps.Program{
+				Setup: []upps.Step{{Kind: upps.UpdateVertex, Op: start}}, Iteration: []upps.Step{{Kind: upps.Push, Op: step}},
+			},
 			value: func(_ *upps.Batch, _ int, d uint32) float64 {
 				if d == unreached {
 					return math.Inf(1)

@@ -31,7 +31,8 @@ type PageRankOptions struct {
 // Validate reports options that no graph could satisfy.
 func (o PageRankOptions) Validate() error {
 	if !(o.Damping >= 0 && o.Damping < 1) || o.Iterations < 0 {
-		return fmt.Errorf("the damping cannot be %v with %d iterations; use a number above 0 and below 1, and a count", o.Damping, o.Iterations)
+		return fmt.Errorf("the damping cannot be %v with %d iterations; use a number above 0 and below 1, and a count",
+			o.Damping, o.Iterations)
 	}
 	return nil
 }
@@ -51,7 +52,10 @@ func (o PageRankOptions) done(step int, change float64) bool {
 }
 
 func (o PageRankOptions) traits() Traits {
-	return Traits{Synchronous: o.Iterations > 0, Workload: partition.Workload{Natural: true, Long: o.Iterations == 0 || o.Iterations >= 50}}
+	return Traits{
+		Synchronous: o.Iterations > 0,
+		Workload:    partition.Workload{Natural: true, Long: o.Iterations == 0 || o.Iterations >= 50},
+	}
 }
 
 // check reports options that are invalid, or that do not suit the graph.
@@ -83,15 +87,17 @@ func pageRank[V ranked[float32], W ranked[float64]](opts PageRankOptions) Job {
 			if opts.Iterations == 0 && (cmp.Or(r.opts.Mode, gas.Sync) != gas.Sync || r.opts.Cache != "") {
 				return relaxRanks[W](ctx, r, opts.damping())
 			}
-			return (&powerMethod[V]{PageRankOptions: opts, n: float64(info.Vertices[layout.U])}).run(ctx, r)
+			method := &powerMethod[V]{opts: opts, d: opts.damping(), n: float64(info.Vertices[layout.U])}
+			return method.run(ctx, r)
 		},
 	}
 }
 
 // powerMethod is the definition, step by step.
 type powerMethod[V ranked[float32]] struct {
-	PageRankOptions
-	n float64
+	opts PageRankOptions
+	// d is the damping, and n the number of vertices.
+	d, n float64
 	// base is what every vertex gets in the next step.
 	base float64
 }
@@ -103,34 +109,42 @@ const (
 )
 
 func (m *powerMethod[V]) program(deltas bool) gas.Program[V, gas.None, float64] {
-	d := m.damping()
 	p := gas.Program[V, gas.None, float64]{
-		Name: "pagerank", Everyone: true, Weighted: isWeighted[float32, V](), Aggregators: 2,
+		Name: "pagerank", Everyone: true, Weighted: isWeighted[float32, V](),
 		GatherEdges: gas.In, Gather: sumShares[float32, V], Sum: add[float64],
-		Apply: func(v *gas.Vertex[V], sum float64) bool {
-			rank := m.base + d*sum
-			ways, sink := waysOut[float32](v)
-			if sink {
-				v.Sums[sumSinks] += rank
-			}
-			old := v.Data[share]
-			v.Data[share] = float32(rank / ways)
-			v.Sums[sumChange] += math.Abs(float64(v.Data[share]-old)) * ways
-			return true
-		},
-		AfterStep: func(step int, totals []float64) bool {
-			m.base = (1 - d + d*totals[sumSinks]) / m.n
-			return m.done(step, totals[sumChange])
-		},
+		Apply:       m.apply,
+		Aggregators: 2, AfterStep: m.afterStep,
 	}
 	if deltas {
-		p.ScatterEdges, p.Scatter, p.Deltas = gas.Out, sendChange[float32, V], true
+		p.ScatterEdges = gas.Out
+		p.Scatter = sendChange[float32, V]
+		p.Deltas = true
 	}
 	return p
 }
 
+// apply gives a vertex its new rank, from the sum of its sources' shares.
+func (m *powerMethod[V]) apply(v *gas.Vertex[V], shares float64) (changed bool) {
+	rank := m.base + m.d*shares
+	ways, sink := waysOut[float32](v)
+	if sink {
+		v.Sums[sumSinks] += rank
+	}
+	old := v.Data[share]
+	v.Data[share] = float32(rank / ways)
+	v.Sums[sumChange] += math.Abs(float64(v.Data[share]-old)) * ways
+	return true
+}
+
+func (m *powerMethod[V]) afterStep(step int, totals []float64) (stop bool) {
+	m.setBase(totals[sumSinks])
+	return m.opts.done(step, totals[sumChange])
+}
+
+func (m *powerMethod[V]) setBase(rankAtSinks float64) { m.base = (1 - m.d + m.d*rankAtSinks) / m.n }
+
 func (m *powerMethod[V]) run(ctx context.Context, r *Result) error {
-	g, err := hold(ctx, r, rankOf[float32, V])
+	g, err := resultGraph(ctx, r, rankOf[float32, V])
 	if err != nil {
 		return err
 	}
@@ -148,34 +162,6 @@ func (m *powerMethod[V]) run(ctx context.Context, r *Result) error {
 	if err != nil {
 		return err
 	}
-	m.base = (1 - m.damping() + m.damping()*sinks[0]/m.n) / m.n
+	m.setBase(sinks[0] / m.n)
 	return runOn(ctx, r, g, m.program(r.opts.Cache != ""))
-}
-
-// relaxRanks reaches the same limit in any order, visiting only vertices whose sources
-// have moved. It lets rank leave at the sinks, which only scales the answer.
-func relaxRanks[V ranked[float64]](ctx context.Context, r *Result, d float64) error {
-	total := []float64{0}
-	g, err := hold(ctx, r, func(v *gas.Vertex[V]) float64 { return rankOf[float64](v) / total[0] })
-	if err != nil {
-		return err
-	}
-	if err := sumOutWeights[float64](ctx, g); err != nil {
-		return err
-	}
-	err = runOn(ctx, r, g, gas.Program[V, gas.None, float64]{
-		Name: "pagerank", Weighted: isWeighted[float64, V](),
-		GatherEdges: gas.In, Gather: sumShares[float64, V], Sum: add[float64],
-		Apply: func(v *gas.Vertex[V], sum float64) bool {
-			ways, _ := waysOut[float64](v)
-			old := v.Data[share]
-			v.Data[share] = (1 - d + d*sum) / ways
-			return math.Abs(v.Data[share]-old) > 10*settled*(1-d)*v.Data[share]
-		},
-		ScatterEdges: gas.Out, Scatter: sendChange[float64, V], Deltas: true,
-	})
-	if err != nil {
-		return err
-	}
-	return g.Update(ctx, total, func(v *gas.Vertex[V]) { v.Sums[0] += rankOf[float64](v) })
 }

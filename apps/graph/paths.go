@@ -64,7 +64,8 @@ func paths(name string, source int, weighted bool) Job {
 			},
 		}
 	}
-	j := simple(Traits{Workload: partition.Workload{Natural: true}}, func(v *vertex) { v.Data = math.Inf(1) }, program, func(v *vertex) float64 { return v.Data })
+	j := simple(Traits{Workload: partition.Workload{Natural: true}}, func(v *vertex) { v.Data = math.Inf(1) }, program,
+		func(v *vertex) float64 { return v.Data })
 	j.sources = []int{source}
 	return j
 }

@@ -43,7 +43,8 @@ func newWalks(opts PageRankOptions, sources []int) *walks {
 	shape := upps.Layered(len(sources))
 	return &walks{
 		PageRankOptions: opts, sources: sources, sunk: make([]float64, len(sources)),
-		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[float32]("degree", upps.Shared(1)), sum: upps.Sum[float32]("sum", shape),
+		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[float32]("degree", upps.Shared(1)),
+		sum: upps.Sum[float32]("sum", shape),
 	}
 }
 
@@ -67,7 +68,8 @@ func (w *walks) describe() layered[float32] {
 	start.Sums = sums
 	step := upps.Op{
 		Name: "ppr", Far: vars{w.share}, Acc: vars{w.sum}, Sums: sums,
-		Gather: upps.Stage{Reads: w.weights(), Run: w.gather}, Apply: upps.Stage{Reads: vars{w.share, w.degree}, Writes: vars{w.share}, Run: w.apply},
+		Gather: upps.Stage{Reads: w.weights(), Run: w.gather},
+		Apply:  upps.Stage{Reads: vars{w.share, w.degree}, Writes: vars{w.share}, Run: w.apply},
 	}
 	keep := func() error {
 		copy(w.sunk, sums)
@@ -127,7 +129,9 @@ func (w *walks) countDegrees() upps.Step {
 var ones = slices.Repeat([]float32{1}, 256)
 
 func (w *walks) gather(b *upps.Batch) {
-	far, neighbors, sums := upps.AsMatrix(w.share.Far(b)), b.Neighbors(), w.sum.In(b)
+	far := upps.AsMatrix(w.share.Far(b))
+	neighbors := b.Neighbors()
+	sums := w.sum.In(b)
 	for i := range b.Len() {
 		lo, hi := b.Edges(i)
 		if w.Weighted {
@@ -141,16 +145,22 @@ func (w *walks) gather(b *upps.Batch) {
 }
 
 func (w *walks) apply(b *upps.Batch) {
-	d, shares, sums, change := w.damping(), w.share.In(b), w.sum.In(b), 0.0
+	d := w.damping()
+	shares := w.share.In(b)
+	sums := w.sum.In(b)
+	change := 0.0
 	for i, degree := range w.degree.In(b).Data {
 		row, vertex := shares.Row(i), b.Vertex(i)
 		for k, sum := range sums.Row(i) {
-			rank, old, column := d*float64(sum), row[k], shares.First+k
+			rank := d * float64(sum)
+			old := row[k]
+			column := shares.First + k
 			if vertex == w.sources[column] {
 				rank += 1 - d + d*w.sunk[column]
 			}
 			// A rank that is fading away must not become denormal.
-			if row[k] = put(b, column, rank, degree); row[k] < 1e-35 {
+			row[k] = put(b, column, rank, degree)
+			if row[k] < 1e-35 {
 				row[k] = 0
 			}
 			change += math.Abs(float64(row[k]-old)) * float64(cmp.Or(degree, 1))

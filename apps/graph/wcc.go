@@ -1,7 +1,7 @@
 package graph
 
 // Components by spreading the least label. If all vertices started at once, each on a long
-// path would change its label at every step. They start in waves of rising number instead,
+// path would change its label at every step. They start in groups of rising number instead,
 // so a large component is mostly labelled by a few searches.
 
 import (
@@ -20,7 +20,7 @@ func WCC() Job {
 	return Job{
 		program: func() upps.Program { return gas.Steps(spreadLabels(0, gas.All)) },
 		run: func(ctx context.Context, r *Result) error {
-			g, err := hold(ctx, r, func(v *gas.Vertex[uint32]) float64 { return float64(v.Data) })
+			g, err := resultGraph(ctx, r, func(v *gas.Vertex[uint32]) float64 { return float64(v.Data) })
 			if err == nil {
 				err = g.Update(ctx, nil, func(v *gas.Vertex[uint32]) { v.Data = unlabelled })
 			}
@@ -28,8 +28,8 @@ func WCC() Job {
 			if info.Undirected {
 				edges = gas.Out
 			}
-			for wave := 1; err == nil && wave/16 < info.Vertices[layout.U]; wave *= 16 {
-				err = runOn(ctx, r, g, spreadLabels(wave, edges))
+			for below := 1; err == nil && below/16 < info.Vertices[layout.U]; below *= 16 {
+				err = runOn(ctx, r, g, spreadLabels(below, edges))
 			}
 			return err
 		},

@@ -15,7 +15,9 @@ import (
 // FromCSR makes a dataset of a matrix in compressed sparse rows. Row i has the
 // entries from offsets[i] up to offsets[i+1], in any order. Repeated entries are
 // added, unless opts says otherwise.
-func FromCSR(ctx context.Context, cols int, offsets, columns []int, values []float32, opts dataset.Options) (*dataset.Dataset, error) {
+func FromCSR(
+	ctx context.Context, cols int, offsets, columns []int, values []float32, opts dataset.Options,
+) (*dataset.Dataset, error) {
 	if len(offsets) == 0 || offsets[0] != 0 || !slices.IsSorted(offsets) ||
 		offsets[len(offsets)-1] != len(columns) || len(values) != len(columns) {
 		return nil, errors.New("offsets must rise from 0 to the number of columns and of values")

@@ -45,7 +45,9 @@ type operand struct {
 func newOperand(name string, d Dense, side layout.Side) *operand {
 	_, cols := d.Dims()
 	shape := upps.Layered(cols).Grain(linalg.Lanes)
-	return &operand{Dense: d, name: name, side: side, shape: shape, prop: upps.VertexProp[float32](name, shape), byLayer: d.ByColumn()}
+	return &operand{
+		Dense: d, name: name, side: side, shape: shape, prop: upps.VertexProp[float32](name, shape), byLayer: d.ByColumn(),
+	}
 }
 
 func (o *operand) check(size [2]int) error {

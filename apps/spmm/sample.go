@@ -18,7 +18,9 @@ import (
 //
 // It is one Sink, in which each layer adds one number to an entry.
 func Sample(ctx context.Context, e upps.Engine, x, z Dense, visit func(i, j int, value float32) error) error {
-	left, right, size := newOperand("X", x, layout.U), newOperand("Z", z, layout.V), e.Dataset().Info().Vertices
+	left := newOperand("X", x, layout.U)
+	right := newOperand("Z", z, layout.V)
+	size := e.Dataset().Info().Vertices
 	if err := cmp.Or(left.check(size), right.check(size)); err != nil {
 		return err
 	}
@@ -27,11 +29,15 @@ func Sample(ctx context.Context, e upps.Engine, x, z Dense, visit func(i, j int,
 		_, b := z.Dims()
 		return fmt.Errorf("the widths of X and Z are %d and %d; make them equal", a, b)
 	}
-	dot, result := upps.Sum[float32]("dot", upps.Shared(1)), upps.EdgeProp[float32]("sample", upps.Shared(1))
+	dot := upps.Sum[float32]("dot", upps.Shared(1))
+	result := upps.EdgeProp[float32]("sample", upps.Shared(1))
 	defer e.Drop(left.prop, right.prop, result)
 
 	gather := func(b *upps.Batch) {
-		own, far, neighbors, dots := left.prop.In(b), upps.AsMatrix(right.prop.Far(b)), b.Neighbors(), b.Scratch(b.NumEdges())
+		own := left.prop.In(b)
+		far := upps.AsMatrix(right.prop.Far(b))
+		neighbors := b.Neighbors()
+		dots := b.Scratch(b.NumEdges())
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			linalg.GatherDot(dots[lo:hi], far, neighbors[lo:hi], own.Row(i), nil)

@@ -75,7 +75,10 @@ func (p *Product) Check(size [2]int) error {
 func (p *Product) Program() upps.Program {
 	total, x := upps.Sum[float32]("total", p.x.shape), p.x.prop
 	gather := func(b *upps.Batch) {
-		far, neighbors, values, y := upps.AsMatrix(x.Far(b)), b.Neighbors(), upps.Value().In(b).Data, total.In(b)
+		far := upps.AsMatrix(x.Far(b))
+		neighbors := b.Neighbors()
+		values := upps.Value().In(b).Data
+		y := total.In(b)
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
 			linalg.GatherAxpy(y.Row(i), far, neighbors[lo:hi], values[lo:hi])

@@ -67,7 +67,8 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 		best = plan[0]
 	}
 	v := advice{BestLayers: best.Layers, Engine: "singlecube", Workers: max(workers, 1), Job: w.name(best.Layers)}
-	v.Data = fmt.Sprintf("%s x %s with %s edges", humanize.Comma(int64(g.Vertices[layout.U])), humanize.Comma(int64(g.Vertices[layout.V])), humanize.Comma(g.Edges))
+	v.Data = fmt.Sprintf("%s x %s with %s edges",
+		humanize.Comma(int64(g.Vertices[layout.U])), humanize.Comma(int64(g.Vertices[layout.V])), humanize.Comma(g.Edges))
 	if len(inputs) == 0 {
 		v.Data += fmt.Sprintf(", and degrees taken as %s and %s", f.laws[layout.U], f.laws[layout.V])
 	} else {
@@ -78,18 +79,23 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 	}
 	for _, e := range plan {
 		row := adviceRow{
-			Layers: e.Layers, Solver: w.solver(e.Layers), Grid: e.Grid, ReplicationFactor: e.Replication, OutOfCore: e.OutOfCore,
+			Layers: e.Layers, Solver: w.solver(e.Layers), Grid: e.Grid, ReplicationFactor: e.Replication,
+			OutOfCore:  e.OutOfCore,
 			PaperBytes: w.paper.bytes(g, &f.engine, e), PredictedBytes: e.Later.Total(), LayeringBytes: e.Layering,
-			MemoryBytes: e.Memory, ScratchBytes: e.Scratch, PredictedSeconds: e.Seconds, WaitingSeconds: e.Waiting, Fits: e.Limit == nil,
+			MemoryBytes: e.Memory, ScratchBytes: e.Scratch, PredictedSeconds: e.Seconds, WaitingSeconds: e.Waiting,
+			Fits: e.Limit == nil,
 		}
 		if e.Limit != nil {
 			row.Limit = withFlags(e.Limit.Error())
 		}
 		v.Rows = append(v.Rows, row)
 	}
-	v.Hardware, v.Reason, v.Command = a.hardware(f, m), v.reason(), a.commandFor(f, inputs, v.best())
+	v.Hardware = a.hardware(f, m)
+	v.Reason = v.reason()
+	v.Command = a.commandFor(f, inputs, v.best())
 	if kept {
-		v.Reason = fmt.Sprintf("L = 1 is best for the usual solver; --solver block, which gives a slightly different model, would take %s an iteration at L = %d.",
+		v.Reason = fmt.Sprintf("L = 1 is best for the usual solver; "+
+			"--solver block, which gives a slightly different model, would take %s an iteration at L = %d.",
 			secondsText(plan.Best().Seconds), plan.Best().Layers)
 	}
 	return v
@@ -109,15 +115,20 @@ func (a *app) hardware(f *planFlags, m cost.Machine) string {
 	case f.engine.machine.local(workers):
 		return fmt.Sprintf("%d processes on this machine, %s; give --network for a machine each", workers, speed)
 	}
-	return fmt.Sprintf("%d machines, each with %s and %g cores %s, on links of %s", workers, memory, m.Cores, speed, humanize.SIWithDigits(8*m.Network, 1, "bit/s"))
+	return fmt.Sprintf("%d machines, each with %s and %g cores %s, on links of %s",
+		workers, memory, m.Cores, speed, humanize.SIWithDigits(8*m.Network, 1, "bit/s"))
 }
 
 // reason says in one sentence why the best row is.
 func (v advice) reason() string {
-	best, one, last := v.best(), v.Rows[0], v.Rows[len(v.Rows)-1]
+	best := v.best()
+	one := v.Rows[0]
+	last := v.Rows[len(v.Rows)-1]
 	cut, added := v.parts()
-	saving := fmt.Sprintf("%s traffic from %s to %s", cut, bytesText(one.PredictedBytes-one.LayeringBytes), bytesText(best.PredictedBytes-best.LayeringBytes))
-	gain := fmt.Sprintf("%s an iteration against %s in one layer", secondsText(best.PredictedSeconds), secondsText(one.PredictedSeconds))
+	saving := fmt.Sprintf("%s traffic from %s to %s",
+		cut, bytesText(one.PredictedBytes-one.LayeringBytes), bytesText(best.PredictedBytes-best.LayeringBytes))
+	gain := fmt.Sprintf("%s an iteration against %s in one layer",
+		secondsText(best.PredictedSeconds), secondsText(one.PredictedSeconds))
 	switch {
 	case !best.Fits:
 		return fmt.Sprintf("No layer count fits; L = %d comes nearest, but %s.", best.Layers, best.Limit)
@@ -130,13 +141,16 @@ func (v advice) reason() string {
 	case best == one && !v.cluster() && !one.OutOfCore:
 		return "L = 1 is best: everything fits in memory, so more layers would mostly add passes over the edges."
 	case best == one:
-		return fmt.Sprintf("L = 1 is best: the %s traffic and the passes that more layers add take longer than the %s traffic that they save.", added, cut)
+		return fmt.Sprintf("L = 1 is best: the %s traffic and the passes that more layers add take longer than the %s "+
+			"traffic that they save.", added, cut)
 	case !v.cluster() && !best.OutOfCore:
-		return fmt.Sprintf("L = %d is best: everything fits in memory, and narrower vectors stay in the processor's caches, which gives %s.", best.Layers, gain)
+		return fmt.Sprintf("L = %d is best: everything fits in memory, "+
+			"and narrower vectors stay in the processor's caches, which gives %s.", best.Layers, gain)
 	case best == last:
 		return fmt.Sprintf("L = %d is best: it cuts the %s, which gives %s.", best.Layers, saving, gain)
 	}
-	return fmt.Sprintf("L = %d is best: it cuts the %s, which gives %s, and more layers gain nothing that fits or that pays for their passes over the edges.", best.Layers, saving, gain)
+	return fmt.Sprintf("L = %d is best: it cuts the %s, which gives %s, "+
+		"and more layers gain nothing that fits or that pays for their passes over the edges.", best.Layers, saving, gain)
 }
 
 // commandFor is the command line that runs a row.
@@ -144,7 +158,9 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 	if len(inputs) == 0 {
 		inputs = []string{"INPUT"}
 	}
-	words := slices.Concat([]string{"cube", "train"}, inputs, []string{"-o", "model", "--algo", f.app, "--rank", strconv.Itoa(f.Rank)})
+	words := slices.Concat([]string{"cube", "train"}, inputs, []string{
+		"-o", "model", "--algo", f.app, "--rank", strconv.Itoa(f.Rank),
+	})
 	switch f.app {
 	case "spmm":
 		words = slices.Concat([]string{"cube", "spmm"}, inputs, []string{"x.npy", "-o", "y.npy"})
@@ -157,10 +173,13 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 	} else if workers > 0 {
 		words = slices.Concat([]string{"srun", "-n", strconv.Itoa(workers)}, words, []string{"--cluster", "--tls", "certs"})
 	}
-	if memory := max(a.memory, row.MemoryBytes); a.memoryGiven || !row.Fits {
+	memory := max(a.memory, row.MemoryBytes)
+	if a.memoryGiven || !row.Fits {
 		words = append(words, "--memory", memoryText(memory))
 	}
-	for _, name := range []string{"implicit", "transpose", "partitioner", "temp-dir", "format", "decimal", "encoding", "duplicates", "skip-bad-rows"} {
+	for _, name := range []string{
+		"implicit", "transpose", "partitioner", "temp-dir", "format", "decimal", "encoding", "duplicates", "skip-bad-rows",
+	} {
 		if flag := f.flags.Lookup(name); flag.Changed && flag.Value.String() == flag.NoOptDefVal {
 			words = append(words, "--"+name)
 		} else if flag.Changed {
@@ -213,7 +232,8 @@ func (v advice) readable() (header []string, rows [][]string) {
 	for _, r := range v.Rows {
 		row := []string{
 			strconv.Itoa(r.Layers), r.Solver, strconv.Itoa(r.Grid), bytesText(r.PaperBytes), bytesText(r.PredictedBytes),
-			budget.Format(r.MemoryBytes), bytesText(r.ScratchBytes), secondsText(r.PredictedSeconds), map[bool]string{true: "yes", false: "no"}[r.Fits], "",
+			budget.Format(r.MemoryBytes), bytesText(r.ScratchBytes), secondsText(r.PredictedSeconds),
+			map[bool]string{true: "yes", false: "no"}[r.Fits], "",
 		}
 		if r.Layers == v.BestLayers && r.Fits {
 			row[len(row)-1] = "best"
@@ -263,7 +283,8 @@ var planColumns = []listing.Column{
 func (v advice) writeRows(t listing.Writer) (err error) {
 	for i := 0; i < len(v.Rows) && err == nil; i++ {
 		r := v.Rows[i]
-		err = t.Int(r.Layers).Text(r.Solver).Int(r.Grid).Float(r.ReplicationFactor).Int(int(r.PaperBytes)).Int(int(r.PredictedBytes)).
+		err = t.Int(r.Layers).Text(r.Solver).Int(r.Grid).Float(r.ReplicationFactor).
+			Int(int(r.PaperBytes)).Int(int(r.PredictedBytes)).
 			Int(int(r.MemoryBytes)).Int(int(r.ScratchBytes)).Float(r.PredictedSeconds).
 			Text(strconv.FormatBool(r.Fits)).Text(strconv.FormatBool(r.Fits && r.Layers == v.BestLayers)).End()
 	}

@@ -38,14 +38,30 @@ func algorithms() []algorithm {
 	reached := func(t tally) string { return fmt.Sprintf("%d vertices reached, the farthest at %.7g", t.count, t.most) }
 	return []algorithm{
 		{name: "pagerank", ranks: true, job: func(o graph.PageRankOptions, _ []int) graph.Job { return graph.PageRank(o) }},
-		{name: "ppr", ranks: true, sources: maxSources, job: func(o graph.PageRankOptions, s []int) graph.Job { return graph.PersonalizedPageRank(o, s[0], s[1:]...) }},
-		{name: "wcc", labels: true, job: plain(graph.WCC), summary: func(t tally) string { return fmt.Sprint(t.fixed, " component(s)") }},
-		{name: "sssp", sources: 1, weighted: true, job: func(_ graph.PageRankOptions, s []int) graph.Job { return graph.SSSP(s[0]) }, summary: reached},
-		{name: "bfs", sources: maxSources, job: func(_ graph.PageRankOptions, s []int) graph.Job { return graph.BFS(s[0], s[1:]...) }, summary: reached},
-		{name: "kcore", job: plain(graph.KCore), summary: func(t tally) string { return fmt.Sprintf("the innermost core is %.0f", t.most) }},
-		{name: "color", job: plain(graph.Color), summary: func(t tally) string { return fmt.Sprintf("%.0f colour(s)", t.most+1) }},
-		{name: "triangles", job: plain(graph.Triangles), summary: func(t tally) string { return fmt.Sprintf("%.0f triangle(s)", t.sum/3) }},
-		{name: "diameter", job: plain(graph.Diameter), summary: func(t tally) string { return fmt.Sprintf("the diameter is at least %.0f", t.most) }},
+		{name: "ppr", ranks: true, sources: maxSources, job: func(o graph.PageRankOptions, s []int) graph.Job {
+			return graph.PersonalizedPageRank(o, s[0], s[1:]...)
+		}},
+		{name: "wcc", labels: true, job: plain(graph.WCC), summary: func(t tally) string {
+			return fmt.Sprint(t.fixed, " component(s)")
+		}},
+		{name: "sssp", sources: 1, weighted: true, job: func(_ graph.PageRankOptions, s []int) graph.Job {
+			return graph.SSSP(s[0])
+		}, summary: reached},
+		{name: "bfs", sources: maxSources, job: func(_ graph.PageRankOptions, s []int) graph.Job {
+			return graph.BFS(s[0], s[1:]...)
+		}, summary: reached},
+		{name: "kcore", job: plain(graph.KCore), summary: func(t tally) string {
+			return fmt.Sprintf("the innermost core is %.0f", t.most)
+		}},
+		{name: "color", job: plain(graph.Color), summary: func(t tally) string {
+			return fmt.Sprintf("%.0f colour(s)", t.most+1)
+		}},
+		{name: "triangles", job: plain(graph.Triangles), summary: func(t tally) string {
+			return fmt.Sprintf("%.0f triangle(s)", t.sum/3)
+		}},
+		{name: "diameter", job: plain(graph.Diameter), summary: func(t tally) string {
+			return fmt.Sprintf("the diameter is at least %.0f", t.most)
+		}},
 	}
 }
 
@@ -74,7 +90,9 @@ func valueColumns(algo algorithm, sources []string) []listing.Column {
 }
 
 // writeValues writes a row for each vertex, and returns the start of a note on them.
-func (a *app) writeValues(ctx context.Context, f *graphFlags, data *dataset.Dataset, algo algorithm, result *graph.Result) (string, error) {
+func (a *app) writeValues(
+	ctx context.Context, f *graphFlags, data *dataset.Dataset, algo algorithm, result *graph.Result,
+) (string, error) {
 	if a.follower {
 		return "", result.Scan(ctx, nil) // they go to rank 0
 	}
@@ -107,7 +125,10 @@ func (t *tally) add(vertex int, v float64) {
 	if math.IsInf(v, 1) {
 		return
 	}
-	if t.count, t.sum, t.most = t.count+1, t.sum+v, max(t.most, v); v == float64(vertex) {
+	t.count++
+	t.sum += v
+	t.most = max(t.most, v)
+	if v == float64(vertex) {
 		t.fixed++
 	}
 }

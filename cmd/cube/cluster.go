@@ -28,7 +28,8 @@ type clusterFlags struct {
 func (f *clusterFlags) register(flags *pflag.FlagSet) {
 	f.flags = flags
 	flags.IntVar(&f.Workers, "workers", 0, "run as this many local processes")
-	flags.BoolVar(&f.launched, "cluster", false, "this process is one rank, started by srun, mpirun, torchrun or an Indexed Job")
+	flags.BoolVar(&f.launched, "cluster", false,
+		"this process is one rank, started by srun, mpirun, torchrun or an Indexed Job")
 	registerPartitioner(flags, &f.Partition.Name)
 	flags.IntVar(&f.rank, "cluster-rank", 0, "this process's rank, from 0 (default: the launcher's)")
 	flags.IntVar(&f.Size, "cluster-size", 0, "number of ranks (default: the launcher's)")
@@ -59,7 +60,8 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 	case !f.wanted():
 		return nil
 	}
-	f.Layers, f.Threads = layers, a.threads
+	f.Layers = layers
+	f.Threads = a.threads
 	rank, err := f.Check()
 	a.follower = rank != 0
 	a.quiet = a.quiet || a.follower
@@ -89,7 +91,10 @@ func sharedInput() string {
 
 func (a *app) clusterOptions(f *engineFlags, w work, m cost.Machine) cube.Options {
 	opts := f.cluster.Options
-	if opts.Program, opts.Settings, opts.Machine = w.program, w.settings, m; a.memoryGiven {
+	opts.Program = w.program
+	opts.Settings = w.settings
+	opts.Machine = m
+	if a.memoryGiven {
 		opts.Memory = a.memory
 	}
 	return opts
@@ -118,14 +123,16 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 		e.Abort(err)
 		return cmp.Or(err, e.Close())
 	}
-	if s.estimate, err = e.Estimate(w.program(e.Layers())); err != nil {
+	s.estimate, err = e.Estimate(w.program(e.Layers()))
+	if err != nil {
 		return nil, s.end(err)
 	}
 	if why != "" && !w.data.Info().Bipartite {
 		a.notef("the partitioner is %s: %s", s.report.Partitioner, why)
 	}
 	a.notef("%s; %d processes, layers %d, %s with replication %.2f%s",
-		w.name(e.Layers()), e.Size(), e.Layers(), s.report.Partitioner, e.Replication(), w.rate("; sending", s.estimate.First.Sent))
+		w.name(e.Layers()), e.Size(), e.Layers(), s.report.Partitioner, e.Replication(),
+		w.rate("; sending", s.estimate.First.Sent))
 	return s, nil
 }
 

@@ -54,7 +54,8 @@ func (c *console) progress(task, detail string, done, total int64) {
 	}
 	if c.task != task {
 		c.endBar()
-		c.task, c.bar = task, progressbar.NewOptions64(total,
+		c.task = task
+		c.bar = progressbar.NewOptions64(total,
 			progressbar.OptionSetWriter(c.out), progressbar.OptionSetWidth(24), progressbar.OptionSetDescription(task),
 			progressbar.OptionThrottle(80*time.Millisecond), progressbar.OptionSetRenderBlankState(true),
 			progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionClearOnFinish())

@@ -35,7 +35,8 @@ func (a *app) demoData(ctx context.Context) (train *dataset.Dataset, test []held
 	defer b.Discard()
 	rows := 0
 	err = spec.EachText(ctx, func(user, item []byte, value float32) error {
-		if rows++; rows%5 != 0 {
+		rows++
+		if rows%5 != 0 {
 			return b.Add(user, item, value)
 		}
 		test = append(test, heldOut{string(user), string(item), value})
@@ -76,7 +77,9 @@ func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) erro
 	}
 	fmt.Printf("\nRMSE on %d held-out ratings: %.4f (guessing the mean gives %.4f)\n\n",
 		metrics.Rows, metrics.RMSE, math.Sqrt(meanSquares/float64(metrics.Rows)))
-	if err := a.recommend(ctx, m, &recommendFlags{listFlags: listFlags{top: 5}, RecommendOptions: cf.RecommendOptions{Users: []string{"1"}}}); err != nil {
+	if err := a.recommend(ctx, m, &recommendFlags{
+		listFlags: listFlags{top: 5}, RecommendOptions: cf.RecommendOptions{Users: []string{"1"}},
+	}); err != nil {
 		return err
 	}
 	fmt.Println("\nOn your own data:\n  cube train ratings.csv -o model\n  cube recommend model --user 1")

@@ -38,7 +38,8 @@ func (f *engineFlags) register(flags *pflag.FlagSet) {
 // checkEngine validates the flags, and finds out whether this process leads its job.
 func (a *app) checkEngine(f *engineFlags) (err error) {
 	if f.layersFlag != "auto" {
-		if f.layers, err = strconv.Atoi(f.layersFlag); err != nil || f.layers < 1 {
+		f.layers, err = strconv.Atoi(f.layersFlag)
+		if err != nil || f.layers < 1 {
 			return usagef("--layers cannot be %q; use auto, or 1 or more", f.layersFlag)
 		}
 	}
@@ -82,7 +83,8 @@ func (w work) rate(verb string, bytes int64) string {
 // explain restates a refusal for lack of memory in terms of the whole budget.
 func (w work) explain(err error) error {
 	if small, ok := errors.AsType[budget.TooSmall](err); ok && w.spare > 0 {
-		small.Limit, small.Need = small.Limit+w.spare, small.Need+w.spare
+		small.Limit += w.spare
+		small.Need += w.spare
 		return small
 	}
 	return err
@@ -133,8 +135,13 @@ func (a *app) on(ctx context.Context, f *engineFlags, w work, body func(*session
 		return err
 	}
 	e, r := s.estimate, &s.report
-	r.Solver, r.Layers, r.Grid, r.ReplicationFactor = w.solver(e.Layers), e.Layers, e.Grid, e.Replication
-	r.OutOfCore, r.MemoryBytes, r.ScratchBytes = e.OutOfCore, a.memory, e.Scratch
+	r.Solver = w.solver(e.Layers)
+	r.Layers = e.Layers
+	r.Grid = e.Grid
+	r.ReplicationFactor = e.Replication
+	r.OutOfCore = e.OutOfCore
+	r.MemoryBytes = a.memory
+	r.ScratchBytes = e.Scratch
 	r.Traffic.Paper = w.paper.bytes(cost.SizesOf(w.data.Info()), f, e)
 	trimHeap()
 	return s.end(body(s))
@@ -142,7 +149,8 @@ func (a *app) on(ctx context.Context, f *engineFlags, w work, body func(*session
 
 func (a *app) singleOptions(f *engineFlags, w work, m cost.Machine) singlecube.Options {
 	return singlecube.Options{
-		Layers: f.layers, Grid: f.grid, Memory: a.memory - w.spare, Threads: a.threads, TempDir: a.tempDir, Program: w.program, Machine: m,
+		Layers: f.layers, Grid: f.grid, Memory: a.memory - w.spare, Threads: a.threads, TempDir: a.tempDir,
+		Program: w.program, Machine: m,
 	}
 }
 
@@ -162,7 +170,9 @@ func (a *app) openSingle(ctx context.Context, f *engineFlags, w work) (*session,
 	if err != nil {
 		return nil, w.explain(err)
 	}
-	s := &session{engine: e, report: report{Engine: "singlecube", Workers: 1}, end: func(err error) error { return cmp.Or(err, e.Close()) }}
+	s := &session{engine: e, report: report{Engine: "singlecube", Workers: 1}, end: func(err error) error {
+		return cmp.Or(err, e.Close())
+	}}
 	s.estimate, err = e.Estimate(w.program(e.Layers()))
 	plan, where := s.estimate, "in memory"
 	w.disk.Scratch += plan.Scratch

@@ -79,8 +79,10 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 	usual := scale{low: m.Info().Min, high: m.Info().Max}
 	strays, stray := 0, float32(0)
 	err = ingest.Scan(ctx, opts, test, func(r ingest.Row) error {
-		if rated = implicit || !r.Unweighted; !rated && f.top == 0 {
-			return fmt.Errorf("%s has no column of ratings; name it with --columns, or pass --top to measure ranking only", test)
+		rated = implicit || !r.Unweighted
+		if !rated && f.top == 0 {
+			return fmt.Errorf("%s has no column of ratings; name it with --columns, or pass --top to measure ranking only",
+				test)
 		}
 		if !implicit && rated && usual.high > usual.low && usual.stray(r.Value) {
 			strays, stray = strays+1, r.Value
@@ -96,14 +98,16 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 	}
 	result := evaluation{Rows: metrics.Rows, Unknown: metrics.Unknown, ranking: (*ranking)(metrics.Ranking)}
 	if rated {
-		result.RMSE, result.MAE = &metrics.RMSE, &metrics.MAE
+		result.RMSE = &metrics.RMSE
+		result.MAE = &metrics.MAE
 	}
 	if metrics.Unknown == metrics.Rows {
 		a.notef("every row has an unknown user or item; check that the columns are in the order used for training")
 	}
 	a.noteTrainedOn(test, metrics)
 	if strays > 0 {
-		a.notef("warning: %d rating(s) of %s, such as %.7g, lie far outside the %v to %v of training, and swell the RMSE; fix them", strays, test, stray, usual.low, usual.high)
+		a.notef("warning: %d rating(s) of %s, such as %.7g, lie far outside the %v to %v of training, "+
+			"and swell the RMSE; fix them", strays, test, stray, usual.low, usual.high)
 	}
 	return record(&f.out, f.asJSON, result)
 }

@@ -45,18 +45,24 @@ func trainingWork(info dataset.Info, opts cf.Options) work {
 
 // fit trains, with a progress bar or, off a terminal, a line for each iteration.
 // The model is nil on every rank but 0, and after an error.
-func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags) (m *cf.Model, r report, _ error) {
+func (a *app) fit(
+	ctx context.Context, data *dataset.Dataset, opts cf.Options, f *engineFlags,
+) (m *cf.Model, r report, _ error) {
 	if err := opts.Check(data.Info()); err != nil {
 		return nil, r, err
 	}
 	settings, w := opts.Settings(data.Info()), trainingWork(data.Info(), opts)
-	w.data, w.disk = data, budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)}
+	w.data = data
+	w.disk = budget.Disk{TempDir: a.tempDir, Path: opts.Path, Output: cf.ModelBytes(data.Info(), opts)}
 	w.settings = fmt.Sprintf("%+v solver=%s test=%v patience=%d init=%v checkpoint=%v every=%d resume=%v",
-		settings, opts.Solver, opts.Test != nil, opts.Patience, opts.Init != nil, opts.Checkpoint != "", opts.CheckpointEvery, opts.Resume)
+		settings, opts.Solver, opts.Test != nil, opts.Patience, opts.Init != nil, opts.Checkpoint != "",
+		opts.CheckpointEvery, opts.Resume)
 	if opts.Test != nil {
-		w.spare, w.disk.Scratch = a.testMemory(), 2*w.disk.Output
+		w.spare = a.testMemory()
+		w.disk.Scratch = 2 * w.disk.Output
 	}
-	if path := formats.CheckpointPath(opts.Checkpoint); opts.Resume {
+	path := formats.CheckpointPath(opts.Checkpoint)
+	if opts.Resume {
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			a.notef("there is no %s yet, so training starts from the beginning", path)
 		}
@@ -64,9 +70,11 @@ func (a *app) fit(ctx context.Context, data *dataset.Dataset, opts cf.Options, f
 	err := a.on(ctx, f, w, func(s *session) (err error) {
 		start := time.Now()
 		a.progress("training", "", 0, int64(settings.Iterations))
-		opts.BeforeUpdate, opts.AfterUpdate = func() { s.beginIteration(ctx) }, func() { s.mark(ctx, 1) }
+		opts.BeforeUpdate = func() { s.beginIteration(ctx) }
+		opts.AfterUpdate = func() { s.mark(ctx, 1) }
 		opts.OnIteration = func(it cf.Iteration) { a.showIteration(s, it, settings) }
-		if m, err = cf.Train(ctx, s.engine, opts); err == nil {
+		m, err = cf.Train(ctx, s.engine, opts)
+		if err == nil {
 			a.notef("trained in %.2f s", time.Since(start).Seconds())
 			err = s.finish(ctx, &f.report)
 		}

@@ -77,7 +77,8 @@ func (a *app) writeRatings(ctx context.Context, spec synth.Ratings, out *output)
 		})
 	}
 	return out.write(func(w io.Writer) error {
-		_, err := fmt.Fprintf(w, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", spec.Users, spec.Items, spec.Edges)
+		_, err := fmt.Fprintf(w, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n",
+			spec.Users, spec.Items, spec.Edges)
 		if err != nil {
 			return err
 		}
@@ -91,7 +92,8 @@ func (a *app) writeRatings(ctx context.Context, spec synth.Ratings, out *output)
 // genGraphCommand writes the graph that spec returns once the flags are parsed.
 func (a *app) genGraphCommand(cmd *cobra.Command, seed *uint64, spec func() synth.Graph) *cobra.Command {
 	var out output
-	cmd.Args, cmd.RunE = arguments(), a.action(func(ctx context.Context, _ []string) error {
+	cmd.Args = arguments()
+	cmd.RunE = a.action(func(ctx context.Context, _ []string) error {
 		if out.file().Extension() == "mtx" {
 			return usagef("a graph is written as rows of source and target; give it a name such as edges.tsv")
 		}
@@ -102,7 +104,8 @@ func (a *app) genGraphCommand(cmd *cobra.Command, seed *uint64, spec func() synt
 		columns := []listing.Column{listing.Int("source"), listing.Int("target")}
 		return a.list(&out, columns, listing.Options{Bare: true}, func(t listing.Writer) error {
 			return spec().Each(ctx, func(from, to int) error {
-				if done++; done%(1<<16) == 0 && !out.standard() {
+				done++
+				if done%(1<<16) == 0 && !out.standard() {
 					a.progress("generating", "", done, -1)
 				}
 				return t.Int(from).Int(to).End()
@@ -127,7 +130,9 @@ func (a *app) genPowerLawCommand() *cobra.Command {
 
 func (a *app) genKroneckerCommand() *cobra.Command {
 	var spec synth.Kronecker
-	cmd := &cobra.Command{Use: "kronecker", Short: "Generate the graph of Graph500", Example: "  cube gen kronecker --scale 20 -o edges.tsv"}
+	cmd := &cobra.Command{
+		Use: "kronecker", Short: "Generate the graph of Graph500", Example: "  cube gen kronecker --scale 20 -o edges.tsv",
+	}
 	cmd.Flags().IntVar(&spec.Scale, "scale", 16, "there are 2 to this power vertices")
 	cmd.Flags().IntVar(&spec.EdgeFactor, "edge-factor", 16, "edges for each vertex")
 	return a.genGraphCommand(cmd, &spec.Seed, func() synth.Graph { return spec })
@@ -154,7 +159,9 @@ func (a *app) genDenseCommand() *cobra.Command {
 			if err := out.disk(a.tempDir).Check(); err != nil {
 				return err
 			}
-			return a.writeDense(ctx, out, func(put func(linalg.Matrix) error) error { return synth.Dense(ctx, out.rows, out.cols, seed, put) })
+			return a.writeDense(ctx, out, func(put func(linalg.Matrix) error) error {
+				return synth.Dense(ctx, out.rows, out.cols, seed, put)
+			})
 		}),
 	}
 	cmd.Flags().IntVar(&out.rows, "rows", 2000, "number of rows")

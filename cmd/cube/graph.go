@@ -58,13 +58,17 @@ The last four take the graph as undirected and ignore self-loops.`,
   cube graph bfs graph.e --vertices graph.v --undirected --source 7 --source 12`,
 		Args:      arguments("ALGO", "INPUT..."),
 		ValidArgs: algorithmNames(),
-		RunE:      a.action(func(ctx context.Context, args []string) error { return a.runGraph(ctx, &f, args[0], args[1:]) }),
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			return a.runGraph(ctx, &f, args[0], args[1:])
+		}),
 	}
 	flags := cmd.Flags()
-	f.flags, flags.SortFlags = flags, false
+	f.flags = flags
+	flags.SortFlags = false
 	f.out.registerTable(flags)
 	flags.StringArrayVar(&f.sources, "source", nil, "`id` of the vertex to start from; repeatable for bfs and ppr")
-	flags.IntVar(&f.rank.Iterations, "iters", 0, "exact number of steps of pagerank and ppr (default: until the ranks settle)")
+	flags.IntVar(&f.rank.Iterations, "iters", 0,
+		"exact number of steps of pagerank and ppr (default: until the ranks settle)")
 	flags.Float64Var(&f.rank.Damping, "damping", 0.85, "chance that pagerank and ppr follow an edge")
 	flags.BoolVar(&f.rank.Weighted, "weighted", false, "pagerank and ppr follow an edge in proportion to its weight")
 	flags.StringVar(&f.mode, "mode", "sync", "order of the active vertices: sync, async or serializable")
@@ -77,7 +81,8 @@ The last four take the graph as undirected and ignore self-loops.`,
 }
 
 func (f *graphFlags) check(algo algorithm) error {
-	if f.Mode = gas.Mode(f.mode); f.cache != "none" {
+	f.Mode = gas.Mode(f.mode)
+	if f.cache != "none" {
 		f.Cache = gas.Cache(f.cache)
 	}
 	switch {
@@ -104,7 +109,8 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 	}
 	algo := algorithms()[at]
 	err := cmp.Or(f.check(algo), a.checkEngine(&f.engine))
-	if others := append(slices.Clone(inputs), f.input.Vertices); err == nil && !a.follower {
+	others := append(slices.Clone(inputs), f.input.Vertices)
+	if err == nil && !a.follower {
 		err = cmp.Or(f.out.check(others...), f.engine.report.check(append(others, f.out.path)...))
 	}
 	if err != nil {
@@ -142,7 +148,8 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 func (a *app) loadGraph(ctx context.Context, f *graphFlags, algo algorithm, inputs []string) (*dataset.Dataset, error) {
 	weighted := algo.weighted || f.rank.Weighted
 	ignored := false
-	f.input.Dataset.Graph, f.input.IgnoreValues = true, !weighted
+	f.input.Dataset.Graph = true
+	f.input.IgnoreValues = !weighted
 	f.input.ValuesIgnored = func(string) { ignored = true }
 	// Two edges carry as much rank as one of twice the weight.
 	data, err := a.load(ctx, &f.input, algo.ranks && weighted, inputs)
@@ -167,9 +174,12 @@ func idsOf(data *dataset.Dataset, step int) mapping.Strings {
 func findSources(data *dataset.Dataset, names []string) (sources []int, _ error) {
 	ids := idsOf(data, 256)
 	for _, name := range names {
-		at, found := sort.Find(data.IDs(layout.U).Len(), func(i int) int { return dataset.CompareIDs([]byte(name), ids.At(i)) })
+		at, found := sort.Find(data.IDs(layout.U).Len(), func(i int) int {
+			return dataset.CompareIDs([]byte(name), ids.At(i))
+		})
 		if !found {
-			return nil, fmt.Errorf("the graph has no vertex %q; give --source an id as the input has it, such as %.40q", name, ids.At(0))
+			return nil, fmt.Errorf("the graph has no vertex %q; give --source an id as the input has it, such as %.40q",
+				name, ids.At(0))
 		}
 		sources = append(sources, at)
 	}
@@ -177,9 +187,12 @@ func findSources(data *dataset.Dataset, names []string) (sources []int, _ error)
 }
 
 func (a *app) runJob(ctx context.Context, f *graphFlags, s *session, algo algorithm, job graph.Job) error {
-	start, last, begun := time.Now(), time.Now(), false
+	start := time.Now()
+	last := time.Now()
+	begun := false
 	f.OnStep = func(step int) {
-		if n := len(s.report.Iterations) + 1; step > 0 {
+		n := len(s.report.Iterations) + 1
+		if step > 0 {
 			s.report.Iterations = append(s.report.Iterations, cf.Iteration{Number: n, Seconds: time.Since(last).Seconds()})
 			a.progress(algo.name, fmt.Sprintf("(step %d)", n), int64(n), -1)
 		} else if !begun {
@@ -196,13 +209,19 @@ func (a *app) runJob(ctx context.Context, f *graphFlags, s *session, algo algori
 	s.mark(ctx, 1)
 	// Steps differ, so the report gives their mean.
 	t, steps := &s.report.Traffic, int64(max(result.Steps, 1))
-	t.Measured, t.Storage, t.Control = t.Measured/steps, t.Storage/steps, t.Control/steps
-	s.report.Graph = &graphReport{Mode: f.Mode, Steps: result.Steps, Applied: result.Applied, Messages: result.Messages, Seconds: time.Since(start).Seconds()}
+	t.Measured = t.Measured / steps
+	t.Storage = t.Storage / steps
+	t.Control = t.Control / steps
+	s.report.Graph = &graphReport{
+		Mode: f.Mode, Steps: result.Steps, Applied: result.Applied, Messages: result.Messages,
+		Seconds: time.Since(start).Seconds(),
+	}
 	a.endBar()
 	summary, err := a.writeValues(ctx, f, s.Dataset(), algo, result)
 	if err != nil {
 		return err
 	}
-	a.notef("%s%d step(s) and %d vertex update(s) in %.3f s", summary, result.Steps, result.Applied, s.report.Graph.Seconds)
+	a.notef("%s%d step(s) and %d vertex update(s) in %.3f s",
+		summary, result.Steps, result.Applied, s.report.Graph.Seconds)
 	return s.finish(ctx, &f.engine.report)
 }

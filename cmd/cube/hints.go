@@ -13,7 +13,8 @@ import (
 // otherNames lists, for a flag, what implicit, LightFM, Surprise, Spark, LIBMF, cmfrec and pandas
 // call it, without case or punctuation.
 var otherNames = map[string]string{
-	"rank":          "factors nfactors numfactors k dim dims dimension dimensions components nocomponents ncomponents features embeddingsize",
+	"rank": "factors nfactors numfactors k dim dims dimension dimensions components nocomponents ncomponents " +
+		"features embeddingsize",
 	"lambda":        "regularization regularisation reg regparam regall l2 useralpha itemalpha weightdecay",
 	"iters":         "iterations iter niter niters maxiter maxiters maxiterations numiterations epochs nepochs numepochs",
 	"learning-rate": "lr lrall eta stepsize",

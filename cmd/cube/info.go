@@ -74,9 +74,12 @@ func (a *app) infoCommand() *cobra.Command {
 }
 
 func describeDataset(info dataset.Info) datasetSummary {
-	s := summary{Kind: formats.Dataset.Kind, FormatVersion: info.FormatVersion, Edges: info.Edges, Min: info.Min, Max: info.Max}
+	s := summary{
+		Kind: formats.Dataset.Kind, FormatVersion: info.FormatVersion, Edges: info.Edges, Min: info.Min, Max: info.Max,
+	}
 	if info.Bipartite {
-		s.Users, s.Items = &info.Vertices[layout.U], &info.Vertices[layout.V]
+		s.Users = &info.Vertices[layout.U]
+		s.Items = &info.Vertices[layout.V]
 	} else {
 		s.Vertices = &info.Vertices[layout.U]
 	}

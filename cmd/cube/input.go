@@ -20,16 +20,20 @@ type inputFlags struct {
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.Format, "format", "auto", "auto; a separator: csv, tsv, semicolon, pipe, space, dat (::) or hive; "+
-		"a shape: lists, baskets, wide or matrix; or snap, mtx, adj, bintsv4, dimacs, metis, netflix, parquet, npz, json, jsonl or xlsx")
+	flags.StringVar(&f.Format, "format", "auto",
+		"auto; a separator: csv, tsv, semicolon, pipe, space, dat (::) or hive; "+
+			"a shape: lists, baskets, wide or matrix; "+
+			"or snap, mtx, adj, bintsv4, dimacs, metis, netflix, parquet, npz, json, jsonl or xlsx")
 	flags.StringSliceVar(&f.Columns, "columns", nil, "the `user,item[,value]` columns, by name or by position from 1")
-	flags.BoolFunc("header", "the first row holds names; --header=false if it does not (default: detected)", func(text string) error {
-		header, err := strconv.ParseBool(text)
-		f.Header = &header
-		return err
-	})
+	flags.BoolFunc("header", "the first row holds names; --header=false if it does not (default: detected)",
+		func(text string) error {
+			header, err := strconv.ParseBool(text)
+			f.Header = &header
+			return err
+		})
 	flags.StringVar(&f.Decimal, "decimal", "", "decimal `mark`, \".\" or \",\" (default: detected)")
-	flags.StringVar(&f.Encoding, "encoding", "", "`name` of the text's encoding, or raw to keep its bytes (default: UTF-8 or UTF-16, else Windows-1252)")
+	flags.StringVar(&f.Encoding, "encoding", "",
+		"`name` of the text's encoding, or raw to keep its bytes (default: UTF-8 or UTF-16, else Windows-1252)")
 	flags.BoolVar(&f.SkipBadRows, "skip-bad-rows", false, "count bad rows and go on, instead of stopping")
 }
 
@@ -37,13 +41,15 @@ func (f *inputFlags) register(flags *pflag.FlagSet) {
 func (f *inputFlags) registerBuild(flags *pflag.FlagSet) {
 	f.register(flags)
 	flags.StringVar(&f.duplicates, "duplicates", "",
-		"`rule` for repeated pairs: last, sum, mean, min or error (default: last for ratings, sum for implicit, min for graphs)")
+		"`rule` for repeated pairs: last, sum, mean, min or error (default: "+
+			"last for ratings, sum for implicit, min for graphs)")
 }
 
 // registerGraph adds the flags for input that is a graph.
 func (f *inputFlags) registerGraph(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.Dataset.Undirected, "undirected", false, "each edge of a graph goes both ways")
-	flags.StringVar(&f.Vertices, "vertices", "", "`file` of a graph's ids, as a list or a table, so that those without edges count (default: NAME.v beside NAME.e)")
+	flags.StringVar(&f.Vertices, "vertices", "",
+		"`file` of a graph's ids, as a list or a table, so that those without edges count (default: NAME.v beside NAME.e)")
 }
 
 func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
@@ -52,7 +58,9 @@ func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
 		opts.Format = ""
 	}
 	opts.Dataset.Duplicates = dataset.Duplicates(f.duplicates)
-	opts.Dataset.Memory, opts.Dataset.Threads, opts.Dataset.TempDir = a.memory, a.threads, a.tempDir
+	opts.Dataset.Memory = a.memory
+	opts.Dataset.Threads = a.threads
+	opts.Dataset.TempDir = a.tempDir
 	opts.Log = a.logger()
 	opts.Progress = func(done, total int64) { a.progress("reading", "", done, total) }
 	return opts, usage(opts.Validate())
@@ -73,7 +81,8 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 		opts.Dataset.Duplicates = cmp.Or(opts.Dataset.Duplicates, dataset.Min)
 	}
 	if shared := sharedInput(); shared != "" {
-		paths, opts.Vertices = []string{shared}, ""
+		paths = []string{shared}
+		opts.Vertices = ""
 	}
 	d, err := ingest.Load(ctx, opts, paths...)
 	if err != nil {

@@ -14,7 +14,8 @@ var listingForms = []listing.Form{listing.TSV, listing.CSV, listing.JSONLines, l
 // registerRows is register for a command that writes rows.
 func (o *output) registerRows(flags *pflag.FlagSet) {
 	o.register(flags)
-	flags.StringVar(&o.to, "to", "", "`form` of the rows: tsv, csv, jsonl or parquet (default: tsv, unless the name ends in .jsonl or .parquet)")
+	flags.StringVar(&o.to, "to", "",
+		"`form` of the rows: tsv, csv, jsonl or parquet (default: tsv, unless the name ends in .jsonl or .parquet)")
 }
 
 // registerTable is registerRows for rows that hold ids.
@@ -59,7 +60,8 @@ func (a *app) list(o *output, columns []listing.Column, opts listing.Options, fi
 		return err
 	}
 	if formula != "" {
-		a.notef("a spreadsheet would run the id %.40q as a formula; if you will open the rows in one, pass --spreadsheet", formula)
+		a.notef("a spreadsheet would run the id %.40q as a formula; if you will open the rows in one, pass --spreadsheet",
+			formula)
 	}
 	a.noteMisnamed(o)
 	return nil

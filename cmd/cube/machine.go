@@ -31,11 +31,13 @@ type machineFlags struct {
 }
 
 func (f *machineFlags) register(flags *pflag.FlagSet) {
-	flags.Func("network", "plan for a machine for each process, on links of this `rate`, such as 25Gbit (default 10Gbit)", func(text string) (err error) {
-		f.given.Network, err = parseRate(text)
-		return err
-	})
-	flags.Func("disk", "plan for a disk of this `rate`, such as 500MB/s, or 2GB/s,1GB/s to read and write (default: measured)", func(text string) error {
+	flags.Func("network", "plan for a machine for each process, on links of this `rate`, such as 25Gbit (default 10Gbit)",
+		func(text string) (err error) {
+			f.given.Network, err = parseRate(text)
+			return err
+		})
+	flags.Func("disk", "plan for a disk of this `rate`, such as 500MB/s, or 2GB/s,1GB/s to read and write (default: "+
+		"measured)", func(text string) error {
 		read, write, both := strings.Cut(text, ",")
 		if !both {
 			write = read
@@ -45,12 +47,14 @@ func (f *machineFlags) register(flags *pflag.FlagSet) {
 		f.given.DiskWrite, writeErr = parseRate(write)
 		return cmp.Or(readErr, writeErr)
 	})
-	flags.Func("cores", "plan for this `number` of cores for each process (default: this machine's)", func(text string) (err error) {
-		if f.given.Cores, err = strconv.ParseFloat(text, 64); err != nil || !(f.given.Cores >= 1e-3 && f.given.Cores <= 1e6) {
-			return fmt.Errorf("%q is not a number of cores; write one like 16, or 0.5 for a shared core", text)
-		}
-		return nil
-	})
+	flags.Func("cores", "plan for this `number` of cores for each process (default: this machine's)",
+		func(text string) (err error) {
+			f.given.Cores, err = strconv.ParseFloat(text, 64)
+			if err != nil || !(f.given.Cores >= 1e-3 && f.given.Cores <= 1e6) {
+				return fmt.Errorf("%q is not a number of cores; write one like 16, or 0.5 for a shared core", text)
+			}
+			return nil
+		})
 }
 
 // A rate is an amount, and a unit that says whether it is of bits or of bytes.
@@ -84,7 +88,9 @@ func (a *app) machine(ctx context.Context, f *engineFlags, measure bool) cost.Ma
 	}
 	if measure {
 		own := a.calibration(ctx, f.machine.recalibrate)
-		m.Speed, m.DiskRead, m.DiskWrite = own.Speed, cmp.Or(m.DiskRead, own.DiskRead), cmp.Or(m.DiskWrite, own.DiskWrite)
+		m.Speed = own.Speed
+		m.DiskRead = cmp.Or(m.DiskRead, own.DiskRead)
+		m.DiskWrite = cmp.Or(m.DiskWrite, own.DiskWrite)
 	}
 	if f.machine.local(f.cluster.Workers) {
 		return m // the engine shares out the cores
@@ -99,14 +105,18 @@ func (a *app) calibration(ctx context.Context, again bool) (m cost.Machine) {
 	disk, _, _ := sysinfo.Disk(cmp.Or(a.tempDir, os.TempDir()))
 	name := fmt.Sprintf("calibration-%x.json", xxh3.HashString(host+" "+disk+" "+linalg.Kernel()))
 	dir, err := os.UserCacheDir()
-	if dir = filepath.Join(dir, "cube3d"); err != nil || os.MkdirAll(dir, 0o777) != nil {
-		dir, name = os.TempDir(), fmt.Sprintf("cube3d-%d-%s", os.Getuid(), name)
+	dir = filepath.Join(dir, "cube3d")
+	if err != nil || os.MkdirAll(dir, 0o777) != nil {
+		dir = os.TempDir()
+		name = fmt.Sprintf("cube3d-%d-%s", os.Getuid(), name)
 	}
 	path := filepath.Join(dir, name)
-	if text, err := os.ReadFile(path); !again && err == nil && json.Unmarshal(text, &m) == nil && min(m.Speed, m.DiskRead, m.DiskWrite) > 0 {
+	if text, err := os.ReadFile(path); !again && err == nil && json.Unmarshal(text, &m) == nil &&
+		min(m.Speed, m.DiskRead, m.DiskWrite) > 0 {
 		return m
 	}
-	if m, err = singlecube.Calibrate(ctx, a.tempDir); err != nil {
+	m, err = singlecube.Calibrate(ctx, a.tempDir)
+	if err != nil {
 		a.notef("the disk could not be timed, so a typical one is assumed: %v", err)
 		return cost.Machine{Speed: m.Speed}
 	}

@@ -74,9 +74,11 @@ func run(ctx context.Context, args []string) int {
 	}
 	code, message := exitFailure, withFlags(err.Error())
 	if _, wrong := errors.AsType[usageError](err); wrong || !a.started {
-		code, message = exitUsage, fmt.Sprintf("%s (see %q)", strings.Join(strings.Fields(message), " "), cmd.CommandPath()+" --help")
+		code = exitUsage
+		message = fmt.Sprintf("%s (see %q)", strings.Join(strings.Fields(message), " "), cmd.CommandPath()+" --help")
 	} else if ctx.Err() != nil {
-		code, message = exitInterrupted, "interrupted; no file was left half-written"
+		code = exitInterrupted
+		message = "interrupted; no file was left half-written"
 	}
 	fmt.Fprintln(os.Stderr, "cube:", oneLine(message))
 	return code
@@ -95,12 +97,16 @@ func (a *app) rootCommand() *cobra.Command {
 	}
 	root.SetFlagErrorFunc(hintAtFlag)
 	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress or notes")
-	root.PersistentFlags().Func("memory", "the most memory to use, an `amount` such as 512MiB (default: 4/5 of what is available)", a.parseMemory)
-	root.PersistentFlags().IntVar(&a.threads, "threads", 0, "number of threads (default: every core); never changes a result")
+	root.PersistentFlags().Func("memory",
+		"the most memory to use, an `amount` such as 512MiB (default: 4/5 of what is available)", a.parseMemory)
+	root.PersistentFlags().IntVar(&a.threads, "threads", 0,
+		"number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
-	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.splitCommand(), a.tuneCommand(), a.similarCommand(),
+	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.splitCommand(), a.tuneCommand(),
+		a.similarCommand(),
 		a.trainCommand(), a.predictCommand(),
-		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(), a.graphCommand(), a.partitionCommand(),
+		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(), a.graphCommand(),
+		a.partitionCommand(),
 		a.genCommand(), a.certsCommand(), a.versionCommand())
 	return root
 }

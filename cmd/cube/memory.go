@@ -17,7 +17,8 @@ func (a *app) parseMemory(text string) error {
 	if err != nil || n == 0 || n > math.MaxInt64/16 {
 		return fmt.Errorf("%q is not an amount; write one like 512MiB or 2GB", text)
 	}
-	a.memory, a.memoryGiven = int64(n), true
+	a.memory = int64(n)
+	a.memoryGiven = true
 	return nil
 }
 
@@ -27,7 +28,8 @@ const smallBudget = 1 << 30
 // settleMemory fixes the budget for the whole run. Bulk data is not on the Go
 // heap, so collecting more often costs little.
 func (a *app) settleMemory() error {
-	if a.memory = budget.Resolve(a.memory); a.memory < smallBudget {
+	a.memory = budget.Resolve(a.memory)
+	if a.memory < smallBudget {
 		debug.SetGCPercent(25)
 		sysinfo.ReleaseCode()
 	}

@@ -57,24 +57,25 @@ func record[T any](o *output, asJSON bool, value T) error {
 			return err
 		})
 	}
-	return o.table([]listing.Column{listing.Text("name"), listing.Text("value")}, listing.Options{}, func(t listing.Writer) error {
-		fields := json.NewDecoder(bytes.NewReader(text))
-		if _, err := fields.Token(); err != nil {
-			return err
-		}
-		for fields.More() {
-			name, err := fields.Token()
-			var value json.RawMessage
-			if err == nil {
-				err = fields.Decode(&value)
-			}
-			if err == nil {
-				err = t.Text(fmt.Sprint(name)).Text(string(bytes.Trim(value, `"`))).End()
-			}
-			if err != nil {
+	return o.table([]listing.Column{listing.Text("name"), listing.Text("value")}, listing.Options{},
+		func(t listing.Writer) error {
+			fields := json.NewDecoder(bytes.NewReader(text))
+			if _, err := fields.Token(); err != nil {
 				return err
 			}
-		}
-		return nil
-	})
+			for fields.More() {
+				name, err := fields.Token()
+				var value json.RawMessage
+				if err == nil {
+					err = fields.Decode(&value)
+				}
+				if err == nil {
+					err = t.Text(fmt.Sprint(name)).Text(string(bytes.Trim(value, `"`))).End()
+				}
+				if err != nil {
+					return err
+				}
+			}
+			return nil
+		})
 }

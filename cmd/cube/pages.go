@@ -23,7 +23,10 @@ func planPage(v advice) page.Page {
 		return s
 	}
 	chart := func(title string, format func(float64) string, all ...page.Series) page.Chart {
-		return page.Chart{Title: title, XName: "Layers", LogX: true, FromZero: true, Format: format, Series: all, Mark: float64(v.BestLayers)}
+		return page.Chart{
+			Title: title, XName: "Layers", LogX: true, FromZero: true, Format: format, Series: all,
+			Mark: float64(v.BestLayers),
+		}
 	}
 	cut, added := v.parts()
 	wait := map[bool]string{true: "network", false: "disk"}[v.cluster()]
@@ -48,20 +51,26 @@ func planPage(v advice) page.Page {
 
 func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) page.Page {
 	s := f.Settings(info)
-	layoutText := fmt.Sprintf("one process, %d layer(s), a grid of %d, %s", r.Layers, r.Grid, map[bool]string{true: "out of core", false: "in memory"}[r.OutOfCore])
+	layoutText := fmt.Sprintf("one process, %d layer(s), a grid of %d, %s",
+		r.Layers, r.Grid, map[bool]string{true: "out of core", false: "in memory"}[r.OutOfCore])
 	if r.Engine == "cube" {
-		layoutText = fmt.Sprintf("%d processes, %d layer(s), %s with replication %.2f", r.Workers, r.Layers, r.Partitioner, r.ReplicationFactor)
+		layoutText = fmt.Sprintf("%d processes, %d layer(s), %s with replication %.2f",
+			r.Workers, r.Layers, r.Partitioner, r.ReplicationFactor)
 	}
 	p := page.Page{Title: "Training: " + f.Path, Facts: []page.Fact{
 		{Name: "Data", Value: fmt.Sprintf("%s: %s users, %s items, %s pairs", strings.Join(inputs, ", "),
-			humanize.Comma(int64(info.Vertices[layout.U])), humanize.Comma(int64(info.Vertices[layout.V])), humanize.Comma(info.Edges))},
+			humanize.Comma(int64(info.Vertices[layout.U])), humanize.Comma(int64(info.Vertices[layout.V])),
+			humanize.Comma(info.Edges))},
 		{Name: "Method", Value: fmt.Sprintf("%s at rank %d, λ = %.4g, seed %d", r.Solver, s.Rank, s.Lambda, s.Seed)},
 		{Name: "Layout", Value: layoutText},
 		{Name: "Peak memory", Value: budget.Format(r.PeakRSSBytes)},
 	}}
-	loss, test, seconds := page.Series{Name: "loss"}, page.Series{Name: f.TestMetric()}, 0.0
+	loss := page.Series{Name: "loss"}
+	test := page.Series{Name: f.TestMetric()}
+	seconds := 0.0
 	for _, it := range r.Iterations {
-		loss.Points, seconds = append(loss.Points, page.Point{X: float64(it.Number), Y: it.Loss}), seconds+it.Seconds
+		loss.Points = append(loss.Points, page.Point{X: float64(it.Number), Y: it.Loss})
+		seconds += it.Seconds
 		if it.TestError != nil {
 			test.Points = append(test.Points, page.Point{X: float64(it.Number), Y: *it.TestError})
 		}
@@ -70,12 +79,17 @@ func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) p
 	p.Lead = fmt.Sprintf("%d iteration(s) took %s.", len(r.Iterations), secondsText(seconds))
 	p.Charts = []page.Chart{{Title: "Loss", XName: "Iteration", Format: number, Series: []page.Series{loss}}}
 	if f.test != "" {
-		p.Charts = append(p.Charts, page.Chart{Title: "Test error", XName: "Iteration", Format: number, Series: []page.Series{test}})
+		p.Charts = append(p.Charts, page.Chart{
+			Title: "Test error", XName: "Iteration", Format: number, Series: []page.Series{test},
+		})
 		p.Facts = slices.Insert(p.Facts, 1, page.Fact{Name: "Test rows", Value: f.test})
 	} else {
 		p.Lead += " Pass --test to see the test error too."
 	}
-	table := page.Table{Title: "Operations, over the whole run", Header: []string{"Operation", "Calls", "Time", "Traffic"}, Bars: map[int][]float64{}}
+	table := page.Table{
+		Title: "Operations, over the whole run", Header: []string{"Operation", "Calls", "Time", "Traffic"},
+		Bars: map[int][]float64{},
+	}
 	for _, o := range r.Operations {
 		moved := o.Read + o.Written + o.Sent + o.Control
 		table.Rows = append(table.Rows, []string{o.Name, strconv.Itoa(o.Calls), secondsText(o.Seconds), bytesText(moved)})

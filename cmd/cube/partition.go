@@ -47,7 +47,8 @@ the fullest part over the mean. Seconds are for placing every edge and master.`,
 	flags.IntVar(&f.parts, "parts", 0, "number of parts")
 	flags.StringVar(&f.Name, "partitioner", "all", "all, or one of "+partitionerNames())
 	flags.BoolVar(&f.Workload.Long, "long", false, "auto is to choose for a job of some tens of steps or more")
-	flags.BoolVar(&f.Workload.Natural, "natural", true, "auto is to choose for a program that gathers in one direction, as pagerank does")
+	flags.BoolVar(&f.Workload.Natural, "natural", true,
+		"auto is to choose for a program that gathers in one direction, as pagerank does")
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	flags.BoolVar(&f.input.Dataset.Graph, "graph", false, "both id columns name the same vertices")
 	f.input.registerGraph(flags)
@@ -90,10 +91,14 @@ func (a *app) partition(ctx context.Context, f *partitionFlags, inputs []string)
 			a.notef("left out: %v", err)
 		}
 	}
-	if a.endBar(); f.asJSON {
+	a.endBar()
+	if f.asJSON {
 		return record(&f.out, true, rows)
 	}
-	columns := []listing.Column{listing.Text("partitioner"), listing.Float("replication_factor"), listing.Float("edge_balance"), listing.Float("seconds")}
+	columns := []listing.Column{
+		listing.Text("partitioner"), listing.Float("replication_factor"), listing.Float("edge_balance"),
+		listing.Float("seconds"),
+	}
 	return a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) (err error) {
 		for _, r := range rows {
 			err = cmp.Or(err, t.Text(r.Partitioner).Float(r.ReplicationFactor).Float(r.EdgeBalance).Float(r.Seconds).End())
@@ -102,7 +107,9 @@ func (a *app) partition(ctx context.Context, f *partitionFlags, inputs []string)
 	})
 }
 
-func (a *app) tryPartitioner(ctx context.Context, data *dataset.Dataset, f *partitionFlags, name string) (partitionRow, error) {
+func (a *app) tryPartitioner(
+	ctx context.Context, data *dataset.Dataset, f *partitionFlags, name string,
+) (partitionRow, error) {
 	container.FileOf(data).Region().Release()
 	trimHeap()
 	start := time.Now()
@@ -114,5 +121,7 @@ func (a *app) tryPartitioner(ctx context.Context, data *dataset.Dataset, f *part
 	if err != nil {
 		return partitionRow{}, err
 	}
-	return partitionRow{p.Name(), quality.Replication, quality.Balance, time.Since(start).Round(time.Microsecond).Seconds()}, nil
+	return partitionRow{
+		p.Name(), quality.Replication, quality.Balance, time.Since(start).Round(time.Microsecond).Seconds(),
+	}, nil
 }

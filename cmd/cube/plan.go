@@ -58,7 +58,9 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 		RunE: a.action(func(ctx context.Context, args []string) error { return a.plan(ctx, &f, args) }),
 	}
 	flags := cmd.Flags()
-	f.flags, flags.SortFlags, f.engine.grid = flags, false, 1
+	f.flags = flags
+	flags.SortFlags = false
+	f.engine.grid = 1
 	flags.StringVar(&f.app, "app", "als", "the job: als, sgd, gd or spmm")
 	flags.IntVar(&f.Rank, "rank", cf.DefaultRank, "number of factors, or of columns for spmm")
 	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
@@ -71,7 +73,8 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 	countFlag(flags, &f.sizes.Users, "users", "`number` of users or rows, in place of an input")
 	countFlag(flags, &f.sizes.Items, "items", "`number` of items or columns")
 	countFlag(flags, &f.sizes.Edges, "edges", "`number` of ratings or entries")
-	flags.StringVar(&f.laws[layout.U], "user-degrees", "lognormal:1", "`law` of the users' degrees: uniform, zipf:EXPONENT or lognormal:SIGMA")
+	flags.StringVar(&f.laws[layout.U], "user-degrees", "lognormal:1",
+		"`law` of the users' degrees: uniform, zipf:EXPONENT or lognormal:SIGMA")
 	flags.StringVar(&f.laws[layout.V], "item-degrees", "zipf:1", "`law` of the items' degrees")
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	flags.StringVar(&f.html.path, "html", "", "also write the plan to `file` as a web page")
@@ -84,7 +87,8 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 func countFlag[T int | int64](flags *pflag.FlagSet, n *T, name, help string) {
 	flags.Func(name, help, func(text string) error {
 		v, err := strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
-		if *n = T(v); err != nil || !(v >= 1 && v <= maxPlannedEdges) || float64(*n) != v {
+		*n = T(v)
+		if err != nil || !(v >= 1 && v <= maxPlannedEdges) || float64(*n) != v {
 			return fmt.Errorf("%q is not a count; write a whole number from 1 to 1e15", text)
 		}
 		return nil
@@ -124,7 +128,8 @@ func (f *planFlags) check(inputs []string) error {
 	case workers == 0 && f.flags.Changed("network"):
 		return usagef("--network is for a cluster; give --workers too")
 	case f.app == "spmm" && (f.Solver != cf.Auto || f.Implicit), f.app != "spmm" && f.transpose:
-		return usagef("--solver and --implicit are for training, and --transpose for spmm; leave out what --app %s lacks", f.app)
+		return usagef("--solver and --implicit are for training, and --transpose for spmm; leave out what --app %s lacks",
+			f.app)
 	case f.app == "spmm" && f.Rank > maxPlannedColumns:
 		return usagef("--rank cannot be %d; use at most %d columns", f.Rank, maxPlannedColumns)
 	case f.app != "spmm" && f.Validate() != nil:
@@ -137,7 +142,9 @@ func (f *planFlags) check(inputs []string) error {
 }
 
 // graph returns the graph to plan for, and its dataset if there is one.
-func (a *app) graph(ctx context.Context, f *planFlags, inputs []string) (g cost.Graph, data *dataset.Dataset, err error) {
+func (a *app) graph(
+	ctx context.Context, f *planFlags, inputs []string,
+) (g cost.Graph, data *dataset.Dataset, err error) {
 	if len(inputs) == 0 {
 		users, err := parseLaw(f.laws[layout.U])
 		items, itemErr := parseLaw(f.laws[layout.V])
@@ -150,7 +157,8 @@ func (a *app) graph(ctx context.Context, f *planFlags, inputs []string) (g cost.
 	here := *a
 	here.memory = min(a.memory, budget.Resolve(0))
 	data, err = here.load(ctx, &f.input, f.Implicit || f.app == "spmm", inputs)
-	if here.endBar(); err != nil {
+	here.endBar()
+	if err != nil {
 		return g, nil, err
 	}
 	if f.app != "spmm" {
@@ -169,7 +177,8 @@ func (f *planFlags) work(g cost.Graph) work {
 	if f.app != "spmm" {
 		return trainingWork(dataset.Info{Bipartite: true, Vertices: g.Vertices, Edges: g.Edges}, f.Options)
 	}
-	opts, rows := spmm.Options{Transpose: f.transpose, ByLayer: f.engine.cluster.wanted()}, g.Vertices[layout.U]
+	opts := spmm.Options{Transpose: f.transpose, ByLayer: f.engine.cluster.wanted()}
+	rows := g.Vertices[layout.U]
 	if f.transpose {
 		rows = g.Vertices[layout.V]
 	}
@@ -190,8 +199,10 @@ func (a *app) plan(ctx context.Context, f *planFlags, inputs []string) error {
 	w, m := f.work(g), a.machine(ctx, &f.engine, true)
 	var plan cost.Plan
 	opts := a.clusterOptions(&f.engine, w, m)
-	if opts.Threads = a.threads; !f.engine.machine.local(opts.Workers) {
-		opts.Size, opts.Workers = opts.Workers, 0
+	opts.Threads = a.threads
+	if !f.engine.machine.local(opts.Workers) {
+		opts.Size = opts.Workers
+		opts.Workers = 0
 	}
 	switch {
 	case !f.engine.cluster.wanted():

@@ -30,7 +30,8 @@ A pair with a new user or item falls back to the mean plus whichever bias is kno
 		Args: arguments("MODEL", "PAIRS"),
 		RunE: a.action(func(ctx context.Context, args []string) error { return a.predict(ctx, &f, args[0], args[1]) }),
 	}
-	cmd.Flags().StringVar(&f.unknown, "unknown", "fallback", "what to do with a new user or item: fallback, drop or error")
+	cmd.Flags().StringVar(&f.unknown, "unknown", "fallback",
+		"what to do with a new user or item: fallback, drop or error")
 	f.out.registerTable(cmd.Flags())
 	f.input.register(cmd.Flags())
 	return cmd
@@ -52,7 +53,8 @@ func (a *app) predict(ctx context.Context, f *predictFlags, model, pairs string)
 	if err != nil {
 		return err
 	}
-	if opts.IgnoreValues = true; f.out.standard() {
+	opts.IgnoreValues = true
+	if f.out.standard() {
 		opts.Progress = nil // a bar would be drawn over the rows
 	}
 	m, err := openModel(ctx, model, &f.out, pairs)
@@ -64,8 +66,10 @@ func (a *app) predict(ctx context.Context, f *predictFlags, model, pairs string)
 	columns := []listing.Column{listing.Text("user"), listing.Text("item"), listing.Float("prediction")}
 	err = a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
 		p := cf.NewPredictor(m, a.resources(), func(pair cf.Pair, p cf.Prediction) error {
-			if rows++; !p.KnownUser || !p.KnownItem {
-				switch unknown++; f.unknown {
+			rows++
+			if !p.KnownUser || !p.KnownItem {
+				unknown++
+				switch f.unknown {
 				case "drop":
 					return nil
 				case "error":
@@ -76,7 +80,9 @@ func (a *app) predict(ctx context.Context, f *predictFlags, model, pairs string)
 			return t.Text(string(pair.User)).Text(string(pair.Item)).Float(p.Score).End()
 		})
 		defer p.Close()
-		if err := ingest.Scan(ctx, opts, pairs, func(r ingest.Row) error { return p.Add(cf.Pair{User: r.U, Item: r.V, Line: r.Line}) }); err != nil {
+		if err := ingest.Scan(ctx, opts, pairs, func(r ingest.Row) error {
+			return p.Add(cf.Pair{User: r.U, Item: r.V, Line: r.Line})
+		}); err != nil {
 			return err
 		}
 		return p.Flush()

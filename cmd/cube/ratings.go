@@ -24,14 +24,16 @@ func (a *app) loadTraining(ctx context.Context, f *trainFlags, inputs []string) 
 	info := data.Info()
 	for side, name := range []string{cf.Users: "user", cf.Items: "item"} {
 		if info.Edges >= 20 && info.Edges == int64(info.Vertices[side]) {
-			a.notef("warning: every %s has only one row, so that column may number the rows; if so, choose others with --columns", name)
+			a.notef("warning: every %s has only one row, so that column may number the rows; "+
+				"if so, choose others with --columns", name)
 		}
 	}
 	if f.Implicit || info.Unweighted {
 		return data, nil
 	}
 	if info.Min == info.Max {
-		a.notef("warning: every value is %v, so there are no ratings to learn; if the rows are clicks or purchases, pass --implicit", info.Min)
+		a.notef("warning: every value is %v, so there are no ratings to learn; "+
+			"if the rows are clicks or purchases, pass --implicit", info.Min)
 		return data, nil
 	}
 	kept, err := a.checkScale(ctx, data, f.input.SkipBadRows)
@@ -83,12 +85,14 @@ func (a *app) checkScale(ctx context.Context, data *dataset.Dataset, drop bool) 
 	case err != nil:
 		return nil, err
 	case s.low == s.high:
-		a.notef("warning: nearly every value is %v, though they reach from %v to %v; if the rows are clicks or purchases, pass --implicit", s.low, info.Min, info.Max)
+		a.notef("warning: nearly every value is %v, though they reach from %v to %v; "+
+			"if the rows are clicks or purchases, pass --implicit", s.low, info.Min, info.Max)
 		return data, nil
 	case !s.stray(info.Min) && !s.stray(info.Max):
 		return data, nil
 	case s.tailed:
-		a.notef("warning: the values reach from %v to %v, though most are at most %v; if they are counts, pass --implicit", info.Min, info.Max, s.high)
+		a.notef("warning: the values reach from %v to %v, though most are at most %v; if they are counts, pass --implicit",
+			info.Min, info.Max, s.high)
 		return data, nil
 	}
 	opts := dataset.Options{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}
@@ -98,7 +102,8 @@ func (a *app) checkScale(ctx context.Context, data *dataset.Dataset, drop bool) 
 	err = ingest.ScanDataset(ctx, ingest.Options{Dataset: opts}, data, func(r ingest.Row) error {
 		switch {
 		case s.stray(r.Value) && strays == 0:
-			strays, first = 1, fmt.Sprintf("%.7g from user %.40q for item %.40q", r.Value, r.U, r.V)
+			strays = 1
+			first = fmt.Sprintf("%.7g from user %.40q for item %.40q", r.Value, r.U, r.V)
 		case s.stray(r.Value):
 			strays++
 		case drop:
@@ -145,7 +150,8 @@ func (a *app) noteForgotten(ctx context.Context, name string, old *cf.Model, dat
 		}
 	}
 	if lost != [2]int{} {
-		a.notef("warning: the new model forgets %d user(s) and %d item(s) of %s, which these rows lack; to update it and keep them, give the old rows too",
+		a.notef("warning: the new model forgets %d user(s) and %d item(s) of %s, which these rows lack; "+
+			"to update it and keep them, give the old rows too",
 			lost[cf.Users], lost[cf.Items], name)
 	}
 	return nil
@@ -154,7 +160,8 @@ func (a *app) noteForgotten(ctx context.Context, name string, old *cf.Model, dat
 // noteTrainedOn warns of test rows that are no test.
 func (a *app) noteTrainedOn(test string, m cf.Metrics) {
 	if m.TrainedOn > 0 {
-		a.notef("warning: %d of the %d rows of %s were in training, so they flatter RMSE and cannot be ranked; hold rows out with cube split",
+		a.notef("warning: %d of the %d rows of %s were in training, so they flatter RMSE and cannot be ranked; "+
+			"hold rows out with cube split",
 			m.TrainedOn, m.Rows, test)
 	}
 }

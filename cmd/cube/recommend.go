@@ -53,7 +53,8 @@ func (a *app) open(ctx context.Context, f *listFlags, path string, inputs ...str
 		m.Close()
 		return nil, nil, err
 	}
-	if listed := len(lists[0]) + len(lists[1]); filter.Unknown > 0 {
+	listed := len(lists[0]) + len(lists[1])
+	if filter.Unknown > 0 {
 		a.notef("%d of the %d listed items are not in the model; a list has one id a line", filter.Unknown, listed)
 	}
 	return m, filter, nil
@@ -81,21 +82,26 @@ func (a *app) recommendCommand() *cobra.Command {
 				return err
 			}
 			defer m.Close()
-			if f.Filter = filter; f.history != "" {
-				if f.History, err = a.load(ctx, &f.input, m.Info().Settings.Implicit, []string{f.history}); err != nil {
+			f.Filter = filter
+			if f.history != "" {
+				f.History, err = a.load(ctx, &f.input, m.Info().Settings.Implicit, []string{f.history})
+				if err != nil {
 					return err
 				}
 				defer f.History.Close()
 				if f.History.Info().Unweighted && !m.Info().Settings.Implicit {
-					return fmt.Errorf("%s has no column of ratings; give rows of user, item and rating, or name the columns with --columns", f.history)
+					return fmt.Errorf("%s has no column of ratings; "+
+						"give rows of user, item and rating, or name the columns with --columns", f.history)
 				}
 			}
 			return a.recommend(ctx, m, &f)
 		}),
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&f.Users, "user", nil, "a user's `id`; repeatable (default: every user of --history, or else of the model)")
-	flags.StringVar(&f.history, "history", "", "`file` of rows of user, item and value, from which those users are fitted afresh")
+	flags.StringArrayVar(&f.Users, "user", nil,
+		"a user's `id`; repeatable (default: every user of --history, or else of the model)")
+	flags.StringVar(&f.history, "history", "",
+		"`file` of rows of user, item and value, from which those users are fitted again")
 	flags.BoolVar(&f.basis, "basis", false, "add a column that says what each list rests on: model, history or popular")
 	f.register(flags)
 	f.input.registerBuild(flags)
@@ -109,18 +115,21 @@ func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) err
 	if f.basis {
 		columns = append(columns, listing.Text("basis"))
 	}
-	f.Users, f.Resources = once(f.Users), a.resources()
+	f.Users = once(f.Users)
+	f.Resources = a.resources()
 	total := m.Info().Users
 	if f.History != nil {
 		total = f.History.Info().Vertices[cf.Users]
 	}
 	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
 		return m.RecommendEach(ctx, f.top, f.RecommendOptions, func(r cf.Recommendation) (err error) {
-			if done++; done%1024 == 0 && !f.out.standard() {
+			done++
+			if done%1024 == 0 && !f.out.standard() {
 				a.progress("recommending", "", done, int64(cmp.Or(len(f.Users), total)))
 			}
 			if r.Basis == cf.Popular {
-				unknown, firstUnknown = unknown+1, cmp.Or(firstUnknown, r.User)
+				unknown++
+				firstUnknown = cmp.Or(firstUnknown, r.User)
 			}
 			for i := 0; i < len(r.Items) && err == nil; i++ {
 				t.Text(r.User).Int(i + 1).Text(r.Items[i].Item).Float(r.Items[i].Score)
@@ -133,7 +142,8 @@ func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) err
 		})
 	})
 	if err == nil && unknown > 0 {
-		a.notef("%d unknown user(s), such as %q, got the generally popular items; --basis marks them", unknown, firstUnknown)
+		a.notef("%d unknown user(s), such as %q, got the generally popular items; --basis marks them",
+			unknown, firstUnknown)
 	}
 	return err
 }

@@ -80,7 +80,8 @@ func (s *session) mark(ctx context.Context, sign int64) {
 	all, _ := s.operations(ctx)
 	t := &s.report.Traffic
 	for _, o := range all {
-		t.Measured, t.Control = t.Measured+sign*(o.Read+o.Written+o.Sent), t.Control+sign*o.Control
+		t.Measured += sign * (o.Read + o.Written + o.Sent)
+		t.Control += sign * o.Control
 	}
 	read, written := sysinfo.StorageIO()
 	t.Storage += sign * (read + written)
@@ -97,8 +98,10 @@ func (s *session) beginIteration(ctx context.Context) {
 // finish completes the report, and writes it if it was asked for.
 func (s *session) finish(ctx context.Context, out *output) (err error) {
 	r := &s.report
-	r.Kernel, r.PeakRSSBytes = linalg.Kernel(), sysinfo.PeakRSS()
-	if r.Operations, err = s.operations(ctx); err != nil || out.path == "" || s.Rank() != 0 {
+	r.Kernel = linalg.Kernel()
+	r.PeakRSSBytes = sysinfo.PeakRSS()
+	r.Operations, err = s.operations(ctx)
+	if err != nil || out.path == "" || s.Rank() != 0 {
 		return err
 	}
 	r.Iterations = append([]cf.Iteration{}, r.Iterations...) // a list, even if a checkpoint left nothing to do

@@ -31,7 +31,8 @@ func (a *app) similarCommand() *cobra.Command {
 		return a.similar(ctx, &f, args[0])
 	})
 	flags.StringArrayVar(&f.Items, "item", nil, "an item's `id`; repeatable (default: every item)")
-	flags.IntVar(&f.MinUsers, "min-users", 0, "list only items that so many users have (default 5, where many have fewer)")
+	flags.IntVar(&f.MinUsers, "min-users", 0,
+		"list only items that so many users have (default 5, where many have fewer)")
 	f.register(flags)
 	return cmd
 }
@@ -42,14 +43,17 @@ func (a *app) similar(ctx context.Context, f *similarFlags, model string) error 
 		return err
 	}
 	defer m.Close()
-	f.Items, f.Filter, f.Resources = once(f.Items), filter, a.resources()
+	f.Items = once(f.Items)
+	f.Filter = filter
+	f.Resources = a.resources()
 	if f.MinUsers == 0 {
 		f.MinUsers, err = m.UsualMinUsers(f.top, filter)
 		if err != nil {
 			return err
 		}
 		if f.MinUsers > 1 {
-			a.notef("items with fewer than %d users are not listed, since their factors are mostly noise; --min-users 1 lists all", f.MinUsers)
+			a.notef("items with fewer than %d users are not listed, since their factors are mostly noise; "+
+				"--min-users 1 lists all", f.MinUsers)
 		}
 	}
 	columns := []listing.Column{listing.Text("item"), listing.Int("rank"), listing.Text("other"), listing.Float("score")}

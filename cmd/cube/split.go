@@ -42,7 +42,8 @@ chooses the form; any other gets tabs.`,
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed")
 	flags.StringVar(&f.by, "by", "random", "random, user or time")
 	flags.StringVar(&f.timeColumn, "time-column", "auto", "`column` of the times, by name or by position from 1")
-	flags.BoolVar(&f.input.KeepColumns, "keep-columns", false, "write all the input's columns, so that a later split can use the times")
+	flags.BoolVar(&f.input.KeepColumns, "keep-columns", false,
+		"write all the input's columns, so that a later split can use the times")
 	f.input.register(flags)
 	return cmd
 }

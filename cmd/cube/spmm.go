@@ -84,7 +84,9 @@ func (a *app) spmm(ctx context.Context, f *spmmFlags, aPath, xPath string) error
 func productWork(product *spmm.Product, rows, cols int) work {
 	program := product.Program()
 	return work{
-		name: func(int) string { return fmt.Sprintf("a %d x %d product", rows, cols) }, solver: func(int) string { return "spmm" },
+		name: func(int) string {
+			return fmt.Sprintf("a %d x %d product", rows, cols)
+		}, solver: func(int) string { return "spmm" },
 		program: func(int) upps.Program { return program },
 		paper:   equations{elements: cols, disk: cost.Disk.Push, network: cost.Network.Push},
 	}
@@ -96,12 +98,16 @@ func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset,
 	if err := product.Check(size); err != nil {
 		return err
 	}
-	y, program := denseOutput{output: f.out, rows: size[layout.U], vector: x.Vector}, product.Program()
-	if _, y.cols = x.Dims(); f.Transpose {
+	y := denseOutput{output: f.out, rows: size[layout.U], vector: x.Vector}
+	program := product.Program()
+	_, y.cols = x.Dims()
+	if f.Transpose {
 		y.rows = size[layout.V]
 	}
 	w := productWork(product, y.rows, y.cols)
-	w.data, w.disk, w.settings = data, y.disk(a.tempDir), fmt.Sprintf("spmm columns=%d transpose=%v", y.cols, f.Transpose)
+	w.data = data
+	w.disk = y.disk(a.tempDir)
+	w.settings = fmt.Sprintf("spmm columns=%d transpose=%v", y.cols, f.Transpose)
 	return a.on(ctx, &f.engine, w, func(s *session) error {
 		a.progress("multiplying", "", 0, -1)
 		if err := upps.Run(ctx, s, program.Setup...); err != nil {
@@ -140,8 +146,10 @@ func checkIndices(name string, data *dataset.Dataset) error {
 			first = 1
 		}
 		for i := range ids.Len() {
-			if want = strconv.AppendInt(want[:0], int64(first+i), 10); string(text.At(i)) != string(want) {
-				return fmt.Errorf("%s has the id %.40q where a matrix has %s; number rows and columns without gaps, or use Matrix Market",
+			want = strconv.AppendInt(want[:0], int64(first+i), 10)
+			if string(text.At(i)) != string(want) {
+				return fmt.Errorf("%s has the id %.40q where a matrix has %s; "+
+					"number rows and columns without gaps, or use Matrix Market",
 					name, text.At(i), want)
 			}
 		}
@@ -173,7 +181,8 @@ func (a *app) writeDense(ctx context.Context, d denseOutput, rows dense.Rows) er
 	var done int64
 	shown := func(put func(linalg.Matrix) error) error {
 		return rows(func(block linalg.Matrix) error {
-			if done += int64(block.Rows); !d.standard() {
+			done += int64(block.Rows)
+			if !d.standard() {
 				a.progress("writing", "", done, int64(d.rows))
 			}
 			return put(block)

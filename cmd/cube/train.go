@@ -31,7 +31,8 @@ type trainFlags struct {
 func optionalFloat(flags *pflag.FlagSet, value **float64, name, help string) {
 	flags.Func(name, help, func(text string) error {
 		v, err := strconv.ParseFloat(text, 64)
-		if *value = &v; err != nil {
+		*value = &v
+		if err != nil {
 			return fmt.Errorf("%q is not a number", text)
 		}
 		return nil
@@ -68,7 +69,8 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	f.registerObjective(flags)
 	flags.StringVar(&f.init, "init", "", "`model` whose users and items give the starting values")
 	flags.StringVar(&f.test, "test", "", "`file` of held-out rows; the iteration that does best on them is the one kept")
-	flags.IntVar(&f.Patience, "patience", 3, "with --test, stop after so many iterations that are no better; 0 never stops")
+	flags.IntVar(&f.Patience, "patience", 3,
+		"with --test, stop after so many iterations that are no better; 0 never stops")
 	flags.StringVar(&f.html.path, "html", "", "write the losses, times and traffic to `file` as a web page")
 	flags.StringVar(&f.Checkpoint, "checkpoint", "", "`folder` to save progress in")
 	flags.IntVar(&f.CheckpointEvery, "checkpoint-every", 0, "iterations between checkpoints (default 1)")
@@ -86,7 +88,8 @@ func (f *trainFlags) registerObjective(flags *pflag.FlagSet) {
 	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100)")
 	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.6 and 0.5)")
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
-	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent", "scale lambda by a row's count to this `power` (default 0.25; implicit: 0)")
+	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent",
+		"scale lambda by a row's count to this `power` (default 0.25; implicit: 0)")
 	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
 	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
 	flags.BoolVar(&f.Raw, "raw", false, "take ratings as they are: no mean, no scaling and no clipping")
@@ -119,20 +122,23 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	err := a.checkEngine(&f.engine)
 	if err == nil && !a.follower {
 		others := append(slices.Clone(inputs), f.Path, f.test)
-		err = cmp.Or(container.CheckTarget(f.Path, formats.Model), f.engine.report.check(others...), f.html.check(append(others, f.engine.report.path)...))
+		err = cmp.Or(container.CheckTarget(f.Path, formats.Model), f.engine.report.check(others...),
+			f.html.check(append(others, f.engine.report.path)...))
 	}
 	if err != nil {
 		return err
 	}
 	var test *spool.Spool
 	if f.test != "" && !a.follower {
-		if test, err = a.readHeldOut(ctx, f); err != nil {
+		test, err = a.readHeldOut(ctx, f)
+		if err != nil {
 			return err
 		}
 		defer test.Close()
 	}
 	if f.init != "" {
-		if f.Init, err = cf.Open(ctx, f.init); err != nil {
+		f.Init, err = cf.Open(ctx, f.init)
+		if err != nil {
 			return err
 		}
 		defer f.Init.Close()
@@ -159,7 +165,8 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	if f.test != "" {
 		a.notef("kept iteration %d, which had the least test error", m.Info().Settings.Iterations)
 	}
-	if a.notef("wrote %s", f.Path); f.html.path == "" {
+	a.notef("wrote %s", f.Path)
+	if f.html.path == "" {
 		return nil
 	}
 	return f.html.write(trainingPage(f, inputs, data.Info(), r).Write)

@@ -47,7 +47,8 @@ them by more than chance would. With -o, the winner is then trained on all the r
 	f.engine.grid = 1
 	flags.StringVarP(&f.Path, "output", "o", "", "`file` to write the best model to")
 	flags.IntSliceVar(&f.ranks, "ranks", []int{16, 32, 64, 128}, "ranks to try")
-	flags.Float64SliceVar(&f.lambdas, "lambdas", nil, "regularisation `weights` to try at each rank (default: a search from the usual one)")
+	flags.Float64SliceVar(&f.lambdas, "lambdas", nil,
+		"regularisation `weights` to try at each rank (default: a search from the usual one)")
 	flags.Float64Var(&f.fraction, "validation-fraction", 0.15, "share of the pairs to hold out")
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	f.registerObjective(flags)
@@ -108,7 +109,8 @@ func (a *app) tune(ctx context.Context, f *tuneFlags, inputs []string) error {
 
 func listTrials(tuning cf.Tuning) error {
 	columns := []listing.Column{
-		listing.Int("rank"), listing.Float("lambda"), listing.Float("error"), listing.Float("seconds"), listing.Text("best"),
+		listing.Int("rank"), listing.Float("lambda"), listing.Float("error"), listing.Float("seconds"),
+		listing.Text("best"),
 	}
 	return (&output{}).table(columns, listing.Options{}, func(w listing.Writer) error {
 		for _, t := range tuning.Trials {

@@ -20,7 +20,8 @@ func version() string {
 	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
 		name = build.Main.Version
 	}
-	return fmt.Sprintf("%s, %s %s/%s, %s kernels", cmp.Or(release, name), runtime.Version(), runtime.GOOS, runtime.GOARCH, linalg.Kernel())
+	return fmt.Sprintf("%s, %s %s/%s, %s kernels",
+		cmp.Or(release, name), runtime.Version(), runtime.GOOS, runtime.GOARCH, linalg.Kernel())
 }
 
 func (a *app) versionCommand() *cobra.Command {

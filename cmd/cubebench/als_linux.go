@@ -15,7 +15,10 @@ func (t *track) als(ctx context.Context, solver string) error {
 	spread := standardDeviation(t.data.Adjacency(cf.Users).Values)
 	for i, kind := range []string{"explicit", "implicit"} {
 		// The peers get ratings as cube3d scales them inside.
-		job := peer.ALS{Data: t.data, Implicit: i == 1, Solver: solver, Iterations: t.iters, Lambda: 15, Scale: [2]float32{float32(1 / spread), 1}[i]}
+		job := peer.ALS{
+			Data: t.data, Implicit: i == 1, Solver: solver, Iterations: t.iters, Lambda: 15,
+			Scale: [2]float32{float32(1 / spread), 1}[i],
+		}
 		if err := t.eachRank(t.shape+", "+kind, func(h *heat, rank int) error {
 			job.Rank = rank
 			return t.alsRound(ctx, h, job)

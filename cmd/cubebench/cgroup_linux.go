@@ -18,7 +18,8 @@ func newCgroup(limit int64) (cgroup, error) {
 	for line := range strings.Lines(string(text)) {
 		line = strings.TrimSpace(line)
 		if _, path, ok := strings.Cut(line, ":memory:"); ok {
-			parent, limitFile = "/sys/fs/cgroup/memory"+path, "memory.limit_in_bytes"
+			parent = "/sys/fs/cgroup/memory" + path
+			limitFile = "memory.limit_in_bytes"
 		} else if path, ok := strings.CutPrefix(line, "0::"); ok && parent == "" {
 			parent = "/sys/fs/cgroup" + path
 		}
@@ -28,12 +29,14 @@ func newCgroup(limit int64) (cgroup, error) {
 		g.dir, err = os.MkdirTemp(parent, "cubebench")
 	}
 	if err == nil {
-		if err = os.WriteFile(filepath.Join(g.dir, limitFile), strconv.AppendInt(nil, limit, 10), 0); err != nil {
+		err = os.WriteFile(filepath.Join(g.dir, limitFile), strconv.AppendInt(nil, limit, 10), 0)
+		if err != nil {
 			err = errors.Join(err, g.remove())
 		}
 	}
 	if err != nil {
-		return g, fmt.Errorf("cannot make a memory cgroup: %w; run as root, or where the memory controller is delegated", err)
+		return g, fmt.Errorf("cannot make a memory cgroup: %w; run as root, or where the memory controller is delegated",
+			err)
 	}
 	return g, nil
 }

@@ -40,14 +40,18 @@ func (r runner) onHosts(ctx context.Context, n *network, line string) (o outcome
 	var all errgroup.Group
 	var started []*exec.Cmd
 	for rank := 0; rank < ranks && err == nil; rank++ {
-		rest := fmt.Sprintf("%s --cluster --cluster-rank %d --cluster-size %d --coordinator %s --insecure --threads 1 --quiet --report report.json",
+		rest := fmt.Sprintf("%s --cluster --cluster-rank %d --cluster-size %d --coordinator %s --insecure --threads 1 "+
+			"--quiet --report report.json",
 			line, rank, ranks, n.address(0))
-		cmd := exec.CommandContext(ctx, "ip", append([]string{"netns", "exec", n.host(rank), r.cube}, strings.Fields(rest)...)...)
-		cmd.Dir, cmd.Stderr = r.dir, os.Stderr
+		cmd := exec.CommandContext(ctx, "ip",
+			append([]string{"netns", "exec", n.host(rank), r.cube}, strings.Fields(rest)...)...)
+		cmd.Dir = r.dir
+		cmd.Stderr = os.Stderr
 		started = append(started, cmd)
 		all.Go(cmd.Run)
 	}
-	if err = cmp.Or(err, all.Wait()); err != nil {
+	err = cmp.Or(err, all.Wait())
+	if err != nil {
 		return o, 0, err
 	}
 	for _, cmd := range started {
@@ -71,7 +75,9 @@ func benchLayers(ctx context.Context, r runner) (failures error) {
 	defer func() { failures = errors.Join(failures, n.close()) }()
 	// The shape of the paper's Libimseti set, and a fifth of it.
 	full := synth.Ratings{Users: 135_000, Items: 169_000, Edges: 17_000_000}
-	for name, spec := range map[string]synth.Ratings{"full": full, "small": {Users: 27_000, Items: 33_800, Edges: 3_400_000}} {
+	for name, spec := range map[string]synth.Ratings{
+		"full": full, "small": {Users: 27_000, Items: 33_800, Edges: 3_400_000},
+	} {
 		if err == nil {
 			err = r.importGenerated(ctx, spec, name)
 		}
@@ -82,7 +88,8 @@ func benchLayers(ctx context.Context, r runner) (failures error) {
 	if err != nil {
 		return err
 	}
-	printHeader("Work", "L", "λ", "Counted, MB", "Predicted, MB", "Paper, MB", "Interfaces / counted, whole run", "Seconds")
+	printHeader("Work", "L", "λ", "Counted, MB", "Predicted, MB", "Paper, MB", "Interfaces / counted, whole run",
+		"Seconds")
 	for _, w := range [][2]string{
 		{"SpMM, D = 256", "spmm full x.npy -o y.npy"},
 		{"GD, D = 512", "train full -o model --algo gd --rank 512 --iters 2"},
@@ -101,7 +108,8 @@ func benchLayers(ctx context.Context, r runner) (failures error) {
 				counted += op.Sent + op.Control
 			}
 			t := o.Traffic
-			printRow(w[0], fmt.Sprint(layers), fmt.Sprintf("%.2f", o.Replication), megabytes(t.Measured), megabytes(t.Predicted),
+			printRow(w[0], fmt.Sprint(layers), fmt.Sprintf("%.2f", o.Replication), megabytes(t.Measured),
+				megabytes(t.Predicted),
 				megabytes(t.Paper), fmt.Sprintf("%.3f", float64(wire)/float64(counted)), fmt.Sprintf("%.2f", o.iteration()))
 			failures = errors.Join(failures, checkWire(wire, counted),
 				cubetest.Traffic{Counted: t.Measured, Predicted: t.Predicted, Paper: t.Paper}.Check())
@@ -136,7 +144,8 @@ func benchTraffic(ctx context.Context, _ runner) (failures error) {
 				paper = megabytes(t.Paper)
 			}
 			if t.Counted > 0 {
-				ratio, failures = fmt.Sprintf("%.3f", float64(wire)/float64(t.Counted+t.Control)), errors.Join(failures, checkWire(wire, t.Counted+t.Control))
+				ratio = fmt.Sprintf("%.3f", float64(wire)/float64(t.Counted+t.Control))
+				failures = errors.Join(failures, checkWire(wire, t.Counted+t.Control))
 			}
 			printRow(w.Name, fmt.Sprint(layers), megabytes(t.Counted), megabytes(t.Predicted), paper, ratio)
 			failures = errors.Join(failures, t.Check())
@@ -158,7 +167,8 @@ func benchOverhead(ctx context.Context, r runner) error {
 		var times [2]timings
 		for round := 0; round < 2*3 && err == nil; round++ {
 			var o outcome
-			o, err = r.run(ctx, 0, "train "+name+" -o model --iters 6 "+[]string{"--workers 2 --threads 1", "--threads 2"}[round%2])
+			o, err = r.run(ctx, 0,
+				"train "+name+" -o model --iters 6 "+[]string{"--workers 2 --threads 1", "--threads 2"}[round%2])
 			for i := 1; i < len(o.Iterations); i++ {
 				times[round%2] = append(times[round%2], o.Iterations[i].Seconds)
 			}

@@ -29,7 +29,8 @@ func (t *track) with(ctx context.Context, name string, create, use func() error)
 		return err
 	}
 	t.shape = name
-	if t.data, err = dataset.Open(ctx, t.path(name)); err != nil {
+	t.data, err = dataset.Open(ctx, t.path(name))
+	if err != nil {
 		return err
 	}
 	defer func() { t.data.Close() }()
@@ -72,7 +73,8 @@ func (t *track) text(suffix, header, separator string, keep func(draw float64) b
 			items, values := t.data.Adjacency(layout.U).Row(user)
 			for e, item := range items {
 				if keep(rng.Float64()) {
-					_, _ = fmt.Fprintf(out, "%d%s%d%s%g\n", user, separator, item, separator, values[e]) // Flush reports the error.
+					// Flush reports the error.
+					_, _ = fmt.Fprintf(out, "%d%s%d%s%g\n", user, separator, item, separator, values[e])
 				}
 			}
 		}

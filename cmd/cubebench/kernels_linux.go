@@ -37,7 +37,9 @@ func kernels() []timedKernel {
 		{"GatherAxpy", pass, 1, func(o *operands, idx []uint32) { linalg.GatherAxpy(o.y, o.m, idx, o.values) }},
 		{"GatherNormal", 2 * pass, 0, func(o *operands, idx []uint32) { linalg.GatherNormal(o.y, o.m, idx, nil, o.x, 0) }},
 		{"Descent.Run", 4 * pass, 2, func(o *operands, idx []uint32) { descent.Run(o.x, o.y, o.m, o.far, idx, o.values) }},
-		{"GatherGram", pass * (n + 1) / 2, 0, func(o *operands, idx []uint32) { linalg.GatherGram(o.gram, o.m, idx, nil, o.buffer) }},
+		{"GatherGram", pass * (n + 1) / 2, 0, func(o *operands, idx []uint32) {
+			linalg.GatherGram(o.gram, o.m, idx, nil, o.buffer)
+		}},
 		{"Solve", n*n*n/3 + 2*n*n, 0, func(o *operands, _ []uint32) { linalg.Solve(o.system, o.y, o.buffer) }},
 		{"VecMul", 2 * n * n, 0, func(o *operands, _ []uint32) { linalg.VecMul(o.y, o.x, o.system) }},
 		{"Score", pass * linalg.PanelCols, 0, func(o *operands, _ []uint32) {
@@ -46,7 +48,8 @@ func kernels() []timedKernel {
 	}
 }
 
-// kernels times each on rows that stay in the first-level cache and, if it is the first to touch its rows, on rows from memory.
+// kernels times each on rows that stay in the first-level cache and, if it is the first to touch its rows, on
+// rows from memory.
 func (t *track) kernels(ctx context.Context) error {
 	flops, bytes, err := t.peers.Peak(ctx)
 	if err != nil {
@@ -67,7 +70,8 @@ func (t *track) kernels(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			cells[1+2*i], cells[2+2*i] = fmt.Sprintf("%.0f", calls*c.each/1e9), fmt.Sprintf("%.0f%%", 100*calls*c.each/c.peak)
+			cells[1+2*i] = fmt.Sprintf("%.0f", calls*c.each/1e9)
+			cells[2+2*i] = fmt.Sprintf("%.0f%%", 100*calls*c.each/c.peak)
 		}
 		printRow(cells...)
 	}
@@ -89,13 +93,17 @@ func (k timedKernel) rate(rows, threads int) (float64, error) {
 	}
 	all, idx := make([]operands, threads), make([]uint32, calls*kernelEdges)
 	for i := range all {
-		m, gram, system, far := vector(rows*n), vector(n*n), vector(n*n), vector(rows*linalg.LearnerSize)
+		m := vector(rows * n)
+		gram := vector(n * n)
+		system := vector(n * n)
+		far := vector(rows * linalg.LearnerSize)
 		if mem.Err() != nil {
 			return 0, mem.Err()
 		}
 		all[i] = operands{
 			m: linalg.NewMatrix(rows, n, m), gram: linalg.NewMatrix(n, n, gram), system: linalg.NewMatrix(n, n, system),
-			x: vector(n), y: vector(n), values: vector(kernelEdges), far: far, buffer: vector(n * n), above: make([]uint32, 1024),
+			x: vector(n), y: vector(n), values: vector(kernelEdges), far: far, buffer: vector(n * n),
+			above: make([]uint32, 1024),
 		}
 		for d := range n {
 			all[i].system.Row(d)[d] = n

@@ -20,7 +20,8 @@ func loss(job peer.ALS, f *peer.Fit) (total float64) {
 	for u, userBias := range f.Biases[cf.Users] {
 		items, values := job.Data.Adjacency(cf.Users).Row(u)
 		for e, i := range items {
-			value, score := float64(values[e]*job.Scale), floats.Dot(x.RawRowView(u), y.RawRowView(int(i)))
+			value := float64(values[e] * job.Scale)
+			score := floats.Dot(x.RawRowView(u), y.RawRowView(int(i)))
 			if job.Implicit {
 				total += (1+value)*(1-score)*(1-score) - score*score
 			} else {
@@ -79,7 +80,8 @@ func fitOf(m *cf.Model, scale float64) (*peer.Fit, error) {
 func standardDeviation(values []float32) float64 {
 	var sum, squares float64
 	for _, v := range values {
-		sum, squares = sum+float64(v), squares+float64(v)*float64(v)
+		sum += float64(v)
+		squares += float64(v) * float64(v)
 	}
 	n := float64(len(values))
 	return math.Sqrt(squares/n - sum*sum/(n*n))

@@ -24,14 +24,16 @@ func (n *network) address(i int) string { return fmt.Sprint("10.77.0.", i+1) }
 func newNetwork(ctx context.Context, hosts int) (n *network, err error) {
 	n = &network{prefix: fmt.Sprintf("cubebench%d-", os.Getpid())}
 	do := func(format string, args ...any) {
-		if words := strings.Fields(fmt.Sprintf(format, args...)); err == nil {
+		words := strings.Fields(fmt.Sprintf(format, args...))
+		if err == nil {
 			if out, failure := exec.CommandContext(ctx, words[0], words[1:]...).CombinedOutput(); failure != nil {
 				err = fmt.Errorf("%v: %w %s; this needs root and iproute2", words, failure, out)
 			}
 		}
 	}
 	add := func(name string) {
-		if do("ip netns add %s", name); err == nil {
+		do("ip netns add %s", name)
+		if err == nil {
 			n.made = append(n.made, name)
 		}
 	}

@@ -33,7 +33,8 @@ func seconds(s float64) string { return fmt.Sprintf("%.1f", s) }
 // whole pages and its own metadata, so it is allowed 1% more.
 func checkTraffic(o outcome) error {
 	t := o.Traffic
-	if math.Abs(float64(t.Measured-t.Predicted)) > 0.05*float64(t.Predicted) || t.Measured > t.Paper || t.Storage > t.Measured+t.Measured/100 {
+	if math.Abs(float64(t.Measured-t.Predicted)) > 0.05*float64(t.Predicted) || t.Measured > t.Paper ||
+		t.Storage > t.Measured+t.Measured/100 {
 		return fmt.Errorf("at %d layers the traffic is out of bounds: %+v", o.Layers, t)
 	}
 	return nil
@@ -41,7 +42,8 @@ func checkTraffic(o outcome) error {
 
 func benchTraining(ctx context.Context, r runner, shapes []string) (failures error) {
 	const rank, largest = 128, 10
-	printHeader("Shape", "Ratings", "M, MiB", "Import, s", "Import RSS, MiB", "Import disk, GB", "L", "P", "Train RSS, MiB",
+	printHeader("Shape", "Ratings", "M, MiB", "Import, s", "Import RSS, MiB", "Import disk, GB", "L", "P",
+		"Train RSS, MiB",
 		"Train disk, GB", "Counted, GB", "Disk I/O, GB", "Iteration, s", "Unconstrained, s", "Ratio")
 	for _, name := range shapes {
 		base, err := shape(name)
@@ -68,8 +70,10 @@ func benchTraining(ctx context.Context, r runner, shapes []string) (failures err
 				free = layered
 			}
 			printRow(name, fmt.Sprint(spec.Edges/1e6, "M"), fmt.Sprint(memory/mib), seconds(imported.seconds),
-				fmt.Sprint(imported.peakRSS/mib), gigabytes(imported.peakDisk), fmt.Sprint(bound.Layers), fmt.Sprint(bound.Grid),
-				fmt.Sprint(bound.peakRSS/mib), gigabytes(bound.peakDisk), gigabytes(bound.Traffic.Measured), gigabytes(bound.Traffic.Storage),
+				fmt.Sprint(imported.peakRSS/mib), gigabytes(imported.peakDisk), fmt.Sprint(bound.Layers),
+				fmt.Sprint(bound.Grid),
+				fmt.Sprint(bound.peakRSS/mib), gigabytes(bound.peakDisk), gigabytes(bound.Traffic.Measured),
+				gigabytes(bound.Traffic.Storage),
 				seconds(bound.iteration()), seconds(free.iteration()), fmt.Sprintf("%.2f", bound.iteration()/free.iteration()))
 			if a, b := bound.Iterations[1].Loss, free.Iterations[1].Loss; !(math.Abs(a-b) <= 1e-4*b) {
 				return fmt.Errorf("the loss is %v out of core and %v in memory", a, b)

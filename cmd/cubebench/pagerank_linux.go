@@ -23,7 +23,9 @@ const (
 type pageRanker func() (float64, map[int]float64, error)
 
 func (t *track) besideGAP(ctx context.Context) error {
-	return t.pageRank(ctx, "GAP", 0, func() (float64, map[int]float64, error) { return t.peers.GAPPageRank(ctx, t.data, pageRankSteps) })
+	return t.pageRank(ctx, "GAP", 0, func() (float64, map[int]float64, error) {
+		return t.peers.GAPPageRank(ctx, t.data, pageRankSteps)
+	})
 }
 
 func (t *track) besideGridGraph(ctx context.Context) error {
@@ -42,7 +44,8 @@ func (t *track) gridGraph(ctx context.Context, memory int64) pageRanker {
 			seconds, ranks, err = p.GridGraphPageRank(ctx, t.data.Info().Vertices[layout.U], pageRankSteps)
 			return err
 		}
-		if err = t.once("grid", func() error { return t.peers.GridGraphPrepare(ctx, t.data, gridPartitions) }); err != nil {
+		err = t.once("grid", func() error { return t.peers.GridGraphPrepare(ctx, t.data, gridPartitions) })
+		if err != nil {
 			return 0, nil, err
 		}
 		if memory == 0 {
@@ -63,15 +66,18 @@ func (t *track) pageRank(ctx context.Context, name string, memory int64, theirs 
 	return t.heat(title, func(h *heat) error {
 		step, err := t.pageRankStep(ctx, memory, t.peers.Threads)
 		ours, readErr := t.readRanks()
-		if h.Ours = append(h.Ours, step); err != nil || readErr != nil {
+		h.Ours = append(h.Ours, step)
+		if err != nil || readErr != nil {
 			return errors.Join(err, readErr)
 		}
 		seconds, ranks, err := theirs()
 		var apart, total float64
 		for vertex, rank := range ranks {
-			apart, total = apart+math.Abs(rank-ours[vertex]), total+rank
+			apart += math.Abs(rank - ours[vertex])
+			total += rank
 		}
-		if h.Notes = fmt.Sprintf("within %.0e", apart/total); err == nil && !(apart/total < 1e-3) {
+		h.Notes = fmt.Sprintf("within %.0e", apart/total)
+		if err == nil && !(apart/total < 1e-3) {
 			err = fmt.Errorf("our ranks are only %s of %s's", h.Notes, name)
 		}
 		return h.record(name, err, seconds)
@@ -82,7 +88,8 @@ func (t *track) pageRankStep(ctx context.Context, memory int64, threads int) (fl
 	if memory > 0 {
 		container.FileOf(t.data).Region().Release() // Pages that are mapped here could not be evicted.
 	}
-	o, err := t.run(ctx, memory, fmt.Sprintf("graph pagerank %s -o ranks.tsv --iters %d --threads %d", t.shape, pageRankSteps, threads))
+	o, err := t.run(ctx, memory,
+		fmt.Sprintf("graph pagerank %s -o ranks.tsv --iters %d --threads %d", t.shape, pageRankSteps, threads))
 	var total float64
 	for _, it := range o.Iterations {
 		total += it.Seconds
@@ -96,7 +103,8 @@ func (t *track) readRanks() (ranks []float64, err error) {
 	for line := range strings.Lines(rows) {
 		_, value, _ := strings.Cut(strings.TrimSpace(line), "\t")
 		rank, parseErr := strconv.ParseFloat(value, 64)
-		if ranks = append(ranks, rank); parseErr != nil {
+		ranks = append(ranks, rank)
+		if parseErr != nil {
 			return nil, parseErr
 		}
 	}

@@ -14,7 +14,8 @@ func benchPartitioners(ctx context.Context, r runner) error {
 	const workers = 16
 	for _, line := range []string{
 		"gen powerlaw --vertices 1000000 --alpha 2 -o edges.tsv", "import edges.tsv --graph -o graph",
-		fmt.Sprint("partition graph --json -o parts.json --parts ", workers), "partition graph --json -o pds.json --partitioner pds --parts 13",
+		fmt.Sprint("partition graph --json -o parts.json --parts ", workers),
+		"partition graph --json -o pds.json --partitioner pds --parts 13",
 	} {
 		if _, err := r.run(ctx, 0, line); err != nil {
 			return err
@@ -37,8 +38,10 @@ func benchPartitioners(ctx context.Context, r runner) error {
 		for _, p := range rows {
 			n, bytes := cmp.Or(map[string]int{"pds": 13}[p.Partitioner], workers), [2]int64{}
 			for i, flag := range []string{"", "--uniform"} {
-				o, err := r.run(ctx, 0, fmt.Sprintf("graph pagerank graph -o ranks.tsv --iters 10 --workers %d --partitioner %s %s", n, p.Partitioner, flag))
-				if bytes[i] = o.Traffic.Measured + o.Traffic.Control; err != nil {
+				o, err := r.run(ctx, 0, fmt.Sprintf("graph pagerank graph -o ranks.tsv --iters 10 --workers %d "+
+					"--partitioner %s %s", n, p.Partitioner, flag))
+				bytes[i] = o.Traffic.Measured + o.Traffic.Control
+				if err != nil {
 					return err
 				}
 			}
@@ -48,7 +51,8 @@ func benchPartitioners(ctx context.Context, r runner) error {
 		}
 	}
 	saving := 1 - float64(sent["hybrid"][0])/float64(sent["grid"][1])
-	if fmt.Printf("\nDegree-aware hybrid sends %.0f%% fewer bytes than uniform grid.\n", 100*saving); !(saving >= 0.5) {
+	fmt.Printf("\nDegree-aware hybrid sends %.0f%% fewer bytes than uniform grid.\n", 100*saving)
+	if !(saving >= 0.5) {
 		return fmt.Errorf("the saving is under 50%%")
 	}
 	return nil

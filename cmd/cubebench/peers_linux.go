@@ -26,15 +26,24 @@ type race struct {
 }
 
 var races = []race{
-	{name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4, run: func(t *track, ctx context.Context) error { return t.als(ctx, "cg") }},
-	{name: "cholesky", title: "ALS `cholesky` iteration: cmfrec, implicit", target: 3.5, run: func(t *track, ctx context.Context) error { return t.als(ctx, "cholesky") }},
+	{
+		name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4,
+		run: func(t *track, ctx context.Context) error { return t.als(ctx, "cg") },
+	},
+	{
+		name: "cholesky", title: "ALS `cholesky` iteration: cmfrec, implicit", target: 3.5,
+		run: func(t *track, ctx context.Context) error { return t.als(ctx, "cholesky") },
+	},
 	{name: "sgd", title: "SGD to the same RMSE: LIBMF", target: 1.5, run: (*track).sgd},
 	{name: "sgd-disk", title: "SGD from text, in a budget: LIBMF on disk", target: 4, run: (*track).sgdOnDisk},
 	{name: "spmm", title: "SpMM: Eigen, GraphBLAS", target: 2.5, run: (*track).spmm},
 	{name: "top", title: "Top 10 unseen items: implicit", target: 5, run: (*track).top},
 	{name: "start", title: "Text to first iteration: pandas and implicit", target: 1, run: (*track).start},
 	{name: "gridgraph", title: "PageRank step: GridGraph", target: 3, run: (*track).besideGridGraph, ownData: true},
-	{name: "gridgraph-capped", title: "PageRank step, memory capped: GridGraph", target: 1.5, run: (*track).besideCappedGridGraph, ownData: true},
+	{
+		name: "gridgraph-capped", title: "PageRank step, memory capped: GridGraph", target: 1.5,
+		run: (*track).besideCappedGridGraph, ownData: true,
+	},
 	{name: "gap", title: "PageRank step: GAP", target: 0.9, run: (*track).besideGAP, ownData: true},
 }
 
@@ -54,7 +63,8 @@ type track struct {
 }
 
 func peersCommand() *cobra.Command {
-	t, g := &track{}, newGroup("peers", "Time cube3d beside other programs, and beside itself")
+	t := &track{}
+	g := newGroup("peers", "Time cube3d beside other programs, and beside itself")
 	g.add("scaling", "Time one thread beside --threads, and odd ranks beside round ones", t.on(t.scaling))
 	g.add("kernels", "Set each kernel beside the machine's peak", t.on(t.kernels))
 	flags := g.add("race", "Run each kind of work in cube3d and in each installed peer, in turn", t.on(t.raceAll)).Flags()
@@ -68,7 +78,8 @@ func peersCommand() *cobra.Command {
 	flags.StringVar(&p.Implicit, "implicit", "", "`folder` that holds the Python package implicit")
 	flags.StringVar(&p.LIBMF, "libmf", "", "`folder` in which LIBMF was built")
 	flags.StringVar(&p.Eigen, "eigen", "", "`folder` that holds Eigen's headers, such as /usr/include/eigen3")
-	flags.StringVar(&p.GraphBLAS, "graphblas", "", "`prefix` under which SuiteSparse:GraphBLAS is installed, such as /usr")
+	flags.StringVar(&p.GraphBLAS, "graphblas", "",
+		"`prefix` under which SuiteSparse:GraphBLAS is installed, such as /usr")
 	flags.StringVar(&p.GridGraph, "gridgraph", "", "`folder` in which GridGraph was built")
 	flags.StringVar(&p.GAP, "gap", "", "`folder` in which the GAP suite was built")
 	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
@@ -77,7 +88,8 @@ func peersCommand() *cobra.Command {
 	flags.IntSliceVar(&t.ranks, "ranks", []int{32, 64, 128}, "ranks")
 	flags.IntSliceVar(&t.widths, "widths", []int{16, 64, 256}, "columns of SpMM")
 	flags.IntVar(&t.topUsers, "top-users", 0, "list items for at most this many users (default: all)")
-	flags.StringVar(&t.results, "results", "", "JSON `file` that keeps each case's times, so that some can be run again alone")
+	flags.StringVar(&t.results, "results", "",
+		"JSON `file` that keeps each case's times, so that some can be run again alone")
 	flags.StringVar(&t.chart, "chart", "", "SVG `file` to draw the ratios in")
 	return g.Command
 }
@@ -98,7 +110,8 @@ func (t *track) on(run func(context.Context) error) func(context.Context, runner
 		t.runner, p.Dir = r, r.dir
 		for _, path := range []*string{&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP} {
 			if *path != "" && err == nil {
-				if *path, err = filepath.Abs(*path); err == nil {
+				*path, err = filepath.Abs(*path)
+				if err == nil {
 					_, err = os.Stat(*path)
 				}
 			}
@@ -118,7 +131,8 @@ func (t *track) raceAll(ctx context.Context) error {
 	}
 	results, standings := map[string][]heat{}, []standing{}
 	if text, err := os.ReadFile(t.results); !errors.Is(err, fs.ErrNotExist) {
-		if err = errors.Join(err, json.Unmarshal(text, &results)); err != nil {
+		err = errors.Join(err, json.Unmarshal(text, &results))
+		if err != nil {
 			return fmt.Errorf("%s: %w", t.results, err)
 		}
 	}
@@ -133,12 +147,14 @@ func (t *track) raceAll(ctx context.Context) error {
 		}
 	}
 	var failures error
-	if printStandings(standings); t.chart != "" {
+	printStandings(standings)
+	if t.chart != "" {
 		failures = os.WriteFile(t.chart, []byte(chart(standings)), 0o644)
 	}
 	for name, heats := range results {
 		if slices.ContainsFunc(heats, heat.behind) {
-			failures = errors.Join(failures, fmt.Errorf("%s: cube3d's result was worse than a peer's, so their times cannot be compared", name))
+			failures = errors.Join(failures, fmt.Errorf("%s: cube3d's result was worse than a peer's, "+
+				"so their times cannot be compared", name))
 		}
 	}
 	return failures
@@ -147,7 +163,8 @@ func (t *track) raceAll(ctx context.Context) error {
 func (t *track) race(ctx context.Context, r race, results map[string][]heat) (err error) {
 	fmt.Printf("### %s\n\n", r.title)
 	printHeatHeader()
-	if t.heats = nil; r.ownData {
+	t.heats = nil
+	if r.ownData {
 		err = t.onGraph(ctx, func() error { return r.run(t, ctx) })
 	} else {
 		err = t.onEachShape(ctx, func() error { return r.run(t, ctx) })
@@ -179,7 +196,8 @@ func (t *track) heat(name string, round func(*heat) error) error {
 // eachRank has a heat for each rank.
 func (t *track) eachRank(name string, round func(h *heat, rank int) error) error {
 	for _, rank := range t.ranks {
-		if err := t.heat(fmt.Sprintf("%s, rank %d", name, rank), func(h *heat) error { return round(h, rank) }); err != nil {
+		if err := t.heat(fmt.Sprintf("%s, rank %d", name, rank),
+			func(h *heat) error { return round(h, rank) }); err != nil {
 			return err
 		}
 	}

@@ -26,8 +26,10 @@ type planCase struct {
 }
 
 var planCases = []planCase{
-	{shape: "dense", app: "spmm", rank: 512}, {shape: "sparse", app: "gd", rank: 128}, {shape: "sparse", app: "block", rank: 64},
-	{shape: "dense", app: "spmm", rank: 1024, memory: 48 * mib}, {shape: "sparse", app: "spmm", rank: 256, memory: 80 * mib},
+	{shape: "dense", app: "spmm", rank: 512}, {shape: "sparse", app: "gd", rank: 128},
+	{shape: "sparse", app: "block", rank: 64},
+	{shape: "dense", app: "spmm", rank: 1024, memory: 48 * mib},
+	{shape: "sparse", app: "spmm", rank: 256, memory: 80 * mib},
 	{shape: "dense", app: "als", rank: 256, memory: 56 * mib}, {shape: "sparse", app: "als", rank: 128, memory: 96 * mib},
 	{shape: "dense", app: "gd", rank: 256, memory: 56 * mib}, {shape: "sparse", app: "gd", rank: 128, memory: 112 * mib},
 	{shape: "dense", app: "spmm", rank: 512, cluster: true}, {shape: "sparse", app: "spmm", rank: 128, cluster: true},
@@ -49,7 +51,8 @@ func (c planCase) where() string {
 func (c planCase) lines() (plan, run string) {
 	algo, solver := c.app, ""
 	if c.app == "block" || c.app == "outer" {
-		algo, solver = "als", " --solver "+c.app
+		algo = "als"
+		solver = " --solver " + c.app
 	}
 	plan = fmt.Sprintf("plan %s --app %s --rank %d --json -o plan.json%s", c.shape, algo, c.rank, solver)
 	run = fmt.Sprintf("train %s -o model --algo %s --rank %d --iters 2%s", c.shape, algo, c.rank, solver)
@@ -58,7 +61,8 @@ func (c planCase) lines() (plan, run string) {
 	}
 	if c.cluster {
 		hardware := fmt.Sprintf(" --network 1Gbit --cores %g", sharedCores())
-		plan, run = fmt.Sprint(plan, hardware, " --workers ", ranks), run+hardware
+		plan = fmt.Sprint(plan, hardware, " --workers ", ranks)
+		run += hardware
 	}
 	return plan, run
 }
@@ -87,17 +91,20 @@ func benchPlans(ctx context.Context, r runner, rounds int, only []int) (failures
 	n, err := newNetwork(ctx, ranks)
 	defer func() { failures = errors.Join(failures, n.close()) }()
 	for _, name := range []string{"dense", "sparse"} {
-		if spec, _ := shape(name); err == nil {
+		spec, _ := shape(name)
+		if err == nil {
 			err = r.importGenerated(ctx, spec, name)
 		}
 	}
-	printHeader("Shape", "Work", "Where", "Planned L", "Predicted, s", "Measured, s", "Fastest L", "Planned / fastest", "Slowest / fastest", "Bytes off", "Memory off")
+	printHeader("Shape", "Work", "Where", "Planned L", "Predicted, s", "Measured, s", "Fastest L", "Planned / fastest",
+		"Slowest / fastest", "Bytes off", "Memory off")
 	for i, c := range planCases {
 		if err != nil || only != nil && !slices.Contains(only, i+1) {
 			continue
 		}
 		s := sweep{planCase: c, runner: r, network: n, times: map[int]timings{}}
-		if err = s.measure(ctx, rounds); err == nil {
+		err = s.measure(ctx, rounds)
+		if err == nil {
 			failures = errors.Join(failures, s.print())
 		}
 	}
@@ -117,10 +124,12 @@ type sweep struct {
 }
 
 func (s *sweep) measure(ctx context.Context, rounds int) (err error) {
-	if spec, _ := shape(s.shape); s.app == "spmm" {
+	spec, _ := shape(s.shape)
+	if s.app == "spmm" {
 		_, err = s.runner.run(ctx, 0, fmt.Sprintf("gen dense --rows %d --cols %d -o x.npy", spec.Items, s.rank))
 	}
-	if line, _ := s.lines(); err == nil {
+	line, _ := s.lines()
+	if err == nil {
 		_, err = s.runner.run(ctx, s.memory, line)
 	}
 	text, readErr := os.ReadFile(filepath.Join(s.runner.dir, "plan.json"))
@@ -131,7 +140,8 @@ func (s *sweep) measure(ctx context.Context, rounds int) (err error) {
 		for _, row := range s.Rows {
 			// Powers of two stand for the rest. Only those near the fastest are run again.
 			tried := row.Fits && row.Layers&(row.Layers-1) == 0 && row.Layers <= 32
-			if row.Layers == s.Best || tried && (round == 0 || s.times[row.Layers].median() < 1.5*s.times[s.fastest()].median()) {
+			if row.Layers == s.Best ||
+				tried && (round == 0 || s.times[row.Layers].median() < 1.5*s.times[s.fastest()].median()) {
 				if err := s.run(ctx, row); err != nil {
 					return err
 				}
@@ -167,7 +177,8 @@ func (s *sweep) run(ctx context.Context, row planRow) (err error) {
 	}
 	s.times[row.Layers] = append(s.times[row.Layers], o.iteration())
 	s.bytesOff, s.memoryOff = worst(s.bytesOff, row.Bytes, o.Traffic.Measured), worst(s.memoryOff, row.Memory, o.peakRSS)
-	fmt.Fprintf(os.Stderr, "%s, L = %d: %.2f s for %.2f, %d MiB for %d\n", strings.Join([]string{s.shape, s.app, s.where()}, " "),
+	fmt.Fprintf(os.Stderr, "%s, L = %d: %.2f s for %.2f, %d MiB for %d\n",
+		strings.Join([]string{s.shape, s.app, s.where()}, " "),
 		row.Layers, o.iteration(), row.Seconds, o.peakRSS/mib, row.Memory/mib)
 	return nil
 }
@@ -178,9 +189,11 @@ func (s *sweep) fastest() int { return slices.MinFunc(slices.Sorted(maps.Keys(s.
 
 func (s *sweep) print() error {
 	best := s.Rows[slices.IndexFunc(s.Rows, func(r planRow) bool { return r.Layers == s.Best })]
-	least, slowest := s.times[s.fastest()].median(), slices.MaxFunc(slices.Collect(maps.Keys(s.times)), s.byTime)
+	least := s.times[s.fastest()].median()
+	slowest := slices.MaxFunc(slices.Collect(maps.Keys(s.times)), s.byTime)
 	ratio := s.times[s.Best].median() / least
-	printRow(s.shape, fmt.Sprintf("`%s`, D = %d", s.app, s.rank), s.where(), fmt.Sprint(s.Best), fmt.Sprintf("%.2f", best.Seconds), s.times[s.Best].String(),
+	printRow(s.shape, fmt.Sprintf("`%s`, D = %d", s.app, s.rank), s.where(), fmt.Sprint(s.Best),
+		fmt.Sprintf("%.2f", best.Seconds), s.times[s.Best].String(),
 		fmt.Sprint(s.fastest()), fmt.Sprintf("%.2f", ratio), fmt.Sprintf("%.1f", s.times[slowest].median()/least),
 		fmt.Sprintf("%+.1f%%", 100*s.bytesOff), fmt.Sprintf("%+.0f%%", 100*s.memoryOff))
 	if !(ratio <= 1.15 && math.Abs(s.bytesOff) <= 0.05 && math.Abs(s.memoryOff) <= 0.2) {

@@ -55,7 +55,8 @@ func (h heat) print() {
 	if name, ratio := h.fastest(); name == "" {
 		printRow(h.Case, h.Ours.String(), "missing", "", "", "")
 	} else {
-		printRow(h.Case, h.Ours.String(), name, h.Peers[name].String(), fmt.Sprintf("%.2f", ratio), h.Notes+map[bool]string{true: "; **worse**"}[h.Behind])
+		printRow(h.Case, h.Ours.String(), name, h.Peers[name].String(), fmt.Sprintf("%.2f", ratio),
+			h.Notes+map[bool]string{true: "; **worse**"}[h.Behind])
 	}
 }
 
@@ -79,12 +80,16 @@ func judge(title string, target float64, heats []heat) (s standing, ok bool) {
 		if name == "" {
 			return s, false
 		}
-		ratios, logs = append(ratios, ratio), logs+math.Log(ratio)
+		ratios = append(ratios, ratio)
+		logs += math.Log(ratio)
 	}
 	if ratios == nil {
 		return s, false
 	}
-	s = standing{title: title, target: target, mean: math.Exp(logs / float64(len(ratios))), least: slices.Min(ratios), most: slices.Max(ratios)}
+	s = standing{
+		title: title, target: target, mean: math.Exp(logs / float64(len(ratios))), least: slices.Min(ratios),
+		most: slices.Max(ratios),
+	}
 	s.met = s.mean >= target && s.least >= leastShare*target && !slices.ContainsFunc(heats, heat.behind)
 	return s, true
 }
@@ -92,6 +97,7 @@ func judge(title string, target float64, heats []heat) (s standing, ok bool) {
 func printStandings(all []standing) {
 	printHeader("Work", "Times as fast", "Range", "Target", "Met")
 	for _, s := range all {
-		printRow(s.title, fmt.Sprintf("%.2f", s.mean), fmt.Sprintf("%.2f–%.2f", s.least, s.most), fmt.Sprint(s.target), map[bool]string{true: "yes", false: "**no**"}[s.met])
+		printRow(s.title, fmt.Sprintf("%.2f", s.mean), fmt.Sprintf("%.2f–%.2f", s.least, s.most), fmt.Sprint(s.target),
+			map[bool]string{true: "yes", false: "**no**"}[s.met])
 	}
 }

@@ -28,7 +28,8 @@ type group struct {
 func newGroup(name, short string) *group {
 	g := &group{Command: &cobra.Command{Use: name, Short: short}}
 	g.PersistentFlags().StringVar(&g.cube, "cube", "cube", "the command to run")
-	g.PersistentFlags().StringVar(&g.parent, "dir", "", "`folder` on the disk to use; up to 15 GB (default: the system's temporary one)")
+	g.PersistentFlags().StringVar(&g.parent, "dir", "",
+		"`folder` on the disk to use; up to 15 GB (default: the system's temporary one)")
 	return g
 }
 
@@ -112,7 +113,8 @@ func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, 
 		r.evict()
 	}
 	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
-	cmd.Dir, cmd.Stderr = r.dir, os.Stderr
+	cmd.Dir = r.dir
+	cmd.Stderr = os.Stderr
 	if err := o.watch(cmd); err != nil {
 		return o, fmt.Errorf("cube %s: %w", line, err)
 	}
@@ -132,7 +134,8 @@ func (r runner) readReport(o *outcome) error {
 }
 
 func (r runner) generate(ctx context.Context, spec synth.Ratings, file string) error {
-	_, err := r.run(ctx, 0, fmt.Sprintf("gen ratings --users %d --items %d --edges %d -o %s", spec.Users, spec.Items, spec.Edges, file))
+	_, err := r.run(ctx, 0,
+		fmt.Sprintf("gen ratings --users %d --items %d --edges %d -o %s", spec.Users, spec.Items, spec.Edges, file))
 	return err
 }
 
@@ -169,7 +172,8 @@ func (o *outcome) watch(cmd *exec.Cmd) error {
 		case <-tick:
 			o.peakDisk = max(o.peakDisk, writtenFiles(cmd.Process.Pid))
 		case err := <-done:
-			o.seconds, o.peakRSS = time.Since(start).Seconds(), peakRSS(cmd)
+			o.seconds = time.Since(start).Seconds()
+			o.peakRSS = peakRSS(cmd)
 			return err
 		}
 	}

@@ -15,7 +15,8 @@ type timed func() (timings, error)
 func (t *track) scaling(ctx context.Context) error {
 	train := func(flags string, threads int) timed {
 		return func() (timings, error) {
-			o, err := t.run(ctx, 0, fmt.Sprintf("train %s -o model --iters %d --threads %d %s", t.shape, t.iters, threads, flags))
+			o, err := t.run(ctx, 0,
+				fmt.Sprintf("train %s -o model --iters %d --threads %d %s", t.shape, t.iters, threads, flags))
 			return o.later(), err
 		}
 	}
@@ -28,7 +29,8 @@ func (t *track) scaling(ctx context.Context) error {
 			times[i%2] = append(times[i%2], seconds...)
 		}
 		if failure == nil {
-			printRow(t.shape+", "+name, times[0].String(), times[1].String(), fmt.Sprintf("%.2f", times[0].median()/times[1].median()))
+			printRow(t.shape+", "+name, times[0].String(), times[1].String(),
+				fmt.Sprintf("%.2f", times[0].median()/times[1].median()))
 		}
 	}
 	threads := func(name string, work func(threads int) timed) { pair(name, work(1), work(t.peers.Threads)) }
@@ -65,9 +67,11 @@ func (t *track) scaling(ctx context.Context) error {
 	return t.onEachShape(ctx, func() error {
 		for _, rank := range []int{10, 20, 50, 100} {
 			round := linalg.Pad(rank)
-			pair(fmt.Sprintf("%d and %d", rank, round), train(fmt.Sprint("--rank ", rank), t.peers.Threads), train(fmt.Sprint("--rank ", round), t.peers.Threads))
+			pair(fmt.Sprintf("%d and %d", rank, round), train(fmt.Sprint("--rank ", rank), t.peers.Threads),
+				train(fmt.Sprint("--rank ", round), t.peers.Threads))
 		}
-		pair("64 with biases and 72 without", train("--rank 64", t.peers.Threads), train("--rank 72 --no-bias", t.peers.Threads))
+		pair("64 with biases and 72 without",
+			train("--rank 64", t.peers.Threads), train("--rank 72 --no-bias", t.peers.Threads))
 		return failure
 	})
 }

@@ -20,7 +20,8 @@ func (t *track) top(ctx context.Context) error {
 	all := t.data.Info().Vertices[cf.Users]
 	users := min(cmp.Or(t.topUsers, all), all)
 	return t.eachRank(fmt.Sprintf("%s, %d users", t.shape, users), func(h *heat, rank int) error {
-		if _, err := t.command(ctx, 0, fmt.Sprintf("train %s -o model --implicit --iters 2 --rank %d", t.shape, rank)); err != nil {
+		if _, err := t.command(ctx, 0,
+			fmt.Sprintf("train %s -o model --implicit --iters 2 --rank %d", t.shape, rank)); err != nil {
 			return err
 		}
 		model, err := cf.Open(ctx, t.path("model"))
@@ -28,7 +29,8 @@ func (t *track) top(ctx context.Context) error {
 			return err
 		}
 		defer model.Close()
-		opts, ours := cf.RecommendOptions{Resources: cf.Resources{Threads: t.peers.Threads}}, make([][]cf.Scored, 0, users)
+		opts := cf.RecommendOptions{Resources: cf.Resources{Threads: t.peers.Threads}}
+		ours := make([][]cf.Scored, 0, users)
 		for u := 0; u < users && users < all; u++ {
 			opts.Users = append(opts.Users, string(model.IDs(cf.Users).At(u)))
 		}
@@ -37,7 +39,8 @@ func (t *track) top(ctx context.Context) error {
 			ours = append(ours, r.Items)
 			return nil
 		})
-		if h.Ours = append(h.Ours, time.Since(start).Seconds()); err != nil {
+		h.Ours = append(h.Ours, time.Since(start).Seconds())
+		if err != nil {
 			return err
 		}
 		fit, err := fitOf(model, 1)
@@ -49,11 +52,14 @@ func (t *track) top(ctx context.Context) error {
 		seconds, theirs, err := t.peers.ImplicitTop(ctx, t.data, factors[cf.Users], factors[cf.Items], n)
 		var same float64
 		for at, item := range theirs {
-			if id := string(model.IDs(cf.Items).At(int(item))); slices.ContainsFunc(ours[at/n], func(s cf.Scored) bool { return s.Item == id }) {
+			id := string(model.IDs(cf.Items).At(int(item)))
+			if slices.ContainsFunc(ours[at/n],
+				func(s cf.Scored) bool { return s.Item == id }) {
 				same += 1 / float64(len(theirs))
 			}
 		}
-		if h.Notes = fmt.Sprintf("%.2f%% the same", 100*same); err == nil && !(same >= 1-tolerance) {
+		h.Notes = fmt.Sprintf("%.2f%% the same", 100*same)
+		if err == nil && !(same >= 1-tolerance) {
 			err = errors.New("the lists are only " + h.Notes)
 		}
 		return h.record("implicit", err, seconds)
@@ -67,11 +73,13 @@ func (t *track) start(ctx context.Context) error {
 	}
 	return t.eachRank(t.shape, func(h *heat, rank int) error {
 		seconds, pairs, err := t.toFirstIteration(ctx, file, rank)
-		if h.Ours = append(h.Ours, seconds); err != nil {
+		h.Ours = append(h.Ours, seconds)
+		if err != nil {
 			return err
 		}
 		seconds, theirs, err := t.peers.ImplicitStart(ctx, file, rank)
-		if h.Notes = "the same pairs"; err == nil && theirs != pairs {
+		h.Notes = "the same pairs"
+		if err == nil && theirs != pairs {
 			err = fmt.Errorf("we read %d pairs, and pandas %d", pairs, theirs)
 		}
 		return h.record("pandas and implicit", err, seconds)
@@ -92,7 +100,9 @@ func (t *track) toFirstIteration(ctx context.Context, file string, rank int) (se
 		return 0, 0, err
 	}
 	defer e.Close()
-	model, err := cf.Train(ctx, e, cf.Options{Implicit: true, Rank: rank, Iterations: 1, BeforeUpdate: func() { seconds = time.Since(start).Seconds() }})
+	model, err := cf.Train(ctx, e, cf.Options{Implicit: true, Rank: rank, Iterations: 1, BeforeUpdate: func() {
+		seconds = time.Since(start).Seconds()
+	}})
 	if err == nil {
 		model.Close()
 	}

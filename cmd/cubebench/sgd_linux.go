@@ -30,8 +30,10 @@ func (t *track) sgd(ctx context.Context) error {
 		}
 		var total float64
 		for i, it := range o.Iterations {
-			if total += it.Seconds; it.TestError <= goal || i+1 == len(o.Iterations) {
-				h.Ours, h.Notes = append(h.Ours, total), fmt.Sprintf("RMSE %.4f: %d epochs of %.2f s", goal, i+1, o.iteration())
+			total += it.Seconds
+			if it.TestError <= goal || i+1 == len(o.Iterations) {
+				h.Ours = append(h.Ours, total)
+				h.Notes = fmt.Sprintf("RMSE %.4f: %d epochs of %.2f s", goal, i+1, o.iteration())
 				h.Behind = h.Behind || peerErr == nil && !(it.TestError <= goal)
 				break
 			}

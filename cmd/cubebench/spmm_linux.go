@@ -19,7 +19,9 @@ func (t *track) spmm(ctx context.Context) error {
 	for side, name := range []string{layout.U: "A·X", layout.V: "Aᵀ·X"} {
 		for _, width := range t.widths {
 			job := t.product(layout.Side(side), width)
-			if err := t.heat(fmt.Sprintf("%s, %s, D = %d", t.shape, name, width), func(h *heat) error { return t.spmmRound(ctx, h, job) }); err != nil {
+			if err := t.heat(fmt.Sprintf("%s, %s, D = %d", t.shape, name, width), func(h *heat) error {
+				return t.spmmRound(ctx, h, job)
+			}); err != nil {
 				return err
 			}
 		}
@@ -45,7 +47,8 @@ func (t *track) spmmRound(ctx context.Context, h *heat, job peer.Product) error 
 		for i, v := range theirs {
 			worst = max(worst, math.Abs(float64(v-ours[i]))/max(float64(v), 1))
 		}
-		if h.Notes = fmt.Sprintf("within %.0e", worst); !(worst < 1e-3) {
+		h.Notes = fmt.Sprintf("within %.0e", worst)
+		if !(worst < 1e-3) {
 			return fmt.Errorf("our product differs from that of %s by %g", name, worst)
 		}
 		return h.record(name, err, seconds...)
@@ -62,7 +65,9 @@ func (t *track) spmmRound(ctx context.Context, h *heat, job peer.Product) error 
 // multiply repeats a product through the public API. As with the peers, the first is not timed.
 func multiply(ctx context.Context, job peer.Product, threads int) (seconds timings, y []float32, err error) {
 	p := spmm.NewProduct(spmm.InMemory(job.X), spmm.Options{Transpose: job.Side == layout.V})
-	e, err := singlecube.Open(ctx, job.Data, singlecube.Options{Threads: threads, Program: func(int) upps.Program { return p.Program() }})
+	e, err := singlecube.Open(ctx, job.Data, singlecube.Options{
+		Threads: threads, Program: func(int) upps.Program { return p.Program() },
+	})
 	if err != nil {
 		return nil, nil, err
 	}

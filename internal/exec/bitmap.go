@@ -53,7 +53,9 @@ func (b *Bitmap) removeFromWord(word int, members uint64) {
 
 // store replaces the bits of one word that mask selects.
 func (b *Bitmap) store(word int, mask, members uint64) {
-	at, summary, bit := &b.words[word], &b.summary[word/64], uint64(1)<<(word%64)
+	at := &b.words[word]
+	summary := &b.summary[word/64]
+	bit := uint64(1) << (word % 64)
 	old := atomic.LoadUint64(at)
 	if old&mask == members {
 		return

@@ -31,7 +31,10 @@ type column struct {
 }
 
 // expect says that reads will run in order up to row end.
-func (c *column) expect(end, ahead int) { c.limit, c.ahead = end*c.rowBytes, ahead }
+func (c *column) expect(end, ahead int) {
+	c.limit = end * c.rowBytes
+	c.ahead = ahead
+}
 
 func (c *column) readAhead(lo, hi int) {
 	c.mu.Lock()

@@ -56,7 +56,8 @@ func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upp
 }
 
 func (f *forecaster) beginIteration() {
-	f.First, f.Later = f.Later, cost.Traffic{}
+	f.First = f.Later
+	f.Later = cost.Traffic{}
 	f.Layering = 0
 	f.Seconds = 0
 	f.Waiting = 0
@@ -126,7 +127,8 @@ func (f *forecaster) spend(counts engine.Counts, moved cost.Traffic, threadBytes
 	p, m := f.planner, f.machine
 	read, written := float64(moved.Read), float64(moved.Written)
 	if p.OutOfCore {
-		counts[engine.Read], counts[engine.Written] = read, written
+		counts[engine.Read] = read
+		counts[engine.Written] = written
 	}
 	// What goes round in a cycle is either all kept by the page cache, or all gone before its turn.
 	var transfer float64

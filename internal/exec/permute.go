@@ -9,9 +9,13 @@ import (
 
 // permute is reorder for a part that has ByTarget.
 func (x *Executor) permute(ctx context.Context, dst, src *column, to order) error {
-	bySource, byTarget, d := dst, src, toTask
+	bySource := dst
+	byTarget := src
+	d := toTask
 	if to.near == layout.V {
-		bySource, byTarget, d = src, dst, toTable
+		bySource = src
+		byTarget = dst
+		d = toTable
 	}
 	places, size := to.part.ByTarget, dst.rowBytes
 	return parallel.For(ctx, len(x.workers), (len(places)+maxGiant-1)/maxGiant, func(_, i int) error {

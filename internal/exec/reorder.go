@@ -111,7 +111,9 @@ func (r *reordering) cutBuckets() (spillBytes int) {
 	}
 	r.shift = max(bits.Len(uint(total))-13, 0)
 	for row := 0; row < total; row += 1 << r.shift {
-		r.coarse = append(r.coarse, int32(sort.Search(len(r.buckets), func(k int) bool { return r.buckets[k].endRow > row })))
+		r.coarse = append(r.coarse, int32(sort.Search(len(r.buckets), func(k int) bool {
+			return r.buckets[k].endRow > row
+		})))
 	}
 	return spillBytes
 }
@@ -120,7 +122,8 @@ func (r *reordering) addToBuckets(t task) {
 	if n := len(r.buckets); n > 0 {
 		last := &r.buckets[n-1]
 		if t.endEdge-last.edge <= r.size.edges && t.endRow-last.row <= r.size.rows {
-			last.endRow, last.endEdge = t.endRow, t.endEdge
+			last.endRow = t.endRow
+			last.endEdge = t.endEdge
 			return
 		}
 	}
@@ -205,7 +208,8 @@ func (r *reordering) group(b *batch, neighborColumn *column, mem *slab, n int) e
 		return err
 	}
 	neighbors := cast.Slice[uint32](raw)
-	bucketOf, tags := cast.Slice[uint32](mem.take(4 * n))[:len(neighbors)], cast.Slice[uint32](mem.take(4*n))
+	bucketOf := cast.Slice[uint32](mem.take(4 * n))[:len(neighbors)]
+	tags := cast.Slice[uint32](mem.take(4 * n))
 	firstFar, _ := r.x.grids[r.from].Far(b.strip)
 	count := r.graph.Vertices
 	clear(b.ends)
@@ -222,7 +226,8 @@ func (r *reordering) group(b *batch, neighborColumn *column, mem *slab, n int) e
 			for row >= r.buckets[k].endRow {
 				k++
 			}
-			bucketOf[e], tags[e] = uint32(k), uint32(row-r.buckets[k].row)
+			bucketOf[e] = uint32(k)
+			tags[e] = uint32(row - r.buckets[k].row)
 			b.ends[k]++
 		}
 	}
@@ -274,7 +279,8 @@ func (r *reordering) gather(ctx context.Context) error {
 		}
 		// A row too long for a bucket is alone in one, and is in order already.
 		for lo := b.edge; lo < b.endEdge; lo += r.size.edges {
-			if err := r.place(b, lo, min(lo+r.size.edges, b.endEdge), cast.Slice[uint64](cursors), buf[1], buf[2]); err != nil {
+			if err := r.place(b, lo, min(lo+r.size.edges, b.endEdge), cast.Slice[uint64](cursors), buf[1],
+				buf[2]); err != nil {
 				return err
 			}
 		}
@@ -285,7 +291,8 @@ func (r *reordering) gather(ctx context.Context) error {
 // place stores the values of a bucket's edges lo up to hi.
 func (r *reordering) place(b bucket, lo, hi int, cursors []uint64, in, out []byte) error {
 	size := r.dst.rowBytes
-	if out = out[:(hi-lo)*size]; r.dst.file == nil {
+	out = out[:(hi-lo)*size]
+	if r.dst.file == nil {
 		out = r.dst.memory[lo*size : hi*size]
 	}
 	for at, end := b.spillAt+(lo-b.edge)*r.record, b.spillAt+(hi-b.edge)*r.record; at < end; at += len(in) {

@@ -25,7 +25,8 @@ type runner struct {
 // limitBatches sets the bounds from the bytes of a vertex's temporaries that live
 // with the runner, and of a far vertex.
 func (r *runner) limitBatches(p *engine.Plan, maxRows, tempBytes, farBytes int) {
-	r.batchRows, r.batchEdges = maxRows, math.MaxInt
+	r.batchRows = maxRows
+	r.batchEdges = math.MaxInt
 	if tempBytes == 0 || p.Kind != engine.Aggregate {
 		return
 	}

@@ -171,7 +171,9 @@ type Access struct{ Read, Write bool }
 
 // Rows returns the layer of a variable that a part holds, for an exchange. Those of edges are in the order of
 // their ends on the given side, and last until the other order is written. The executor must be in core.
-func (x *Executor) Rows(ctx context.Context, part *Part, spec *frame.Spec, onEdges bool, side layout.Side, a Access) ([]byte, error) {
+func (x *Executor) Rows(
+	ctx context.Context, part *Part, spec *frame.Spec, onEdges bool, side layout.Side, a Access,
+) ([]byte, error) {
 	if spec == frame.Value {
 		return cast.Bytes(part.Edges[side].Values), nil
 	}

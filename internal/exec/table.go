@@ -53,7 +53,8 @@ func (t table) allocateMemory() error {
 		if err != nil {
 			return err
 		}
-		c.region, c.memory = region, region.Bytes
+		c.region = region
+		c.memory = region.Bytes
 	}
 	return nil
 }
@@ -66,7 +67,8 @@ func (t table) allocateFile(dir string) error {
 	var end int64
 	for _, c := range t {
 		c.scratch = file
-		c.file, c.name = file.File, file.Name()
+		c.file = file.File
+		c.name = file.Name()
 		c.base = end
 		end += int64(pages(c.rows * c.rowBytes))
 	}
@@ -81,7 +83,8 @@ func gridColumn[T cast.Number](x *Executor, g *grid.Grid, values []T) *column {
 		c.memory = cast.Bytes(values)
 		return c
 	}
-	c.file, c.name = region.File, region.Name
+	c.file = region.File
+	c.name = region.Name
 	c.base = region.Offset(cast.Bytes(values))
 	return c
 }

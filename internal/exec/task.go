@@ -116,7 +116,8 @@ func (l limits) shares(giant task) tasks {
 	next := giant.edge
 	return func(t *task, buf *taskBuffers) bool {
 		*t = task{row: giant.row, endRow: giant.endRow, partialRow: giant.partialRow, share: true}
-		t.edge, t.endEdge = next, min(next+l.edges, giant.endEdge)
+		t.edge = next
+		t.endEdge = min(next+l.edges, giant.endEdge)
 		t.offsets = append(buf.offsets[:0], uint64(t.edge), uint64(t.endEdge))
 		next = t.endEdge
 		return t.edge < giant.endEdge
@@ -208,7 +209,8 @@ func (c *cutter) cut(t *task, buf *taskBuffers, span *Span) {
 	tooMany := func(i int) bool { return offsets[i]-offsets[0] > uint64(c.edges) }
 	n := max(sort.Search(len(offsets), tooMany)-1, 1)
 	t.endRow = t.row + n
-	t.edge, t.endEdge = int(offsets[0]), int(offsets[n])
+	t.edge = int(offsets[0])
+	t.endEdge = int(offsets[n])
 	t.offsets = offsets[:n+1]
 	if c.buffered {
 		t.offsets = append(buf.offsets[:0], t.offsets...)
@@ -227,19 +229,23 @@ func (c *cutter) pick(t *task, buf *taskBuffers, span *Span) {
 	if len(picked) == 0 {
 		return
 	}
-	t.row, t.endRow = int(picked[0]), int(picked[len(picked)-1])+1
+	t.row = int(picked[0])
+	t.endRow = int(picked[len(picked)-1]) + 1
 	if len(picked) < t.endRow-t.row {
 		t.picked = picked
 	} else if t.starts != nil {
 		// They follow each other, so kernels can use them where they lie.
-		t.edge, t.endEdge = int(t.starts[0]), int(t.starts[0])+t.endEdge
+		t.edge = int(t.starts[0])
+		t.endEdge = int(t.starts[0]) + t.endEdge
 	}
 }
 
 func (c *cutter) pickWithEdges(t *task, buf *taskBuffers, span *Span) []uint32 {
 	// Members are listed a few at a time, since the edges of a few may fill the task.
 	const lookAhead = 64
-	picked, starts, offsets := buf.picked[:0], buf.starts[:0], append(buf.offsets[:0], 0)
+	picked := buf.picked[:0]
+	starts := buf.starts[:0]
+	offsets := append(buf.offsets[:0], 0)
 	var edges uint64
 	for from, full := span.Lo, false; !full && len(picked) < c.rows; {
 		picked = c.members.Append(picked, from, span.Hi, min(len(picked)+lookAhead, c.rows))

@@ -56,7 +56,8 @@ func (w *worker) prepare(p *Pass, s *sweep) error {
 		}
 	}
 	if p.active != nil {
-		spare, numbers = groupBytes, 4*p.limits.rows
+		spare = groupBytes
+		numbers = 4 * p.limits.rows
 	}
 	copiesEdges := s.stripes != nil || s.targets != nil
 	if copiesEdges {
@@ -111,7 +112,8 @@ func (w *worker) load(p *Pass, s *sweep, t *slot) error {
 	f.Vertices = w.vertexNumbers(p, &t.task)
 	if t.offsets != nil {
 		lo, hi := p.grid.Far(s.strip)
-		f.FarVertex, f.FarRows = lo, hi-lo
+		f.FarVertex = lo
+		f.FarRows = hi - lo
 		if numbers := p.order.part.Numbers[p.plan.Side.Other()]; numbers != nil {
 			f.FarVertices = numbers[lo:hi]
 		}

@@ -28,7 +28,8 @@ type PowerLaw struct {
 // Validate implements Graph.
 func (p PowerLaw) Validate() error {
 	if p.Vertices < 2 || p.Vertices > dataset.MaxVertices || !(p.Alpha > 1 && p.Alpha <= 100) {
-		return fmt.Errorf("there cannot be %d vertices with an alpha of %v; use 2 to %d, and an alpha above 1, such as 2", p.Vertices, p.Alpha, uint64(dataset.MaxVertices))
+		return fmt.Errorf("there cannot be %d vertices with an alpha of %v; use 2 to %d, and an alpha above 1, such as 2",
+			p.Vertices, p.Alpha, uint64(dataset.MaxVertices))
 	}
 	return nil
 }
@@ -36,7 +37,9 @@ func (p PowerLaw) Validate() error {
 // Each implements Graph. Sources take turns, in a shuffled order.
 func (p PowerLaw) Each(ctx context.Context, visit func(from, to int) error) (err error) {
 	rng := rand.New(rand.NewPCG(p.Seed, 3))
-	degrees, order, turn := rand.NewZipf(rng, p.Alpha, 1, uint64(p.Vertices-2)), newShuffle(p.Vertices, rng), 0
+	degrees := rand.NewZipf(rng, p.Alpha, 1, uint64(p.Vertices-2))
+	order := newShuffle(p.Vertices, rng)
+	turn := 0
 	for to := 0; to < p.Vertices && err == nil; to++ {
 		err = context.Cause(ctx)
 		for left := degrees.Uint64() + 1; left > 0 && err == nil; turn = (turn + 1) % p.Vertices {
@@ -58,7 +61,8 @@ type Kronecker struct {
 // Validate implements Graph.
 func (k Kronecker) Validate() error {
 	if k.Scale < 1 || k.Scale > 31 || k.EdgeFactor < 1 || k.EdgeFactor > 1<<20 {
-		return fmt.Errorf("the scale cannot be %d with %d edges a vertex; use 1 to 31, and 1 or more", k.Scale, k.EdgeFactor)
+		return fmt.Errorf("the scale cannot be %d with %d edges a vertex; use 1 to 31, and 1 or more",
+			k.Scale, k.EdgeFactor)
 	}
 	return nil
 }
@@ -73,10 +77,14 @@ func (k Kronecker) Each(ctx context.Context, visit func(from, to int) error) (er
 		for range k.Scale {
 			// Each is 1 if the draw is beyond that bound.
 			draw := uint64(rng.Uint32())
-			pastA, pastB, pastC := (a-draw)>>63, (b-draw)>>63, (c-draw)>>63
-			from, to = from<<1|pastB, to<<1|(pastA^pastB^pastC)
+			pastA := (a - draw) >> 63
+			pastB := (b - draw) >> 63
+			pastC := (c - draw) >> 63
+			from = from<<1 | pastB
+			to = to<<1 | (pastA ^ pastB ^ pastC)
 		}
-		if err = visit(order.at(int(from)), order.at(int(to))); err == nil && edge%4096 == 0 {
+		err = visit(order.at(int(from)), order.at(int(to)))
+		if err == nil && edge%4096 == 0 {
 			err = context.Cause(ctx)
 		}
 	}
@@ -108,14 +116,16 @@ func (s shuffle) at(i int) int {
 
 // Build makes a dataset of a graph.
 func Build(ctx context.Context, g Graph, opts dataset.Options) (*dataset.Dataset, error) {
-	opts.Graph, opts.Unweighted = true, true
+	opts.Graph = true
+	opts.Unweighted = true
 	b := dataset.NewBuilder(opts)
 	defer b.Discard()
 	var u, v []byte
 	err := g.Validate()
 	if err == nil {
 		err = g.Each(ctx, func(from, to int) error {
-			u, v = strconv.AppendInt(u[:0], int64(from), 10), strconv.AppendInt(v[:0], int64(to), 10)
+			u = strconv.AppendInt(u[:0], int64(from), 10)
+			v = strconv.AppendInt(v[:0], int64(to), 10)
 			return b.Add(u, v, 1)
 		})
 	}

@@ -36,7 +36,8 @@ func (r Ratings) Validate() error {
 	case max(r.Users, r.Items) > dataset.MaxVertices:
 		return fmt.Errorf("there can be at most %d users and as many items", uint64(dataset.MaxVertices))
 	case (r.Edges-1)/int64(r.Users) >= int64(r.Items):
-		return fmt.Errorf("%d users and %d items do not make %d different pairs; ask for fewer edges", r.Users, r.Items, r.Edges)
+		return fmt.Errorf("%d users and %d items do not make %d different pairs; ask for fewer edges",
+			r.Users, r.Items, r.Edges)
 	}
 	return nil
 }
@@ -143,7 +144,8 @@ func (p *picker) fill(items []int, user, n int) []int {
 func (r Ratings) EachText(ctx context.Context, visit func(user, item []byte, value float32) error) error {
 	var u, v []byte
 	return r.Each(ctx, func(user, item int, value float32) error {
-		u, v = strconv.AppendInt(u[:0], int64(user), 10), strconv.AppendInt(v[:0], int64(item), 10)
+		u = strconv.AppendInt(u[:0], int64(user), 10)
+		v = strconv.AppendInt(v[:0], int64(item), 10)
 		return visit(u, v, value)
 	})
 }

@@ -21,7 +21,9 @@ func (d Degrees) Top(n float64) float64 {
 	var top, all float64
 	for _, c := range d {
 		taken := min(n, c.Vertices)
-		top, all, n = top+taken*c.Degree, all+c.Vertices*c.Degree, n-taken
+		top += taken * c.Degree
+		all += c.Vertices * c.Degree
+		n -= taken
 	}
 	if all == 0 {
 		return 1
@@ -52,7 +54,8 @@ func LogNormal(sigma float64) Law {
 func (law Law) degrees(n, edges, limit float64) (d Degrees) {
 	for lo := 0.0; lo < n; {
 		width := min(math.Ceil(min(lo+1, n-lo)/16), n-lo) // narrow at both ends
-		d, lo = append(d, Class{law(lo+width/2, n), width}), lo+width
+		d = append(d, Class{law(lo+width/2, n), width})
+		lo += width
 	}
 	scaled := func(logScale float64) func(float64) float64 {
 		return func(weight float64) float64 { return min(max(weight*math.Exp(logScale), min(edges/n, 1)), limit) }

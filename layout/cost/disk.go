@@ -25,7 +25,8 @@ func (d Disk) Grid(layers int, memory int64) int {
 
 // sweeps is the traffic of going over the edges and the vectors so many times.
 func (d Disk) sweeps(edges, vectors int) float64 {
-	return float64(edges)*float64(d.EdgeBytes)*float64(d.Edges) + float64(vectors)*float64(d.VertexBytes)*float64(d.Vertices)
+	return float64(edges)*float64(d.EdgeBytes)*float64(d.Edges) +
+		float64(vectors)*float64(d.VertexBytes)*float64(d.Vertices)
 }
 
 // Push is the traffic of one Push or Pull (equations 2 and 10).

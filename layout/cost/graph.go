@@ -31,13 +31,16 @@ func GraphOf(ctx context.Context, d *dataset.Dataset) (Graph, error) {
 	g := SizesOf(d.Info())
 	for side := range g.Degrees {
 		classes, last := make(Degrees, classOf(math.MaxUint32)+1), uint64(0)
-		err := container.Walk(ctx, container.FileOf(d), d.Adjacency(layout.Side(side)).Offsets[1:], func(ends []uint64) error {
-			for _, end := range ends {
-				c := &classes[classOf(end-last)]
-				c.Degree, c.Vertices, last = c.Degree+float64(end-last), c.Vertices+1, end
-			}
-			return nil
-		})
+		err := container.Walk(ctx, container.FileOf(d), d.Adjacency(layout.Side(side)).Offsets[1:],
+			func(ends []uint64) error {
+				for _, end := range ends {
+					c := &classes[classOf(end-last)]
+					c.Degree += float64(end - last)
+					c.Vertices++
+					last = end
+				}
+				return nil
+			})
 		if err != nil {
 			return g, err
 		}
@@ -86,7 +89,10 @@ func (g Graph) TotalVertices() int64 {
 
 // Disk returns the paper's view of the graph on disk, with vectors of so many bytes.
 func (g Graph) Disk(vertexBytes int64) Disk {
-	return Disk{Vertices: g.TotalVertices(), Edges: g.Edges, VertexBytes: vertexBytes, EdgeBytes: formats.NeighborBytes + formats.ValueBytes}
+	return Disk{
+		Vertices: g.TotalVertices(), Edges: g.Edges, VertexBytes: vertexBytes,
+		EdgeBytes: formats.NeighborBytes + formats.ValueBytes,
+	}
 }
 
 // Network returns the paper's view of the graph on a cluster, with vectors of so many float32 elements.

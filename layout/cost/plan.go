@@ -24,8 +24,11 @@ type Machine struct {
 
 // WithDefaults fills in the zero fields.
 func (m Machine) WithDefaults() Machine {
-	m.Cores, m.Speed = cmp.Or(m.Cores, float64(runtime.GOMAXPROCS(0))), cmp.Or(m.Speed, 1)
-	m.DiskRead, m.DiskWrite, m.Network = cmp.Or(m.DiskRead, 2e9), cmp.Or(m.DiskWrite, 1.2e9), cmp.Or(m.Network, 1.25e9)
+	m.Cores = cmp.Or(m.Cores, float64(runtime.GOMAXPROCS(0)))
+	m.Speed = cmp.Or(m.Speed, 1)
+	m.DiskRead = cmp.Or(m.DiskRead, 2e9)
+	m.DiskWrite = cmp.Or(m.DiskWrite, 1.2e9)
+	m.Network = cmp.Or(m.Network, 1.25e9)
 	return m
 }
 

@@ -50,7 +50,8 @@ type Builder struct {
 
 // NewBuilder returns an empty builder. End it with Build or Discard.
 func NewBuilder(opts Options) *Builder {
-	opts.Threads, opts.Graph = parallel.Threads(opts.Threads), opts.Graph || opts.Undirected
+	opts.Threads = parallel.Threads(opts.Threads)
+	opts.Graph = opts.Graph || opts.Undirected
 	opts.Memory = budget.Resolve(opts.Memory)
 	// A sixteenth is left for whatever is parsing the input.
 	room := opts.Memory - budget.Reserve - opts.Memory/16
@@ -131,7 +132,10 @@ func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
 	}
 	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir}
 	f, err := container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
-		info := Info{Bipartite: !b.opts.Graph, Undirected: b.opts.Undirected, Unweighted: b.opts.Unweighted, Duplicates: b.opts.Duplicates}
+		info := Info{
+			Bipartite: !b.opts.Graph, Undirected: b.opts.Undirected, Unweighted: b.opts.Unweighted,
+			Duplicates: b.opts.Duplicates,
+		}
 		write := b.writeRun
 		if b.spilled != nil {
 			write = b.writeMerged

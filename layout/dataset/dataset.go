@@ -134,5 +134,6 @@ func (d *Dataset) Save(ctx context.Context, path string) error {
 // Close unmaps the dataset.
 func (d *Dataset) Close() {
 	container.FileOf(d).Close()
-	d.ids, d.edges = [2]IDs{}, [2]Adjacency{}
+	d.ids = [2]IDs{}
+	d.edges = [2]Adjacency{}
 }

@@ -60,7 +60,7 @@ func sortKey(id []byte) uint64 {
 	return uint64(len(id)+1)<<56 | key<<(8*(keyBytes-len(head)))
 }
 
-func (d *dictionary) home(key uint64) int {
+func (d *dictionary) firstSlot(key uint64) int {
 	hi, lo := bits.Mul64(key, 0x9e3779b97f4a7c15)
 	return int((hi ^ lo) * 0xbf58476d1ce4e5b9 >> d.shift)
 }
@@ -79,7 +79,7 @@ func (d *dictionary) intern(id []byte) (uint32, error) {
 	} else {
 		key = longKey | maphash.Bytes(d.seed, id)
 	}
-	at := d.home(key)
+	at := d.firstSlot(key)
 	for ; d.slots[at].key != 0; at = (at + 1) & (len(d.slots) - 1) {
 		if s := d.slots[at]; s.key == key && (short || bytes.Equal(d.id(s.index), id)) {
 			return uint32(s.index), nil
@@ -116,7 +116,7 @@ func (d *dictionary) grow() error {
 	d.shift = 64 - bits.TrailingZeros(uint(n))
 	for _, s := range old {
 		if s.key != 0 {
-			at := d.home(s.key)
+			at := d.firstSlot(s.key)
 			for d.slots[at].key != 0 {
 				at = (at + 1) & (n - 1)
 			}

@@ -36,7 +36,8 @@ type repeats struct {
 }
 
 func (r *repeats) add(value float32) {
-	if r.n++; r.n == 1 || value < r.least {
+	r.n++
+	if r.n == 1 || value < r.least {
 		r.least = value
 	}
 	r.last = value
@@ -61,5 +62,6 @@ func (d Duplicates) refusal(u, v []byte) error {
 	if d == Sum {
 		return fmt.Errorf("the values of the pair %q, %q add up to more than a float32 holds; scale them down", u, v)
 	}
-	return option.Errorf("the pair %q, %q appears more than once; merge repeats with Options.Duplicates last, sum or mean", u, v)
+	return option.Errorf("the pair %q, %q appears more than once; "+
+		"merge repeats with Options.Duplicates last, sum or mean", u, v)
 }

@@ -41,7 +41,8 @@ func (h *heads) less(a, b head) bool {
 func (h *heads) push(next head) {
 	h.heap = append(h.heap, next)
 	for i := len(h.heap) - 1; i > 0 && h.less(next, h.heap[(i-1)/2]); i = (i - 1) / 2 {
-		h.heap[i], h.heap[(i-1)/2] = h.heap[(i-1)/2], next
+		h.heap[i] = h.heap[(i-1)/2]
+		h.heap[(i-1)/2] = next
 	}
 }
 
@@ -49,8 +50,10 @@ func (h *heads) push(next head) {
 func (h *heads) advance(key uint64, more bool) {
 	moved, heap := head{key, h.heap[0].run}, h.heap
 	if !more {
-		moved, heap = heap[len(heap)-1], heap[:len(heap)-1]
-		if h.heap = heap; len(heap) == 0 {
+		moved = heap[len(heap)-1]
+		heap = heap[:len(heap)-1]
+		h.heap = heap
+		if len(heap) == 0 {
 			return
 		}
 	}
@@ -81,7 +84,8 @@ func newColumn[T cast.Number](dir string, failure *error) *column[T] {
 }
 
 func (c *column[T]) add(v T) {
-	if c.batch = append(c.batch, v); len(c.batch) == cap(c.batch) {
+	c.batch = append(c.batch, v)
+	if len(c.batch) == cap(c.batch) {
 		c.flush()
 	}
 }
@@ -132,7 +136,8 @@ func (b *Builder) writeMerged(ctx context.Context, w *container.Writer, info *In
 		}
 	}
 	if b.opts.Graph {
-		info.Vertices[layout.V], ids[layout.V] = info.Vertices[layout.U], ids[layout.U]
+		info.Vertices[layout.V] = info.Vertices[layout.U]
+		ids[layout.V] = ids[layout.U]
 	}
 	for side := range s.sorted {
 		if err == nil {
@@ -158,12 +163,17 @@ func (b *Builder) writeMerged(ctx context.Context, w *container.Writer, info *In
 const cancelStep = 1 << 16
 
 // mergeIDs is step 2. It returns the number of distinct ids.
-func (s *spilled) mergeIDs(ctx context.Context, w *container.Writer, side layout.Side, out idColumns) (count int, err error) {
+func (s *spilled) mergeIDs(
+	ctx context.Context, w *container.Writer, side layout.Side, out idColumns,
+) (count int, err error) {
 	n, size := len(s.runs), spill.BufferSize(2*len(s.runs))
-	readers, tables, current := make([]*spill.Reader, n), make([]*spill.Writer, n), make([][]byte, n)
+	readers := make([]*spill.Reader, n)
+	tables := make([]*spill.Writer, n)
+	current := make([][]byte, n)
 	h := heads{tie: func(a, b int) int { return CompareIDs(current[a], current[b]) }}
 	next := func(run int) (key uint64, more bool) {
-		if more = !readers[run].Done(); more {
+		more = !readers[run].Done()
+		if more {
 			current[run] = readers[run].Next(int(binary.NativeEndian.Uint32(readers[run].Next(4))))
 			key = sortKey(current[run])
 		}
@@ -186,12 +196,14 @@ func (s *spilled) mergeIDs(ctx context.Context, w *container.Writer, side layout
 			out.text.out.Put(id)
 			out.offsets.add(uint64(out.text.out.Offset()))
 			binary.NativeEndian.PutUint32(number[:], uint32(count))
-			if count++; count > MaxVertices {
+			count++
+			if count > MaxVertices {
 				err = errTooManyVertices
 			}
 		}
 		tables[run].Put(number[:])
-		if h.advance(next(run)); step%cancelStep == 0 {
+		h.advance(next(run))
+		if step%cancelStep == 0 {
 			err = cmp.Or(err, context.Cause(ctx))
 		}
 	}
@@ -203,8 +215,11 @@ func (s *spilled) mergeIDs(ctx context.Context, w *container.Writer, side layout
 }
 
 // mergeEdges is step 4.
-func (b *Builder) mergeEdges(ctx context.Context, w *container.Writer, info *Info, side layout.Side, ids [2]idColumns) (err error) {
-	offsets, neighbors := newColumn[uint64](b.opts.TempDir, &err), newColumn[uint32](b.opts.TempDir, &err)
+func (b *Builder) mergeEdges(
+	ctx context.Context, w *container.Writer, info *Info, side layout.Side, ids [2]idColumns,
+) (err error) {
+	offsets := newColumn[uint64](b.opts.TempDir, &err)
+	neighbors := newColumn[uint32](b.opts.TempDir, &err)
 	values := newColumn[float32](b.opts.TempDir, &err)
 	defer offsets.file.Close()
 	defer neighbors.file.Close()
@@ -224,7 +239,8 @@ func (b *Builder) mergeEdges(ctx context.Context, w *container.Writer, info *Inf
 		value, ok := info.Duplicates.merge(same)
 		if !ok {
 			var pair [2][]byte
-			pair[side], pair[side.Other()] = ids[side].at(key>>32), ids[side.Other()].at(key&math.MaxUint32)
+			pair[side] = ids[side].at(key >> 32)
+			pair[side.Other()] = ids[side.Other()].at(key & math.MaxUint32)
 			return info.Duplicates.refusal(pair[layout.U], pair[layout.V])
 		}
 		beginRows(key >> 32)
@@ -233,7 +249,8 @@ func (b *Builder) mergeEdges(ctx context.Context, w *container.Writer, info *Inf
 		info.count(value)
 		return nil
 	})
-	if b.spilled.sorted[side].Close(); err != nil {
+	b.spilled.sorted[side].Close()
+	if err != nil {
 		return err
 	}
 	beginRows(uint64(info.Vertices[side]))
@@ -242,13 +259,18 @@ func (b *Builder) mergeEdges(ctx context.Context, w *container.Writer, info *Inf
 }
 
 // eachPair visits the distinct keys of one side's sorted runs, in order.
-func (s *spilled) eachPair(ctx context.Context, side layout.Side, visit func(key uint64, same repeats) error) (err error) {
-	readers, current := make([]*spill.Reader, len(s.runs)), make([]float32, len(s.runs))
+func (s *spilled) eachPair(
+	ctx context.Context, side layout.Side, visit func(key uint64, same repeats) error,
+) (err error) {
+	readers := make([]*spill.Reader, len(s.runs))
+	current := make([]float32, len(s.runs))
 	var h heads
 	next := func(run int) (key uint64, more bool) {
-		if more = !readers[run].Done(); more {
+		more = !readers[run].Done()
+		if more {
 			record := readers[run].Next(recordBytes)
-			key, current[run] = binary.NativeEndian.Uint64(record), math.Float32frombits(binary.NativeEndian.Uint32(record[8:]))
+			key = binary.NativeEndian.Uint64(record)
+			current[run] = math.Float32frombits(binary.NativeEndian.Uint32(record[8:]))
 		}
 		return key, more
 	}
@@ -267,7 +289,8 @@ func (s *spilled) eachPair(ctx context.Context, side layout.Side, visit func(key
 			same.add(current[run])
 			h.advance(next(run))
 		}
-		if err = visit(key, same); step%cancelStep == 0 {
+		err = visit(key, same)
+		if step%cancelStep == 0 {
 			err = cmp.Or(err, context.Cause(ctx))
 		}
 	}

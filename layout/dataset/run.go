@@ -83,7 +83,8 @@ func (r *run) number(ctx context.Context, mem *mapping.Arena, threads int) (ids 
 	var rank [2][]uint32
 	for side, d := range r.dicts {
 		if side > 0 && d == r.dicts[0] {
-			ids[side], rank[side] = ids[0], rank[0]
+			ids[side] = ids[0]
+			rank[side] = rank[0]
 		} else if ids[side], rank[side], err = d.sorted(mem); err != nil {
 			return ids, err
 		}
@@ -115,7 +116,8 @@ func (r *run) source(part, parts int, visit func(triples)) {
 		if from, to := max(lo, 0), min(hi, len(b.values)); from < to {
 			visit(b.slice(from, to))
 		}
-		lo, hi = lo-len(b.values), hi-len(b.values)
+		lo -= len(b.values)
+		hi -= len(b.values)
 	}
 }
 
@@ -123,5 +125,7 @@ func (r *run) close() {
 	r.dicts[layout.U].close()
 	r.dicts[layout.V].close()
 	r.mem.Close()
-	r.blocks, r.edges, r.cost = nil, 0, 0
+	r.blocks = nil
+	r.edges = 0
+	r.cost = 0
 }

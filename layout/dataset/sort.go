@@ -50,7 +50,8 @@ func groupBy(ctx context.Context, source edgeSource, side layout.Side, rows, edg
 			})
 		}
 	}
-	if err = scratch.Err(); err == nil {
+	err = scratch.Err()
+	if err == nil {
 		err = out.mem.Err()
 	}
 	each(func(count []uint64, t triples) {
@@ -66,11 +67,14 @@ func groupBy(ctx context.Context, source edgeSource, side layout.Side, rows, edg
 		out.Offsets[row+1] = total
 	}
 	each(func(cursor []uint64, t triples) {
-		far, neighbors, values := t.ends[side.Other()], out.Neighbors, out.Values
+		far := t.ends[side.Other()]
+		neighbors := out.Neighbors
+		values := out.Values
 		for e, row := range t.ends[side] {
 			at := cursor[row]
 			cursor[row]++
-			neighbors[at], values[at] = far[e], t.values[e]
+			neighbors[at] = far[e]
+			values[at] = t.values[e]
 		}
 	})
 	if err != nil {
@@ -100,7 +104,8 @@ func (s *sortedEdges) source(part, parts int, visit func(triples)) {
 			rows[e] = uint32(row)
 		}
 		t := triples{values: s.Values[lo:]}
-		t.ends[s.side], t.ends[s.side.Other()] = rows, s.Neighbors[lo:lo+len(rows)]
+		t.ends[s.side] = rows
+		t.ends[s.side.Other()] = s.Neighbors[lo : lo+len(rows)]
 		visit(t)
 	}
 }
@@ -117,13 +122,16 @@ func (s *sortedEdges) mergeRepeats(rule Duplicates) (pair [2]int, ok bool) {
 				same.add(s.Values[at])
 			}
 			s.Neighbors[kept] = neighbor
-			if s.Values[kept], ok = rule.merge(same); !ok {
-				pair[s.side], pair[s.side.Other()] = row, int(neighbor)
+			s.Values[kept], ok = rule.merge(same)
+			if !ok {
+				pair[s.side] = row
+				pair[s.side.Other()] = int(neighbor)
 				return pair, false
 			}
 		}
 		s.Offsets[row+1] = kept
 	}
-	s.Neighbors, s.Values = s.Neighbors[:kept], s.Values[:kept]
+	s.Neighbors = s.Neighbors[:kept]
+	s.Values = s.Values[:kept]
 	return pair, true
 }

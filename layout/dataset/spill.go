@@ -99,12 +99,15 @@ func (b *Builder) spillRun() error {
 	}
 	s.end = w.Offset()
 	for side, table := range ids {
-		r.vertices[side], r.tables[side] = table.Len(), r.tables[layout.U]
+		r.vertices[side] = table.Len()
+		r.tables[side] = r.tables[layout.U]
 		if side == 0 || !b.opts.Graph {
-			r.tables[side], s.end = s.end, s.end+4*int64(table.Len())
+			r.tables[side] = s.end
+			s.end += 4 * int64(table.Len())
 		}
 	}
-	s.runs, s.edges = append(s.runs, r), s.edges+int64(r.edges)
+	s.runs = append(s.runs, r)
+	s.edges += int64(r.edges)
 	return w.Close()
 }
 
@@ -127,7 +130,8 @@ func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
 	defer mem.Close()
 	final := [2][]uint32{mapping.Make[uint32](&mem, r.vertices[0]), mapping.Make[uint32](&mem, r.vertices[1])}
 	block, err := b.run.newBlock(r.edges)
-	if err = cmp.Or(err, mem.Err()); err != nil {
+	err = cmp.Or(err, mem.Err())
+	if err != nil {
 		return err
 	}
 	for side, table := range final {
@@ -139,7 +143,8 @@ func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
 	if err != nil {
 		return err
 	}
-	b.run.blocks, b.run.edges = []triples{block}, r.edges
+	b.run.blocks = []triples{block}
+	b.run.edges = r.edges
 	byTarget, err := b.run.byTarget(ctx, r.vertices, b.opts.Threads)
 	if err != nil {
 		return err
@@ -163,7 +168,8 @@ func (s *spilled) writeSorted(edges *sortedEdges, r spilledRun, final [2][]uint3
 	for local, row := range final[edges.side] {
 		for at := edges.Offsets[local]; at < edges.Offsets[local+1]; at++ {
 			// In little-endian order the first two words read as the key.
-			if records = append(records, far[edges.Neighbors[at]], row, values[at]); len(records) == cap(records) {
+			records = append(records, far[edges.Neighbors[at]], row, values[at])
+			if len(records) == cap(records) {
 				w.Put(cast.Bytes(records))
 				records = records[:0]
 			}

@@ -31,7 +31,8 @@ func (s *source) inner(name string, r io.Reader, size int64, progress progressFu
 
 // litter reports what an archiver adds of its own.
 func litter(name string) bool {
-	return strings.HasPrefix(name, "__MACOSX/") || strings.HasPrefix(path.Base(name), "._") || path.Base(name) == ".DS_Store"
+	return strings.HasPrefix(name, "__MACOSX/") || strings.HasPrefix(path.Base(name), "._") ||
+		path.Base(name) == ".DS_Store"
 }
 
 // cleanName makes a relative path that is safe to print, and is not empty.
@@ -89,11 +90,12 @@ func endsInZeros(file io.ReaderAt, end int64) bool {
 }
 
 func (s *source) tarMember(name string, data *io.SectionReader) member {
-	return member{name: name, within: "a tar archive", size: data.Size(), open: func(progress progressFunc) (*source, error) {
-		in := s.inner(name, io.NewSectionReader(data, 0, data.Size()), data.Size(), progress)
-		in.file = data
-		return in, nil
-	}}
+	return member{name: name, within: "a tar archive",
+		size: data.Size(), open: func(progress progressFunc) (*source, error) {
+			in := s.inner(name, io.NewSectionReader(data, 0, data.Size()), data.Size(), progress)
+			in.file = data
+			return in, nil
+		}}
 }
 
 func (s *source) openZip(opts Options) (contents, error) {
@@ -150,9 +152,11 @@ func (s *source) openWorkbook(z *zip.Reader, opts Options) (*collection, error) 
 	s.also(book.Close)
 	c := &collection{name: s.name, packed: true, sheets: true}
 	for _, sheet := range book.Sheets {
-		c.members = append(c.members, member{name: cleanName(sheet.Name), within: "a workbook", size: sheet.Size, open: func(progressFunc) (*source, error) {
-			return s.openSheet(book, sheet)
-		}})
+		c.members = append(c.members,
+			member{name: cleanName(sheet.Name), within: "a workbook",
+				size: sheet.Size, open: func(progressFunc) (*source, error) {
+					return s.openSheet(book, sheet)
+				}})
 	}
 	return c, nil
 }
@@ -166,7 +170,9 @@ func (s *source) openSheet(book *xlsx.Workbook, sheet xlsx.Sheet) (*source, erro
 		if rows.Count != xlsx.MaxRows {
 			return nil
 		}
-		return []string{"the sheet is full, so rows may have been cut off when it was made; if so, read the file that it was made from"}
+		return []string{
+			"the sheet is full, so rows may have been cut off when it was made; if so, read the file that it was made from",
+		}
 	}
 	in := s.inner(cleanName(sheet.Name), nil, 0, nil)
 	in.decodeWith(rows.Next, nil, decoded{unit: "row", decimal: '.', warnings: warnings}, "a sheet")

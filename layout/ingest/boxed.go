@@ -10,7 +10,8 @@ import (
 
 // isRule recognises a line such as ----+---- or |:--|--:|.
 func isRule(line []byte) bool {
-	return len(bytes.Trim(line, "-+=|:, \t\r\n")) == 0 && (bytes.Contains(line, []byte("--")) || bytes.Contains(line, []byte("==")))
+	return len(bytes.Trim(line, "-+=|:, \t\r\n")) == 0 &&
+		(bytes.Contains(line, []byte("--")) || bytes.Contains(line, []byte("==")))
 }
 
 // footer is a line below the rows.
@@ -22,7 +23,8 @@ type footer struct {
 }
 
 var footerLine = regexp.MustCompile(
-	`^(?:\((\d+) (?:rows?|row\(s\))(?: affected)?\)|(\d+) rows? (?:in set|selected)\b.*|only showing top (\d+) rows?|Time taken: .*Fetched: (\d+) row\(s\))\s*$`)
+	`^(?:\((\d+) (?:rows?|row\(s\))(?: affected)?\)|(\d+) rows? (?:in set|selected)\b.*|` +
+		`only showing top (\d+) rows?|Time taken: .*Fetched: (\d+) row\(s\))\s*$`)
 
 // footerOf returns nil for any other line.
 func footerOf(line []byte) *footer {

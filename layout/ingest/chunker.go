@@ -40,7 +40,8 @@ func (c *chunker) more(buf []byte) ([]byte, error) {
 func (c *chunker) sniff(opts Options) (*dialect, error) {
 	for {
 		var err error
-		if c.rest, err = c.more(c.rest); err != nil {
+		c.rest, err = c.more(c.rest)
+		if err != nil {
 			return nil, err
 		}
 		newline, text := lineEnd(c.rest), c.rest
@@ -70,8 +71,10 @@ func lineEnd(text []byte) byte {
 func hasRows(text []byte, newline byte) bool {
 	rows := 0
 	for line := range bytes.SplitSeq(text, []byte{newline}) {
-		if line = bytes.Trim(line, " \t\r,;|"); len(line) > 0 && !commentMark(line[0]) {
-			if rows++; rows > maxTitleRows {
+		line = bytes.Trim(line, " \t\r,;|")
+		if len(line) > 0 && !commentMark(line[0]) {
+			rows++
+			if rows > maxTitleRows {
 				return true
 			}
 		}
@@ -84,7 +87,8 @@ func (c *chunker) next(s *splitter, buf []byte) ([]byte, error) {
 	buf = append(buf[:0], c.rest...)
 	for !c.ended {
 		var err error
-		if buf, err = c.more(buf); err != nil {
+		buf, err = c.more(buf)
+		if err != nil {
 			return nil, err
 		}
 		if n := s.whole(buf); n > 0 && !c.ended {

@@ -103,7 +103,8 @@ func (c *collection) refuseVersioned() error {
 		default:
 			continue
 		}
-		return fmt.Errorf("%s is %s table, whose files may hold rows that were deleted; write it out as plain Parquet", c.name, kind)
+		return fmt.Errorf("%s is %s table, whose files may hold rows that were deleted; write it out as plain Parquet",
+			c.name, kind)
 	}
 	return nil
 }
@@ -124,7 +125,8 @@ func (c *collection) narrow(pattern string) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("%s holds no %q; name one of %s", c.name, pattern, listNames(mapped(c.members, func(m member) string { return m.name })))
+	return fmt.Errorf("%s holds no %q; name one of %s",
+		c.name, pattern, listNames(mapped(c.members, func(m member) string { return m.name })))
 }
 
 func (c *collection) leaveOut(unwanted func(member) bool) {
@@ -176,7 +178,8 @@ func partition(name string) (keys, values []string) {
 		if value == "__HIVE_DEFAULT_PARTITION__" {
 			value = ""
 		}
-		keys, values = append(keys, key), append(values, value)
+		keys = append(keys, key)
+		values = append(values, value)
 	}
 	return keys, values
 }
@@ -188,7 +191,8 @@ func partitionKeys(members []member) (all []columns.Key) {
 		for i, key := range keys {
 			at := slices.IndexFunc(all, func(k columns.Key) bool { return k.Name == key })
 			if at < 0 {
-				at, all = len(all), append(all, columns.Key{Name: key})
+				at = len(all)
+				all = append(all, columns.Key{Name: key})
 			}
 			if len(all[at].Values) < sampleRows {
 				all[at].Values = append(all[at].Values, values[i])

@@ -36,7 +36,8 @@ func (s *source) decodeWith(next func(*literal.Writer) error, header []string, d
 	d.firstLine = 1
 	if header != nil {
 		top.Row(header)
-		d.header, d.firstLine = new(true), 0
+		d.header = new(true)
+		d.firstLine = 0
 	}
 	if d.warnings == nil {
 		d.warnings = func() []string { return nil }
@@ -65,10 +66,13 @@ func (s *source) decodeRecords() error {
 	}
 	d.warnings = func() (warnings []string) {
 		if at := slices.IndexFunc(t.Late, columns.Known); at >= 0 {
-			warnings = append(warnings, fmt.Sprintf("%.40q was not read, since the first records lack it; if it is needed, give it to every record", t.Late[at]))
+			warnings = append(warnings, fmt.Sprintf("%.40q was not read, since the first records lack it; "+
+				"if it is needed, give it to every record", t.Late[at]))
 		}
 		if slices.Contains(t.Skipped, "nodes") {
-			warnings = append(warnings, `the list "nodes" was left out, and with it any vertex without edges; to keep those, write the ids to a file for Options.Vertices`)
+			warnings = append(warnings,
+				`the list "nodes" was left out, and with it any vertex without edges; `+
+					"to keep those, write the ids to a file for Options.Vertices")
 		} else if len(t.Skipped) > 0 {
 			s.notes = append(s.notes, fmt.Sprintf("the list %.40q was left out", strings.Join(t.Skipped, ", ")))
 		}
@@ -88,5 +92,6 @@ func (s *source) refuseNested(header []string, opts Options) error {
 	if columns.NamesIDs(plain, nil) {
 		return nil
 	}
-	return option.Errorf("%s may keep its pairs in the nested list %.40q; write one record for each pair, or name plain fields with Options.Columns", s.name, nested[0])
+	return option.Errorf("%s may keep its pairs in the nested list %.40q; "+
+		"write one record for each pair, or name plain fields with Options.Columns", s.name, nested[0])
 }

@@ -52,7 +52,8 @@ func (d *dialect) describeShape(user, item string) string {
 		return fmt.Sprintf("a row for each %s and a column for each %s; %s", user, item, absent)
 	}
 	if d.header != nil {
-		return fmt.Sprintf("a matrix, with %ss as rows and %ss as columns, which its first row names; %s", user, item, absent)
+		return fmt.Sprintf("a matrix, with %ss as rows and %ss as columns, which its first row names; %s",
+			user, item, absent)
 	}
 	return fmt.Sprintf("a matrix, with %ss as rows and %ss as columns, numbered from 0; %s", user, item, absent)
 }

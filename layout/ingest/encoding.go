@@ -42,7 +42,8 @@ func (s *source) decode(name string) error {
 	case err != nil:
 		return err
 	case bytes.IndexByte(head, 0) >= 0:
-		return option.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass Options.Format bintsv4", s.name)
+		return option.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass Options.Format bintsv4",
+			s.name)
 	case enc == nil && name != rawEncoding:
 		s.legacy = &legacyReader{in: s.text}
 		s.text = bufio.NewReaderSize(s.legacy, headBytes)
@@ -66,11 +67,13 @@ func (r *legacyReader) Read(p []byte) (int, error) {
 			return 0, err
 		}
 		// An error ends the text, even within a character.
-		if piece, _ = r.in.Peek(r.in.Buffered()); err == nil {
+		piece, _ = r.in.Peek(r.in.Buffered())
+		if err == nil {
 			piece = wholeRunes(piece)
 		}
 		_, _ = r.in.Discard(len(piece)) // They are buffered.
-		if r.rest = piece; !utf8.Valid(piece) {
+		r.rest = piece
+		if !utf8.Valid(piece) {
 			r.rest = r.mend(piece)
 		}
 	}
@@ -94,11 +97,13 @@ func (r *legacyReader) mend(text []byte) []byte {
 		c, size := utf8.DecodeRune(text)
 		if c == utf8.RuneError && size == 1 {
 			// The five bytes that Windows leaves undefined keep their Latin-1 meaning, so that ids stay apart.
-			if c = charmap.Windows1252.DecodeByte(text[0]); c == utf8.RuneError {
+			c = charmap.Windows1252.DecodeByte(text[0])
+			if c == utf8.RuneError {
 				c = rune(text[0])
 			}
 		}
-		r.spare, text = utf8.AppendRune(r.spare, c), text[size:]
+		r.spare = utf8.AppendRune(r.spare, c)
+		text = text[size:]
 	}
 	return r.spare
 }

@@ -64,12 +64,15 @@ func (c *collection) holds(link string) bool {
 }
 
 func fileMember(ctx context.Context, name, path string, size int64) member {
-	return member{name: name, size: size, open: func(progress progressFunc) (*source, error) { return openSource(ctx, path, progress) }}
+	return member{name: name, size: size, open: func(progress progressFunc) (*source, error) {
+		return openSource(ctx, path, progress)
+	}}
 }
 
 // hidden follows Hadoop, for which a name such as _day=1 is a partition.
 func hidden(base string) bool {
-	return base[0] == '.' || base[0] == '_' && !strings.Contains(base, "=") || strings.HasSuffix(base, ".crc") || strings.HasPrefix(base, "~$")
+	return base[0] == '.' || base[0] == '_' && !strings.Contains(base, "=") || strings.HasSuffix(base, ".crc") ||
+		strings.HasPrefix(base, "~$")
 }
 
 // compareNames puts part 9 before part 10, which decides which of two repeated pairs is the last.

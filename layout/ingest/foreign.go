@@ -22,7 +22,10 @@ var foreignBinary = []struct{ magic, remedy string }{
 	{"ARROW1\x00", "an Arrow file; write it as Parquet"},
 	{"SQLite format 3\x00", "an SQLite database; export the table as CSV"},
 	{"CUBE3D\r\n", "a stored cube3d file, which cannot be piped or compressed; give its path"},
-	{formats.UnfinishedSplit + "\n", "from a split that was cut off, so the file beside it may be an old one; split again"},
+	{
+		formats.UnfinishedSplit + "\n",
+		"from a split that was cut off, so the file beside it may be an old one; split again",
+	},
 }
 
 func (s *source) refuseBinary(head []byte) error {
@@ -46,9 +49,16 @@ var foreignText = []struct {
 	{regexp.MustCompile(`^(Creator ".*\s+)?(Version .*\s+)?graph\s*\[`), "GML" + asEdgeList},
 	{regexp.MustCompile(`(?i)^(%.*\s+)*\*(vertices|network)\s`), "a Pajek network" + asEdgeList},
 	{regexp.MustCompile(`^(strict )?(di)?graph\s+("[^"]*"|\w+)?\s*\{`), "a Graphviz file" + asEdgeList},
-	{regexp.MustCompile(`^(shape: .*\s+)?┌─`), "a table as DuckDB or Polars shows it, which may leave out rows; write it as CSV or Parquet"},
+	{
+		regexp.MustCompile(`^(shape: .*\s+)?┌─`),
+		"a table as DuckDB or Polars shows it, which may leave out rows; write it as CSV or Parquet",
+	},
 	{regexp.MustCompile(`^nodedef>`), "a GDF file" + asEdgeList},
-	{regexp.MustCompile(`(?i)^(--.*\s+|/\*.*\s+)*(create table|insert into|drop table|begin transaction|pragma \w+=|set \w+ =)`), "SQL; export the table as CSV"},
+	{
+		regexp.MustCompile(
+			`(?i)^(--.*\s+|/\*.*\s+)*(create table|insert into|drop table|begin transaction|pragma \w+=|set \w+ =)`),
+		"SQL; export the table as CSV",
+	},
 	{regexp.MustCompile(`(?i)^(%.*\s+)*@relation\s`), "ARFF; write its rows as CSV"},
 	{regexp.MustCompile(`^version https://git-lfs`), "a pointer to a file in Git LFS; fetch that with git lfs pull"},
 }

@@ -131,7 +131,8 @@ func scanSource(ctx context.Context, opts Options, src *source, to receiver) err
 	case found.several != nil:
 		return found.several.scan(ctx, opts, to)
 	case opts.member != "":
-		return fmt.Errorf("%s is not a folder, an archive or a workbook, so it holds no %q; name the file alone", src.name, opts.member)
+		return fmt.Errorf("%s is not a folder, an archive or a workbook, so it holds no %q; name the file alone",
+			src.name, opts.member)
 	case found.table == nil:
 		f, err := src.identify(&opts)
 		if err != nil {
@@ -146,7 +147,8 @@ func scanSource(ctx context.Context, opts Options, src *source, to receiver) err
 }
 
 func errNoTimes(name string) error {
-	return option.Errorf("%s has no column of times; name one with Options.Time, or split another way (a split keeps its times with Options.KeepColumns)", name)
+	return option.Errorf("%s has no column of times; "+
+		"name one with Options.Time, or split another way (a split keeps its times with Options.KeepColumns)", name)
 }
 
 // identify decodes a source that is unpacked, as far as its format calls for. The file's name may settle opts.Format.

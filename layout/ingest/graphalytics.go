@@ -45,7 +45,9 @@ func findGraphalytics(some, all []member) (g graphalytics, found bool) {
 }
 
 func (g graphalytics) has(m member) bool {
-	return slices.ContainsFunc([]*member{g.edges, g.vertices, g.properties}, func(own *member) bool { return own != nil && own.name == m.name })
+	return slices.ContainsFunc([]*member{g.edges, g.vertices, g.properties}, func(own *member) bool {
+		return own != nil && own.name == m.name
+	})
 }
 
 // graphalyticsAt finds the graph that a file belongs to.
@@ -75,7 +77,8 @@ func graphalyticsAt(ctx context.Context, file string) (graphalytics, bool, error
 		if settings[key] == "" {
 			return nil
 		}
-		return new(fileMember(ctx, path.Base(settings[key]), filepath.Join(filepath.Dir(file), path.Base(settings[key])), 0))
+		return new(fileMember(ctx, path.Base(settings[key]), filepath.Join(filepath.Dir(file), path.Base(settings[key])),
+			0))
 	}
 	return graphalytics{beside("edge-file"), beside("vertex-file"), &own}, true, err
 }
@@ -116,7 +119,8 @@ func (g graphalytics) scan(ctx context.Context, opts Options, to receiver) error
 	edges := opts
 	edges.part = part{undirected: strings.EqualFold(settings["directed"], "false")}
 	edges.Format = cmp.Or(edges.Format, "snap")
-	if err := scanMember(ctx, edges, *g.edges, to); err != nil || g.vertices == nil || opts.Vertices != "" || !opts.graph() {
+	if err := scanMember(ctx, edges, *g.edges, to); err != nil || g.vertices == nil || opts.Vertices != "" ||
+		!opts.graph() {
 		return err
 	}
 	src, err := g.vertices.open(nil)

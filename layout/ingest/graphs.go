@@ -26,7 +26,9 @@ func looksAdjacent(head []byte) bool {
 		return len(fields) > 1 && fields[1] == strconv.Itoa(len(fields)-2) && !attributes
 	}
 	return nearlyAll(mapped(lines, func(cells []string) sampleRow { return sampleRow{cells: cells} }), counts) &&
-		slices.ContainsFunc(lines, func(fields []string) bool { return counts(fields) && len(fields) != len(lines[0]) && counts(lines[0]) })
+		slices.ContainsFunc(lines, func(fields []string) bool {
+			return counts(fields) && len(fields) != len(lines[0]) && counts(lines[0])
+		})
 }
 
 // readAdjacency reads PowerGraph's lines of a source, a count and so many targets.
@@ -43,13 +45,16 @@ func readAdjacency(ctx context.Context, src *source, opts Options, to receiver) 
 		}
 		found, err := 0, to.addVertex(layout.U, source)
 		for target := w.next(); target != nil && err == nil; target = w.next() {
-			if found++; found <= count {
-				edges, err = edges+1, to.row(Row{U: source, V: target, Value: 1, Unweighted: true, Line: w.line})
+			found++
+			if found <= count {
+				edges++
+				err = to.row(Row{U: source, V: target, Value: 1, Unweighted: true, Line: w.line})
 			}
 		}
 		if err == nil && found != count {
 			// Its edges have been passed on, so it cannot be skipped.
-			return fmt.Errorf("%s:%d: the line has %d target(s) where its count is %d; write each as: source count targets", src.name, w.line, found, count)
+			return fmt.Errorf("%s:%d: the line has %d target(s) where its count is %d; write each as: source count targets",
+				src.name, w.line, found, count)
 		}
 		return err
 	})
@@ -60,19 +65,26 @@ func readAdjacency(ctx context.Context, src *source, opts Options, to receiver) 
 // first. The largest target stands for none.
 func readBinaryPairs(ctx context.Context, src *source, opts Options, to receiver) error {
 	// The ids of a text would all be above 150 million.
-	if head, _ := src.peek(); len(head) > 0 && !bytes.ContainsFunc(head, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }) && utf8.Valid(wholeRunes(head)) {
+	head, _ := src.peek()
+	if len(head) > 0 && !bytes.ContainsFunc(head, func(r rune) bool {
+		return unicode.IsControl(r) && !unicode.IsSpace(r)
+	}) && utf8.Valid(wholeRunes(head)) {
 		return option.Errorf("%s is text, and not bintsv4; leave out Options.Format, or rename it", src.name)
 	}
 	var u, v []byte
 	var pairs int64
 	for buf, ended := make([]byte, 0, chunkBytes), false; !ended; {
 		var err error
-		if buf, ended, err = src.fill(buf[:0]); err == nil && len(buf)%8 != 0 {
+		buf, ended, err = src.fill(buf[:0])
+		if err == nil && len(buf)%8 != 0 {
 			err = fmt.Errorf("%s ends within a pair of ids; it may be cut short, or not bintsv4, so copy it again", src.name)
 		}
 		for rest := buf; len(rest) > 0 && err == nil; rest = rest[8:] {
-			source, target := binary.LittleEndian.Uint32(rest), binary.LittleEndian.Uint32(rest[4:])
-			if u, v = strconv.AppendUint(u[:0], uint64(source), 10), strconv.AppendUint(v[:0], uint64(target), 10); target == math.MaxUint32 {
+			source := binary.LittleEndian.Uint32(rest)
+			target := binary.LittleEndian.Uint32(rest[4:])
+			u = strconv.AppendUint(u[:0], uint64(source), 10)
+			v = strconv.AppendUint(v[:0], uint64(target), 10)
+			if target == math.MaxUint32 {
 				err = to.addVertex(layout.U, u)
 			} else {
 				pairs++
@@ -99,7 +111,10 @@ func looksDIMACS(head []byte) bool {
 // readDIMACS reads a problem line, "p sp VERTICES ARCS", and then arcs, "a FROM TO WEIGHT". It
 // also takes the edges of colouring problems, "e FROM TO".
 func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) error {
-	vertices, stated, arcs, letter := -1, int64(0), int64(0), "a"
+	vertices := -1
+	stated := int64(0)
+	arcs := int64(0)
+	letter := "a"
 	var ends [2][]byte
 	problem := func(w *words) error {
 		fields := []string{"p"}
@@ -111,7 +126,9 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 		if !isProblem(fields) || err != nil || countErr != nil || vertices >= 0 {
 			return fmt.Errorf(`%s:%d: there must be one line "p sp VERTICES ARCS", before the arcs; fix it`, src.name, w.line)
 		}
-		if vertices, stated = int(n), int64(m); fields[1] != "sp" {
+		vertices = int(n)
+		stated = int64(m)
+		if fields[1] != "sp" {
 			letter = "e"
 		} else if opts.IgnoreValues {
 			opts.noteIgnored(src.name)
@@ -121,13 +138,16 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 	arc := func(w *words) (err error) {
 		for i := range ends {
 			n, err := strconv.Atoi(string(w.next()))
-			if ends[i] = strconv.AppendInt(ends[i][:0], int64(n), 10); err != nil || n < 1 || n > vertices {
+			ends[i] = strconv.AppendInt(ends[i][:0], int64(n), 10)
+			if err != nil || n < 1 || n > vertices {
 				return badLinef("the arc is not between two of the %d vertices, counting from 1", max(vertices, 0))
 			}
 		}
 		row := Row{U: ends[0], V: ends[1], Value: 1, Unweighted: letter == "e" || opts.IgnoreValues, Line: w.line}
-		if weight := w.next(); !row.Unweighted {
-			if row.Value, err = cell.Value(weight, '.'); err != nil {
+		weight := w.next()
+		if !row.Unweighted {
+			row.Value, err = cell.Value(weight, '.')
+			if err != nil {
 				return badLinef("the weight %.40q %w", weight, err)
 			}
 		}
@@ -146,7 +166,8 @@ func readDIMACS(ctx context.Context, src *source, opts Options, to receiver) err
 		return badLinef("a line cannot start with %.40q", first)
 	})
 	if err == nil && (arcs > stated || arcs+bad < stated) {
-		err = fmt.Errorf("%s lists %d arcs where its problem line says %d; it may be cut short, so copy it again", src.name, arcs, stated)
+		err = fmt.Errorf("%s lists %d arcs where its problem line says %d; it may be cut short, so copy it again",
+			src.name, arcs, stated)
 	}
 	return opts.noteRead(ctx, src, arcs, err, "DIMACS")
 }

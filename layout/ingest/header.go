@@ -33,7 +33,9 @@ func (s *sample) namedHeader(opts Options) int {
 func recurs(cells []string, later []sampleRow) bool {
 	ids := cells[:min(len(cells), 2)]
 	return !slices.ContainsFunc(ids, columns.Known) && slices.ContainsFunc(later, func(r sampleRow) bool {
-		shared := slices.ContainsFunc(r.cells[:min(len(r.cells), 2)], func(c string) bool { return c != "" && slices.Contains(ids, c) })
+		shared := slices.ContainsFunc(r.cells[:min(len(r.cells), 2)], func(c string) bool {
+			return c != "" && slices.Contains(ids, c)
+		})
 		return shared && !slices.Equal(r.cells, cells)
 	})
 }
@@ -80,7 +82,8 @@ func (s *sample) findHeader(opts Options) int {
 		return -1
 	}
 	at := s.placeOf(first)
-	if opts.Header != nil || s.all[at].ruled && !dataLike(s.all[at].cells) || unlike(s.rows[first].cells, s.rows[first+1:]) {
+	if opts.Header != nil || s.all[at].ruled && !dataLike(s.all[at].cells) ||
+		unlike(s.rows[first].cells, s.rows[first+1:]) {
 		return at
 	}
 	return -1
@@ -112,7 +115,9 @@ func unlike(cells []string, rest []sampleRow) bool {
 }
 
 func datesBelow(name string, rest []sampleRow, i int) bool {
-	return !cell.HasDigit(name) && nearlyAll(rest, func(cells []string) bool { return i < len(cells) && cell.WrittenDate(cells[i]) })
+	return !cell.HasDigit(name) && nearlyAll(rest, func(cells []string) bool {
+		return i < len(cells) && cell.WrittenDate(cells[i])
+	})
 }
 
 func wordAboveCodes(name string, rest []sampleRow, i int) bool {
@@ -123,7 +128,9 @@ func wordAboveCodes(name string, rest []sampleRow, i int) bool {
 // takeHeader moves the start of the data, and the sample, below s.all[at].
 func (d *dialect) takeHeader(s *sample, at int) {
 	row := s.all[at]
-	d.header, d.start, d.startLine = s.names(row), row.next, row.nextLine
+	d.header = s.names(row)
+	d.start = row.next
+	d.startLine = row.nextLine
 	for len(s.rows) > 0 && s.rows[0].line <= row.line {
 		if s.rows[0].line < row.line {
 			d.titles++
@@ -144,8 +151,11 @@ func namedRows(rows []sampleRow, header sampleRow) bool {
 
 // doubtFirstRow warns of a first row that was read as data, though its ids are the only ones that never come again.
 func doubtFirstRow(rows []sampleRow) string {
-	if first := rows[0].cells; len(rows) >= 20 && len(first) > 2 && first[0] == "0" && columns.Study(first).Counts() && rows[1].cells[0] != "0" {
-		return "the first row, 0, 1, 2, was read as data; if it only numbers the columns, as pandas does, pass Options.Header"
+	first := rows[0].cells
+	if len(rows) >= 20 && len(first) > 2 && first[0] == "0" && columns.Study(first).Counts() &&
+		rows[1].cells[0] != "0" {
+		return "the first row, 0, 1, 2, was read as data; " +
+			"if it only numbers the columns, as pandas does, pass Options.Header"
 	}
 	if len(rows) < 20 || dataLike(rows[0].cells) || recurs(rows[0].cells, rows[1:]) {
 		return ""
@@ -158,7 +168,8 @@ func doubtFirstRow(rows []sampleRow) string {
 	if !lonely(rows[0]) || slices.ContainsFunc(rows[1:], lonely) {
 		return ""
 	}
-	return fmt.Sprintf("the first row, %.40q and %.40q, was read as data; if it holds names, pass Options.Header", rows[0].cells[0], rows[0].cells[1])
+	return fmt.Sprintf("the first row, %.40q and %.40q, was read as data; if it holds names, pass Options.Header",
+		rows[0].cells[0], rows[0].cells[1])
 }
 
 // statedRows is the last number of a first row that could be "vertices edges", or else -1.

@@ -106,8 +106,12 @@ func ScanDataset(ctx context.Context, opts Options, d *dataset.Dataset, visit fu
 
 func scanDataset(ctx context.Context, opts Options, d *dataset.Dataset, to receiver) error {
 	const step = 64 << 10
-	file, edges, sources, targets := container.FileOf(d).Region(), d.Adjacency(layout.U), d.IDs(layout.U), d.IDs(layout.V)
-	offsets, neighbors := mapping.NewWindow(file, edges.Offsets, step), mapping.NewWindow(file, edges.Neighbors, step)
+	file := container.FileOf(d).Region()
+	edges := d.Adjacency(layout.U)
+	sources := d.IDs(layout.U)
+	targets := d.IDs(layout.V)
+	offsets := mapping.NewWindow(file, edges.Offsets, step)
+	neighbors := mapping.NewWindow(file, edges.Neighbors, step)
 	values := mapping.NewWindow(file, edges.Values, step)
 	source := mapping.NewStrings(file, sources.Offsets, sources.Text, step)
 	// Targets come in no order, so they are read through the mapping if that fits.
@@ -117,7 +121,9 @@ func scanDataset(ctx context.Context, opts Options, d *dataset.Dataset, to recei
 	target := mapping.NewStrings(file, targets.Offsets, targets.Text, 4096)
 	for u := range sources.Len() {
 		for e, end := int(offsets.At(u)), int(offsets.At(u+1)); e < end; e++ {
-			row := Row{U: source.At(u), V: target.At(int(neighbors.At(e))), Value: values.At(e), Unweighted: d.Info().Unweighted}
+			row := Row{
+				U: source.At(u), V: target.At(int(neighbors.At(e))), Value: values.At(e), Unweighted: d.Info().Unweighted,
+			}
 			if err := to.row(row); err != nil {
 				return err
 			}
@@ -134,7 +140,8 @@ func scanIsolated(d *dataset.Dataset, to receiver) (err error) {
 	const step = 64 << 10
 	for _, side := range []layout.Side{layout.U, layout.V} {
 		file, ids := container.FileOf(d).Region(), d.IDs(side)
-		offsets, text := mapping.NewWindow(file, d.Adjacency(side).Offsets, step), mapping.NewStrings(file, ids.Offsets, ids.Text, step)
+		offsets := mapping.NewWindow(file, d.Adjacency(side).Offsets, step)
+		text := mapping.NewStrings(file, ids.Offsets, ids.Text, step)
 		for i := 0; i < ids.Len() && err == nil && to.vertex != nil; i++ {
 			if span := offsets.Slice(i, i+2); span[0] == span[1] {
 				err = to.vertex(side, text.At(i))

@@ -123,12 +123,15 @@ func (l *idList) sniff(text []byte) {
 	}
 	for _, s := range samples[1:] {
 		if samples[0].widest < 2 && s.width > 1 && (!s.spaced() || l.vertices) && startsWithCodes(s) {
-			l.splitter, l.note = s.splitter, "the ids are the first column, separated by "+s.name
+			l.splitter = s.splitter
+			l.note = "the ids are the first column, separated by " + s.name
 			return
 		}
 	}
 	l.splitter = splitters[0]
-	if s := samples[0]; len(s.rows) > 1 && (l.src.decoded != nil || wordAboveCodes(s.rows[0].cells[0], slices.Repeat(s.rows[1:], 3), 0) || l.vertices) {
+	s := samples[0]
+	if len(s.rows) > 1 &&
+		(l.src.decoded != nil || wordAboveCodes(s.rows[0].cells[0], slices.Repeat(s.rows[1:], 3), 0) || l.vertices) {
 		l.takeHeader(s)
 	}
 }
@@ -139,14 +142,17 @@ func (l *idList) takeHeader(s *sample) bool {
 	if at < 0 || dataLike(header.cells) {
 		return false
 	}
-	l.splitter, l.column, l.start = s.splitter, at, header.next
+	l.splitter = s.splitter
+	l.column = at
+	l.start = header.next
 	l.note = "the ids are " + columns.Title(header.cells[at], at)
 	return true
 }
 
 func startsWithCodes(s *sample) bool {
 	code := func(cells []string) bool {
-		return len(cells) > 1 && (cell.HasDigit(cells[0]) || s.spaced() && cell.Numeric(cells[1])) && !strings.Contains(cells[0], " ")
+		return len(cells) > 1 && (cell.HasDigit(cells[0]) || s.spaced() && cell.Numeric(cells[1])) &&
+			!strings.Contains(cells[0], " ")
 	}
 	return nearlyAll(s.rows, code)
 }

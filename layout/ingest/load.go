@@ -36,11 +36,14 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		return nil, err
 	} else if stored && len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" {
 		d, err := dataset.Open(ctx, paths[0])
-		if want := opts.Dataset; err != nil || (!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) {
+		want := opts.Dataset
+		if err != nil ||
+			(!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) {
 			return d, err
 		}
 		d.Close()
-		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; import it with Options.Graph or Options.Undirected to spare that")
+		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; "+
+			"import it with Options.Graph or Options.Undirected to spare that")
 	}
 	if opts.Dataset.Path != "" {
 		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {
@@ -103,7 +106,8 @@ func (l *loader) discard() {
 // start is told of each row, and so learns whether the input has values.
 func (l *loader) start(unweighted bool) error {
 	if !l.hasRows {
-		l.hasRows, l.opts.Unweighted = true, unweighted
+		l.hasRows = true
+		l.opts.Unweighted = unweighted
 		l.open().SetUnweighted(unweighted)
 	} else if unweighted != l.opts.Unweighted {
 		return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", l.path)
@@ -127,7 +131,8 @@ func (l *loader) add(r Row) error {
 	l.rows++
 	if l.rows == sampleLength && l.total.Load() > 0 {
 		// Reading runs ahead of the rows, so this errs on the low side.
-		if err := l.builder.CheckDisk(int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load()))); err != nil {
+		if err := l.builder.CheckDisk(
+			int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load()))); err != nil {
 			return err
 		}
 	}

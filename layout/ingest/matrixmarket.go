@@ -49,7 +49,8 @@ func (d *dialect) entry(text []byte, fields []field) (parsedRow, error) {
 	for k, f := range indices {
 		n, err := strconv.Atoi(string(text[f.lo:f.hi]))
 		if err != nil || n < 1 || n > [...]int{d.matrix.Rows, d.matrix.Cols}[k] {
-			return row, fmt.Errorf("the entry is not within the %d x %d matrix, counting from 1", d.matrix.Rows, d.matrix.Cols)
+			return row, fmt.Errorf("the entry is not within the %d x %d matrix, counting from 1",
+				d.matrix.Rows, d.matrix.Cols)
 		}
 		*[...]*int32{&row.u[0], &row.v[0]}[k] = int32(uint32(n - 1))
 	}
@@ -70,10 +71,12 @@ func entries(h *mtx.Header, visit func(i, j int, value float32, line int64) erro
 	return func(r parsedRow, line int64) error {
 		i, j := int(uint32(r.u[0])), int(uint32(r.v[0]))
 		if h.Dense {
-			if i, j = nextI, nextJ; i >= h.Rows || j >= h.Cols {
+			i, j = nextI, nextJ
+			if i >= h.Rows || j >= h.Cols {
 				return nil // the count at the end refuses the file
 			}
-			if nextI++; nextI == h.Rows {
+			nextI++
+			if nextI == h.Rows {
 				nextI, nextJ = top(j+1), j+1
 			}
 		}
@@ -92,7 +95,8 @@ func matrixRows(h *mtx.Header, undirected bool, visit func(Row) error) func(pars
 		if h.Dense && value == 0 || undirected && h.Mirror == 1 && i < j {
 			return nil
 		}
-		u, v = strconv.AppendInt(u[:0], int64(i+1), 10), strconv.AppendInt(v[:0], int64(j+1), 10)
+		u = strconv.AppendInt(u[:0], int64(i+1), 10)
+		v = strconv.AppendInt(v[:0], int64(j+1), 10)
 		return visit(Row{U: u, V: v, Value: value, Unweighted: h.Pattern, Line: line})
 	})
 }
@@ -133,5 +137,6 @@ func ScanMatrix(ctx context.Context, opts Options, path string, m MatrixReceiver
 		return err
 	}
 	add := entries(h, func(i, j int, value float32, _ int64) error { return m.Add(i, j, value, !h.Dense) })
-	return newTableReader(in, d, opts).inParallel(ctx, func(_ []byte, r parsedRow, line int64) error { return add(r, line) })
+	return newTableReader(in, d, opts).inParallel(ctx,
+		func(_ []byte, r parsedRow, line int64) error { return add(r, line) })
 }

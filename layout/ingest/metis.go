@@ -34,7 +34,9 @@ func parseMETISHeader(fields []string) (h metisHeader, ok bool) {
 		return n
 	}
 	format := number(parts[3])
-	h = metisHeader{vertices: number(parts[1]), edges: number(parts[2]), leading: int(format / 100), weighted: format%10 == 1}
+	h = metisHeader{
+		vertices: number(parts[1]), edges: number(parts[2]), leading: int(format / 100), weighted: format%10 == 1,
+	}
 	if format/10%10 == 1 {
 		h.leading += int(max(number(parts[4]), 1))
 	}
@@ -74,7 +76,8 @@ func looksMETIS(head []byte) bool {
 		}
 	}
 	// A file that is cut short is recognised too, so that it is refused.
-	return ok && (within > 0 || lengths > 2) && (!complete || int64(len(arcs)) == 2*h.edges) || complete && lengths > 2 && h.cutShort(arcs, len(lines)-1)
+	return ok && (within > 0 || lengths > 2) && (!complete || int64(len(arcs)) == 2*h.edges) ||
+		complete && lengths > 2 && h.cutShort(arcs, len(lines)-1)
 }
 
 func (h metisHeader) cutShort(arcs map[[2]int64]bool, lines int) bool {
@@ -133,7 +136,8 @@ func readMETIS(ctx context.Context, src *source, opts Options, to receiver) erro
 		return r.readVertex(w, first)
 	})
 	if err == nil && r.arcs != 2*r.edges {
-		err = fmt.Errorf("%s lists %d neighbours where its %d edges call for twice as many; it may be cut short, so copy it again", src.name, r.arcs, r.edges)
+		err = fmt.Errorf("%s lists %d neighbours where its %d edges call for twice as many; "+
+			"it may be cut short, so copy it again", src.name, r.arcs, r.edges)
 	}
 	return opts.noteRead(ctx, src, r.arcs, err, "METIS, with the neighbours of a vertex on each line")
 }
@@ -146,7 +150,8 @@ func (r *metisReader) readHeader(w *words, first []byte) error {
 	var ok bool
 	r.metisHeader, ok = parseMETISHeader(fields)
 	if !ok {
-		return option.Errorf(`%s:%d: a METIS file starts with "VERTICES EDGES"; fix it, or name another Options.Format`, r.src.name, w.line)
+		return option.Errorf(`%s:%d: a METIS file starts with "VERTICES EDGES"; fix it, or name another Options.Format`,
+			r.src.name, w.line)
 	}
 	r.skipped = w.line
 	if r.weighted && r.opts.IgnoreValues {
@@ -165,7 +170,8 @@ func (r *metisReader) readVertex(w *words, word []byte) error {
 	for ; word != nil; word = w.next() {
 		neighbour, err := strconv.ParseInt(string(word), 10, 64)
 		if err != nil || neighbour < 1 || max(neighbour, vertex) > r.vertices {
-			return fmt.Errorf("%s:%d: the edge is not between two of the %d vertices, counting from 1; fix it", r.src.name, w.line, r.vertices)
+			return fmt.Errorf("%s:%d: the edge is not between two of the %d vertices, counting from 1; fix it",
+				r.src.name, w.line, r.vertices)
 		}
 		r.v = strconv.AppendInt(r.v[:0], neighbour, 10)
 		row := Row{U: r.u, V: r.v, Value: 1, Unweighted: !r.weighted || r.opts.IgnoreValues, Line: w.line}

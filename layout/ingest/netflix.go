@@ -40,12 +40,14 @@ func readNetflix(ctx context.Context, src *source, opts Options, to receiver) er
 			return badLinef(`the line is not "user,rating,date" below a line "movie:"`)
 		}
 		if !row.Unweighted {
-			if row.Value, err = cell.Value(rating, '.'); err != nil {
+			row.Value, err = cell.Value(rating, '.')
+			if err != nil {
 				return badLine{fmt.Errorf("the rating %.40q %w", rating, err)}
 			}
 		}
 		if opts.Time != "" {
-			if row.Time, err = cell.Time(date); err != nil {
+			row.Time, err = cell.Time(date)
+			if err != nil {
 				return badLine{err}
 			}
 		}

@@ -70,13 +70,18 @@ func (r *sparseReader) places(format string, size [2]float64) (func() (row, col 
 		rows, cols := r.array("row"), r.array("col")
 		return func() (float64, float64) { return rows.Next(), cols.Next() }, nil
 	case "csr", "csc":
-		ends, indices, lines := r.array("indptr"), r.array("indices"), map[string]float64{"csr": size[0], "csc": size[1]}[format]
-		line, at, end := -1.0, 0.0, ends.Next()
+		ends := r.array("indptr")
+		indices := r.array("indices")
+		lines := map[string]float64{"csr": size[0], "csc": size[1]}[format]
+		line := -1.0
+		at := 0.0
+		end := ends.Next()
 		return func() (float64, float64) {
 			for ; at >= end && line < lines && ends.Err == nil; line++ {
 				end = ends.Next()
 			}
-			if at++; format == "csc" {
+			at++
+			if format == "csc" {
 				return indices.Next(), line
 			}
 			return line, indices.Next()
@@ -119,7 +124,8 @@ func (a sparseArchive) open(name string) (*sparseMatrix, error) {
 	m.values = m.array("data")
 	size := [2]float64{shape.Next(), shape.Next()}
 	fits := min(size[0], size[1]) >= 0 && max(size[0], size[1]) <= dataset.MaxVertices
-	if cmp.Or(format.Err, shape.Err, m.values.Err) != nil || !slices.Equal(shape.Shape, []int{2}) || len(m.values.Shape) == 0 || !fits {
+	if cmp.Or(format.Err, shape.Err, m.values.Err) != nil || !slices.Equal(shape.Shape, []int{2}) ||
+		len(m.values.Shape) == 0 || !fits {
 		return nil, m.fail(errNotMatrix)
 	}
 	wide, _ := format.Rest.Peek(12) // as bytes or as wide characters
@@ -130,7 +136,9 @@ func (a sparseArchive) open(name string) (*sparseMatrix, error) {
 		return nil, m.fail(err)
 	}
 	// Deflate packs at most 1,032 bytes into one, which bounds a forged count.
-	m.matrix = matrix{rows: int(size[0]), cols: int(size[1]), entries: min(int64(m.values.Shape[0]), 1032*a.size), sums: true}
+	m.matrix = matrix{
+		rows: int(size[0]), cols: int(size[1]), entries: min(int64(m.values.Shape[0]), 1032*a.size), sums: true,
+	}
 	m.byColumn = kind == "csc"
 	return m, nil
 }
@@ -169,7 +177,9 @@ func (a sparseArchive) read(ctx context.Context, src *source, opts Options, to r
 		return m.read(ctx, src, opts, to)
 	}
 	own := opts.Dataset
-	l := &loader{opts: dataset.Options{Duplicates: dataset.Sum, Memory: own.Memory, Threads: own.Threads, TempDir: own.TempDir}}
+	l := &loader{
+		opts: dataset.Options{Duplicates: dataset.Sum, Memory: own.Memory, Threads: own.Threads, TempDir: own.TempDir},
+	}
 	defer l.discard()
 	if err := m.read(ctx, src, opts, receiver{row: l.add}); err != nil {
 		return err

@@ -99,7 +99,8 @@ func (o Options) noteRead(ctx context.Context, src *source, rows int64, err erro
 		notes = append(notes, "not UTF-8, so read as Windows-1252 (Options.Encoding names another)")
 	}
 	if err == nil {
-		o.log().InfoContext(ctx, src.name+": "+strings.Join(slices.Concat([]string{fmt.Sprint(rows, " rows")}, src.notes, notes), "; "))
+		o.log().InfoContext(ctx,
+			src.name+": "+strings.Join(slices.Concat([]string{fmt.Sprint(rows, " rows")}, src.notes, notes), "; "))
 	}
 	return err
 }

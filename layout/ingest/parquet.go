@@ -107,15 +107,19 @@ func (r *parquetReader) sniff() (*dialect, error) {
 	for _, row := range rows {
 		text.Row(row)
 	}
-	r.src.decoded = &decoded{header: new(true), unit: "row", exact: true, decimal: '.', warnings: func() []string { return nil }}
+	r.src.decoded = &decoded{
+		header: new(true), unit: "row", exact: true, decimal: '.', warnings: func() []string { return nil },
+	}
 	d, err := sniff(r.src, text.Bytes(), int64(len(rows)) == r.file.NumRows(), r.opts)
 	if d == nil {
 		return nil, err
 	}
 	c := d.columns
 	for _, at := range []int{c.User, c.Item, c.Value, c.Time} {
-		if at >= len(r.fields)+len(d.keys) || at >= 0 && at < len(r.fields) && !plain(r.fields[at]) && (at != c.Item || !c.Lists) {
-			return nil, option.Errorf("%s: column %d is missing or nested; choose plain ones with Options.Columns", r.src.name, at+1)
+		if at >= len(r.fields)+len(d.keys) ||
+			at >= 0 && at < len(r.fields) && !plain(r.fields[at]) && (at != c.Item || !c.Lists) {
+			return nil, option.Errorf("%s: column %d is missing or nested; choose plain ones with Options.Columns",
+				r.src.name, at+1)
 		}
 	}
 	return d, nil
@@ -124,13 +128,15 @@ func (r *parquetReader) sniff() (*dialect, error) {
 // readAsText leaves the columns that are not needed empty.
 func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
 	if need := r.rowBytes(); d.shape != triples && need > budget.Resolve(r.opts.Dataset.Memory) {
-		return option.Errorf("%s: reading its %d columns side by side needs about %s of memory; raise Options.Memory, or store one pair on each row (pandas' melt)",
+		return option.Errorf("%s: reading its %d columns side by side needs about %s of memory; "+
+			"raise Options.Memory, or store one pair on each row (pandas' melt)",
 			r.src.name, len(r.fields), budget.Format(need))
 	}
 	from := make([]*parquetColumn, len(r.fields))
 	c := d.columns
 	for at, field := range r.fields {
-		if r.opts.KeepColumns || d.shape != triples || slices.Contains([]int{c.User, c.Item, c.Value, c.Time, c.Direction}, at) {
+		if r.opts.KeepColumns || d.shape != triples ||
+			slices.Contains([]int{c.User, c.Item, c.Value, c.Time, c.Direction}, at) {
 			from[at] = newParquetColumn(field)
 			defer from[at].close()
 		}
@@ -179,7 +185,8 @@ func (r *parquetReader) rowBytes() int64 {
 }
 
 func (r *parquetReader) progress(rows int64) {
-	if size := r.file.Size(); r.opts.Progress != nil && rows%4096 == 1 {
+	size := r.file.Size()
+	if r.opts.Progress != nil && rows%4096 == 1 {
 		r.opts.Progress(int64(float64(size)*float64(rows)/float64(r.file.NumRows())), size)
 	}
 }
@@ -197,7 +204,9 @@ func (r *parquetReader) readPairs(ctx context.Context, d *dialect) error {
 		}
 		return newParquetColumn(r.fields[at])
 	}
-	from := parquetPair{user: open(d.columns.User), item: open(d.columns.Item), value: open(d.columns.Value), time: open(d.columns.Time)}
+	from := parquetPair{
+		user: open(d.columns.User), item: open(d.columns.Item), value: open(d.columns.Value), time: open(d.columns.Time),
+	}
 	defer from.close()
 	row := Row{Value: 1, Unweighted: from.value == nil}
 	var bad int64

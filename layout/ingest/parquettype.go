@@ -37,16 +37,19 @@ func newParquetType(name string, t parquet.Type) parquetType {
 	case *parquetformat.IntType:
 		p.unsigned = !logical.IsSigned
 	case *parquetformat.DecimalType:
-		p.decimal, p.places = true, min(max(int(logical.Scale), 0), 100)
+		p.decimal = true
+		p.places = min(max(int(logical.Scale), 0), 100)
 		p.scale = math.Pow10(p.places)
 	case *parquetformat.UUIDType:
 		p.uuid = true
 	case *parquetformat.Float16Type:
 		p.half = true
 	case *parquetformat.DateType:
-		p.isTime, p.scale = true, 1.0/(24*60*60)
+		p.isTime = true
+		p.scale = 1.0 / (24 * 60 * 60)
 	case *parquetformat.TimestampType:
-		p.isTime, p.scale = true, ticksInASecond(logical.Unit)
+		p.isTime = true
+		p.scale = ticksInASecond(logical.Unit)
 	}
 	return p
 }
@@ -170,7 +173,8 @@ func (p *parquetType) id(v *parquet.Value) ([]byte, error) {
 	if kind := v.Kind(); !v.IsNull() && (kind == parquet.Float || kind == parquet.Double) {
 		n, _ := p.number(v)
 		if n != math.Trunc(n) || math.Abs(n) >= 1<<53 || kind == parquet.Float && math.Abs(n) >= 1<<24 {
-			return nil, fmt.Errorf("the id %v in %q is not an exact whole number, so store that column as integers or text", n, p.name)
+			return nil, fmt.Errorf("the id %v in %q is not an exact whole number, so store that column as integers or text",
+				n, p.name)
 		}
 	}
 	id := p.cell(v)

@@ -65,7 +65,9 @@ func (d *dialect) parse(c *chunk, skipBad bool, take recordFunc) error {
 		if len(r.fields) == 0 {
 			continue
 		}
-		if first := r.fields[0]; first.hi > first.lo && mayNotBeData[text[first.lo]] && d.passOver(c, first, text[at:r.next]) {
+		first := r.fields[0]
+		if first.hi > first.lo && mayNotBeData[text[first.lo]] &&
+			d.passOver(c, first, text[at:r.next]) {
 			continue
 		}
 		// Files joined end to end also repeat their header.
@@ -89,7 +91,8 @@ func (d *dialect) parse(c *chunk, skipBad bool, take recordFunc) error {
 		}
 		c.bad++
 		if c.bad == 1 {
-			c.badLine, c.badCause = c.lines, bad.error
+			c.badLine = c.lines
+			c.badCause = bad.error
 		}
 		if !skipBad {
 			break
@@ -119,7 +122,9 @@ func (d *dialect) excuse(c *chunk, fields []field, line []byte) bool {
 	if d.literal {
 		return false
 	}
-	if first := fields[0]; !first.quoted && first.hi > first.lo && commentMark(c.text[first.lo]) && len(fields) != d.width {
+	first := fields[0]
+	if !first.quoted && first.hi > first.lo && commentMark(c.text[first.lo]) &&
+		len(fields) != d.width {
 		c.comments++
 		return true
 	}
@@ -177,7 +182,8 @@ func (d *dialect) appendRow(c *chunk, fields []field) (err error) {
 }
 
 func (d *dialect) bothWays(text []byte, row parsedRow, direction []byte) bool {
-	return bytes.EqualFold(direction, []byte("undirected")) && !bytes.Equal(text[row.u[0]:row.u[1]], text[row.v[0]:row.v[1]])
+	return bytes.EqualFold(direction, []byte("undirected")) &&
+		!bytes.Equal(text[row.u[0]:row.u[1]], text[row.v[0]:row.v[1]])
 }
 
 func cellAt(text []byte, fields []field, at int) []byte {
@@ -211,7 +217,8 @@ func (d *dialect) row(c *chunk, fields []field) (parsedRow, error) {
 		return parsedRow{}, errEmptyID
 	}
 	text := c.text
-	u, v := fields[d.columns.User].unescape(text), fields[d.columns.Item].unescape(text)
+	u := fields[d.columns.User].unescape(text)
+	v := fields[d.columns.Item].unescape(text)
 	row := parsedRow{u: [2]int32{u.lo, u.hi}, v: [2]int32{v.lo, v.hi}, value: 1}
 	switch {
 	case u.lo == u.hi || v.lo == v.hi:

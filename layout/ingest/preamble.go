@@ -33,9 +33,11 @@ func readPreamble(text []byte, graph bool) (preamble, error) {
 	case parts == nil:
 		return preamble{}, nil
 	case bytes.Equal(parts[2], []byte("dynamic")):
-		return preamble{}, errors.New("it is a dynamic KONECT network, whose rows also remove edges; write out the edges of one moment")
+		return preamble{}, errors.New("it is a dynamic KONECT network, whose rows also remove edges; " +
+			"write out the edges of one moment")
 	case bytes.Equal(parts[1], []byte("bip")) && graph:
-		return preamble{}, errors.New(`it is a bipartite KONECT network, so 1 on the left is not 1 on the right; read it as users and items, or give one side a prefix`)
+		return preamble{}, errors.New("it is a bipartite KONECT network, so 1 on the left is not 1 on the right; " +
+			"read it as users and items, or give one side a prefix")
 	}
 	p := preamble{source: "KONECT", undirected: bytes.Equal(parts[1], []byte("sym"))}
 	// The line of sizes is optional.

@@ -53,17 +53,23 @@ func newSample(s *splitter, text []byte, at int, line int64, ended bool) *sample
 		case len(r.fields) == 0 || s.literal && line[0] == literal.Bad:
 		case !s.literal && isRule(line) && len(out.all) > 0:
 			above := &out.all[len(out.all)-1]
-			above.ruled, above.next, above.nextLine = r.next < len(text), row.next, row.nextLine
+			above.ruled = r.next < len(text)
+			above.next = row.next
+			above.nextLine = row.nextLine
 		case !s.literal && (isRule(line) || footerOf(line) != nil):
 		default:
 			row.comment = !s.literal && !r.fields[0].quoted && row.cells[0] != "" && commentMark(row.cells[0][0])
 			out.add(row)
 		}
-		at, line, cells = row.next, row.nextLine, cells+len(row.cells)
+		at = row.next
+		line = row.nextLine
+		cells += len(row.cells)
 	}
 	if out.rows == nil {
 		// Perhaps every id is a hashtag.
-		out.rows = slices.DeleteFunc(slices.Clone(out.all), func(r sampleRow) bool { return plainComment([]byte(r.cells[0])) })
+		out.rows = slices.DeleteFunc(slices.Clone(out.all), func(r sampleRow) bool {
+			return plainComment([]byte(r.cells[0]))
+		})
 	}
 	out.complete = ended && at >= len(text)
 	out.measure()

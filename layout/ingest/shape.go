@@ -56,12 +56,15 @@ func refuseLayout(s *sample) error {
 	attributes := func(r sampleRow) bool { return len(r.cells) > 1 && strings.HasPrefix(r.cells[1], "{") }
 	switch {
 	case nearlyAll(s.rows, inBrackets):
-		return errors.New("its rows are tuples in brackets, as Spark's saveAsTextFile writes; take out the brackets, or write CSV")
+		return errors.New("its rows are tuples in brackets, as Spark's saveAsTextFile writes; " +
+			"take out the brackets, or write CSV")
 	case s.spaced() && slices.ContainsFunc(s.rows, attributes) && !attributes(s.rows[0]):
 		return errors.New("it is a multiline adjacency list; write it with NetworkX's write_edgelist")
-	case s.complete && len(s.rows) == 2 && len(s.rows[0].cells) >= manyColumns && len(s.rows[1].cells) == len(s.rows[0].cells) &&
+	case s.complete && len(s.rows) == 2 && len(s.rows[0].cells) >= manyColumns &&
+		len(s.rows[1].cells) == len(s.rows[0].cells) &&
 		columns.Study(cellsFrom(s.rows, 0)).Whole() && !columns.Study(cellsFrom(s.rows, 0)).Distinct():
-		return option.Errorf("it may be a row of sources above a row of targets; transpose it, or pass Options.Format lists or Options.Columns 1,2,3")
+		return option.Errorf("it may be a row of sources above a row of targets; " +
+			"transpose it, or pass Options.Format lists or Options.Columns 1,2,3")
 	}
 	return nil
 }
@@ -103,7 +106,8 @@ func (d *dialect) takeShape(s *sample, opts Options) {
 			d.takeHeader(s, s.placeOf(0))
 		}
 		d.zerosAbsent = opts.graph() || summarize(s.rows, 0, s.widest).blanks == 0
-	case opts.Header != nil && *opts.Header || opts.Header == nil && (s.listHeader() || d.shape == baskets && s.labelRow(baskets)):
+	case opts.Header != nil && *opts.Header ||
+		opts.Header == nil && (s.listHeader() || d.shape == baskets && s.labelRow(baskets)):
 		d.takeHeader(s, s.placeOf(0))
 	}
 	switch d.shape {
@@ -175,12 +179,15 @@ func (b block) absent() float64 { return float64(b.blanks+b.zeros) / float64(max
 
 // values reports cells that are unlike ids.
 func (b block) values() bool {
-	return b.words <= b.cells/100 && (b.numbers.Small() || b.numbers.Fractions() || b.absent() >= 0.3 && b.numbers.Max() != 0)
+	return b.words <= b.cells/100 &&
+		(b.numbers.Small() || b.numbers.Fractions() || b.absent() >= 0.3 && b.numbers.Max() != 0)
 }
 
 // wideHeader passes over a title, and returns a place in s.rows or -1.
 func (s *sample) wideHeader() int {
-	return slices.IndexFunc(s.rows[:min(len(s.rows), maxTitleRows)], func(r sampleRow) bool { return len(r.cells) >= max(s.widest-1, 2) })
+	return slices.IndexFunc(s.rows[:min(len(s.rows), maxTitleRows)], func(r sampleRow) bool {
+		return len(r.cells) >= max(s.widest-1, 2)
+	})
 }
 
 // judgeWide wants different names above columns that all hold values, and a different id on each row.
@@ -193,12 +200,15 @@ func judgeWide(s *sample, opts Options) (shape, error) {
 	names := header[len(header)-(s.widest-1):]
 	different := len(slices.Compact(slices.Sorted(slices.Values(names))))
 	if different == 1 && len(names) >= 8 && header[0] == "" && names[0] != "" && !cell.Numeric(names[0]) {
-		return triples, errors.New("its header has several rows, as pandas writes for columns of several levels; keep only the row that names the items")
+		return triples, errors.New("its header has several rows, as pandas writes for columns of several levels; " +
+			"keep only the row that names the items")
 	}
-	labelled := len(header) < s.widest || header[0] == "" || columns.Known(header[0]) || !dataLike(names) || unlike(header[:1], rows)
+	labelled := len(header) < s.widest || header[0] == "" || columns.Known(header[0]) || !dataLike(names) ||
+		unlike(header[:1], rows)
 	ids := columns.Study(column(rows, 0))
 	known := len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !columns.Known(name) }))
-	if !labelled || len(rows) != 1 && !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 || different < len(names) {
+	if !labelled || len(rows) != 1 && !ids.Distinct() || slices.Contains(names, "") || known > len(names)/8 ||
+		different < len(names) {
 		return triples, nil
 	}
 	all, second := summarize(rows, 1, s.widest), summarize(rows, 1, 2)
@@ -217,7 +227,8 @@ func judgeWide(s *sample, opts Options) (shape, error) {
 	case all.values() && (second.values() || second.absent() == 1):
 		return wide, nil
 	case len(names) >= 8 && (s.even || !ragged(s.rows)):
-		return triples, option.Errorf("it may have a column for each item, or one pair on each row; pass Options.Format wide or Options.Columns 1,2,3")
+		return triples, option.Errorf("it may have a column for each item, or one pair on each row; " +
+			"pass Options.Format wide or Options.Columns 1,2,3")
 	}
 	return triples, nil
 }
@@ -238,12 +249,14 @@ func judgeMatrix(s *sample, opts Options) (shape, error) {
 	binary := all.numbers.Max() == 1 && all.numbers.Whole()
 	alike := summarize(s.rows, 0, 1).likeRest(all) && summarize(s.rows, 1, 2).likeRest(all)
 	switch {
-	case isSquare && (binary || all.zeros >= s.widest && s.symmetric() || alike && s.widest >= manyColumns && all.absent() >= 0.2):
+	case isSquare &&
+		(binary || all.zeros >= s.widest && s.symmetric() || alike && s.widest >= manyColumns && all.absent() >= 0.2):
 		return square, nil
 	case !s.even && all.zeros == 0 && !slices.Contains(cellsFrom(s.rows, 0), ""):
 		return triples, nil // They may be lists.
 	case alike && s.widest >= manyColumns || s.widest >= 12 && summarize(s.rows, 1, s.widest).values() && !ragged(s.rows):
-		return triples, option.Errorf("it may be a matrix of values, or have one pair on each row; pass Options.Format matrix or Options.Columns 1,2,3")
+		return triples, option.Errorf("it may be a matrix of values, or have one pair on each row; " +
+			"pass Options.Format matrix or Options.Columns 1,2,3")
 	}
 	return triples, nil
 }
@@ -301,7 +314,8 @@ func oneKind(rows []sampleRow) bool {
 		}
 	}
 	all := numbers + codes + words
-	return max(numbers, codes, codes+words) >= all*9/10 && twice <= all/4 || min(numbers, codes) > 0 && words == 0 && sameLength(rows)
+	return max(numbers, codes, codes+words) >= all*9/10 && twice <= all/4 ||
+		min(numbers, codes) > 0 && words == 0 && sameLength(rows)
 }
 
 // sameLength recognises ids such as ISBNs, of which some have letters.
@@ -313,7 +327,8 @@ func sameLength(rows []sampleRow) bool {
 // listHeader reports a first row of names above lists.
 func (s *sample) listHeader() bool {
 	cells := s.rows[0].cells
-	return len(s.rows) > 1 && !slices.ContainsFunc(cells, cell.HasDigit) && slices.ContainsFunc(cells, columns.Known) && len(cells) <= 3
+	return len(s.rows) > 1 && !slices.ContainsFunc(cells, cell.HasDigit) && slices.ContainsFunc(cells, columns.Known) &&
+		len(cells) <= 3
 }
 
 // judgeLists tells lists from rows that leave out some of their columns.
@@ -330,7 +345,9 @@ func judgeLists(s *sample, opts Options) (shape, error) {
 	distinct := columns.Study(column(rows, 0)).Distinct()
 	// A rating or a time in one place of every row is a column.
 	for at := 2; at < min(s.widest, 5); at++ {
-		if contents := columns.Study(column(rows, at)); contents.Times() || contents.Small() && !columns.Study(column(rows, 1)).Small() {
+		contents := columns.Study(column(rows, at))
+		if contents.Times() ||
+			contents.Small() && !columns.Study(column(rows, 1)).Small() {
 			return triples, nil
 		}
 	}
@@ -339,9 +356,12 @@ func judgeLists(s *sample, opts Options) (shape, error) {
 	case uneven && distinct:
 		return lists, nil
 	case uneven && s.widest > 4:
-		return triples, option.Errorf("its rows are lists, which may or may not start with their user; pass Options.Format lists or Options.Format baskets")
-	case distinct && s.width >= 4 && len(rows) >= 10 && oneKind(rows) && overlap(column(rows, 1), column(rows, s.width-1)):
-		return triples, option.Errorf("each row may be a user and a list of items, or one pair; pass Options.Format lists or Options.Columns 1,2,3")
+		return triples, option.Errorf("its rows are lists, which may or may not start with their user; " +
+			"pass Options.Format lists or Options.Format baskets")
+	case distinct && s.width >= 4 && len(rows) >= 10 && oneKind(rows) &&
+		overlap(column(rows, 1), column(rows, s.width-1)):
+		return triples, option.Errorf("each row may be a user and a list of items, or one pair; " +
+			"pass Options.Format lists or Options.Columns 1,2,3")
 	}
 	return triples, nil
 }

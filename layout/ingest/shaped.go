@@ -40,7 +40,10 @@ func newShapedReader(d *dialect, opts Options, to receiver) *shapedReader {
 		for at := range d.stored {
 			names[at] = fmt.Sprint("column", at+1)
 		}
-		names[c.User], names[c.Item], names[c.Value], names[c.Time] = "user", "item", "value", "time"
+		names[c.User] = "user"
+		names[c.Item] = "item"
+		names[c.Value] = "value"
+		names[c.Time] = "time"
 		for at, name := range names {
 			if at >= 0 && at < d.stored {
 				r.record.Names[at] = name
@@ -139,7 +142,8 @@ func (r *shapedReader) readList(user []byte, items [][]byte, line int64) error {
 	r.values = r.values[:0]
 	for i, item := range items {
 		value := float32(1)
-		if at := bytes.LastIndexByte(item, ':'); r.valued {
+		at := bytes.LastIndexByte(item, ':')
+		if r.valued {
 			var err error
 			value, err = cell.Value(item[at+1:], '.')
 			if at < 0 || err != nil {
@@ -166,7 +170,8 @@ func (r *shapedReader) readList(user []byte, items [][]byte, line int64) error {
 
 func (r *shapedReader) pass(row Row) error {
 	if r.opts.IgnoreValues {
-		row.Value, row.Unweighted = 1, true
+		row.Value = 1
+		row.Unweighted = true
 	}
 	if r.transposed {
 		row.U, row.V = row.V, row.U
@@ -259,7 +264,10 @@ func (r *shapedReader) itemAt(at int) []byte {
 
 // finish makes a row of one that was parsed.
 func (d *dialect) finish(text []byte, r parsedRow, line int64) Row {
-	return Row{U: text[r.u[0]:r.u[1]], V: text[r.v[0]:r.v[1]], Value: r.value, Unweighted: d.columns.Value == columns.None, Time: r.time, Line: line}
+	return Row{
+		U: text[r.u[0]:r.u[1]], V: text[r.v[0]:r.v[1]], Value: r.value, Unweighted: d.columns.Value == columns.None,
+		Time: r.time, Line: line,
+	}
 }
 
 func nullID(id []byte) error {

@@ -74,9 +74,11 @@ func sniff(src *source, text []byte, ended bool, opts Options) (*dialect, error)
 	if err := src.refuseNested(s.rows[0].cells, opts); err != nil {
 		return nil, err
 	}
-	if first := s.rows[0]; s.plausibility(opts) == 0 && len(opts.part.keys) == 0 && opts.shape() == triples {
+	first := s.rows[0]
+	if s.plausibility(opts) == 0 && len(opts.part.keys) == 0 && opts.shape() == triples {
 		if src.decoded != nil {
-			return nil, fmt.Errorf("%s has only the column %.40q; give the user, the item and the value a column each", src.name, first.cells[len(first.cells)-1])
+			return nil, fmt.Errorf("%s has only the column %.40q; give the user, the item and the value a column each",
+				src.name, first.cells[len(first.cells)-1])
 		}
 		return nil, fmt.Errorf("%s:%d: %.40q has one field; separate user, item and value by commas, tabs or spaces",
 			src.name, first.line, first.cells[0])
@@ -95,7 +97,8 @@ func (d *dialect) takeSample(src *source, text []byte, ended bool, opts Options)
 	if src.decoded == nil {
 		return d.chooseSeparator(text, ended, opts)
 	}
-	d.exact, d.startLine = src.decoded.exact, src.decoded.firstLine
+	d.exact = src.decoded.exact
+	d.startLine = src.decoded.firstLine
 	d.decimal = src.decoded.decimal
 	return newSample(newLiteralSplitter(), text, d.start, d.startLine, ended)
 }
@@ -109,7 +112,9 @@ func (d *dialect) chooseSeparator(text []byte, ended bool, opts Options) *sample
 	line, _, _ := bytes.Cut(text[d.start:], []byte{newline})
 	for at, sep := range separators {
 		if string(bytes.Trim(line, "\"\r")) == "sep="+sep.text {
-			candidates, d.start, d.startLine = separators[at:at+1], min(d.start+len(line)+1, len(text)), 2
+			candidates = separators[at : at+1]
+			d.start = min(d.start+len(line)+1, len(text))
+			d.startLine = 2
 		}
 	}
 	var best *sample
@@ -123,7 +128,8 @@ func (d *dialect) chooseSeparator(text []byte, ended bool, opts Options) *sample
 		s := newSample(splitter, text, d.start, d.startLine, ended)
 		rank := s.plausibility(opts)
 		first := opts.part.first
-		if len(s.rows) == 0 && !sep.blank() || splitter.framed || rank > 0 && first != nil && first.splitter != nil && first.separator == sep {
+		if len(s.rows) == 0 && !sep.blank() || splitter.framed ||
+			rank > 0 && first != nil && first.splitter != nil && first.separator == sep {
 			return s
 		}
 		if rank > bestRank {
@@ -169,7 +175,8 @@ func (d *dialect) skipOpeningComments(s *sample) {
 		if !plainComment([]byte(r.cells[0])) {
 			doubtful = true
 		} else if doubtful {
-			d.start, d.startLine = r.next, r.nextLine
+			d.start = r.next
+			d.startLine = r.nextLine
 		}
 	}
 }
@@ -240,7 +247,9 @@ func (d *dialect) chooseColumns(s *sample, opts Options) error {
 		table.Cells = append(table.Cells, column(s.rows, i))
 	}
 	var err error
-	d.columns, err = columns.Choose(table, columns.Request{Given: opts.Columns, Time: opts.Time, Graph: opts.graph(), IgnoreValues: opts.IgnoreValues})
+	d.columns, err = columns.Choose(table, columns.Request{
+		Given: opts.Columns, Time: opts.Time, Graph: opts.graph(), IgnoreValues: opts.IgnoreValues,
+	})
 	if err != nil {
 		return err
 	}
@@ -255,7 +264,8 @@ func (d *dialect) chooseColumns(s *sample, opts Options) error {
 		}
 	}
 	if floatID != "" && !d.exact {
-		d.warn("ids are text, so " + floatID + " is not the whole number that it looks like; if it should be, write that column as integers")
+		d.warn("ids are text, so " + floatID + " is not the whole number that it looks like; " +
+			"if it should be, write that column as integers")
 	}
 	return nil
 }
@@ -294,6 +304,7 @@ func (d *dialect) chooseDecimal(rows []sampleRow, opts Options) error {
 
 func newLiteralSplitter() *splitter {
 	s := &splitter{separator: separator{text: string([]byte{literal.Separator})}, newline: literal.Newline, literal: true}
-	s.stops[literal.Separator], s.stops[literal.Newline] = true, true
+	s.stops[literal.Separator] = true
+	s.stops[literal.Newline] = true
 	return s
 }

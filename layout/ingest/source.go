@@ -42,10 +42,12 @@ const headBytes = 64 << 10
 
 // openSource opens a file as it is. Call unpack next.
 func openSource(ctx context.Context, path string, progress func(done, total int64)) (*source, error) {
-	s, f := &source{name: displayName(path), close: func() {}, expansion: &expansion{}}, os.Stdin
+	s := &source{name: displayName(path), close: func() {}, expansion: &expansion{}}
+	f := os.Stdin
 	if path != "-" {
 		var err error
-		if f, err = os.Open(path); err != nil {
+		f, err = os.Open(path)
+		if err != nil {
 			return nil, container.OpenError(path, err)
 		}
 		s.close = func() { _ = f.Close() }
@@ -58,7 +60,8 @@ func openSource(ctx context.Context, path string, progress func(done, total int6
 	case err == nil && info.Mode().IsRegular():
 		// Standard input may have been read in part.
 		at, _ := f.Seek(0, io.SeekCurrent)
-		raw.total, s.file = info.Size()-at, io.NewSectionReader(f, at, info.Size()-at)
+		raw.total = info.Size() - at
+		s.file = io.NewSectionReader(f, at, info.Size()-at)
 		s.expansion.packed.Store(raw.total)
 	default:
 		raw.r = &meter{r: s.interruptible(ctx, f), report: func(done, _ int64) { s.expansion.packed.Store(done) }}
@@ -104,7 +107,9 @@ func (s *source) interruptible(ctx context.Context, r io.Reader) io.Reader {
 }
 
 func (s *source) wrap(r io.Reader, note string) {
-	s.text, s.notes, s.file = bufio.NewReaderSize(&sticky{r: r}, headBytes), append(s.notes, note), nil
+	s.text = bufio.NewReaderSize(&sticky{r: r}, headBytes)
+	s.notes = append(s.notes, note)
+	s.file = nil
 }
 
 func (s *source) peek() ([]byte, error) {

@@ -72,9 +72,12 @@ type splitter struct {
 
 func newSplitter(sep separator, newline byte) *splitter {
 	s := &splitter{separator: sep, newline: newline}
-	s.blanks[' '], s.blanks['\t'], s.blanks['\r'] = true, true, true
+	s.blanks[' '] = true
+	s.blanks['\t'] = true
+	s.blanks['\r'] = true
 	s.blanks[newline] = false
-	s.stops[newline], s.stops[sep.text[0]] = true, true
+	s.stops[newline] = true
+	s.stops[sep.text[0]] = true
 	if s.spaced() {
 		s.stops['\t'] = true
 	} else {
@@ -94,7 +97,8 @@ func (s *splitter) ends(buf []byte, i int) bool {
 // split reads into r the record at buf[at:]. Unless the text ends with buf, it
 // reports false for a record that may go on beyond it.
 func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
-	r.fields, r.lines = r.fields[:0], 1
+	r.fields = r.fields[:0]
+	r.lines = 1
 	start, used := at, 0
 	if s.framed && at < len(buf) && buf[at] == s.text[0] {
 		at++
@@ -106,7 +110,8 @@ func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 		var f field
 		if at < len(buf) && buf[at] == '"' && !s.literal {
 			var end int
-			if f, end = s.quoted(buf, start, at); end == len(buf) && !ended {
+			f, end = s.quoted(buf, start, at)
+			if end == len(buf) && !ended {
 				return false
 			}
 			if f.quoted {
@@ -121,11 +126,13 @@ func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 			for f.hi = int32(at); f.hi > f.lo && s.blanks[buf[f.hi-1]]; f.hi-- {
 			}
 		}
-		if r.fields = append(r.fields, f); f.hi > f.lo {
+		r.fields = append(r.fields, f)
+		if f.hi > f.lo {
 			used = len(r.fields)
 		}
 		if at == len(buf) || buf[at] == s.newline {
-			r.fields, r.next = r.fields[:used], min(at+1, len(buf))
+			r.fields = r.fields[:used]
+			r.next = min(at+1, len(buf))
 			return at < len(buf) || ended
 		}
 		at += len(s.text)

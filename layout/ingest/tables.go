@@ -44,10 +44,12 @@ const (
 
 var (
 	// varying matches what differs among parts: numbers, hashes and partitions.
-	varying     = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{16,}|\d+|=[^/]*/`)
-	packedEnd   = regexp.MustCompile(`(?i)(\.(gz|bz2|zst|deflate|snappy))+($|\.)`)
-	proseName   = regexp.MustCompile(`(?i)^(readme|licen[cs]e|copying|changelog|citation|notice|manifest)|\.(pdf|html?|png|jpe?g|py|ipynb|sh|pl|r|bib|md5|sha\d*|ya?ml)$`)
-	ratingsName = regexp.MustCompile(`(?i)(^|[^a-z])(ratings?|interactions?|edges?|edgelist|inter)([^a-z]|$)|^u\.data$|^out\.`)
+	varying   = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{16,}|\d+|=[^/]*/`)
+	packedEnd = regexp.MustCompile(`(?i)(\.(gz|bz2|zst|deflate|snappy))+($|\.)`)
+	proseName = regexp.MustCompile(`(?i)^(readme|licen[cs]e|copying|changelog|citation|notice|manifest)|` +
+		`\.(pdf|html?|png|jpe?g|py|ipynb|sh|pl|r|bib|md5|sha\d*|ya?ml)$`)
+	ratingsName = regexp.MustCompile(
+		`(?i)(^|[^a-z])(ratings?|interactions?|edges?|edgelist|inter)([^a-z]|$)|^u\.data$|^out\.`)
 	heldOutName = regexp.MustCompile(`(?i)(^|[^a-z])(test|valid|validation|val|dev|probe)([^a-z]|$)`)
 )
 
@@ -97,7 +99,9 @@ func (c *collection) chooseTable(ctx context.Context, opts Options, together boo
 	if together || !c.packed {
 		tables = joinAlike(tables)
 	}
-	slices.SortStableFunc(tables, func(a, b *table) int { return cmp.Or(cmp.Compare(b.merit, a.merit), cmp.Compare(b.size, a.size)) })
+	slices.SortStableFunc(tables, func(a, b *table) int {
+		return cmp.Or(cmp.Compare(b.merit, a.merit), cmp.Compare(b.size, a.size))
+	})
 	best := tables[0]
 	if rival := slices.IndexFunc(tables[1:], best.rivalledBy); rival >= 0 {
 		return c.ask(best, tables[1+rival])
@@ -116,7 +120,8 @@ func (c *collection) chooseTable(ctx context.Context, opts Options, together boo
 
 // rivalledBy is true of an equal, and of a much larger file that may be a table in want of a flag.
 func (t *table) rivalledBy(other *table) bool {
-	return other.merit == t.merit && t.merit > notATable || t.merit <= valuedPairs && other.size > 4*t.size && other.merit == lookup && other.failure != nil
+	return other.merit == t.merit && t.merit > notATable ||
+		t.merit <= valuedPairs && other.size > 4*t.size && other.merit == lookup && other.failure != nil
 }
 
 func (c *collection) ask(one, other *table) error {
@@ -132,7 +137,8 @@ func (c *collection) warnOfStrays(ctx context.Context, opts Options) {
 		stray := func(m member) bool { return name.MatchString(m.name) }
 		at := slices.IndexFunc(c.members, stray)
 		if at >= 0 && slices.ContainsFunc(c.members, func(m member) bool { return !stray(m) }) {
-			opts.warn(ctx, c.name, fmt.Sprintf("%s was read with the rest; if it is %s, name the other files instead", c.members[at].name, doubt))
+			opts.warn(ctx, c.name,
+				fmt.Sprintf("%s was read with the rest; if it is %s, name the other files instead", c.members[at].name, doubt))
 		}
 	}
 	warn(heldOutName, "held out for testing")
@@ -167,7 +173,8 @@ func (t *table) continues(other *table) bool {
 	}
 	// Without names, a table of users can be as wide as one of ratings.
 	apart := min(t.merit, other.merit) == lookup && max(t.merit, other.merit) > lookup
-	return t.width == other.width && !apart && (t.extension() == other.extension() || t.extension() == "" || other.extension() == "")
+	return t.width == other.width && !apart &&
+		(t.extension() == other.extension() || t.extension() == "" || other.extension() == "")
 }
 
 var errProbed = errors.New("enough rows were read")
@@ -178,8 +185,13 @@ func (t *table) probe(ctx context.Context, opts Options) {
 	if proseName.MatchString(base) {
 		return
 	}
-	opts.Log, opts.Progress, opts.ValuesIgnored = nil, nil, nil
-	opts.Time, opts.KeepColumns, opts.IgnoreValues, opts.SkipBadRows = "", false, false, true
+	opts.Log = nil
+	opts.Progress = nil
+	opts.ValuesIgnored = nil
+	opts.Time = ""
+	opts.KeepColumns = false
+	opts.IgnoreValues = false
+	opts.SkipBadRows = true
 	opts.part = part{keys: partitionKeys(t.members)}
 	var users []string
 	var named, valued bool
@@ -187,18 +199,22 @@ func (t *table) probe(ctx context.Context, opts Options) {
 		table: func(d *dialect) {
 			named = d.columns.Named || d.shape != triples || d.matrix != nil
 			if d.shape == triples {
-				t.header, t.width = d.header, d.stored
+				t.header = d.header
+				t.width = d.stored
 			}
 		},
 		row: func(r Row) error {
-			users, valued = append(users, string(r.U)), !r.Unweighted
+			users = append(users, string(r.U))
+			valued = !r.Unweighted
 			if len(users) == sampleRows {
 				return errProbed
 			}
 			return nil
 		},
 	}
-	err := scanMember(ctx, opts, slices.MaxFunc(t.members, func(a, b member) int { return cmp.Compare(a.size, b.size) }), to)
+	err := scanMember(ctx, opts, slices.MaxFunc(t.members, func(a, b member) int {
+		return cmp.Compare(a.size, b.size)
+	}), to)
 	if !errors.Is(err, errProbed) {
 		t.failure = err
 	}

@@ -103,7 +103,8 @@ type rowFunc func(text []byte, r parsedRow, line int64) error
 
 func (t *tableReader) inParallel(ctx context.Context, visit rowFunc) error {
 	// Each parser's two chunks and their rows take about a megabyte.
-	threads := min(parallel.Threads(t.opts.Dataset.Threads), maxParsers, int(max(budget.Resolve(t.opts.Dataset.Memory)/(16<<20), 1)))
+	threads := min(parallel.Threads(t.opts.Dataset.Threads), maxParsers,
+		int(max(budget.Resolve(t.opts.Dataset.Memory)/(16<<20), 1)))
 	parse := func(c *chunk) error { return t.parse(c, t.opts.SkipBadRows, t.appendRow) }
 	return t.eachChunk(ctx, threads, parse, func(c *chunk) error {
 		for _, r := range c.rows {
@@ -182,9 +183,11 @@ func (t *tableReader) report(ctx context.Context) error {
 	src, rows := t.in.src, t.records+t.bad
 	switch {
 	case t.matrix != nil && rows != t.matrix.Entries:
-		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again", src.name, rows, t.matrix.Entries)
+		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
+			src.name, rows, t.matrix.Entries)
 	case t.footers > 0 && t.records > t.footer.rows || t.footers > 0 && rows < t.footer.rows:
-		return fmt.Errorf("%s has %d rows where its last line says %d; export it again, as CSV", src.name, rows, t.footer.rows)
+		return fmt.Errorf("%s has %d rows where its last line says %d; export it again, as CSV",
+			src.name, rows, t.footer.rows)
 	case t.footer.partial:
 		t.warn(fmt.Sprintf("it shows only the top %d rows of a table; write out the whole table", t.footer.rows))
 	case t.stated == rows-1:

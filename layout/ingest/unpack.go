@@ -40,7 +40,8 @@ func (s *source) unpack(opts Options) (contents, error) {
 			err = s.inflate(gzip.NewReader(s.text))
 		case starts("\x78\x9c"): // Hadoop's .deflate
 			err = s.inflate(zlib.NewReader(s.text))
-		case starts("BZh") && len(head) >= 10 && (string(head[4:10]) == "1AY&SY" || string(head[4:10]) == "\x17\x72\x45\x38\x50\x90"):
+		case starts("BZh") && len(head) >= 10 &&
+			(string(head[4:10]) == "1AY&SY" || string(head[4:10]) == "\x17\x72\x45\x38\x50\x90"):
 			s.wrap(s.expansion.watch(bzip2.NewReader(s.text)), "bzip2")
 		case starts("\x28\xb5\x2f\xfd") || len(head) >= 4 && head[0]>>4 == 5 && string(head[1:4]) == "\x2a\x4d\x18":
 			err = s.unpackZstd(opts)
@@ -54,7 +55,8 @@ func (s *source) unpack(opts Options) (contents, error) {
 			return contents{}, s.refuseBinary(head)
 		}
 		if c := found.several; err == nil && c != nil && len(c.members) == 1 && opts.member == "" {
-			found.several, err = nil, s.become(c.members[0], opts)
+			found.several = nil
+			err = s.become(c.members[0], opts)
 		}
 		if err != nil || found != (contents{}) {
 			return found, err
@@ -85,7 +87,10 @@ func (s *source) become(m member, opts Options) error {
 		return err
 	}
 	s.also(inner.close)
-	s.text, s.file, s.decoded, s.inside = inner.text, inner.file, inner.decoded, m.name
+	s.text = inner.text
+	s.file = inner.file
+	s.decoded = inner.decoded
+	s.inside = m.name
 	s.notes = append(s.notes, fmt.Sprintf("%.60q in %s", m.name, m.within))
 	return nil
 }
@@ -93,7 +98,8 @@ func (s *source) become(m member, opts Options) error {
 func (s *source) unpackZstd(opts Options) error {
 	// Every usual level needs at most 8 MiB.
 	window := max(budget.Resolve(opts.Dataset.Memory)/16, 8<<20)
-	z, err := zstd.NewReader(s.text, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(uint64(min(window, 1<<31))))
+	z, err := zstd.NewReader(s.text, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true),
+		zstd.WithDecoderMaxWindow(uint64(min(window, 1<<31))))
 	if err == nil {
 		s.also(z.Close)
 		s.wrap(s.expansion.watch(z), "zstd")
@@ -101,7 +107,8 @@ func (s *source) unpackZstd(opts Options) error {
 	return s.readError(err)
 }
 
-// seekable returns the contents for reading in any order. Those of a pipe or of another archive go to a scratch file first.
+// seekable returns the contents for reading in any order. Those of a pipe or of another archive go to a scratch
+// file first.
 func (s *source) seekable(opts Options) (*io.SectionReader, error) {
 	if s.file != nil {
 		return s.file, nil
@@ -134,7 +141,8 @@ type expansion struct {
 	packed, unpacked atomic.Int64
 }
 
-var errExpansion = literal.Refusef("unpacks to more than %d MiB and more than %d times its size; if you trust it, unpack it yourself", freeExpansion>>20, maxExpansion)
+var errExpansion = literal.Refusef("unpacks to more than %d MiB and more than %d times its size; "+
+	"if you trust it, unpack it yourself", freeExpansion>>20, maxExpansion)
 
 func (e *expansion) watch(r io.Reader) io.Reader { return watched{r, e} }
 

@@ -36,8 +36,10 @@ func (w *words) next() []byte {
 		case c == '\n':
 			w.ended = true
 		case c != ' ' && c != '\t' && c != 0x1a: // DOS ends a file with Ctrl-Z
-			if w.word = append(w.word, c); len(w.word) > maxID {
-				w.ended, w.err = true, errLongWord
+			w.word = append(w.word, c)
+			if len(w.word) > maxID {
+				w.ended = true
+				w.err = errLongWord
 			}
 		case len(w.word) > 0:
 			return w.word
@@ -57,13 +59,16 @@ type badLine struct{ error }
 func badLinef(format string, args ...any) error { return badLine{fmt.Errorf(format, args...)} }
 
 // eachLine calls read with the first word of each line that has one. It returns how many were bad.
-func eachLine(ctx context.Context, src *source, opts Options, read func(w *words, first []byte) error) (bad int64, _ error) {
+func eachLine(
+	ctx context.Context, src *source, opts Options, read func(w *words, first []byte) error,
+) (bad int64, _ error) {
 	w, first := &words{src: src}, []byte{}
 	var firstBad error
 	for w.err == nil {
 		w.line, w.ended = w.line+1, false
 		var err error
-		if first = append(first[:0], bytes.TrimPrefix(w.next(), []byte(byteOrderMark))...); len(first) > 0 {
+		first = append(first[:0], bytes.TrimPrefix(w.next(), []byte(byteOrderMark))...)
+		if len(first) > 0 {
 			err = read(w, first)
 		}
 		for w.next() != nil {
@@ -76,7 +81,8 @@ func eachLine(ctx context.Context, src *source, opts Options, read func(w *words
 		case isBad && !opts.SkipBadRows:
 			return bad, option.Errorf("%s:%d: %w; fix the row or pass Options.SkipBadRows", src.name, w.line, fault.error)
 		case isBad:
-			if bad++; firstBad == nil {
+			bad++
+			if firstBad == nil {
 				firstBad = fmt.Errorf("%s:%d: %w", src.name, w.line, fault.error)
 			}
 		case err != nil:
@@ -94,7 +100,8 @@ func headLines(head []byte) (lines [][]string) {
 	if len(head) == headBytes {
 		head = head[:bytes.LastIndexAny(head, "\r\n")+1]
 	}
-	text := bufio.NewScanner(bytes.NewReader(bytes.ReplaceAll(bytes.TrimPrefix(head, []byte(byteOrderMark)), []byte{'\r'}, []byte{'\n'})))
+	text := bufio.NewScanner(bytes.NewReader(bytes.ReplaceAll(bytes.TrimPrefix(head, []byte(byteOrderMark)), []byte{'\r'},
+		[]byte{'\n'})))
 	for len(lines) < sampleRows && text.Scan() {
 		if fields := strings.Fields(text.Text()); len(fields) > 0 {
 			lines = append(lines, fields)

@@ -26,7 +26,8 @@ func Choose(g cost.Graph, parts int, work Workload) (name, why string) {
 	case small && max(g.MaxDegree[layout.U], g.MaxDegree[layout.V]) <= highDegree:
 		return "ne", "all degrees are low, so neighbourhoods can be kept whole"
 	case small && work.Long && work.Natural:
-		return "topox", "the job is long enough to repay fusing neighbours, which keeps gathering local and leaves fewer mirrors than hybrid-cut"
+		return "topox", "the job is long enough to repay fusing neighbours, " +
+			"which keeps gathering local and leaves fewer mirrors than hybrid-cut"
 	case small && work.Long:
 		return "ne", "the job is long enough to repay the fewest mirrors"
 	case work.Natural:

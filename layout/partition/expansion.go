@@ -10,7 +10,9 @@ import (
 // at a time. It always opens the vertex of the boundary with the fewest edges left, brings
 // that one's neighbours into the boundary, and takes every edge that then lies within it.
 func expansionMethod() method {
-	return method{name: "ne", memory: (*graph).expansionBytes, build: func(g *graph, _ []uint16) rule { return g.tabulate(g.expand) }}
+	return method{name: "ne", memory: (*graph).expansionBytes, build: func(g *graph, _ []uint16) rule {
+		return g.tabulate(g.expand)
+	}}
 }
 
 func (g *graph) expand(table edgeTable) {
@@ -48,8 +50,11 @@ func newExpansion(g *graph, table edgeTable) *expansion {
 		table[i] = unplaced
 	}
 	n := int(g.TotalVertices())
-	x := &expansion{graph: g, table: table, bySource: make([]uint64, g.Edges), left: make([]uint32, n), inside: make([]uint16, n)}
-	out, next := g.data.Adjacency(layout.U), slices.Clone(g.data.Adjacency(layout.V).Offsets)
+	x := &expansion{
+		graph: g, table: table, bySource: make([]uint64, g.Edges), left: make([]uint32, n), inside: make([]uint16, n),
+	}
+	out := g.data.Adjacency(layout.U)
+	next := slices.Clone(g.data.Adjacency(layout.V).Offsets)
 	g.eachOn(layout.U, func(u uint32) {
 		for at := out.Offsets[u]; at < out.Offsets[u+1]; at++ {
 			v := out.Neighbors[at]
@@ -66,7 +71,8 @@ func newExpansion(g *graph, table edgeTable) *expansion {
 func (x *expansion) eachLeft(vertex int, visit func(edge uint64, far int)) {
 	side := layout.U
 	if vertex >= x.Vertices[layout.U] {
-		side, vertex = layout.V, vertex-x.Vertices[layout.U]
+		side = layout.V
+		vertex = vertex - x.Vertices[layout.U]
 	}
 	for _, end := range x.ends(side) {
 		edges := x.data.Adjacency(end)
@@ -108,9 +114,11 @@ func (x *expansion) bring(vertex int) {
 	x.inside[vertex] = uint16(x.part + 1)
 	x.eachLeft(vertex, func(edge uint64, far int) {
 		if int(x.inside[far]) == x.part+1 {
-			x.table[edge], x.room = uint16(x.part), x.room-1
+			x.table[edge] = uint16(x.part)
+			x.room--
 			x.left[vertex]--
-			if x.left[far]--; far != vertex {
+			x.left[far]--
+			if far != vertex {
 				x.offer(far)
 			}
 		}

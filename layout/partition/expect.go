@@ -22,14 +22,17 @@ func Expect(g cost.Graph, parts int, opts Options, counts ...int) ([]Statistics,
 	case !g.Bipartite:
 		return nil, errors.New("the formula for replication is for bipartite graphs; measure this one instead")
 	case m.expect == nil:
-		return nil, fmt.Errorf("%s has no formula, since it depends on the edges; give an input, or use a hash partitioner such as bicut", m.name)
+		return nil, fmt.Errorf("%s has no formula, since it depends on the edges; "+
+			"give an input, or use a hash partitioner such as bicut", m.name)
 	}
 	all := make([]Statistics, len(counts))
 	for i, n := range counts {
 		f, c := formula{g, parts, float64(n)}, &all[i]
-		c.Vertices, c.Balance = float64(g.TotalVertices()), 1
+		c.Vertices = float64(g.TotalVertices())
+		c.Balance = 1
 		for _, side := range bothSides {
-			c.FarMirrors[side.Other()], c.RemoteEdges[side] = f.scattered(side, 0), f.away(1)
+			c.FarMirrors[side.Other()] = f.scattered(side, 0)
+			c.RemoteEdges[side] = f.away(1)
 		}
 		m.expect(f, c)
 	}
@@ -46,7 +49,9 @@ type formula struct {
 // spread counts the mirrors of a side whose masters lie with their edges. Given a
 // vertex's hash, places lists parts among which each of its edges picks one at random.
 func (f formula) spread(c *Statistics, side layout.Side, places func(preferredPart int) []int) {
-	samples, run, mirrors := min(f.total, 8), f.total/int(f.parts), 0.0
+	samples := min(f.total, 8)
+	run := f.total / int(f.parts)
+	mirrors := 0.0
 	for i := range samples {
 		list, counts := places(below(mix(uint64(i+1)), f.total)), map[int]int{}
 		for _, part := range list {

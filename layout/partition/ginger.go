@@ -15,7 +15,9 @@ func gingerMethod() method {
 		vertices, edges := float64(g.TotalVertices()), float64(max(g.Edges, 1))
 		alpha := math.Sqrt(float64(g.parts)) * edges / math.Pow(vertices, gamma)
 		high, in := g.highTargets(), g.rows()[layout.V]
-		burden, penalty, near := make([]float64, g.parts), make([]float64, g.parts), make([]float64, g.parts)
+		burden := make([]float64, g.parts)
+		penalty := make([]float64, g.parts)
+		near := make([]float64, g.parts)
 		g.eachOn(layout.V, func(v uint32) {
 			if high.has(int(v)) {
 				return

@@ -106,8 +106,11 @@ const windowBytes = 64 << 10
 
 func (g *graph) rows() (both [2]rowReader) {
 	for side := range both {
-		file, edges := container.FileOf(g.data).Region(), g.data.Adjacency(layout.Side(side))
-		both[side] = rowReader{mapping.NewWindow(file, edges.Offsets, windowBytes), mapping.NewWindow(file, edges.Neighbors, windowBytes)}
+		file := container.FileOf(g.data).Region()
+		edges := g.data.Adjacency(layout.Side(side))
+		both[side] = rowReader{
+			mapping.NewWindow(file, edges.Offsets, windowBytes), mapping.NewWindow(file, edges.Neighbors, windowBytes),
+		}
 	}
 	return both
 }

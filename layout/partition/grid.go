@@ -25,7 +25,8 @@ func gridMethod() method {
 
 func checkGrid(parts int) error {
 	if rows, _ := rectangle(parts); rows == 1 && parts > 1 {
-		return fmt.Errorf("grid cannot arrange a prime number of parts, such as %d; use %d, or hybrid", parts, max(parts+1, 4))
+		return fmt.Errorf("grid cannot arrange a prime number of parts, such as %d; use %d, or hybrid",
+			parts, max(parts+1, 4))
 	}
 	return nil
 }
@@ -35,7 +36,8 @@ func (f formula) grid(c *Statistics) {
 	for _, side := range bothSides {
 		f.spread(c, side, func(preferredPart int) []int {
 			// The row and the column are equally likely, so they are repeated to one length.
-			return append(slices.Repeat(stride(preferredPart/cols*cols, 1, cols), rows), slices.Repeat(stride(preferredPart%cols, cols, rows), cols)...)
+			return append(slices.Repeat(stride(preferredPart/cols*cols, 1, cols), rows),
+				slices.Repeat(stride(preferredPart%cols, cols, rows), cols)...)
 		})
 	}
 }

@@ -72,7 +72,8 @@ func lowShares(sources, targets cost.Degrees) []float64 {
 	weights := [2][]float64{slices.Repeat([]float64{1e-6}, len(sources)), slices.Repeat([]float64{1e-6}, len(targets))}
 	edges := func(side, i int, limit float64) (n float64) {
 		for j, far := range sides[1-side] {
-			if odds := weights[side][i] * weights[1-side][j]; far.Degree <= limit {
+			odds := weights[side][i] * weights[1-side][j]
+			if far.Degree <= limit {
 				n += far.Vertices * odds / (1 + odds)
 			}
 		}

@@ -9,7 +9,8 @@ func oneDMethod(name string, side layout.Side) method {
 		build: func(g *graph, _ []uint16) rule { return oneSided(side, g.hash) },
 		expect: func(f formula, c *Statistics) {
 			f.anywhere(c, side.Other())
-			c.RemoteEdges[side], c.Balance = 0, f.balance(f.DegreesOn(side).Sum(square))
+			c.RemoteEdges[side] = 0
+			c.Balance = f.balance(f.DegreesOn(side).Sum(square))
 		},
 	}
 }

@@ -97,7 +97,8 @@ func resolve(g cost.Graph, parts int, opts Options) (m method, why string, err e
 	if at < 0 {
 		return m, "", fmt.Errorf("unknown partitioner %q; use one of %s", opts.Name, strings.Join(Names(), ", "))
 	}
-	switch m = methods()[at]; {
+	m = methods()[at]
+	switch {
 	case parts < 1 || parts > maxParts && (!m.rooted || !g.Bipartite):
 		err = fmt.Errorf("there cannot be %d parts; use 1 to %d", parts, maxParts)
 	case m.bipartite && !g.Bipartite:
@@ -150,7 +151,8 @@ func NewShared(ctx context.Context, d *dataset.Dataset, parts int, opts Options,
 			preferred = make([]uint16, sizes.TotalVertices())
 			p.g.eachVertex(func(side layout.Side, v uint32) { preferred[p.g.index(side, v)] = uint16(p.g.hash(side, v)) })
 		}
-		if p.edge = m.build(p.g, preferred); preferred != nil {
+		p.edge = m.build(p.g, preferred)
+		if preferred != nil {
 			p.settle(preferred)
 		}
 		return nil
@@ -174,7 +176,8 @@ func (p *Partition) settle(preferred []uint16) {
 				}
 				// In-edges come first, since most programs gather along them.
 				if order := mix(uint64(v)<<32|uint64(far))>>1 | uint64(end.Other())<<63; order < least {
-					*master, least = uint16(part), order
+					*master = uint16(part)
+					least = order
 				}
 			}
 		}

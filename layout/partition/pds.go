@@ -39,7 +39,8 @@ func order(parts int) (q int) {
 
 func checkPDS(parts int) error {
 	if q := order(parts); q*q+q+1 != parts {
-		return fmt.Errorf("pds needs q² + q + 1 parts with q prime, and %d is not such a number; use %d, or grid", parts, q*q+q+1)
+		return fmt.Errorf("pds needs q² + q + 1 parts with q prime, and %d is not such a number; use %d, or grid",
+			parts, q*q+q+1)
 	}
 	return nil
 }
@@ -49,16 +50,22 @@ func checkPDS(parts int) error {
 func differenceSet(q int) []int {
 	n := q*q + q + 1
 	for k := 1; ; k++ {
-		a, b, c := k/(q*q), k/q%q, k%q
+		a := k / (q * q)
+		b := k / q % q
+		c := k % q
 		if c == 0 {
 			continue
 		}
-		set, x, y, z := []int{}, 0, 0, 1
+		set := []int{}
+		x := 0
+		y := 0
+		z := 1
 		for i := 0; i < n && (i == 0 || x != 0 || y != 0); i++ {
 			if x == 0 {
 				set = append(set, i)
 			}
-			if x, y, z = y, z, (a*z+b*y+c*x)%q; i == n-1 && x == 0 && y == 0 && len(set) == q+1 {
+			x, y, z = y, z, (a*z+b*y+c*x)%q
+			if i == n-1 && x == 0 && y == 0 && len(set) == q+1 {
 				return set
 			}
 		}

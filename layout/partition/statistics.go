@@ -80,13 +80,15 @@ func (p *Partition) Statistics(ctx context.Context, threads int, counts ...int) 
 				for roles, n := range t.tallies[k].Mirrors[side] {
 					c.Mirrors[side][roles] += n
 				}
-				c.RemoteEdges[side], c.FarMirrors[side] = c.RemoteEdges[side]+t.tallies[k].RemoteEdges[side], c.FarMirrors[side]+t.tallies[k].FarMirrors[side]
+				c.RemoteEdges[side] += t.tallies[k].RemoteEdges[side]
+				c.FarMirrors[side] += t.tallies[k].FarMirrors[side]
 			}
 			for part, n := range t.load {
 				load[part/t.runs[k]] += float64(n)
 			}
 		}
-		c.Vertices, c.Balance = float64(p.g.TotalVertices()), max(slices.Max(load)*float64(parts)/float64(max(p.g.Edges, 1)), 1)
+		c.Vertices = float64(p.g.TotalVertices())
+		c.Balance = max(slices.Max(load)*float64(parts)/float64(max(p.g.Edges, 1)), 1)
 	}
 	return all, nil
 }
@@ -124,7 +126,8 @@ func (t *counter) count(side layout.Side, v uint32) {
 				t.owners.add(t.Master(end.Other(), int(far)), 1, 1)
 			}
 			part := t.edge.at(end, v, far)
-			if t.held.add(part, replica.RoleOf(end), 1); end == layout.U {
+			t.held.add(part, replica.RoleOf(end), 1)
+			if end == layout.U {
 				t.load[part]++
 			}
 		}
@@ -133,7 +136,8 @@ func (t *counter) count(side layout.Side, v uint32) {
 	for k, run := range t.runs {
 		c := &t.tallies[k]
 		for _, part := range t.joined.join(&t.held, run, master) {
-			if c.Mirrors[side][t.joined.roles[part]]++; t.g.Bipartite {
+			c.Mirrors[side][t.joined.roles[part]]++
+			if t.g.Bipartite {
 				c.RemoteEdges[side] += float64(t.joined.edges[part])
 			}
 		}
@@ -154,7 +158,8 @@ func newPartSet(parts int) partSet {
 
 func (s *partSet) reset() {
 	for _, part := range s.list {
-		s.roles[part], s.edges[part] = 0, 0
+		s.roles[part] = 0
+		s.edges[part] = 0
 	}
 	s.list = s.list[:0]
 }
@@ -163,7 +168,8 @@ func (s *partSet) add(part int, roles replica.Roles, edges int64) {
 	if s.roles[part] == 0 {
 		s.list = append(s.list, part)
 	}
-	s.roles[part], s.edges[part] = s.roles[part]|roles, s.edges[part]+edges
+	s.roles[part] = s.roles[part] | roles
+	s.edges[part] += edges
 }
 
 // join makes s the runs that from has parts in, less the run of one part, and lists them.

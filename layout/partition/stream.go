@@ -39,11 +39,15 @@ func (g *graph) streamed(loaders int, attract affinity) rule {
 
 func (g *graph) stream(table edgeTable, loaders int, attract affinity) {
 	vertices := int(g.TotalVertices())
-	s := &stream{graph: g, replicas: make(bitset, vertices*words(g.parts)), seen: make([]uint32, vertices), load: make([]int, g.parts)}
+	s := &stream{
+		graph: g, replicas: make(bitset, vertices*words(g.parts)), seen: make([]uint32, vertices),
+		load: make([]int, g.parts),
+	}
 	out, u := g.data.Adjacency(layout.U), 0
 	for loader := range loaders {
 		lo, hi := layout.Range(len(table), loaders, loader)
-		if s.limit = int(math.Ceil(imbalance * float64(hi-lo) / float64(g.parts))); lo == hi {
+		s.limit = int(math.Ceil(imbalance * float64(hi-lo) / float64(g.parts)))
+		if lo == hi {
 			break
 		}
 		clear(s.replicas)

@@ -13,8 +13,13 @@ const radius = 3
 // super-vertex, which hybrid-BL gives to the emptiest part. Fission splits a high-degree
 // vertex by sending its in-edges to their sources' preferred parts, as hybrid-cut does.
 func topoxMethod() method {
-	return method{name: "topox", memory: func(g *graph) int64 { return 2*g.mappedBytes() + g.TotalVertices() }, build: func(g *graph, preferred []uint16) rule {
-		f := &fusion{graph: g, high: g.highTargets(), fused: make(bitset, words(len(preferred))), preferred: preferred, load: make([]int, g.parts)}
+	return method{name: "topox", memory: func(g *graph) int64 {
+		return 2*g.mappedBytes() + g.TotalVertices()
+	}, build: func(g *graph, preferred []uint16) rule {
+		f := &fusion{
+			graph: g, high: g.highTargets(), fused: make(bitset, words(len(preferred))), preferred: preferred,
+			load: make([]int, g.parts),
+		}
 		g.eachVertex(func(side layout.Side, v uint32) {
 			if f.isHigh(side, v) {
 				f.load[preferred[g.index(side, v)]] += f.weight(side, v)
@@ -70,7 +75,9 @@ func (f *fusion) fuse(side layout.Side, centre uint32) {
 			}
 			weight := f.weight(m.side, m.v)
 			f.fused.add(at)
-			f.preferred[at], f.load[part], room = uint16(part), f.load[part]+weight, room-weight
+			f.preferred[at] = uint16(part)
+			f.load[part] += weight
+			room -= weight
 			f.members = append(f.members, m)
 		}
 	}

@@ -56,7 +56,8 @@ func collect(ctx context.Context, each rows, o Options, wanted func(ingest.Row) 
 	if err != nil {
 		return nil, err
 	}
-	file, room := container.FileOf(p.Dataset).Region(), (budget.Resolve(o.Input.Dataset.Memory)-budget.Minimum)/2
+	file := container.FileOf(p.Dataset).Region()
+	room := (budget.Resolve(o.Input.Dataset.Memory) - budget.Minimum) / 2
 	if int64(len(file.Bytes)) <= room {
 		file = nil
 	}
@@ -117,7 +118,8 @@ func byUser(ctx context.Context, each rows, o Options) (rule, error) {
 func byTime(ctx context.Context, each rows, count int64, o Options) (rule, error) {
 	cut, earlier, err := timeAt(ctx, each, min(int64(math.Round((1-o.Fraction)*float64(count))), count-1))
 	if err == nil && earlier == 0 {
-		err = option.Errorf("no row is earlier than those that would be held out; lower Options.Fraction, or split another way")
+		err = option.Errorf("no row is earlier than those that would be held out; " +
+			"lower Options.Fraction, or split another way")
 	}
 	if err != nil {
 		return rule{}, err
@@ -130,7 +132,9 @@ func byTime(ctx context.Context, each rows, count int64, o Options) (rule, error
 		u, found := late.user(user)
 		if found {
 			first := int(late.offsets.At(u))
-			_, found = sort.Find(int(late.offsets.At(u+1))-first, func(i int) int { return dataset.CompareIDs(item, late.item(first+i)) })
+			_, found = sort.Find(int(late.offsets.At(u+1))-first, func(i int) int {
+				return dataset.CompareIDs(item, late.item(first+i))
+			})
 		}
 		return found
 	}, late.Close}, nil

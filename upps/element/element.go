@@ -159,19 +159,25 @@ func (g *Graph[T]) UpdateEdge(ctx context.Context, f func(e Data[T])) error {
 
 // Push sets each element of each target v to apply(v, total), where total
 // reduces gather(u, e) over the edges e from any u to v.
-func (g *Graph[T]) Push(ctx context.Context, gather func(u, e Element[T]) T, apply func(v Element[T], total T) T, r Reduction[T]) error {
+func (g *Graph[T]) Push(
+	ctx context.Context, gather func(u, e Element[T]) T, apply func(v Element[T], total T) T, r Reduction[T],
+) error {
 	return g.engine.Push(ctx, g.aggregate(gather, apply, r))
 }
 
 // Pull is Push against the edges: it sets each source from its targets.
-func (g *Graph[T]) Pull(ctx context.Context, gather func(v, e Element[T]) T, apply func(u Element[T], total T) T, r Reduction[T]) error {
+func (g *Graph[T]) Pull(
+	ctx context.Context, gather func(v, e Element[T]) T, apply func(u Element[T], total T) T, r Reduction[T],
+) error {
 	return g.engine.Pull(ctx, g.aggregate(gather, apply, r))
 }
 
 // eachEdge visits every element of every edge of a batch, with its far end.
 func (g *Graph[T]) eachEdge(b *upps.Batch, visit func(row, edge, k int, far, e Element[T])) {
 	far, edges := g.vertex.rows(b, upps.Prop[T].Far), g.edge.rows(b, upps.Prop[T].In)
-	neighbors, values, first := b.Neighbors(), upps.Value().In(b).Data, far.vector.First
+	neighbors := b.Neighbors()
+	values := upps.Value().In(b).Data
+	first := far.vector.First
 	for i := range b.Len() {
 		for at, hi := b.Edges(i); at < hi; at++ {
 			for k := range far.vector.Width {

@@ -7,7 +7,9 @@ func (r *run[V, E, A]) choose(set upps.Set, test func(v *Vertex[V]) bool) upps.S
 	g := r.graph
 	kernel := func(b *upps.Batch) {
 		var v Vertex[V]
-		data, degrees, chosen := g.data.in(b), g.degrees.in(b), set.In(b)
+		data := g.data.in(b)
+		degrees := g.degrees.in(b)
+		chosen := set.In(b)
 		for i := range data {
 			v.set(b.Vertex(i), data[i], degrees[i])
 			chosen[i] = test == nil || test(&v)
@@ -39,7 +41,8 @@ func (r *run[V, E, A]) applyBatch(b *upps.Batch) {
 	var old []V
 	var changed []bool
 	if p.Scatter != nil {
-		old, changed = r.old.in(b), r.changed.In(b)
+		old = r.old.in(b)
+		changed = r.changed.In(b)
 		clear(changed)
 	}
 	if r.opts.Mode == Sync {
@@ -78,7 +81,9 @@ func (r *run[V, E, A]) fused() upps.Step {
 	totalsIn := func(b *upps.Batch) sums[A] { return sums[A](total.In(b)) }
 	apply := func(b *upps.Batch) {
 		v := Vertex[V]{Sums: b.Sums()[:p.Aggregators]}
-		data, degrees, totals := g.data.in(b), g.degrees.in(b), totalsIn(b)
+		data := g.data.in(b)
+		degrees := g.degrees.in(b)
+		totals := totalsIn(b)
 		for i := range data {
 			v.set(b.Vertex(i), data[i], degrees[i])
 			if p.Apply(&v, *totals.at(i)) {

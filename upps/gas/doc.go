@@ -14,9 +14,9 @@
 //
 // # What a step costs
 //
-// While the vertices' values fit in memory, a step visits only the active vertices and
-// their edges, even if the edges are on disk. Beyond that, and for edge values out of
-// core, each step is a few UPPS operations over the whole graph.
+// A step is a few UPPS operations on the set of active vertices, so it visits only those and
+// their edges, even if the edges are on disk. If the vertices' values do not fit in memory,
+// Scatter goes over every block of the grid that a changed vertex has edges in.
 //
 // On a cluster, a vertex whose gathered edges all lie with its master is gathered and
 // applied there, and its mirrors hear only of the result, as in PowerLyra. Only mirrors
@@ -26,4 +26,6 @@
 //	4  otherwise: the request, its sum, the new value, and a signal
 //	2  under [DeltaGAS]: a signal, and the new value
 //	5  with Options.Uniform, as in PowerGraph
+//
+// A mirror with edges in both directions sends a sum, and a signal, for each one that the program uses.
 package gas

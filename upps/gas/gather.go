@@ -91,7 +91,9 @@ type batchEdges[V, E any] struct {
 func (r *run[V, E, A]) edgesOf(b *upps.Batch, side layout.Side) *batchEdges[V, E] {
 	task := (*frame.Frame)(b).Task()
 	edges := &batchEdges[V, E]{neighbors: b.Neighbors()}
-	edges.run = Edges[V, E]{Direction: 1 << side, Far: r.graph.data.far(b), numbers: task.FarVertices, first: task.FarVertex}
+	edges.run = Edges[V, E]{
+		Direction: 1 << side, Far: r.graph.data.far(b), numbers: task.FarVertices, first: task.FarVertex,
+	}
 	if r.program.Weighted {
 		edges.weights = upps.Value().In(b).Data
 	}

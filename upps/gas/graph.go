@@ -63,7 +63,8 @@ func (g *Graph[V, E]) countDegrees() upps.Step {
 func (v *Vertex[V]) set(number int, data V, degrees [2]uint32) {
 	v.Number = number
 	v.Data = data
-	v.OutDegree, v.InDegree = int(degrees[layout.U]), int(degrees[layout.V])
+	v.OutDegree = int(degrees[layout.U])
+	v.InDegree = int(degrees[layout.V])
 	v.Again = false
 }
 

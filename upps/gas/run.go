@@ -144,7 +144,8 @@ func (r *run[V, E, A]) dropping(sets ...upps.Var) func() error {
 func (r *run[V, E, A]) inSteps(ctx context.Context) error {
 	setup, step := r.setup(), r.step()
 	if r.isFused() {
-		setup, step = nil, steps{r.fused()}
+		setup = nil
+		step = steps{r.fused()}
 	}
 	if err := upps.Run(ctx, r.graph.engine, setup...); err != nil {
 		return err
@@ -189,7 +190,8 @@ func (r *run[V, E, A]) freely(ctx context.Context) error {
 		return errors.New("the mode async cannot run on a wrapped or serial engine; " +
 			"pass the one that singlecube.Open or cube.Open returned, or use the mode sync")
 	case errors.Is(err, engine.ErrNoRoom):
-		return option.Errorf("%w, as the mode async needs; raise Options.Memory, leave out Options.Grid, or use Options.Mode sync", err)
+		return option.Errorf("%w, as the mode async needs; "+
+			"raise Options.Memory, leave out Options.Grid, or use Options.Mode sync", err)
 	case err != nil:
 		return err
 	}

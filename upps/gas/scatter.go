@@ -41,7 +41,9 @@ func (r *run[V, E, A]) sendsValues() bool {
 // pushSignals has a batch of vertices that have changed, on a side, write to the engine's outbox.
 func (r *run[V, E, A]) pushSignals(b *upps.Batch, side layout.Side) {
 	var v Vertex[V]
-	data, old, edges := r.graph.data.in(b), r.old.in(b), r.edgesOf(b, side)
+	data := r.graph.data.in(b)
+	old := r.old.in(b)
+	edges := r.edgesOf(b, side)
 	out := (*frame.Frame)(b).Outbox(frame.SpecOf(r.waiting))
 	signals := Signals[A]{woken: out.Reached, sentTo: out.To, onlyWakes: !r.sendsValues()}
 	if r.sendsValues() {
@@ -65,7 +67,9 @@ func (r *run[V, E, A]) pushSignals(b *upps.Batch, side layout.Side) {
 func (r *run[V, E, A]) pullSignals(b *upps.Batch, side layout.Side) {
 	var v Vertex[V]
 	own, woken := r.graph.data.in(b), r.waiting.In(b)
-	data, old, changed := r.graph.data.far(b), r.old.far(b), r.changed.Far(b)
+	data := r.graph.data.far(b)
+	old := r.old.far(b)
+	changed := r.changed.Far(b)
 	var inbox sums[A]
 	if r.sendsValues() {
 		inbox = sums[A](r.inbox.In(b))
@@ -83,7 +87,8 @@ func (r *run[V, E, A]) pullSignals(b *upps.Batch, side layout.Side) {
 				continue
 			}
 			v.Number = b.FarVertex(from)
-			v.Data, v.Old = data[from], old[from]
+			v.Data = data[from]
+			v.Old = old[from]
 			edges.selectRun(at, at+1)
 			edges.run.Neighbors = itself
 			r.program.Scatter(&v, &edges.run, &signals)

@@ -67,7 +67,9 @@ func shuffle(v uint32) uint32 {
 // takeTickets empties the waiting set. A vertex that has a ticket already will see its signals when it runs.
 func (t *turns) takeTickets() upps.Step {
 	kernel := func(b *upps.Batch) {
-		tickets, arrived, candidates := t.ticket.In(b).Data, t.arrived.In(b), t.candidates.In(b)
+		tickets := t.ticket.In(b).Data
+		arrived := t.arrived.In(b)
+		candidates := t.candidates.In(b)
 		clear(t.waiting.In(b))
 		for i, ticket := range tickets {
 			arrived[i] = ticket == 0
@@ -91,7 +93,9 @@ func (t *turns) bothWays(op upps.Op) steps {
 
 func (t *turns) countAhead() steps {
 	kernel := func(b *upps.Batch) {
-		far, neighbors, ahead := t.ticket.Far(b).Data, b.Neighbors(), t.ahead.In(b).Data
+		far := t.ticket.Far(b).Data
+		neighbors := b.Neighbors()
+		ahead := t.ahead.In(b).Data
 		for i, own := range t.ticket.In(b).Data {
 			lo, hi := b.Edges(i)
 			for _, other := range neighbors[lo:hi] {

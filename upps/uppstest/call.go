@@ -47,7 +47,8 @@ func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
 		}
 		first, count := own[a.Axis], 1
 		if a.Axis == frame.Far {
-			first, count = task.FarVertex, task.FarRows
+			first = task.FarVertex
+			count = task.FarRows
 		}
 		data := a.copyRows(first, count)
 		if a.Adds && stage == frame.Gather {

@@ -191,7 +191,8 @@ func (r *serialPass) runRound(ctx context.Context, stages frame.Stage) error {
 		for i := 0; i < n && stages&stage != 0; i++ {
 			vertex, edge := i, none
 			if onEdges {
-				vertex, edge = r.edges[i][side], i
+				vertex = r.edges[i][side]
+				edge = i
 			}
 			if kind == engine.UpdateEdge || kind == engine.Sink && stage == frame.Apply {
 				vertex = none

@@ -24,7 +24,9 @@ func packTar(w io.Writer, folder string, members []member) error {
 	compressed := gzip.NewWriter(w)
 	archive := tar.NewWriter(compressed)
 	for _, m := range members {
-		err := archive.WriteHeader(&tar.Header{Name: folder + "/" + m.name, Mode: int64(m.mode), Size: int64(len(m.data)), ModTime: packed})
+		err := archive.WriteHeader(&tar.Header{
+			Name: folder + "/" + m.name, Mode: int64(m.mode), Size: int64(len(m.data)), ModTime: packed,
+		})
 		if err == nil {
 			_, err = archive.Write(m.data)
 		}

@@ -32,7 +32,8 @@ var licenceName = regexp.MustCompile(`(?i)^(licen[cs]e|copying|notice)`)
 
 // notices joins the licences of all that is linked into the command, as most of them ask.
 func notices(env []string) (text []byte, _ error) {
-	modules, err := output(env, "go", "list", "-deps", "-f", "{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{else}}Go {{.Root}}{{end}}", "./cmd/cube")
+	modules, err := output(env, "go", "list", "-deps", "-f",
+		"{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{else}}Go {{.Root}}{{end}}", "./cmd/cube")
 	if err != nil {
 		return nil, err
 	}
@@ -43,7 +44,9 @@ func notices(env []string) (text []byte, _ error) {
 		if err != nil {
 			return nil, err
 		}
-		entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.IsDir() || !licenceName.MatchString(e.Name()) })
+		entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool {
+			return e.IsDir() || !licenceName.MatchString(e.Name())
+		})
 		if len(entries) == 0 {
 			return nil, fmt.Errorf("%s has no licence file in %s; find its terms before releasing", module, dir)
 		}

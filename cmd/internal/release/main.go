@@ -21,7 +21,8 @@ func main() {
 	log.SetFlags(0)
 	out := flag.String("o", "dist", "`folder` to write to")
 	version := flag.String("version", "", "`name` of the release (default: from git describe)")
-	targets := flag.String("targets", "linux/amd64,linux/arm64,darwin/amd64,darwin/arm64,windows/amd64", "`systems` to build for")
+	targets := flag.String("targets", "linux/amd64,linux/arm64,darwin/amd64,darwin/arm64,windows/amd64",
+		"`systems` to build for")
 	flag.Parse()
 	if err := release(*out, *version, strings.Split(*targets, ",")); err != nil {
 		log.Fatal("release: ", err)
@@ -30,7 +31,8 @@ func main() {
 
 func output(env []string, args ...string) (string, error) {
 	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Env, cmd.Stderr = append(os.Environ(), env...), os.Stderr
+	cmd.Env = append(os.Environ(), env...)
+	cmd.Stderr = os.Stderr
 	text, err := cmd.Output()
 	if err != nil {
 		err = fmt.Errorf("%s %s: %w", args[0], args[1], err)
@@ -40,7 +42,8 @@ func output(env []string, args ...string) (string, error) {
 
 func release(out, version string, targets []string) (err error) {
 	if version == "" {
-		if version, err = output(nil, "git", "describe", "--tags", "--always", "--dirty"); err != nil {
+		version, err = output(nil, "git", "describe", "--tags", "--always", "--dirty")
+		if err != nil {
 			return fmt.Errorf("%w; outside a clone, give -version", err)
 		}
 	}
@@ -60,12 +63,16 @@ func release(out, version string, targets []string) (err error) {
 		if err != nil {
 			return err
 		}
-		folder, extension, pack := strings.Join([]string{"cube3d", version, system, arch}, "-"), ".tar.gz", packTar
+		folder := strings.Join([]string{"cube3d", version, system, arch}, "-")
+		extension := ".tar.gz"
+		pack := packTar
 		if system == "windows" {
 			extension, pack = ".zip", packZip
 		}
 		sum := sha256.New()
-		err = safefile.Write(filepath.Join(out, folder+extension), func(w io.Writer) error { return pack(io.MultiWriter(w, sum), folder, members) })
+		err = safefile.Write(filepath.Join(out, folder+extension), func(w io.Writer) error {
+			return pack(io.MultiWriter(w, sum), folder, members)
+		})
 		if err != nil {
 			return err
 		}
@@ -85,15 +92,19 @@ func build(version, system, arch string) ([]member, error) {
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
-	env, name := []string{"CGO_ENABLED=0", "GOOS=" + system, "GOARCH=" + arch, "GOAMD64=v1", "GOARM64=v8.0"}, "cube"
+	env := []string{"CGO_ENABLED=0", "GOOS=" + system, "GOARCH=" + arch, "GOAMD64=v1", "GOARM64=v8.0"}
+	name := "cube"
 	if system == "windows" {
 		name += ".exe"
 	}
-	if _, err := output(env, "go", "build", "-trimpath", "-ldflags=-s -w -X main.release="+version, "-o", filepath.Join(dir, name), "./cmd/cube"); err != nil {
+	if _, err := output(env, "go", "build", "-trimpath", "-ldflags=-s -w -X main.release="+version, "-o",
+		filepath.Join(dir, name), "./cmd/cube"); err != nil {
 		return nil, err
 	}
 	program, programErr := os.ReadFile(filepath.Join(dir, name))
 	licences, licenceErr := notices(env)
 	pages, pageErr := manual()
-	return append([]member{{name, 0o755, program}, {"THIRD-PARTY.txt", 0o644, licences}}, pages...), errors.Join(programErr, licenceErr, pageErr)
+	return append([]member{
+		{name, 0o755, program}, {"THIRD-PARTY.txt", 0o644, licences},
+	}, pages...), errors.Join(programErr, licenceErr, pageErr)
 }

@@ -64,7 +64,8 @@ func Join(ctx context.Context, c Config) (*Mesh, error) {
 	for rank := range c.Size {
 		m.peers = append(m.peers, &peer{rank: rank, leaving: make(chan struct{}), left: make(chan struct{})})
 	}
-	m.server = grpc.NewServer(grpc.Creds(m.credentials()), grpc.ForceServerCodecV2(codec{}), grpc.MaxRecvMsgSize(maxMessage),
+	m.server = grpc.NewServer(grpc.Creds(m.credentials()), grpc.ForceServerCodecV2(codec{}),
+		grpc.MaxRecvMsgSize(maxMessage),
 		grpc.InitialWindowSize(windowBytes), grpc.InitialConnWindowSize(2*windowBytes), grpc.MaxConcurrentStreams(4),
 		grpc.ReadBufferSize(ChunkBytes), grpc.WriteBufferSize(ChunkBytes))
 	handler := streamDesc
@@ -161,18 +162,21 @@ func (m *Mesh) timeOut() {
 	m.mu.Lock()
 	detail := cmp.Or(m.refusal, "check that it runs, with the same certificates, or raise Options.JoinTimeout")
 	m.mu.Unlock()
-	if ranks = ranks[:min(len(ranks), 16)]; len(m.missing(func(p *peer) bool { return p.data != nil })) > 0 {
+	ranks = ranks[:min(len(ranks), 16)]
+	if len(m.missing(func(p *peer) bool { return p.data != nil })) > 0 {
 		m.blame("rank %s did not join within %v; %s", strings.Join(ranks, ", "), m.JoinTimeout, detail)
 	}
 }
 
 // dial opens both streams to a lower rank, waiting for it to start.
 func (m *Mesh) dial(p *peer, address string, table chan<- []string) (err error) {
-	p.conn, err = grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(m.credentials()), grpc.WithNoProxy(),
+	p.conn, err = grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(m.credentials()),
+		grpc.WithNoProxy(),
 		grpc.WithInitialWindowSize(windowBytes), grpc.WithInitialConnWindowSize(2*windowBytes),
 		grpc.WithReadBufferSize(ChunkBytes), grpc.WithWriteBufferSize(ChunkBytes), grpc.WithDisableRetry(),
 		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff: backoff.Config{BaseDelay: retryDelay, Multiplier: 1.3, MaxDelay: time.Second}, MinConnectTimeout: m.Silence,
+			Backoff:           backoff.Config{BaseDelay: retryDelay, Multiplier: 1.3, MaxDelay: time.Second},
+			MinConnectTimeout: m.Silence,
 		}),
 		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(codec{}), grpc.MaxCallRecvMsgSize(maxMessage)))
 	if err != nil {
@@ -199,7 +203,8 @@ func (m *Mesh) open(p *peer, address string, data bool) (stream, error) {
 		var answer note
 		s, err := p.conn.NewStream(m.wires, &streamDesc, method)
 		if err == nil {
-			if err = sendNote(s, note{Hello: h}); err == nil {
+			err = sendNote(s, note{Hello: h})
+			if err == nil {
 				answer, err = receiveNote(s)
 			}
 		}
@@ -209,7 +214,8 @@ func (m *Mesh) open(p *peer, address string, data bool) (stream, error) {
 		case err == nil:
 			return s, nil
 		case strings.Contains(why, "tls:") || strings.Contains(why, "x509:"):
-			return nil, option.Errorf("rank %d at %s and this rank do not accept each other's certificates (%s); give all the same Options.TLS folder",
+			return nil, option.Errorf("rank %d at %s and this rank do not accept each other's certificates (%s); "+
+				"give all the same Options.TLS folder",
 				p.rank, address, why)
 		}
 		select {

@@ -142,7 +142,8 @@ func (m *Mesh) listen(p *peer, addresses chan<- []string) {
 	defer close(p.left)
 	for goodbye, answered := false, false; !goodbye || !answered; {
 		n, err := receiveNote(p.control)
-		switch p.missed.Store(0); {
+		p.missed.Store(0)
+		switch {
 		case err != nil && goodbye:
 			return
 		case err != nil:
@@ -174,7 +175,8 @@ func (m *Mesh) beat(p *peer) {
 		select {
 		case <-ticker.C:
 			if p.missed.Add(1) > beatsPerSilence {
-				m.blame("%v has been silent for %v: it hung or was cut off; start the job again, with Options.Resume if it has a checkpoint",
+				m.blame("%v has been silent for %v: it hung or was cut off; "+
+					"start the job again, with Options.Resume if it has a checkpoint",
 					p, m.Silence)
 			}
 			go p.tell(note{})

@@ -19,7 +19,8 @@ func (m *Mesh) Send(to, size int, fill func(chunk []byte)) {
 	}
 	p, done := m.peers[to], make(chan struct{})
 	before, transfer := p.lastSend, p.sent
-	p.lastSend, p.sent = done, p.sent+1
+	p.lastSend = done
+	p.sent++
 	m.sending.Go(func() {
 		defer close(done)
 		if before != nil {
@@ -28,7 +29,8 @@ func (m *Mesh) Send(to, size int, fill func(chunk []byte)) {
 		err := parallel.Guard(func() error {
 			for left := size; left > 0 && m.ctx.Err() == nil; left -= ChunkBytes {
 				msg, payload := newChunk(transfer, left, min(left, ChunkBytes))
-				if fill(payload); p.data.SendMsg(msg) != nil {
+				fill(payload)
+				if p.data.SendMsg(msg) != nil {
 					m.broken(p)
 				}
 			}
@@ -77,7 +79,8 @@ func (m *Mesh) receive(p *peer, size int, take func(chunk []byte)) error {
 		}
 		payload, ok := checkChunk(p.chunk, p.received, left)
 		if !ok {
-			return m.Fail(fmt.Errorf("%v sent a message that the program does not call for; every rank must run the same operations", p))
+			return m.Fail(fmt.Errorf("%v sent a message that the program does not call for; "+
+				"every rank must run the same operations", p))
 		}
 		take(payload)
 	}

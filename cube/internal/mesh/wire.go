@@ -57,11 +57,11 @@ func (codec) Unmarshal(data mem.BufferSlice, v any) error {
 
 var buffers bytebufferpool.Pool
 
-// loan returns one buffer to the pool when gRPC has sent it.
-type loan struct{ buffer *bytebufferpool.ByteBuffer }
+// pooled returns one buffer to the pool when gRPC has sent it.
+type pooled struct{ buffer *bytebufferpool.ByteBuffer }
 
-func (loan) Get(n int) *[]byte { return new(make([]byte, n)) }
-func (l loan) Put(*[]byte)     { buffers.Put(l.buffer) }
+func (pooled) Get(n int) *[]byte { return new(make([]byte, n)) }
+func (p pooled) Put(*[]byte)     { buffers.Put(p.buffer) }
 
 // newChunk returns a data message with room for n bytes of payload.
 func newChunk(transfer uint64, left, n int) (*message, []byte) {
@@ -72,7 +72,7 @@ func newChunk(transfer uint64, left, n int) (*message, []byte) {
 	b.B = b.B[:headerBytes+n]
 	binary.LittleEndian.PutUint64(b.B, transfer)
 	binary.LittleEndian.PutUint64(b.B[8:], uint64(left))
-	return &message{mem.BufferSlice{mem.NewBuffer(&b.B, loan{b})}}, b.B[headerBytes:]
+	return &message{mem.BufferSlice{mem.NewBuffer(&b.B, pooled{b})}}, b.B[headerBytes:]
 }
 
 // checkChunk returns a data message's payload, if it is the one that is due. The

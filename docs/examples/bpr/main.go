@@ -58,8 +58,10 @@ func start(b *upps.Batch) {
 }
 
 func descend(b *upps.Batch, data *upps.Reader, negatives *upps.Negatives, epoch int) {
-	users, items, neighbors := x.In(b), x.Far(b), b.Neighbors()
-	sums, gap := b.Sums(), b.Scratch(rank)
+	users, items := x.In(b), x.Far(b)
+	neighbors := b.Neighbors()
+	sums := b.Sums()
+	gap := b.Scratch(rank)
 	for i := range b.Len() {
 		lo, hi := b.Edges(i)
 		for _, neighbor := range neighbors[lo:hi] {

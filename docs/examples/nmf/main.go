@@ -94,7 +94,8 @@ func step(other, own []float64) upps.Op {
 		}
 	}
 	scale := func(b *upps.Batch) {
-		rows, products, divisor := x.In(b), product.In(b), b.Scratch(rank)
+		rows, products := x.In(b), product.In(b)
+		divisor := b.Scratch(rank)
 		for i := range b.Len() {
 			row := rows.Row(i)
 			clear(divisor)

@@ -51,7 +51,8 @@ func Create(dir string, life time.Duration) error {
 	}
 	member := &x509.Certificate{
 		Subject: pkix.Name{CommonName: Name}, DNSNames: []string{Name}, NotBefore: from, NotAfter: to,
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}
 	authorityDER, err1 := x509.CreateCertificate(rand.Reader, authority, authority, authorityKey.Public(), authorityKey)
 	memberDER, err2 := x509.CreateCertificate(rand.Reader, member, authority, key.Public(), authorityKey)
@@ -74,8 +75,10 @@ func writeAll(dir string, blocks map[string]*pem.Block) (err error) {
 	var made []string
 	for _, name := range []string{authorityFile, certFile, keyFile} {
 		var f *os.File
-		if f, err = os.OpenFile(filepath.Join(dir, name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
-			made, err = append(made, f.Name()), cmp.Or(pem.Encode(f, blocks[name]), f.Sync(), f.Close())
+		f, err = os.OpenFile(filepath.Join(dir, name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err == nil {
+			made = append(made, f.Name())
+			err = cmp.Or(pem.Encode(f, blocks[name]), f.Sync(), f.Close())
 		}
 		if err != nil {
 			for _, path := range made {

@@ -44,12 +44,14 @@ func Find(p Place, env func(string) string) (Place, error) {
 		rank, job = env("RANK"), env("TORCHELASTIC_RUN_ID")
 	case env("OMPI_COMM_WORLD_RANK") != "":
 		rank, size = env("OMPI_COMM_WORLD_RANK"), env("OMPI_COMM_WORLD_SIZE")
-		if job = cmp.Or(env("PMIX_NAMESPACE"), env("OMPI_MCA_ess_base_jobid")); env("OMPI_COMM_WORLD_LOCAL_SIZE") == size {
+		job = cmp.Or(env("PMIX_NAMESPACE"), env("OMPI_MCA_ess_base_jobid"))
+		if env("OMPI_COMM_WORLD_LOCAL_SIZE") == size {
 			host = "127.0.0.1"
 		}
 	case env("SLURM_PROCID") != "":
 		rank, size = env("SLURM_PROCID"), cmp.Or(env("SLURM_STEP_NUM_TASKS"), env("SLURM_NTASKS"))
-		host, job = firstHost(cmp.Or(env("SLURM_STEP_NODELIST"), env("SLURM_JOB_NODELIST"))), env("SLURM_JOB_ID")+"."+env("SLURM_STEP_ID")
+		host, job = firstHost(cmp.Or(env("SLURM_STEP_NODELIST"),
+			env("SLURM_JOB_NODELIST"))), env("SLURM_JOB_ID")+"."+env("SLURM_STEP_ID")
 		if cmp.Or(env("SLURM_STEP_NUM_NODES"), env("SLURM_NNODES")) == "1" {
 			host = "127.0.0.1"
 		}
@@ -67,7 +69,8 @@ func Find(p Place, env func(string) string) (Place, error) {
 	host = cmp.Or(p.Coordinator, env(envCoordinator), env("MASTER_ADDR"), host)
 	switch {
 	case rankErr != nil:
-		return p, option.Errorf("no launcher gave this process a rank; start it with srun, mpirun, torchrun or an Indexed Job, or pass cube.Options.Rank")
+		return p, option.Errorf("no launcher gave this process a rank; " +
+			"start it with srun, mpirun, torchrun or an Indexed Job, or pass cube.Options.Rank")
 	case sizeErr != nil:
 		return p, option.Errorf("the number of ranks is not known; pass Options.Size or set WORLD_SIZE")
 	case p.Size > 1<<16:

@@ -61,7 +61,8 @@ func Start(p Place, dataset *os.File, died func(error)) (*Workers, error) {
 		cmd.Env = append(os.Environ(), envWorker+"=1", fmt.Sprint(envRank, "=", rank), fmt.Sprint(envSize, "=", p.Size),
 			envCoordinator+"="+p.Coordinator, envToken+"="+p.Token)
 		if dataset != nil && runtime.GOOS != "windows" {
-			cmd.ExtraFiles, cmd.Env = []*os.File{dataset}, append(cmd.Env, envDataset+"=/dev/fd/3")
+			cmd.ExtraFiles = []*os.File{dataset}
+			cmd.Env = append(cmd.Env, envDataset+"=/dev/fd/3")
 		}
 		started := make(chan error)
 		w.running.Go(func() { supervise(cmd, rank, started, died) })
@@ -78,12 +79,14 @@ func supervise(cmd *exec.Cmd, rank int, started chan<- error, died func(error)) 
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	var said firstLine
-	cmd.Stderr, cmd.SysProcAttr = &said, dieWithParent()
+	cmd.Stderr = &said
+	cmd.SysProcAttr = dieWithParent()
 	_, err := cmd.StdinPipe()
 	if err == nil {
 		err = cmd.Start()
 	}
-	if started <- err; err != nil {
+	started <- err
+	if err != nil {
 		return
 	}
 	if err := cmd.Wait(); err != nil {

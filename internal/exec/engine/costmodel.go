@@ -35,8 +35,9 @@ const (
 // nanoseconds is what one of each takes on one core of the reference machine.
 // docs/choosing-layers.md says how they were found.
 var nanoseconds = Counts{
-	edgeVisits: 0.63, edgeWork: 0.039, rowVisits: 83, rowWork: 0.12, coldEdges: 1.1, nearMisses: 1.8, farMisses: 3.4, revisits: 1.8,
-	Sorted: 3, Read: 0.056, Fetched: 1.5, Written: 1.1, Sent: 1.2, Messages: 30_000,
+	edgeVisits: 0.63, edgeWork: 0.039, rowVisits: 83, rowWork: 0.12, coldEdges: 1.1, nearMisses: 1.8, farMisses: 3.4,
+	revisits: 1.8,
+	Sorted:   3, Read: 0.056, Fetched: 1.5, Written: 1.1, Sent: 1.2, Messages: 30_000,
 }
 
 // The bytes of far ends that stay in each level of cache.

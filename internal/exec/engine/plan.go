@@ -95,7 +95,8 @@ func (p *Plan) Pushed() *Plan {
 	pushed.Scatters = true
 	pushed.Side = p.Side.Other()
 	pushed.Gather.Run = p.Scatter
-	pushed.ActiveSet, pushed.FromSet = p.FromSet, nil
+	pushed.ActiveSet = p.FromSet
+	pushed.FromSet = nil
 	pushed.Uses = slices.Clone(p.Uses)
 	for i := range pushed.Uses {
 		switch u := &pushed.Uses[i]; u.Axis {

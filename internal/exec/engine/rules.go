@@ -45,7 +45,8 @@ func (p *Plan) checkKernels(rounds int) error {
 	acc := len(p.Acc) > 0
 	update := p.Kind != Aggregate && p.Kind != Sink
 	// Mirrors that have kept their sums can be asked for them without any gathering.
-	onlyCollects := p.ActiveSet != nil && len(p.Acc) == 1 && frame.SpecOf(p.Acc[0]) != nil && frame.SpecOf(p.Acc[0]).Cached
+	onlyCollects := p.ActiveSet != nil && len(p.Acc) == 1 && frame.SpecOf(p.Acc[0]) != nil &&
+		frame.SpecOf(p.Acc[0]).Cached
 	switch {
 	case p.Span < upps.Usual || p.Span > upps.Whole:
 		return errors.New("its Span is not one of the constants")
@@ -70,7 +71,8 @@ func (p *Plan) addUses() error {
 	}
 	var from, to []upps.Var
 	if p.FromSet != nil && p.ToSet != nil {
-		from, to = []upps.Var{p.From}, []upps.Var{p.To}
+		from = []upps.Var{p.From}
+		to = []upps.Var{p.To}
 	}
 	for _, list := range [...]struct {
 		vars []upps.Var

@@ -99,7 +99,8 @@ func (f *Frame) SelectVertices(lo, hi int) {
 	f.offsets = nil
 	if all := f.task.Offsets; all != nil {
 		f.offsets = all[lo : hi+1]
-		f.start[ByEdge], f.count[ByEdge] = int(all[lo]-all[0]), int(all[hi]-all[lo])
+		f.start[ByEdge] = int(all[lo] - all[0])
+		f.count[ByEdge] = int(all[hi] - all[lo])
 	}
 }
 

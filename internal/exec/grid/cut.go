@@ -42,14 +42,16 @@ func (g *Grid) Cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 	}
 	neighborsAt := 8 * (int64(p)*int64(g.near) + 1)
 	valuesAt := neighborsAt + 4*int64(next[p])
-	if err = file.Allocate(valuesAt + 4*int64(next[p])); err == nil {
+	err = file.Allocate(valuesAt + 4*int64(next[p]))
+	if err == nil {
 		err = g.fill(ctx, file, starts, next, neighborsAt, valuesAt)
 	}
 	if err != nil {
 		file.Close()
 		return nil, err
 	}
-	if out.own, err = file.Map(); err != nil {
+	out.own, err = file.Map()
+	if err != nil {
 		return nil, err
 	}
 	data := out.own.Bytes
@@ -62,7 +64,9 @@ func (g *Grid) Cut(ctx context.Context, p int, tempDir string) (*Grid, error) {
 	return out, nil
 }
 
-func (g *Grid) fill(ctx context.Context, file *safefile.Scratch, starts []uint32, next []uint64, neighborsAt, valuesAt int64) error {
+func (g *Grid) fill(
+	ctx context.Context, file *safefile.Scratch, starts []uint32, next []uint64, neighborsAt, valuesAt int64,
+) error {
 	p := len(starts) - 1
 	size := spill.BufferSize(3 * p)
 	var offsets, neighbors, values []*spill.Writer
@@ -72,7 +76,8 @@ func (g *Grid) fill(ctx context.Context, file *safefile.Scratch, starts []uint32
 		neighbors = append(neighbors, spill.NewWriter(file, neighborsAt+4*int64(next[i]), size))
 		values = append(values, spill.NewWriter(file, valuesAt+4*int64(next[i]), size))
 	}
-	source, local := mapping.NewWindow(g.file, g.edges.Values, windowBytes), make([]uint32, maxPiece)
+	source := mapping.NewWindow(g.file, g.edges.Values, windowBytes)
+	local := make([]uint32, maxPiece)
 	err := g.eachPiece(ctx, starts, func(i, at int, piece []uint32) {
 		for k, n := range piece {
 			local[k] = n - starts[i]
@@ -93,7 +98,9 @@ func (g *Grid) fill(ctx context.Context, file *safefile.Scratch, starts []uint32
 
 // eachPiece calls piece for each run of a row's edges, from edge at on, that
 // lies in one chunk, and endRow after each row. Chunk i begins at starts[i].
-func (g *Grid) eachPiece(ctx context.Context, starts []uint32, piece func(i, at int, neighbors []uint32), endRow func()) error {
+func (g *Grid) eachPiece(
+	ctx context.Context, starts []uint32, piece func(i, at int, neighbors []uint32), endRow func(),
+) error {
 	offsets := mapping.NewWindow(g.file, g.edges.Offsets, windowBytes)
 	neighbors := mapping.NewWindow(g.file, g.edges.Neighbors, windowBytes)
 	return parallel.Guard(func() error {
@@ -110,7 +117,8 @@ func (g *Grid) eachPiece(ctx context.Context, starts []uint32, piece func(i, at 
 				piece(i, at, rest[:n])
 				at += n
 			}
-			if endRow(); row%1024 == 0 && ctx.Err() != nil {
+			endRow()
+			if row%1024 == 0 && ctx.Err() != nil {
 				break
 			}
 		}

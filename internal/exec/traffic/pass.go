@@ -35,9 +35,11 @@ func (s Pass) Traffic(g cost.Graph, p int) (vertices, edges cost.Traffic) {
 	near, far := int64(g.Vertices[s.Near]), int64(g.Vertices[s.Near.Other()])
 	edgeSweeps, farSweeps := int64(1), int64(1)
 	if s.Walks && p > 1 {
-		edgeSweeps, farSweeps = int64(s.Rounds), int64(s.Rounds)*min(int64(p), near)
+		edgeSweeps = int64(s.Rounds)
+		farSweeps = int64(s.Rounds) * min(int64(p), near)
 	}
-	if edges = edges.Plus(edgeSweeps*g.Edges, s.Edge); s.Walks {
+	edges = edges.Plus(edgeSweeps*g.Edges, s.Edge)
+	if s.Walks {
 		edges = edges.Plus(edgeSweeps*int64(p)*near, cost.Traffic{Read: formats.OffsetBytes})
 	}
 	return vertices.Plus(near, s.Own).Plus(farSweeps*far, s.Far), edges

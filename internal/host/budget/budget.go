@@ -43,7 +43,8 @@ type TooSmall struct{ Limit, Need int64 }
 
 // Error rounds the amount up, so that it can be pasted.
 func (e TooSmall) Error() string {
-	return fmt.Sprintf("a memory budget of %s is too small; this needs Options.Memory %dMiB or more", Format(e.Limit), (e.Need-1)>>20+1)
+	return fmt.Sprintf("a memory budget of %s is too small; this needs Options.Memory %dMiB or more",
+		Format(e.Limit), (e.Need-1)>>20+1)
 }
 
 // Unwrap lets a program outside this module see what kind of error it is.
@@ -76,11 +77,13 @@ func (d Disk) Check() error {
 	tempID, tempFree, tempKnown := sysinfo.Disk(temp)
 	outID, outFree, outKnown := sysinfo.Disk(out)
 	if d.Path == "" || outID == tempID {
-		d.Scratch, d.Output = d.Scratch+d.Output, 0
+		d.Scratch += d.Output
+		d.Output = 0
 	}
 	switch {
 	case tempKnown && d.Scratch > tempFree:
-		return option.Errorf("this needs %s of disk and %s has %s free; make room, or choose other folders with Options.Path and Options.TempDir",
+		return option.Errorf("this needs %s of disk and %s has %s free; "+
+			"make room, or choose other folders with Options.Path and Options.TempDir",
 			Format(d.Scratch), temp, Format(tempFree))
 	case outKnown && d.Output > outFree:
 		return fmt.Errorf("%s needs %s of disk and its folder has %s free; make room, or write it elsewhere",

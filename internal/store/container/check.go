@@ -18,7 +18,8 @@ func CheckOffsets(ctx context.Context, f *File, offsets []uint64, total int) err
 		if part[0] < last || part[0] > limit || !slices.IsSorted(part) {
 			return bad
 		}
-		last, limit = part[len(part)-1], uint64(total)
+		last = part[len(part)-1]
+		limit = uint64(total)
 		return nil
 	})
 	if err == nil && (len(offsets) == 0 || last != uint64(total)) {
@@ -46,17 +47,26 @@ func CheckLists(ctx context.Context, f *File, offsets []uint64, indices []uint32
 		for len(part) > 0 {
 			for ; left == 0; rows++ {
 				span := ends.Slice(rows, rows+2)
-				left, least = int(span[1]-span[0]), 0
+				left = int(span[1] - span[0])
+				least = 0
 			}
-			n, next, disorder, sum := min(left, len(part)), least, 0, uint64(0)
+			n := min(left, len(part))
+			next := least
+			disorder := 0
+			sum := uint64(0)
 			for _, index := range part[:n] {
-				disorder, next, sum = disorder|(int(index)-next), int(index)+1, sum+scramble(uint64(index))
+				disorder = disorder | (int(index) - next)
+				next = int(index) + 1
+				sum += scramble(uint64(index))
 			}
 			if disorder < 0 || next > limit {
 				return f.Damaged("an index is out of range or out of order")
 			}
-			l.Longest, l.Digest = max(l.Longest, left), l.Digest+sum*scramble(uint64(rows-1))
-			part, left, least = part[n:], left-n, next
+			l.Longest = max(l.Longest, left)
+			l.Digest += sum * scramble(uint64(rows-1))
+			part = part[n:]
+			left -= n
+			least = next
 		}
 		return nil
 	})

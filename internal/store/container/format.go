@@ -77,7 +77,8 @@ func parseHeader(h []byte) (Format, bool) {
 // tableStart reads the trailer of a file of some size, and reports whether it could be one.
 func tableStart(trailer []byte, size int64) (int64, bool) {
 	start, end := order.Uint64(trailer), uint64(size)-uint64(trailerSize)
-	return int64(start), string(trailer[trailerSize-len(magic):]) == magic && start >= align && start <= end && end-start <= maxTable
+	return int64(start), string(trailer[trailerSize-len(magic):]) == magic && start >= align && start <= end &&
+		end-start <= maxTable
 }
 
 // KindOf returns the kind of the container at path, or "" for another file or for none. One
@@ -120,7 +121,8 @@ func Inside(path string) (file, member string) {
 		if err != nil {
 			continue
 		}
-		if member, err = filepath.Rel(file, path); err == nil && file != path && member != "." && info.Mode().IsRegular() {
+		member, err = filepath.Rel(file, path)
+		if err == nil && file != path && member != "." && info.Mode().IsRegular() {
 			return file, filepath.ToSlash(member)
 		}
 		break

@@ -23,7 +23,8 @@ func (f *File) Intact() error {
 	case err != nil && !errors.Is(err, io.EOF):
 		return mapping.ReadError{Name: f.name, Err: err}
 	case err != nil || !bytes.Equal(now, f.trailer):
-		return fmt.Errorf("%s was cut short or rewritten while in use; start again, and replace such a file only by renaming another over it", f.name)
+		return fmt.Errorf("%s was cut short or rewritten while in use; "+
+			"start again, and replace such a file only by renaming another over it", f.name)
 	}
 	return nil
 }

@@ -89,7 +89,8 @@ func (f *File) parse(want Format) error {
 	header := slices.Clone(data.Slice(0, min(align, size)))
 	var start int64
 	var starts, ends bool
-	if f.Format, starts = parseHeader(header); size >= align+trailerSize {
+	f.Format, starts = parseHeader(header)
+	if size >= align+trailerSize {
 		start, ends = tableStart(data.Slice(size-trailerSize, size), int64(size))
 	}
 	switch {

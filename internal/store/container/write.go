@@ -54,7 +54,8 @@ func Put[T cast.Number](w *Writer, name string, values []T) {
 // Copy is Put for values that lie in another container. It does not keep them
 // resident.
 func Copy[T cast.Number](w *Writer, name string, from *File, values []T) {
-	if w.Section(name); w.out == io.Discard {
+	w.Section(name)
+	if w.out == io.Discard {
 		return
 	}
 	err := Walk(w.ctx, from, values, func(part []T) error {

@@ -22,7 +22,7 @@ type CheckpointMeta[S any] struct {
 	Dataset   string `json:"dataset"`
 	Settings  S      `json:"settings"`
 	Iteration int    `json:"iteration"`
-	// Best is the iteration of the leader that lies beside the checkpoint, if there is one.
+	// Best is the iteration of the best model, which lies beside the checkpoint, if there is one.
 	Best int `json:"best,omitempty"`
 }
 

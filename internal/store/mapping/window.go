@@ -60,7 +60,8 @@ func (w *Window[T]) Slice(lo, hi int) []T {
 }
 
 func (w *Window[T]) load(lo, hi int) {
-	part, size := w.all[lo:max(hi, min(lo+w.step, w.limit)):len(w.all)], int64(cast.Size[T]())
+	part := w.all[lo:max(hi, min(lo+w.step, w.limit)):len(w.all)]
+	size := int64(cast.Size[T]())
 	at, end := w.region.Offset(cast.Bytes(part)), lo+len(part)
 	if onward := len(w.buf) > 0 && lo >= w.lo && lo <= w.lo+len(w.buf)+w.step; !onward {
 		w.asked = 0
@@ -72,7 +73,8 @@ func (w *Window[T]) load(lo, hi int) {
 	if cap(w.buf) < len(part) {
 		w.buf = make([]T, len(part))
 	}
-	w.lo, w.buf = lo, w.buf[:len(part)]
+	w.lo = lo
+	w.buf = w.buf[:len(part)]
 	if _, err := w.region.File.ReadAt(cast.Bytes(w.buf), at); err != nil {
 		w.buf = w.buf[:0]
 		panic(ReadError{w.region.Name, err})
@@ -103,7 +105,8 @@ type ReadError struct {
 }
 
 func (e ReadError) Error() string {
-	return fmt.Sprintf("cannot read %s: %v; it was cut short while in use, or its disk failed; check it and start again", e.Name, cmp.Or(errors.Unwrap(e.Err), e.Err))
+	return fmt.Sprintf("cannot read %s: %v; it was cut short while in use, or its disk failed; check it and start again",
+		e.Name, cmp.Or(errors.Unwrap(e.Err), e.Err))
 }
 
 func (e ReadError) Unwrap() error { return e.Err }

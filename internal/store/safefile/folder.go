@@ -23,7 +23,8 @@ type Folder struct {
 func OpenFolder(path string) (*Folder, error) {
 	_, err := os.Lstat(path)
 	d := &Folder{path: path, made: errors.Is(err, os.ErrNotExist)}
-	if err = os.MkdirAll(path, 0o777); err == nil {
+	err = os.MkdirAll(path, 0o777)
+	if err == nil {
 		d.held, err = os.Open(path)
 	}
 	if err != nil {
@@ -32,7 +33,8 @@ func OpenFolder(path string) (*Folder, error) {
 	}
 	if !tryLock(d.held) {
 		_ = d.held.Close()
-		return nil, option.Errorf("another run is writing to %s; wait for it, or choose another folder with Options.Path", path)
+		return nil, option.Errorf("another run is writing to %s; wait for it, or choose another folder with Options.Path",
+			path)
 	}
 	return d, nil
 }
@@ -66,7 +68,8 @@ func (d *Folder) Publish(unfinished func(io.Writer) error) error {
 	return Publish(slices.Concat(d.files[last+1:], d.files[:last+1])...)
 }
 
-// swap links the files into a new folder, and exchanges that with the old one. If it reports false, nothing has changed.
+// swap links the files into a new folder, and exchanges that with the old one. If it reports false, nothing has
+// changed.
 func (d *Folder) swap() bool {
 	path, err := filepath.EvalSymlinks(d.path)
 	if err == nil {
@@ -109,7 +112,8 @@ func (d *Folder) swap() bool {
 func (d *Folder) retire(old string) {
 	entries, _ := os.ReadDir(old)
 	for _, e := range entries {
-		if path := filepath.Join(old, e.Name()); d.owns(e) {
+		path := filepath.Join(old, e.Name())
+		if d.owns(e) {
 			_ = os.Remove(path)
 		} else {
 			_ = os.Rename(path, filepath.Join(d.path, e.Name()))
@@ -121,7 +125,8 @@ func (d *Folder) retire(old string) {
 // holdsOnlyOurs reports whether the folder has earlier versions of the files, and nothing else.
 func (d *Folder) holdsOnlyOurs() bool {
 	entries, err := os.ReadDir(d.path)
-	return err == nil && len(entries) > len(d.files) && !slices.ContainsFunc(entries, func(e os.DirEntry) bool { return !d.owns(e) })
+	return err == nil && len(entries) > len(d.files) &&
+		!slices.ContainsFunc(entries, func(e os.DirEntry) bool { return !d.owns(e) })
 }
 
 func (d *Folder) owns(e os.DirEntry) bool {

@@ -48,7 +48,8 @@ func removeIfAbandoned(path string) {
 	const flags = unix.O_NOFOLLOW | unix.O_NONBLOCK
 	f, err := os.OpenFile(path, os.O_RDWR|flags, 0)
 	if err != nil {
-		if f, err = os.OpenFile(path, os.O_RDONLY|flags, 0); err != nil {
+		f, err = os.OpenFile(path, os.O_RDONLY|flags, 0)
+		if err != nil {
 			return
 		}
 	}

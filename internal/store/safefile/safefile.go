@@ -58,7 +58,8 @@ type Pending struct {
 // Create starts a file for path. A device or a pipe cannot be replaced, so it is written directly.
 func Create(path string) (_ *Pending, err error) {
 	p := &Pending{path: path}
-	if p.target, p.old, err = resolve(path); err != nil {
+	p.target, p.old, err = resolve(path)
+	if err != nil {
 		return nil, err
 	}
 	if p.direct() {
@@ -72,7 +73,8 @@ func Create(path string) (_ *Pending, err error) {
 	p.buffer = bufio.NewWriterSize(&named{f: p.f, path: path}, 256<<10)
 	if p.old != nil && !p.direct() {
 		// A file system that has no permissions may refuse, but a private file must stay private.
-		if err := p.f.Chmod(p.old.Mode().Perm()); err != nil && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrPermission) {
+		if err := p.f.Chmod(p.old.Mode().Perm()); err != nil && !errors.Is(err, errors.ErrUnsupported) &&
+			!errors.Is(err, fs.ErrPermission) {
 			p.Close()
 			return nil, writeError(path, err)
 		}
@@ -166,7 +168,8 @@ type named struct {
 
 func (n *named) Write(p []byte) (int, error) {
 	count, err := n.f.Write(p)
-	if n.written += int64(count); n.written-n.sent >= writeBehindBytes {
+	n.written += int64(count)
+	if n.written-n.sent >= writeBehindBytes {
 		hint.WriteBehind(n.f, n.sent, n.written-n.sent)
 		n.sent = n.written
 	}

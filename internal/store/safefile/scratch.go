@@ -32,7 +32,8 @@ const writeBehindBytes = 4 << 20
 func NewScratch(dir string) (*Scratch, error) {
 	s := &Scratch{dir: cmp.Or(dir, os.TempDir()), cached: sysinfo.AvailableMemory() / 16}
 	var err error
-	if s.File, err = createScratch(s.dir); err != nil {
+	s.File, err = createScratch(s.dir)
+	if err != nil {
 		return nil, s.explain(err)
 	}
 	hint.OwnReadAhead(s.File)

@@ -58,7 +58,8 @@ func (w *Writer) Put(p []byte) {
 	for len(p) > 0 {
 		b := w.buf.B
 		n := copy(b[len(b):cap(b)], p)
-		if w.buf.B, p = b[:len(b)+n], p[n:]; len(w.buf.B) == cap(b) {
+		w.buf.B, p = b[:len(b)+n], p[n:]
+		if len(w.buf.B) == cap(b) {
 			w.flush()
 		}
 	}
@@ -74,7 +75,8 @@ func (w *Writer) flush() {
 	if w.err == nil && len(w.buf.B) > 0 {
 		_, w.err = w.out.WriteAt(w.buf.B, w.off)
 	}
-	w.off, w.buf.B = w.Offset(), w.buf.B[:0]
+	w.off = w.Offset()
+	w.buf.B = w.buf.B[:0]
 }
 
 // Close writes what is buffered and returns the first error. It may be repeated.
@@ -130,7 +132,8 @@ func (r *Reader) fill(n int) {
 	if r.err == nil {
 		_, r.err = r.in.ReadAt(b[kept:kept+more], r.off)
 	}
-	r.off, r.rest = r.off+int64(more), b[:kept+more]
+	r.off += int64(more)
+	r.rest = b[:kept+more]
 	if r.err == nil && len(r.rest) < n {
 		r.err = fmt.Errorf("a scratch file ended early: %w", io.ErrUnexpectedEOF)
 	}

@@ -17,7 +17,9 @@ func (c *check) pushAndPull() {
 			op := upps.Op{
 				Span: span, Far: vars{c.x}, Acc: vars{acc}, Sums: make([]float64, 2),
 				Gather: upps.Stage{Reads: vars{upps.Value()}, Run: func(b *upps.Batch) {
-					x, totals, values := c.x.Far(b), acc.In(b), upps.Value().In(b).Data
+					x := c.x.Far(b)
+					totals := acc.In(b)
+					values := upps.Value().In(b).Data
 					eachEdge(b, func(i, e, far int) {
 						for k, v := range x.Row(far) {
 							totals.Row(i)[k] += float64(values[e]) * v
@@ -72,13 +74,16 @@ func (c *check) fold() {
 // rounds makes each round's Gather depend on the Apply before it.
 func (c *check) rounds() {
 	const rounds = 3
-	acc, state := upps.Sum[float64]("acc", vector), upps.State[float64]("state", vector)
+	acc := upps.Sum[float64]("acc", vector)
+	state := upps.State[float64]("state", vector)
 	out := upps.VertexProp[float64]("out", vector)
 	step := func(total float64, round int) float64 { return math.Mod(total, 7) + float64(round) }
 	c.aggregate(layout.V, upps.Op{
 		Rounds: rounds, Far: vars{c.x}, Acc: vars{acc},
 		Gather: upps.Stage{Reads: vars{state}, Run: func(b *upps.Batch) {
-			x, totals, s := c.x.Far(b), acc.In(b), state.In(b)
+			x := c.x.Far(b)
+			totals := acc.In(b)
+			s := state.In(b)
 			eachEdge(b, func(i, _, far int) {
 				for k, v := range x.Row(far) {
 					totals.Row(i)[k] += v * (1 + s.Row(i)[k])
@@ -111,7 +116,8 @@ func (c *check) rounds() {
 // inOrder threads a shared value of each edge, and one of each vertex, through
 // the layers with steps that do not commute, first in a Push and then in a Pull.
 func (c *check) inOrder() {
-	trail, mark := upps.EdgeProp[float64]("trail", upps.Shared(1)), upps.VertexProp[float64]("mark", upps.Shared(1))
+	trail := upps.EdgeProp[float64]("trail", upps.Shared(1))
+	mark := upps.VertexProp[float64]("mark", upps.Shared(1))
 	op := upps.Op{
 		Span: upps.InOrder, Far: vars{c.x},
 		Gather: upps.Stage{Reads: vars{trail}, Writes: vars{trail}, Run: func(b *upps.Batch) {

@@ -93,7 +93,10 @@ func sendOffers(from upps.Set) (upps.Op, upps.Inbox[float64]) {
 		eachEdge(b, func(i, e, far int) { inbox.Send(b, uint32(far), float64(values[e])+float64(b.Vertex(i)%7)) })
 	}
 	pull := func(b *upps.Batch) {
-		least, reached, members, values := inbox.In(b).Data, to.In(b), from.Far(b), upps.Value().In(b).Data
+		least := inbox.In(b).Data
+		reached := to.In(b)
+		members := from.Far(b)
+		values := upps.Value().In(b).Data
 		eachEdge(b, func(i, e, far int) {
 			if members.Has(uint32(far)) {
 				least[i] = min(least[i], float64(values[e])+float64(b.FarVertex(uint32(far))%7))

@@ -49,7 +49,8 @@ func (c *check) edgeVectors() {
 	}
 	c.wantEdges(products, reversed)
 
-	out, total := upps.VertexProp[float64]("out", vector), upps.Sum[float64]("total", vector)
+	out := upps.VertexProp[float64]("out", vector)
+	total := upps.Sum[float64]("total", vector)
 	c.aggregate(layout.V, upps.Op{
 		Acc: vars{total},
 		Gather: upps.Stage{Reads: vars{products}, Run: func(b *upps.Batch) {
@@ -71,7 +72,8 @@ func (c *check) edgeVectors() {
 	c.wantVertices(out, layout.V, want)
 
 	// The paper's SumE.
-	residual, acc := upps.EdgeProp[float64]("residual", upps.Shared(1)), upps.Sum[float64]("acc", upps.Shared(1))
+	residual := upps.EdgeProp[float64]("residual", upps.Shared(1))
+	acc := upps.Sum[float64]("acc", upps.Shared(1))
 	op := upps.Op{
 		Acc: vars{acc}, Sums: make([]float64, 1), Apply: subtractValue(acc, residual),
 		Gather: upps.Stage{Reads: vars{products}, Run: func(b *upps.Batch) {
@@ -89,7 +91,8 @@ func (c *check) edgeVectors() {
 // fusedSink computes each edge's residual without storing a vector for it. It
 // runs twice, because accumulators must start afresh.
 func (c *check) fusedSink() {
-	residual, acc := upps.EdgeProp[float64]("residual", upps.Shared(1)), upps.Sum[float64]("acc", upps.Shared(1))
+	residual := upps.EdgeProp[float64]("residual", upps.Shared(1))
+	acc := upps.Sum[float64]("acc", upps.Shared(1))
 	op := upps.Op{
 		Far: vars{c.x}, Acc: vars{acc}, Sums: make([]float64, 1), Apply: subtractValue(acc, residual),
 		Gather: upps.Stage{Reads: vars{c.x}, Run: func(b *upps.Batch) {
@@ -111,7 +114,9 @@ func (c *check) sinkOnVertices() {
 	err := c.engine.Sink(c.Context(), upps.Op{
 		FarWrites: vars{c.x},
 		Gather: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{c.x}, Run: func(b *upps.Batch) {
-			u, v, values := c.x.In(b), c.x.Far(b), upps.Value().In(b).Data
+			u := c.x.In(b)
+			v := c.x.Far(b)
+			values := upps.Value().In(b).Data
 			eachEdge(b, func(i, e, far int) {
 				for k := range u.Width {
 					u.Row(i)[k], v.Row(far)[k] = step(u.Row(i)[k], v.Row(far)[k], float64(values[e]))

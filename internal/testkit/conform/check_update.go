@@ -12,12 +12,13 @@ import (
 
 // update reverses vectors, which needs them whole, on one side at a time.
 func (c *check) update() {
-	reverse := upps.Op{Sums: []float64{99}, Apply: upps.Stage{Reads: vars{c.x}, Writes: vars{c.x}, Run: func(b *upps.Batch) {
-		for i := range b.Len() {
-			slices.Reverse(c.x.In(b).Row(i))
-			b.Sums()[0]++
-		}
-	}}}
+	reverse := upps.Op{Sums: []float64{99},
+		Apply: upps.Stage{Reads: vars{c.x}, Writes: vars{c.x}, Run: func(b *upps.Batch) {
+			for i := range b.Len() {
+				slices.Reverse(c.x.In(b).Row(i))
+				b.Sums()[0]++
+			}
+		}}}
 	want := func(side layout.Side, reversed bool) {
 		c.Helper()
 		c.wantVertices(c.x, side, c.table(side, size, func(i, k int) float64 {
@@ -40,17 +41,19 @@ func (c *check) update() {
 
 	// Each element is visited once, and layers start on whole grains.
 	coarse := upps.VertexProp[uint8]("coarse", vector.Grain(2))
-	count := upps.Op{Span: upps.PerLayer, Sums: make([]float64, 2), Apply: upps.Stage{Reads: vars{coarse}, Run: func(b *upps.Batch) {
-		b.Sums()[0] += float64(len(coarse.In(b).Data))
-		b.Sums()[1] += float64(coarse.In(b).First % 2)
-	}}}
+	count := upps.Op{Span: upps.PerLayer, Sums: make([]float64, 2),
+		Apply: upps.Stage{Reads: vars{coarse}, Run: func(b *upps.Batch) {
+			b.Sums()[0] += float64(len(coarse.In(b).Data))
+			b.Sums()[1] += float64(coarse.In(b).First % 2)
+		}}}
 	must(c.T, c.engine.UpdateVertexV(c.Context(), count))
 	c.wantSums(count.Sums, float64(size*c.vertices[layout.V]), 0)
 }
 
 // vertexCombiner is the paper's SumV.
 func (c *check) vertexCombiner() {
-	total, acc := upps.VertexProp[float64]("total", upps.Shared(1)), upps.Sum[int32]("acc", upps.Shared(1))
+	total := upps.VertexProp[float64]("total", upps.Shared(1))
+	acc := upps.Sum[int32]("acc", upps.Shared(1))
 	must(c.T, c.engine.UpdateVertex(c.Context(), upps.Op{
 		Acc: vars{acc},
 		Gather: upps.Stage{Reads: vars{c.x}, Run: func(b *upps.Batch) {
@@ -80,7 +83,8 @@ func (c *check) vertexCombiner() {
 // kernel's failure comes back as an error.
 func (c *check) failures() {
 	nothing := func(*upps.Batch) {}
-	shared, onEdges := upps.VertexProp[float64]("s", upps.Shared(1)), upps.EdgeProp[float64]("e", upps.Shared(1))
+	shared := upps.VertexProp[float64]("s", upps.Shared(1))
+	onEdges := upps.EdgeProp[float64]("e", upps.Shared(1))
 	other := upps.VertexProp[float64]("y", upps.Layered(size+1))
 	stage := func(reads, writes vars) upps.Stage { return upps.Stage{Reads: reads, Writes: writes, Run: nothing} }
 	type refusal struct {

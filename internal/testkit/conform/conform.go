@@ -178,7 +178,8 @@ func (c *check) wantEdges(p upps.Prop[float64], want func(e edge, k int) float64
 		})
 	}
 	must(c.T, c.engine.Sink(c.Context(), upps.Op{Span: upps.Whole, Gather: upps.Stage{Reads: vars{p}, Run: run}}))
-	if wrong != "" || len(seen) != len(c.edges) || slices.ContainsFunc(c.edges, func(e edge) bool { return seen[e] != 1 }) {
+	if wrong != "" || len(seen) != len(c.edges) ||
+		slices.ContainsFunc(c.edges, func(e edge) bool { return seen[e] != 1 }) {
 		c.Fatalf("saw %d of %d edges. %s", len(seen), len(c.edges), wrong)
 	}
 }

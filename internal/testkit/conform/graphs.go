@@ -53,7 +53,10 @@ func graphs() []graph {
 	every := []int{1, 2, 3, 7, 9}
 	return []graph{
 		{"bipartite with empty rows", true, [2]int{41, 23}, random(41, 23, 400), every},
-		{"general with self-loops", false, [2]int{30, 30}, append(random(30, 30, 300), edge{1, 1}, edge{4, 4}, edge{4, 1}), every},
+		{
+			"general with self-loops", false, [2]int{30, 30}, append(random(30, 30, 300), edge{1, 1}, edge{4, 4}, edge{4, 1}),
+			every,
+		},
 		{"one self-loop", false, [2]int{1, 1}, []edge{{0, 0}}, []int{2}},
 		{"no edges", true, [2]int{3, 2}, nil, []int{2}},
 		{"no vertices", false, [2]int{}, nil, []int{2}},

@@ -16,16 +16,20 @@ import (
 type Job []*cube.Engine
 
 // Open opens so many ranks. configure, if set, adjusts each one's options.
-func Open(ctx context.Context, d *dataset.Dataset, size int, opts cube.Options, configure func(rank int, o *cube.Options)) (Job, error) {
+func Open(
+	ctx context.Context, d *dataset.Dataset, size int, opts cube.Options, configure func(rank int, o *cube.Options),
+) (Job, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
 	job := make(Job, size)
-	opts.Size, opts.Coordinator = size, listener.Addr().String()
+	opts.Size = size
+	opts.Coordinator = listener.Addr().String()
 	return job, job.Each(func(rank int, _ *cube.Engine) (err error) {
 		own := opts
-		if own.Rank = &rank; rank == 0 {
+		own.Rank = &rank
+		if rank == 0 {
 			own.Listener = listener
 		}
 		if configure != nil {

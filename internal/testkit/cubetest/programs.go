@@ -34,27 +34,35 @@ func Workloads(info dataset.Info, rank int) []Workload {
 		stepped("SpMM", cost.Network.Push, rank, func() upps.Program {
 			return spmm.NewProduct(spmm.InMemory(x), spmm.Options{ByLayer: true}).Program()
 		}),
-		stepped("SumV", cost.Network.UpdateVertex, rank, func() upps.Program { return sum(upps.UpdateVertex, upps.VertexProp[float32], rank) }),
-		stepped("SumE", cost.Network.UpdateEdge, rank, func() upps.Program { return sum(upps.UpdateEdge, upps.EdgeProp[float32], rank) }),
+		stepped("SumV", cost.Network.UpdateVertex, rank, func() upps.Program {
+			return sum(upps.UpdateVertex, upps.VertexProp[float32], rank)
+		}),
+		stepped("SumE", cost.Network.UpdateEdge, rank, func() upps.Program {
+			return sum(upps.UpdateEdge, upps.EdgeProp[float32], rank)
+		}),
 	}
 	for _, opts := range []cf.Options{
 		{Algorithm: cf.GD}, {Algorithm: cf.SGD}, {Solver: cf.CG}, {Solver: cf.Cholesky}, {Solver: cf.Block},
 		{Solver: cf.Block, Implicit: true}, {Solver: cf.Outer},
 	} {
-		opts.Rank, opts.Iterations = rank, 1
+		opts.Rank = rank
+		opts.Iterations = 1
 		w := Workload{Name: string(opts.Algorithm) + string(opts.Solver), Shared: 1}
 		switch {
 		case opts.Implicit:
 			w.Name += ", implicit"
 		case opts.Algorithm == cf.GD:
-			w.Paper, w.Elements = cost.Network.GD, rank
+			w.Paper = cost.Network.GD
+			w.Elements = rank
 		case opts.Solver == cf.Outer:
-			w.Paper, w.Elements = cost.Network.ALS, opts.Settings(info).OuterSize()
+			w.Paper = cost.Network.ALS
+			w.Elements = opts.Settings(info).OuterSize()
 		}
 		w.program = func(layers int) upps.Program { return cf.Program(info, opts, layers) }
 		w.run = func(ctx context.Context, e upps.Engine, around func()) error {
 			own := opts
-			own.BeforeUpdate, own.AfterUpdate = around, around
+			own.BeforeUpdate = around
+			own.AfterUpdate = around
 			_, err := cf.Train(ctx, e, own)
 			return err
 		}
@@ -84,13 +92,14 @@ func sum(kind upps.Kind, prop func(string, upps.Shape) upps.Prop[float32], size 
 	fill := upps.Op{Name: "fill", Span: upps.PerLayer, Apply: upps.Stage{
 		Writes: []upps.Var{vector}, Run: func(b *upps.Batch) { clear(vector.In(b).Data) },
 	}}
-	add := upps.Op{Name: "sum", Apply: upps.Stage{Reads: []upps.Var{vector}, Writes: []upps.Var{total}, Run: func(b *upps.Batch) {
-		totals := total.In(b).Data
-		clear(totals)
-		for at, v := range vector.In(b).Data {
-			totals[at/size] += v
-		}
-	}}}
+	add := upps.Op{Name: "sum",
+		Apply: upps.Stage{Reads: []upps.Var{vector}, Writes: []upps.Var{total}, Run: func(b *upps.Batch) {
+			totals := total.In(b).Data
+			clear(totals)
+			for at, v := range vector.In(b).Data {
+				totals[at/size] += v
+			}
+		}}}
 	return upps.Program{Setup: []upps.Step{{Kind: kind, Op: fill}}, Iteration: []upps.Step{{Kind: kind, Op: add}}}
 }
 
@@ -118,7 +127,8 @@ func (j Job) Measure(ctx context.Context, w Workload, around func()) (t Traffic,
 			usage, _ := e.Usage(ctx) // A failure comes back from the next operation.
 			if rank == 0 {
 				for _, u := range usage {
-					t.Counted, t.Control = t.Counted+sign*u.Traffic.Sent, t.Control+sign*u.Control
+					t.Counted += sign * u.Traffic.Sent
+					t.Control += sign * u.Control
 				}
 				sign = 1
 				around()
@@ -131,8 +141,11 @@ func (j Job) Measure(ctx context.Context, w Workload, around func()) (t Traffic,
 	}
 	e := j[0]
 	plan, err := e.Estimate(w.program(e.Layers()))
-	if t.Predicted, t.Paper = plan.First.Sent, -1; w.Paper != nil {
-		t.Paper = cast.Count(w.Paper(cost.SizesOf(e.Dataset().Info()).Network(w.Elements+w.Shared*e.Layers(), e.Layers(), e.Replication())))
+	t.Predicted = plan.First.Sent
+	t.Paper = -1
+	if w.Paper != nil {
+		t.Paper = cast.Count(w.Paper(cost.SizesOf(e.Dataset().Info()).Network(w.Elements+w.Shared*e.Layers(), e.Layers(),
+			e.Replication())))
 	}
 	return t, err
 }

@@ -16,7 +16,8 @@ import (
 var (
 	ErrNotNumber = errors.New("is not a number")
 	ErrNotFinite = errors.New("is not a finite number that fits in a float32")
-	ErrAmbiguous = option.Errorf(`could be thousands or a fraction, which Options.Decimal "." or Options.Decimal "," settles`)
+	ErrAmbiguous = option.Errorf(
+		`could be thousands or a fraction, which Options.Decimal "." or Options.Decimal "," settles`)
 )
 
 var (

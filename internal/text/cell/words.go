@@ -68,7 +68,10 @@ func Truth(text []byte) (value float32, ok bool) {
 	return 0, false
 }
 
-var endsElement = [256]bool{' ': true, '\t': true, '\r': true, '\n': true, ',': true, ';': true, '|': true, '[': true, ']': true, '{': true, '}': true}
+var endsElement = [256]bool{
+	' ': true, '\t': true, '\r': true, '\n': true, ',': true, ';': true, '|': true, '[': true, ']': true, '{': true,
+	'}': true,
+}
 
 // NextElement cuts the first element from a list such as `1 2 3`, `a|b` or `['a b', "c"]`.
 // The element is nil if there are no more. One with escapes is a copy.

@@ -23,7 +23,8 @@ func (c *converter) Size(rows, cols int) (err error) {
 	if err := (budget.Disk{TempDir: c.tempDir, Scratch: size}).Check(); err != nil {
 		return err
 	}
-	if c.file, err = safefile.NewScratch(c.tempDir); err != nil {
+	c.file, err = safefile.NewScratch(c.tempDir)
+	if err != nil {
 		return err
 	}
 	return c.file.Allocate(size)
@@ -38,7 +39,8 @@ func (c *converter) Add(i, j int, value float32, repeats bool) error {
 		}
 		c.at = at
 	}
-	if c.run = append(c.run, 0); repeats {
+	c.run = append(c.run, 0)
+	if repeats {
 		if _, err := c.file.ReadAt(cast.Bytes(c.run[len(c.run)-1:]), 4*int64(at)); err != nil {
 			return err
 		}

@@ -59,7 +59,9 @@ func Open(ctx context.Context, path string, opts ingest.Options) (*File, error) 
 		c.file.Close()
 		return nil, err
 	}
-	return &File{name: path, file: c.file.File, rows: c.rows, cols: c.cols, byColumn: true, element: element{size: 4}}, nil
+	return &File{
+		name: path, file: c.file.File, rows: c.rows, cols: c.cols, byColumn: true, element: element{size: 4},
+	}, nil
 }
 
 // Dims returns the matrix's size.

@@ -24,7 +24,8 @@ func openNumPy(path string) (_ *File, ok bool, err error) {
 	head := make([]byte, numpy.MaxHeader)
 	n, _ := file.ReadAt(head, 0)
 	f := &File{name: path, file: file}
-	if ok = numpy.HasMagic(head[:n]); ok {
+	ok = numpy.HasMagic(head[:n])
+	if ok {
 		err = f.parseHeader(head[:n], info.Size())
 	} else if IsNumPy(path) {
 		err = fmt.Errorf("%s is not a NumPy file; write it with numpy.save", path)
@@ -44,19 +45,24 @@ func (f *File) parseHeader(head []byte, fileSize int64) error {
 	}
 	shape := h.Shape
 	f.base = int64(h.Size)
-	if f.Vector = len(shape) == 1; f.Vector {
+	f.Vector = len(shape) == 1
+	if f.Vector {
 		shape = append(shape, 1)
 	}
 	var known bool
-	switch f.element, known = elementOf(h.Type); {
+	f.element, known = elementOf(h.Type)
+	switch {
 	case !known:
 		return fmt.Errorf("%s holds values of type %.40s; convert it with .astype('float32')", f.name, h.Type)
 	case len(shape) != 2 || min(shape[0], shape[1]) < 0:
 		return fmt.Errorf("%s has the shape %v; reshape it to a matrix or a vector", f.name, shape)
 	case float64(shape[0])*float64(shape[1])*float64(f.element.size) > float64(fileSize-f.base):
-		return fmt.Errorf("%s is too short for %d x %d values; it may be cut short, so copy it again", f.name, shape[0], shape[1])
+		return fmt.Errorf("%s is too short for %d x %d values; it may be cut short, so copy it again",
+			f.name, shape[0], shape[1])
 	}
-	f.rows, f.cols, f.byColumn = shape[0], shape[1], h.Fortran && shape[1] > 1
+	f.rows = shape[0]
+	f.cols = shape[1]
+	f.byColumn = h.Fortran && shape[1] > 1
 	return nil
 }
 

@@ -46,7 +46,8 @@ func WriteMatrixMarket(ctx context.Context, w io.Writer, rows Rows, height, widt
 		first += block.Rows
 		return err
 	})
-	if err = cmp.Or(err, c.flush()); err != nil {
+	err = cmp.Or(err, c.flush())
+	if err != nil {
 		return err
 	}
 	if _, err := fmt.Fprintf(w, "%%%%MatrixMarket matrix array real general\n%d %d\n", height, width); err != nil {
@@ -56,7 +57,8 @@ func WriteMatrixMarket(ctx context.Context, w io.Writer, rows Rows, height, widt
 }
 
 func writeValues(ctx context.Context, w io.Writer, file *safefile.Scratch, size int64) (err error) {
-	in, out := spill.NewReader(file, 0, size, spill.BufferSize(1)), tsv.Plain.NewWriter(w)
+	in := spill.NewReader(file, 0, size, spill.BufferSize(1))
+	out := tsv.Plain.NewWriter(w)
 	for !in.Done() && err == nil {
 		err = cmp.Or(out.Float(float64(cast.Slice[float32](in.Next(4))[0])).End(), ctx.Err())
 	}

@@ -24,19 +24,24 @@ type orderedGroup struct {
 }
 
 func (g orderedGroup) Fields() []parquet.Field {
-	return slices.SortedFunc(slices.Values(g.Group.Fields()), func(a, b parquet.Field) int { return g.place[a.Name()] - g.place[b.Name()] })
+	return slices.SortedFunc(slices.Values(g.Group.Fields()), func(a, b parquet.Field) int {
+		return g.place[a.Name()] - g.place[b.Name()]
+	})
 }
 
 func newParquetWriter(out io.Writer, columns []Column) *parquetWriter {
 	types := map[kind]parquet.Node{
-		text: parquet.String(), whole: parquet.Int(64), single: parquet.Leaf(parquet.FloatType), double: parquet.Leaf(parquet.DoubleType),
+		text: parquet.String(), whole: parquet.Int(64), single: parquet.Leaf(parquet.FloatType),
+		double: parquet.Leaf(parquet.DoubleType),
 	}
 	group := orderedGroup{parquet.Group{}, map[string]int{}}
 	for i, c := range columns {
-		group.Group[c.Name], group.place[c.Name] = types[c.kind], i
+		group.Group[c.Name] = types[c.kind]
+		group.place[c.Name] = i
 	}
 	rows := max(groupCells/len(columns), 16)
-	return &parquetWriter{out: parquet.NewGenericWriter[struct{}](out, parquet.NewSchema("rows", group), parquet.Compression(&parquet.Snappy),
+	return &parquetWriter{out: parquet.NewGenericWriter[struct{}](out, parquet.NewSchema("rows", group),
+		parquet.Compression(&parquet.Snappy),
 		parquet.MaxRowsPerRowGroup(int64(rows)), parquet.PageBufferSize(min(8*rows, 256<<10)))}
 }
 

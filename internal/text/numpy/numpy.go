@@ -45,7 +45,8 @@ func ParseHeader(head []byte) (Header, error) {
 	}
 	start, length := 10, int64(binary.LittleEndian.Uint16(head[8:]))
 	if version := head[6]; version > 1 {
-		start, length = 12, int64(binary.LittleEndian.Uint32(head[8:]))
+		start = 12
+		length = int64(binary.LittleEndian.Uint32(head[8:]))
 	}
 	if length > int64(len(head)-start) {
 		return Header{}, errHeader
@@ -60,7 +61,8 @@ func ParseHeader(head []byte) (Header, error) {
 		fields[e.Key] = e.Value
 	}
 	h.Type = fields["descr"]
-	if h.Fortran, err = strconv.ParseBool(fields["fortran_order"]); err != nil || h.Type == "" {
+	h.Fortran, err = strconv.ParseBool(fields["fortran_order"])
+	if err != nil || h.Type == "" {
 		return Header{}, errHeader
 	}
 	h.Shape, err = parseShape(fields["shape"])
@@ -123,7 +125,8 @@ type Stream struct {
 func NewStream(r io.Reader) *Stream {
 	s := &Stream{Rest: bufio.NewReaderSize(r, 64<<10)}
 	head, _ := s.Rest.Peek(MaxHeader) // A short file fails the next step.
-	if s.Header, s.Err = ParseHeader(head); s.Err == nil {
+	s.Header, s.Err = ParseHeader(head)
+	if s.Err == nil {
 		_, s.Err = s.Rest.Discard(s.Size)
 	}
 	s.size, s.decode = Element(s.Type)

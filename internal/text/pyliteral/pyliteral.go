@@ -85,11 +85,14 @@ func Unescape(text string) string {
 		r, _, rest, err := strconv.UnquoteChar(`\`+after, 0)
 		switch {
 		case err == nil:
-			out, text = utf8.AppendRune(out, r), rest
+			out = utf8.AppendRune(out, r)
+			text = rest
 		case after != "" && strings.Contains(`'"/`, after[:1]):
-			out, text = append(out, after[0]), after[1:]
+			out = append(out, after[0])
+			text = after[1:]
 		default:
-			out, text = append(out, '\\'), after
+			out = append(out, '\\')
+			text = after
 		}
 	}
 }

@@ -58,7 +58,8 @@ func New(ctx context.Context, opts ingest.Options, paths ...string) (*Spool, err
 	s.size = w.Offset()
 	err = cmp.Or(err, w.Close())
 	if err == nil && s.Rows == 0 {
-		err = fmt.Errorf("%s: %w; each line should hold a user, an item and, if there is one, a value", paths[0], ingest.ErrEmpty)
+		err = fmt.Errorf("%s: %w; each line should hold a user, an item and, if there is one, a value",
+			paths[0], ingest.ErrEmpty)
 	}
 	if err != nil {
 		s.Close()
@@ -80,14 +81,17 @@ func (s *Spool) admit(r ingest.Row, path string) error {
 	case s.Unweighted != r.Unweighted:
 		return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", path)
 	case !slices.Equal(s.Names, names):
-		return option.Errorf("%s has the columns %.200q, which an earlier file has not; give them the same, or leave out Options.KeepColumns", path, strings.Join(names, ","))
+		return option.Errorf("%s has the columns %.200q, which an earlier file has not; "+
+			"give them the same, or leave out Options.KeepColumns", path, strings.Join(names, ","))
 	}
 	if r.Record != nil && len(r.Record.Cells) > len(names) {
-		return fmt.Errorf("%s:%d: the row has more columns than the first ones; give the file a header that names them all", path, r.Line)
+		return fmt.Errorf("%s:%d: the row has more columns than the first ones; give the file a header that names them all",
+			path, r.Line)
 	}
 	s.Rows++
 	if !s.notUnix {
-		s.earliest, s.latest = min(s.earliest, r.Time), max(s.latest, r.Time)
+		s.earliest = min(s.earliest, r.Time)
+		s.latest = max(s.latest, r.Time)
 		s.notUnix = !cell.UnixTime(r.Time)
 	}
 	return nil
@@ -119,10 +123,16 @@ func (s *Spool) Each(ctx context.Context, visit func(ingest.Row) error) (err err
 	record, mixed := &ingest.Record{Names: s.Names}, s.MixedUnits()
 	for n := 0; err == nil && !r.Done(); n++ {
 		head := r.Next(rowHeader)
-		user, item, cells := le.Uint32(head), le.Uint32(head[4:]), le.Uint32(head[8:])
-		row := ingest.Row{Value: math.Float32frombits(le.Uint32(head[12:])), Time: math.Float64frombits(le.Uint64(head[16:])), Unweighted: s.Unweighted}
+		user := le.Uint32(head)
+		item := le.Uint32(head[4:])
+		cells := le.Uint32(head[8:])
+		row := ingest.Row{
+			Value: math.Float32frombits(le.Uint32(head[12:])), Time: math.Float64frombits(le.Uint64(head[16:])),
+			Unweighted: s.Unweighted,
+		}
 		rest := r.Next(int(user + item + cells))
-		row.U, row.V = rest[:user], rest[user:user+item]
+		row.U = rest[:user]
+		row.V = rest[user : user+item]
 		if s.Names != nil {
 			record.Cells, row.Record = splitCells(record.Cells[:0], rest[user+item:]), record
 		}
@@ -140,7 +150,8 @@ func (s *Spool) Each(ctx context.Context, visit func(ingest.Row) error) (err err
 func splitCells(to [][]byte, cells []byte) [][]byte {
 	for len(cells) >= 4 {
 		end := 4 + le.Uint32(cells)
-		to, cells = append(to, cells[4:end]), cells[end:]
+		to = append(to, cells[4:end])
+		cells = cells[end:]
 	}
 	return to
 }

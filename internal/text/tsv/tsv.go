@@ -40,7 +40,8 @@ type Writer struct {
 func (s Style) NewWriter(w io.Writer, names ...string) *Writer {
 	t := &Writer{Separator: '\t', style: s, special: "\t\r\n", out: bufio.NewWriterSize(w, 64<<10)}
 	if s >= InputCSV {
-		t.Separator, t.special = ',', "\t\r\n,;\""
+		t.Separator = ','
+		t.special = "\t\r\n,;\""
 	}
 	if s == Spreadsheet {
 		t.row = append(t.row, "\xef\xbb\xbf"...)
@@ -58,7 +59,8 @@ func (s Style) NewWriter(w io.Writer, names ...string) *Writer {
 // letter. isValue matches those of the latter that it would take for a date or a truth value.
 var (
 	staysText = regexp.MustCompile(`^(?:(?:0|[1-9]\d{0,10})$|\pL)`)
-	isValue   = regexp.MustCompile(`^(?i:true|false|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d[-/., \d]*)$`)
+	isValue   = regexp.MustCompile(
+		`^(?i:true|false|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d[-/., \d]*)$`)
 )
 
 // Text adds a field. One that holds a separator or a line end, starts with a quote,

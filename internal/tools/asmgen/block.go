@@ -15,8 +15,17 @@ const blockPrefetchRows = 40
 func blockSystem() {
 	function("blockSystemAVX2",
 		"func(a, b, m *float32, stride, rows int, idx *uint32, n, reach int, weights, coef *float32) (ok bool)")
-	a, g, m, idx, n, reach := arg("a"), arg("b"), arg("m"), arg("idx"), arg("n"), arg("reach")
-	stride, rows, weights, coef, e := arg("stride"), arg("rows"), arg("weights"), arg("coef"), GP64()
+	a := arg("a")
+	g := arg("b")
+	m := arg("m")
+	idx := arg("idx")
+	n := arg("n")
+	reach := arg("reach")
+	stride := arg("stride")
+	rows := arg("rows")
+	weights := arg("weights")
+	coef := arg("coef")
+	e := GP64()
 	at := func(k int) Mem { return Mem{Base: a, Disp: k * vecBytes} }
 	var acc [lanes]VecVirtual
 	for k := range acc {
@@ -30,7 +39,9 @@ func blockSystem() {
 	TESTQ(weights, weights)
 	JZ(LabelRef("plain"))
 	for _, name := range []string{"weighted", "plain"} {
-		row, y, t := GP64(), YMM(), YMM()
+		row := GP64()
+		y := YMM()
+		t := YMM()
 		Label(name)
 		CMPQ(e, reach)
 		JGE(LabelRef(name + "near"))
@@ -71,8 +82,13 @@ func blockSystem() {
 // column in each register.
 func solveBlock() {
 	function("solveBlockAVX2", "func(a, diagonal, b *float32)")
-	a, b, spill := arg("a"), arg("b"), AllocLocal(2*vecBytes)
-	zero, x, pivots, t := zeroed(1)[0], YMM(), YMM(), YMM()
+	a := arg("a")
+	b := arg("b")
+	spill := AllocLocal(2 * vecBytes)
+	zero := zeroed(1)[0]
+	x := YMM()
+	pivots := YMM()
+	t := YMM()
 	VMOVUPS(Mem{Base: arg("diagonal")}, pivots)
 	VMOVUPS(Mem{Base: b}, x)
 	var col [lanes]VecVirtual

@@ -45,7 +45,9 @@ func factorStrip() {
 		VMOVUPS(r[i], Mem{Base: row[i]})
 	}
 
-	blocks, at, t := arg("cols"), GP64(), YMM()
+	blocks := arg("cols")
+	at := GP64()
+	t := YMM()
 	SHRQ(U8(3), blocks)
 	DECQ(blocks)
 	XORQ(at, at)

@@ -83,10 +83,14 @@ func (g *group) prefetch() {
 // eachColumn emits a loop over the rows' width beside the vector argument vec. After
 // an odd register's worth, it takes two at a time.
 func (g *group) eachColumn(vec string, body func(at Mem, row func(i int) Mem)) {
-	col, at, end := arg("m"), arg(vec), arg("width")
+	col := arg("m")
+	at := arg(vec)
+	end := arg("width")
 	step := func(registers int) {
 		for k := range registers {
-			body(Mem{Base: at, Disp: k * vecBytes}, func(i int) Mem { return Mem{Base: col, Index: g.row[i], Scale: 1, Disp: k * vecBytes} })
+			body(Mem{Base: at, Disp: k * vecBytes}, func(i int) Mem {
+				return Mem{Base: col, Index: g.row[i], Scale: 1, Disp: k * vecBytes}
+			})
 		}
 		ADDQ(U8(registers*vecBytes), col)
 		ADDQ(U8(registers*vecBytes), at)

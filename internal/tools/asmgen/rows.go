@@ -24,10 +24,16 @@ func combineRows(masks Mem, indexed bool) {
 	} else {
 		function("mulVecAVX2", "func(y, coef, m *float32, stride, cols, n int)")
 	}
-	y, coef, m, n, cols := arg("y"), arg("coef"), arg("m"), arg("n"), arg("cols")
+	y := arg("y")
+	coef := arg("coef")
+	m := arg("m")
+	n := arg("n")
+	cols := arg("cols")
 	var idx, reach, rows Register
 	if indexed {
-		idx, reach, rows = arg("idx"), arg("reach"), arg("rows")
+		idx = arg("idx")
+		reach = arg("reach")
+		rows = arg("rows")
 	}
 	e, stride := GP64(), arg("stride")
 	XORQ(e, e)
@@ -69,7 +75,8 @@ func combineRows(masks Mem, indexed bool) {
 			}
 			c := YMM()
 			VBROADCASTSS(Mem{Base: coef, Index: e, Scale: 4, Disp: 4 * k}, c)
-			if body(k, c, row); !indexed {
+			body(k, c, row)
+			if !indexed {
 				ADDQ(stride, m)
 			}
 		}
@@ -105,7 +112,9 @@ func combineRows(masks Mem, indexed bool) {
 		Label(name + "end")
 	}
 
-	mask, acc, t := YMM(), YMM(), YMM()
+	mask := YMM()
+	acc := YMM()
+	t := YMM()
 	loadMask(masks, cols, mask)
 	VMASKMOVPS(Mem{Base: y}, mask, acc)
 	eachRow("narrow", vecBytes, 1, func(_ int, c VecVirtual, row Mem) {
@@ -126,7 +135,12 @@ func combineRows(masks Mem, indexed bool) {
 func packRows() {
 	function("packRowsAVX2",
 		"func(out, m *float32, stride, rows, width int, idx *uint32, n int, weights *float32) (ok bool)")
-	out, m, width, idx, n, weights := arg("out"), arg("m"), arg("width"), arg("idx"), arg("n"), arg("weights")
+	out := arg("out")
+	m := arg("m")
+	width := arg("width")
+	idx := arg("idx")
+	n := arg("n")
+	weights := arg("weights")
 	scale, t := YMM(), YMM()
 	VBROADCASTSS(ConstData("one", F32(1)), scale)
 

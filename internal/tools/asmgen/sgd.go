@@ -19,7 +19,9 @@ const (
 // learn updates the learner at l for the error miss, and returns the factors by
 // which its vector is kept and by which the other end's is added.
 func learn(l, settings Mem, miss, one VecVirtual) (keep, gain VecVirtual) {
-	step, t, zero := XMM(), XMM(), zeroed(1)[0].AsX()
+	step := XMM()
+	t := XMM()
+	zero := zeroed(1)[0].AsX()
 	keep, gain = YMM(), YMM()
 	VMOVSS(l.Offset(learnerSquares), t)
 	VFMADD231SS(miss, miss, t)
@@ -49,7 +51,10 @@ func learn(l, settings Mem, miss, one VecVirtual) (keep, gain VecVirtual) {
 func descend() {
 	function("descendAVX2", "func(x, own, m, far *float32, stride, rows, width int, idx *uint32, n, reach int,"+
 		" values, settings *float32) (squares float32, ok bool)")
-	x, own, width, idx := arg("x"), Mem{Base: arg("own")}, arg("width"), arg("idx")
+	x := arg("x")
+	own := Mem{Base: arg("own")}
+	width := arg("width")
+	idx := arg("idx")
 	settings, e := Mem{Base: arg("settings")}, GP64()
 	one, squares := XMM(), XMM()
 	VMOVSS(ConstData("unit", F32(1)), one)
@@ -58,7 +63,9 @@ func descend() {
 	SUBQ(U8(sgdPrefetchRows), argAddr("reach"))
 
 	// locate turns an index into the addresses of its row and its learner.
-	row, learner, col := GP64(), GP64(), GP64()
+	row := GP64()
+	learner := GP64()
+	col := GP64()
 	locate := func() {
 		MOVQ(row, learner)
 		SHLQ(U8(4), learner) // a learner is 16 bytes
@@ -89,7 +96,9 @@ func descend() {
 	locate()
 
 	// Swapping two sums each turn gives two chains of additions.
-	acc, a, b := zeroed(2), YMM(), YMM()
+	acc := zeroed(2)
+	a := YMM()
+	b := YMM()
 	along("dot", vecBytes, func(x, y Mem) {
 		VMOVUPS(x, a)
 		VFMADD132PS(y, acc[0], a)

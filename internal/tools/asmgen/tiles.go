@@ -26,7 +26,8 @@ func outerProduct(acc []VecVirtual, regs int, left func(i int) Mem, right Mem) {
 }
 
 const (
-	gramStripSignature = "func(c *float32, cStride int, from *float32, fromStride int, a, b *float32, stride, n, cols int, sign float32)"
+	gramStripSignature = "func(c *float32, cStride int, from *float32, fromStride int, a, b *float32, stride, n, " +
+		"cols int, sign float32)"
 	// panelBytes is a row of a panel or of its scores: 32 values.
 	panelBytes = 128
 )
@@ -36,7 +37,11 @@ const (
 func gramStrip() {
 	const height = 4
 	function("gramStripAsm", gramStripSignature)
-	c, from, b, cols, stride := arg("c"), arg("from"), arg("b"), arg("cols"), arg("stride")
+	c := arg("c")
+	from := arg("from")
+	b := arg("b")
+	cols := arg("cols")
+	stride := arg("stride")
 
 	Label("tile")
 	// Two tiles of 16 keep the multipliers busy; 24 and then 8 would not.
@@ -55,7 +60,9 @@ func gramStrip() {
 			ADDQ(stride, right)
 		})
 
-		sign, in, out := broadcastArg("sign"), GP64(), GP64()
+		sign := broadcastArg("sign")
+		in := GP64()
+		out := GP64()
 		MOVQ(from, in)
 		MOVQ(c, out)
 		for i := range height {
@@ -80,7 +87,8 @@ func gramStrip() {
 // of 6 x 16, and a mask for each row of the scores above their floor.
 func scorePanel() {
 	const regs = 2
-	function("scorePanelAVX2", "func(scores *float32, above *uint16, panel, floor, bias, m *float32, stride, cols, n int)")
+	function("scorePanelAVX2",
+		"func(scores *float32, above *uint16, panel, floor, bias, m *float32, stride, cols, n int)")
 	m, stride := arg("m"), arg("stride")
 
 	eachHeight([]int{6, 1}, func(name string, height int) {
@@ -95,7 +103,9 @@ func scorePanel() {
 			MOVQ(m, row[i])
 			ADDQ(stride, m)
 		}
-		panel, cols, k := arg("panel"), arg("cols"), GP64()
+		panel := arg("panel")
+		cols := arg("cols")
+		k := GP64()
 		XORQ(k, k)
 		Label(name + "column")
 		outerProduct(acc, regs, func(i int) Mem { return Mem{Base: row[i], Index: k, Scale: 4} }, Mem{Base: panel})
@@ -104,7 +114,9 @@ func scorePanel() {
 		CMPQ(k, cols)
 		JL(LabelRef(name + "column"))
 
-		scores, above, floor := arg("scores"), arg("above"), arg("floor")
+		scores := arg("scores")
+		above := arg("above")
+		floor := arg("floor")
 		for k, v := range acc {
 			bits := GP32()
 			VMOVUPS(v, Mem{Base: scores, Disp: k/regs*panelBytes + k%regs*vecBytes})

@@ -59,7 +59,9 @@ func vectorKernels() {
 
 func dot() {
 	function("dotAsm", "func(x, y *float32, n int) float32")
-	x, y, n := arg("x"), arg("y"), arg("n")
+	x := arg("x")
+	y := arg("y")
+	n := arg("n")
 	acc, t := zeroed(unroll), YMM()
 	var sum VecVirtual
 	sweep(n, func(at element, k int) {
@@ -76,8 +78,12 @@ func dot() {
 
 func axpby() {
 	function("axpbyAsm", "func(y, x *float32, n int, a, b float32)")
-	x, y, n := arg("x"), arg("y"), arg("n")
-	a, b, t := broadcastArg("a"), broadcastArg("b"), YMM()
+	x := arg("x")
+	y := arg("y")
+	n := arg("n")
+	a := broadcastArg("a")
+	b := broadcastArg("b")
+	t := YMM()
 	sweep(n, func(at element, _ int) {
 		VMULPS(at(y), b, t)
 		VFMADD231PS(at(x), a, t)
@@ -92,8 +98,13 @@ func axpby() {
 
 func axpyDot() {
 	function("axpyDotAVX2", "func(y, x, z *float32, n int, a float32) float32")
-	x, y, z, n := arg("x"), arg("y"), arg("z"), arg("n")
-	a, acc, t := broadcastArg("a"), zeroed(unroll), YMM()
+	x := arg("x")
+	y := arg("y")
+	z := arg("z")
+	n := arg("n")
+	a := broadcastArg("a")
+	acc := zeroed(unroll)
+	t := YMM()
 	var sum VecVirtual
 	sweep(n, func(at element, k int) {
 		VMOVUPS(at(y), t)

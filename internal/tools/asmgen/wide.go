@@ -72,7 +72,8 @@ func (s shape) zero() (v vector) {
 
 func (s shape) loadRegister(at Mem, k int) VecVirtual {
 	r := ZMM()
-	if at = at.Offset(k * wideBytes); k < s.regs-1 {
+	at = at.Offset(k * wideBytes)
+	if k < s.regs-1 {
 		VMOVUPS(at, r)
 	} else {
 		VMOVUPS_Z(at, s.tail, r)
@@ -152,12 +153,16 @@ func (w *edges) distance(s shape) int { return max(w.ahead, min(4*w.ahead/s.regs
 // and one for the rest, so that a list's spare capacity cannot change the order of the sums.
 // If that leaves no edges, it jumps to the shape's label "summed".
 func (w *edges) eachGroup(s shape, values Register, body func(k int, row Mem)) {
-	at, last, stride, ahead := GP64(), GP64(), arg("stride"), w.distance(s)
+	at := GP64()
+	last := GP64()
+	stride := arg("stride")
+	ahead := w.distance(s)
 	loop := func(name string, prefetch bool) {
 		SUBQ(U8(groupRows), last)
 		CMPQ(w.e, last)
 		JG(LabelRef(name + "end"))
-		if Label(name); prefetch {
+		Label(name)
+		if prefetch {
 			// The processor's own prefetching of the lists stops at each page.
 			PREFETCHT0(w.of(w.idx).Offset(listAheadBytes))
 			PREFETCHT0(w.of(values).Offset(listAheadBytes))
@@ -195,7 +200,8 @@ func (w *edges) each(s shape, body func(row Mem)) {
 	Label(s.name)
 	CMPQ(w.e, w.reach)
 	JGE(LabelRef(s.name + "near"))
-	if MOVL(w.of(w.idx).Offset(4*ahead), at.As32()); w.prefetch != nil {
+	MOVL(w.of(w.idx).Offset(4*ahead), at.As32())
+	if w.prefetch != nil {
 		w.prefetch(s.name, at)
 	}
 	IMULQ(argAddr("stride"), at)
@@ -230,8 +236,11 @@ func wideKernels() {
 }
 
 func wideGatherDot() {
-	function("gatherDotAVX512", "func(out, x, m *float32, stride, rows, cols int, idx *uint32, n, reach int, bias *float32) (ok bool)")
-	w, out, bias := newEdges(prefetchRows), arg("out"), arg("bias")
+	function("gatherDotAVX512",
+		"func(out, x, m *float32, stride, rows, cols int, idx *uint32, n, reach int, bias *float32) (ok bool)")
+	w := newEdges(prefetchRows)
+	out := arg("out")
+	bias := arg("bias")
 	w.prefetch = func(name string, index GPVirtual) {
 		ifSet(bias, name+"asked", func() { PREFETCHT0(Mem{Base: bias, Index: index, Scale: 4}) })
 	}
@@ -253,7 +262,10 @@ func wideGatherDot() {
 func wideGatherNormal() {
 	function("gatherNormalAVX512", "func(y, x, m *float32, stride, rows, cols int, idx *uint32, n, reach int,"+
 		" weights *float32, shift float32) (sum float32, ok bool)")
-	w, weights, shift, total := newEdges(prefetchRows), arg("weights"), wideBroadcast(argAddr("shift")), XMM()
+	w := newEdges(prefetchRows)
+	weights := arg("weights")
+	shift := wideBroadcast(argAddr("shift"))
+	total := XMM()
 	VXORPS(total, total, total)
 	eachShape(wholeRegisters, func(s shape) {
 		out := Mem{Base: arg("y")}
@@ -294,7 +306,9 @@ func total(sums ...vector) vector {
 
 func wideGatherAxpy() {
 	function("gatherAxpyAVX512", "func(y, coef, m *float32, stride, rows, cols int, idx *uint32, n, reach int) (ok bool)")
-	w, out, coef := newEdges(prefetchRows), Mem{Base: arg("y")}, arg("coef")
+	w := newEdges(prefetchRows)
+	out := Mem{Base: arg("y")}
+	coef := arg("coef")
 	eachShape(wideStripRegisters, func(s shape) {
 		// Narrow rows go by so fast that the loop itself would count. So they are taken in
 		// groups, each row of which has a sum of its own and need not wait for the last.
@@ -315,7 +329,11 @@ func wideGatherAxpy() {
 // wideMulVec adds rows to two sums in turn, so that a narrow one need not wait for the last addition.
 func wideMulVec() {
 	function("mulVecAVX512", "func(y, coef, m *float32, stride, cols, n int)")
-	out, coef, m, stride, n := Mem{Base: arg("y")}, arg("coef"), arg("m"), arg("stride"), arg("n")
+	out := Mem{Base: arg("y")}
+	coef := arg("coef")
+	m := arg("m")
+	stride := arg("stride")
+	n := arg("n")
 	eachShape(wholeRegisters, func(s shape) {
 		sums := [2]vector{s.load(out), s.zero()}
 		Label(s.name)

@@ -11,14 +11,20 @@ import (
 func wideDescend() {
 	function("descendAVX512", "func(x, own, m, far *float32, stride, rows, cols int, idx *uint32, n, reach int,"+
 		" values, settings *float32) (squares float32, ok bool)")
-	w, own, far, values, settings := newEdges(2*sgdPrefetchRows), Mem{Base: arg("own")}, arg("far"), arg("values"), Mem{Base: arg("settings")}
+	w := newEdges(2 * sgdPrefetchRows)
+	own := Mem{Base: arg("own")}
+	far := arg("far")
+	values := arg("values")
+	settings := Mem{Base: arg("settings")}
 	locate := func(index GPVirtual) Mem {
 		at := GP64()
 		LEAQ(Mem{Base: index, Index: index, Scale: 1}, at)
 		return Mem{Base: far, Index: at, Scale: 8} // a learner is 16 bytes
 	}
 	w.prefetch = func(_ string, index GPVirtual) { PREFETCHT0(locate(index)) }
-	squares, zero, one := XMM(), shape{regs: 1}.zero()[0], wideBroadcast(ConstData("wideOne", F32(1)))
+	squares := XMM()
+	zero := shape{regs: 1}.zero()[0]
+	one := wideBroadcast(ConstData("wideOne", F32(1)))
 	VXORPS(squares, squares, squares)
 
 	// learn is that of the AVX2 kernel, for a learner whose bias and squares are in registers.
@@ -53,7 +59,9 @@ func wideDescend() {
 		w.each(s, func(row Mem) {
 			index := GP64()
 			MOVL(w.of(w.idx), index.As32())
-			y, other, miss := s.load(row), locate(index), wideBroadcast(w.of(values))
+			y := s.load(row)
+			other := locate(index)
+			miss := wideBroadcast(w.of(values))
 			VSUBPS_BCST(settings.Offset(descentMean), miss, miss)
 			VMULPS_BCST(settings.Offset(descentScale), miss, miss)
 			VSUBPS_BCST(other.Offset(learnerBias), miss, miss)

@@ -11,7 +11,9 @@ import (
 // wideGramStrip is gramStrip for eight rows, in tiles of up to 8 x 48. Each element is the same to the bit.
 func wideGramStrip() {
 	function("gramStripAVX512", gramStripSignature)
-	cols, stride, at := arg("cols"), arg("stride"), GP64()
+	cols := arg("cols")
+	stride := arg("stride")
+	at := GP64()
 	last, full := tailMask(cols), K()
 	KXNORW(last, last, full)
 	XORQ(at, at) // the tile's first column, in bytes
@@ -47,7 +49,9 @@ func wideGramStrip() {
 			ADDQ(stride, left)
 			ADDQ(stride, right)
 		})
-		sign, in, out := wideBroadcast(argAddr("sign")), start("from"), start("c")
+		sign := wideBroadcast(argAddr("sign"))
+		in := start("from")
+		out := start("c")
 		for _, row := range acc {
 			for j := range row {
 				VFMADD213PS(s.loadRegister(Mem{Base: in}, j), sign, row[j])
@@ -66,8 +70,11 @@ func wideGramStrip() {
 // wideScorePanel is scorePanel for a whole panel, in tiles of 12 x 32. Each score is the same to the bit.
 func wideScorePanel() {
 	const group = 4 // rows that share a pointer
-	function("scorePanelAVX512", "func(scores *float32, above *uint32, panel, floor, bias, m *float32, stride, cols, n int)")
-	m, stride, triple := arg("m"), arg("stride"), GP64()
+	function("scorePanelAVX512",
+		"func(scores *float32, above *uint32, panel, floor, bias, m *float32, stride, cols, n int)")
+	m := arg("m")
+	stride := arg("stride")
+	triple := GP64()
 	LEAQ(Mem{Base: stride, Index: stride, Scale: 2}, triple)
 
 	eachHeight([]int{3 * group, 1}, func(name string, height int) {
@@ -75,7 +82,8 @@ func wideScorePanel() {
 		var rows []GPVirtual
 		for i := range acc {
 			acc[i] = [2]VecVirtual{wideBroadcast(Mem{Base: bias, Disp: 4 * i}), ZMM()}
-			if VMOVAPS(acc[i][0], acc[i][1]); i%group == 0 {
+			VMOVAPS(acc[i][0], acc[i][1])
+			if i%group == 0 {
 				rows = append(rows, GP64())
 				MOVQ(m, rows[i/group])
 			}
@@ -88,7 +96,10 @@ func wideScorePanel() {
 			}
 			for i := range acc {
 				base := rows[i/group]
-				at := [group]Mem{{Base: base}, {Base: base, Index: stride, Scale: 1}, {Base: base, Index: stride, Scale: 2}, {Base: base, Index: triple, Scale: 1}}
+				at := [group]Mem{
+					{Base: base}, {Base: base, Index: stride, Scale: 1}, {Base: base, Index: stride, Scale: 2},
+					{Base: base, Index: triple, Scale: 1},
+				}
 				value := wideBroadcast(at[i%group])
 				for j, c := range column {
 					VFMADD231PS(value, c, acc[i][j])
@@ -99,7 +110,10 @@ func wideScorePanel() {
 			}
 			ADDQ(U32(panelBytes), panel)
 		})
-		scores, above, floor, bits := arg("scores"), arg("above"), arg("floor"), K()
+		scores := arg("scores")
+		above := arg("above")
+		floor := arg("floor")
+		bits := K()
 		for i, pair := range acc {
 			for j, v := range pair {
 				VMOVUPS(v, Mem{Base: scores, Disp: i*panelBytes + j*wideBytes})

@@ -60,7 +60,8 @@ func (c Chart) Draw() (d Drawing) {
 	lo, hi := Point{math.Inf(1), math.Inf(1)}, Point{math.Inf(-1), math.Inf(-1)}
 	for _, s := range c.Series {
 		for _, p := range s.Points {
-			lo, hi = Point{min(lo.X, p.X), min(lo.Y, p.Y)}, Point{max(hi.X, p.X), max(hi.Y, p.Y)}
+			lo = Point{min(lo.X, p.X), min(lo.Y, p.Y)}
+			hi = Point{max(hi.X, p.X), max(hi.Y, p.Y)}
 		}
 	}
 	if lo.X > hi.X {
@@ -107,7 +108,8 @@ func (c Chart) line(s Series, place func(Point) Point) (l Line) {
 	var path strings.Builder
 	for _, p := range s.Points {
 		at := place(p)
-		if fmt.Fprint(&path, at.X, ",", at.Y, " "); len(s.Points) <= maxDots {
+		fmt.Fprint(&path, at.X, ",", at.Y, " ")
+		if len(s.Points) <= maxDots {
 			l.Dots = append(l.Dots, Label{at, fmt.Sprintf("%s at %.0f: %s", s.Name, p.X, c.Format(p.Y))})
 		}
 	}

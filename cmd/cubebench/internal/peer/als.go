@@ -41,11 +41,13 @@ type Fit struct {
 // writeTriplets stores the edges as three arrays: rows, columns and values.
 func (p Installed) writeTriplets(data *dataset.Dataset, side layout.Side, scale float32) error {
 	edges := data.Adjacency(side)
-	rows, values := make([]uint32, 0, len(edges.Values)), make([]float32, 0, len(edges.Values))
+	rows := make([]uint32, 0, len(edges.Values))
+	values := make([]float32, 0, len(edges.Values))
 	for i := range data.Info().Vertices[side] {
 		_, row := edges.Row(i)
 		for _, v := range row {
-			rows, values = append(rows, uint32(i)), append(values, v*scale)
+			rows = append(rows, uint32(i))
+			values = append(values, v*scale)
 		}
 	}
 	return p.write("triplets", cast.Bytes(rows), cast.Bytes(edges.Neighbors), cast.Bytes(values))
@@ -67,7 +69,9 @@ func (p Installed) als(ctx context.Context, job ALS, driver, path string) (*Fit,
 		return nil, err
 	}
 	count, f := job.Data.Info().Vertices, &Fit{}
-	out, err := p.script(ctx, driver, path, fmt.Sprintln(job.Implicit, job.Solver, count[0], count[1], job.Rank, job.Iterations, p.Threads, job.Lambda, job.Limit))
+	out, err := p.script(ctx, driver, path,
+		fmt.Sprintln(job.Implicit, job.Solver, count[0], count[1], job.Rank, job.Iterations, p.Threads, job.Lambda,
+			job.Limit))
 	if out.numbers("stopped after") != nil {
 		return nil, ErrSlower
 	} else if err != nil {
@@ -83,27 +87,36 @@ func (p Installed) als(ctx context.Context, job ALS, driver, path string) (*Fit,
 		}
 	}
 	peak, err := out.number("VmHWM:")
-	if f.PeakRSS = int64(peak) << 10; err != nil || len(f.Seconds) != job.Iterations-1 {
-		return nil, errors.Join(err, fmt.Errorf("%s reported %d iterations of %d", driver, len(f.Seconds)+1, job.Iterations))
+	f.PeakRSS = int64(peak) << 10
+	if err != nil || len(f.Seconds) != job.Iterations-1 {
+		return nil, errors.Join(err,
+			fmt.Errorf("%s reported %d iterations of %d", driver, len(f.Seconds)+1, job.Iterations))
 	}
 	values, err := read[float32](p, "fit", 1+(count[0]+count[1])*(job.Rank+1))
 	if err != nil {
 		return nil, err
 	}
-	f.Mean, values = values[0], values[1:]
+	f.Mean = values[0]
+	values = values[1:]
 	for side, n := range count {
-		f.Biases[side], f.Factors[side], values = values[:n], linalg.NewMatrix(n, job.Rank, values[n:]), values[n+n*job.Rank:]
+		f.Biases[side] = values[:n]
+		f.Factors[side] = linalg.NewMatrix(n, job.Rank, values[n:])
+		values = values[n+n*job.Rank:]
 	}
 	return f, nil
 }
 
 // ImplicitTop returns the seconds that implicit takes to list n unseen items for each row of
 // users, which are the first of the data's, and those lists.
-func (p Installed) ImplicitTop(ctx context.Context, data *dataset.Dataset, users, items linalg.Matrix, n int) (float64, []int32, error) {
-	if err := errors.Join(p.writeTriplets(data, layout.U, 1), p.write("factors", cast.Bytes(users.Data), cast.Bytes(items.Data))); err != nil {
+func (p Installed) ImplicitTop(
+	ctx context.Context, data *dataset.Dataset, users, items linalg.Matrix, n int,
+) (float64, []int32, error) {
+	if err := errors.Join(p.writeTriplets(data, layout.U, 1),
+		p.write("factors", cast.Bytes(users.Data), cast.Bytes(items.Data))); err != nil {
 		return 0, nil, err
 	}
-	out, err := p.script(ctx, "implicit_top.py", p.Implicit, fmt.Sprintln(data.Info().Vertices[layout.U], items.Rows, items.Cols, users.Rows, n, p.Threads))
+	out, err := p.script(ctx, "implicit_top.py",
+		p.Implicit, fmt.Sprintln(data.Info().Vertices[layout.U], items.Rows, items.Cols, users.Rows, n, p.Threads))
 	if err != nil {
 		return 0, nil, err
 	}

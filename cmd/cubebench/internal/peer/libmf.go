@@ -17,7 +17,8 @@ func (p Installed) LIBMFEpochs(ctx context.Context, train, test string, rank int
 	if p.LIBMF == "" {
 		return 0, 0, ErrMissing
 	}
-	out, err := p.program(ctx, "libmf", fmt.Sprintln(train, test, rank, Epochs, p.Threads), "-I"+p.LIBMF, filepath.Join(p.LIBMF, "mf.o"))
+	out, err := p.program(ctx, "libmf",
+		fmt.Sprintln(train, test, rank, Epochs, p.Threads), "-I"+p.LIBMF, filepath.Join(p.LIBMF, "mf.o"))
 	if err != nil {
 		return 0, 0, err
 	}
@@ -32,8 +33,10 @@ func (p Installed) LIBMFOnDisk(ctx context.Context, train, test string, rank int
 		return 0, 0, ErrMissing
 	}
 	start := time.Now()
-	_, err = p.run(ctx, fmt.Sprintf("--disk --quiet -k %d -t %d -s %d %s libmf.model", rank, Epochs, p.Threads, train), filepath.Join(p.LIBMF, "mf-train"))
-	if seconds = time.Since(start).Seconds(); err != nil {
+	_, err = p.run(ctx, fmt.Sprintf("--disk --quiet -k %d -t %d -s %d %s libmf.model", rank, Epochs, p.Threads, train),
+		filepath.Join(p.LIBMF, "mf-train"))
+	seconds = time.Since(start).Seconds()
+	if err != nil {
 		return 0, 0, err
 	}
 	out, err := p.run(ctx, test+" libmf.model libmf.predictions", filepath.Join(p.LIBMF, "mf-predict"))

@@ -14,13 +14,16 @@ import (
 
 // GAPPageRank returns the seconds that a step of pr_spmv takes on an undirected graph, and
 // the few highest ranks, which are all that it prints.
-func (p Installed) GAPPageRank(ctx context.Context, data *dataset.Dataset, steps int) (float64, map[int]float64, error) {
+func (p Installed) GAPPageRank(
+	ctx context.Context, data *dataset.Dataset, steps int,
+) (float64, map[int]float64, error) {
 	if p.GAP == "" {
 		return 0, nil, ErrMissing
 	}
 	edges, info := data.Adjacency(layout.U), data.Info()
 	sizes := []uint64{uint64(info.Edges), uint64(info.Vertices[layout.U])}
-	if err := p.write("graph.sg", []byte{0}, cast.Bytes(sizes), cast.Bytes(edges.Offsets), cast.Bytes(edges.Neighbors)); err != nil {
+	if err := p.write("graph.sg",
+		[]byte{0}, cast.Bytes(sizes), cast.Bytes(edges.Offsets), cast.Bytes(edges.Neighbors)); err != nil {
 		return 0, nil, err
 	}
 	out, err := p.run(ctx, fmt.Sprint("-f graph.sg -t 0 -n 1 -a -i ", steps), filepath.Join(p.GAP, "pr_spmv"))
@@ -54,7 +57,8 @@ func (p Installed) GridGraphPrepare(ctx context.Context, data *dataset.Dataset, 
 	}
 	err := p.write("pairs", cast.Bytes(pairs))
 	if err == nil {
-		_, err = p.run(ctx, fmt.Sprintf("-i pairs -o grid -v %d -p %d -t 0", n, partitions), filepath.Join(p.GridGraph, "bin", "preprocess"))
+		_, err = p.run(ctx, fmt.Sprintf("-i pairs -o grid -v %d -p %d -t 0", n, partitions),
+			filepath.Join(p.GridGraph, "bin", "preprocess"))
 	}
 	return err
 }

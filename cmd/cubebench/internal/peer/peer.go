@@ -61,17 +61,20 @@ func (o output) number(word string) (float64, error) {
 	if found := o.numbers(word); len(found) == 1 {
 		return found[0], nil
 	}
-	return 0, fmt.Errorf("the peer did not print %q once; see docs/performance.md for the versions that are known to work", word)
+	return 0, fmt.Errorf("the peer did not print %q once; "+
+		"see docs/performance.md for the versions that are known to work", word)
 }
 
 // run runs a program with the words of a line as its last arguments.
 func (p Installed) run(ctx context.Context, words string, args ...string) (out output, err error) {
 	name := filepath.Base(args[0])
-	if args = append(args, strings.Fields(words)...); p.Confine != nil {
+	args = append(args, strings.Fields(words)...)
+	if p.Confine != nil {
 		args = p.Confine(args)
 	}
 	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
-	cmd.Dir, cmd.Stderr = p.Dir, os.Stderr
+	cmd.Dir = p.Dir
+	cmd.Stderr = os.Stderr
 	cmd.Env = append(os.Environ(), "OPENBLAS_NUM_THREADS=1", fmt.Sprint("OMP_NUM_THREADS=", p.Threads))
 	stdout, err := cmd.StdoutPipe()
 	if err == nil {
@@ -104,8 +107,10 @@ func (p Installed) script(ctx context.Context, name, path, words string) (output
 func (p Installed) program(ctx context.Context, name, words string, flags ...string) (output, error) {
 	binary := filepath.Join(p.Dir, name)
 	if _, err := os.Stat(binary); err != nil {
-		if err = p.unpack(); err == nil {
-			_, err = p.run(ctx, "-O3 -march=native -fopenmp -DNDEBUG", append([]string{p.Compiler, "-o", binary, "drivers/" + name + ".cpp"}, flags...)...)
+		err = p.unpack()
+		if err == nil {
+			_, err = p.run(ctx, "-O3 -march=native -fopenmp -DNDEBUG",
+				append([]string{p.Compiler, "-o", binary, "drivers/" + name + ".cpp"}, flags...)...)
 		}
 		if err != nil {
 			return nil, err

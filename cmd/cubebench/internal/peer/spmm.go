@@ -27,16 +27,20 @@ func (p Installed) EigenProduct(ctx context.Context, job Product) ([]float64, []
 
 // GraphBLASProduct is EigenProduct for SuiteSparse:GraphBLAS.
 func (p Installed) GraphBLASProduct(ctx context.Context, job Product) ([]float64, []float32, error) {
-	return p.product(ctx, job, "graphblas", p.GraphBLAS, "-I"+p.GraphBLAS+"/include", "-I"+p.GraphBLAS+"/include/suitesparse",
+	return p.product(ctx, job, "graphblas", p.GraphBLAS, "-I"+p.GraphBLAS+"/include",
+		"-I"+p.GraphBLAS+"/include/suitesparse",
 		"-L"+p.GraphBLAS+"/lib", "-Wl,-rpath,"+p.GraphBLAS+"/lib", "-lgraphblas")
 }
 
-func (p Installed) product(ctx context.Context, job Product, driver, path string, flags ...string) ([]float64, []float32, error) {
+func (p Installed) product(
+	ctx context.Context, job Product, driver, path string, flags ...string,
+) ([]float64, []float32, error) {
 	if path == "" {
 		return nil, nil, ErrMissing
 	}
 	edges, rows := job.Data.Adjacency(job.Side), job.Data.Info().Vertices[job.Side]
-	if err := p.write("operands", cast.Bytes(edges.Offsets), cast.Bytes(edges.Neighbors), cast.Bytes(edges.Values), cast.Bytes(job.X.Data)); err != nil {
+	if err := p.write("operands", cast.Bytes(edges.Offsets), cast.Bytes(edges.Neighbors), cast.Bytes(edges.Values),
+		cast.Bytes(job.X.Data)); err != nil {
 		return nil, nil, err
 	}
 	out, err := p.program(ctx, driver, fmt.Sprintln(rows, job.X.Rows, job.X.Cols, job.Repeats), flags...)

@@ -125,7 +125,8 @@ func Choose(t Table, r Request) (Choice, error) {
 	c := newChooser(t, r)
 	if r.Time != "" && r.Time != "auto" {
 		var err error
-		if c.time, err = c.given(r.Time); err != nil {
+		c.time, err = c.given(r.Time)
+		if err != nil {
 			return Choice{}, err
 		}
 	}
@@ -147,10 +148,14 @@ func newChooser(t Table, r Request) *chooser {
 		uses[title]++
 	}
 	for at, name := range parseNames(titles) {
-		c.all = append(c.all, &column{at: at, title: titles[at], name: name, cells: t.Cells[at], namesake: uses[titles[at]] > 1})
+		c.all = append(c.all, &column{
+			at: at, title: titles[at], name: name, cells: t.Cells[at], namesake: uses[titles[at]] > 1,
+		})
 	}
 	for _, key := range t.Keys {
-		c.all = append(c.all, &column{at: len(c.all), title: key.Name, name: parseName(key.Name), cells: key.Values, isKey: true})
+		c.all = append(c.all, &column{
+			at: len(c.all), title: key.Name, name: parseName(key.Name), cells: key.Values, isKey: true,
+		})
 	}
 	return c
 }
@@ -202,7 +207,8 @@ func (c *chooser) given(text string) (*column, error) {
 	case !c.hasHeader:
 		return nil, option.Errorf("no header has a column %q; give Options.Columns as positions, such as 1,2,3", text)
 	}
-	return nil, option.Errorf("no column is named %q; give Options.Columns from %.200q", text, strings.Join(c.titles(), ","))
+	return nil, option.Errorf("no column is named %q; give Options.Columns from %.200q",
+		text, strings.Join(c.titles(), ","))
 }
 
 func (c *chooser) titles() (titles []string) {
@@ -214,7 +220,9 @@ func (c *chooser) titles() (titles []string) {
 
 // free lists the columns that have no role yet.
 func (c *chooser) free() []*column {
-	return keep(c.all, func(col *column) bool { return col != c.user && col != c.item && col != c.value && col != c.time })
+	return keep(c.all, func(col *column) bool {
+		return col != c.user && col != c.item && col != c.value && col != c.time
+	})
 }
 
 func keep(all []*column, wanted func(*column) bool) []*column {
@@ -255,7 +263,10 @@ func (c *chooser) giveUp(what string) error {
 	if c.hasHeader {
 		among += fmt.Sprintf(" %.200q", strings.Join(c.titles(), ","))
 	}
-	return Unclear{message: fmt.Sprintf("cannot tell which of %s holds the %s; name them with Options.Columns user,item,value", among, what)}
+	return Unclear{
+		message: fmt.Sprintf("cannot tell which of %s holds the %s; name them with Options.Columns user,item,value",
+			among, what),
+	}
 }
 
 func (c *chooser) result() Choice {
@@ -266,8 +277,10 @@ func (c *chooser) result() Choice {
 		return col.at
 	}
 	out := c.choice
-	out.User, out.Item = c.user.at, c.item.at
-	out.Value, out.Ignored = at(c.value), None
+	out.User = c.user.at
+	out.Item = c.item.at
+	out.Value = at(c.value)
+	out.Ignored = None
 	out.Time = at(c.time)
 	out.Direction = at(c.direction())
 	out.Lists = c.item.contents().kind == list && !c.item.isKey && c.user.contents().kind != list

@@ -74,7 +74,8 @@ func Study(cells []string) Contents {
 }
 
 func (c *Contents) addNumber(s string, n float64) {
-	c.min, c.max = min(c.min, n), max(c.max, n)
+	c.min = min(c.min, n)
+	c.max = max(c.max, n)
 	if point := len(s) - 3; point > 0 && (s[point] == '.' || s[point] == ',') {
 		c.cents++
 		if end := s[point+1:]; end == "99" || end == "95" || end == "49" {

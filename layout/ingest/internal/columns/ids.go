@@ -15,7 +15,9 @@ func (c *chooser) chooseIDs() error {
 		return c.byEnds(pairs)
 	}
 	named := func(r role) bool {
-		return slices.ContainsFunc(c.free(), func(col *column) bool { return c.fit(col, r) > lastResort && col.name.namesRole(r) })
+		return slices.ContainsFunc(c.free(), func(col *column) bool {
+			return c.fit(col, r) > lastResort && col.name.namesRole(r)
+		})
 	}
 	if !named(userRole) && !named(itemRole) {
 		return c.byPosition()
@@ -99,10 +101,14 @@ func (c *chooser) outranked(e ends, userFit, itemFit fit) bool {
 func (c *chooser) byEnds(pairs []ends) error {
 	c.choice.Named = true
 	c.edges = c.Graph || !pairs[0].numbered
-	c.user, c.item = c.all[pairs[0].start], c.all[pairs[0].end]
+	c.user = c.all[pairs[0].start]
+	c.item = c.all[pairs[0].end]
 	for _, other := range pairs[1:] {
-		if start, end := c.all[other.start], c.all[other.end]; !interchangeable(c.user, start) || !interchangeable(c.item, end) {
-			return c.ask("two pairs of columns could be the edges' ends", reading(c.user, c.item, c.value), reading(start, end, c.value))
+		start, end := c.all[other.start], c.all[other.end]
+		if !interchangeable(c.user, start) ||
+			!interchangeable(c.item, end) {
+			return c.ask("two pairs of columns could be the edges' ends",
+				reading(c.user, c.item, c.value), reading(start, end, c.value))
 		}
 	}
 	return nil
@@ -158,15 +164,20 @@ func (c *chooser) rivals(chosen, otherEnd *column, candidates []*column, r role)
 	describes := func(col *column) bool { return determines(otherEnd.cells, col.cells, enoughRows) }
 	if !c.Graph && chosen.name.fit(r) < weakWord && describes(chosen) {
 		candidates = slices.Concat(keep(c.free(), func(col *column) bool {
-			return c.fit(col, r) >= unknownWord && col.contents().kind == text && col.contents().idLike() && !col.contents().Distinct() && !describes(col)
+			return c.fit(col, r) >= unknownWord && col.contents().kind == text && col.contents().idLike() &&
+				!col.contents().Distinct() && !describes(col)
 		}), candidates)
 	}
-	return append([]*column{chosen}, keep(candidates, func(col *column) bool { return col != chosen && col != otherEnd })...)
+	return append([]*column{chosen}, keep(candidates, func(col *column) bool {
+		return col != chosen && col != otherEnd
+	})...)
 }
 
 // likelyValue completes a suggested reading.
 func (c *chooser) likelyValue(taken []*column) *column {
-	values := keep(c.free(), func(col *column) bool { return !slices.Contains(taken, col) && c.notAValue(col) == noObjection })
+	values := keep(c.free(), func(col *column) bool {
+		return !slices.Contains(taken, col) && c.notAValue(col) == noObjection
+	})
 	if c.value == nil && len(values) == 1 {
 		return values[0]
 	}
@@ -199,7 +210,8 @@ func (c *chooser) pick(r role, otherEnd *column) (chosen *column, candidates []*
 	if len(all) == 1 && best > unknownWord && best < weakWord && chosen.contents().rowKey() {
 		all = append(all, keep(c.free(), func(col *column) bool {
 			contents := col.contents()
-			return col != chosen && c.fit(col, r) == unknownWord && contents.kind == text && contents.idLike() && !contents.Distinct()
+			return col != chosen && c.fit(col, r) == unknownWord && contents.kind == text && contents.idLike() &&
+				!contents.Distinct()
 		})...)
 	}
 	c.explainRecords(chosen, best)

@@ -34,20 +34,26 @@ func parseName(text string) name {
 	first, last := words[0], words[len(words)-1]
 	switch glued := strings.TrimSuffix(strings.TrimSuffix(last, "idx"), "id"); {
 	case idWords[last]:
-		n.id, n.stem = true, words[:len(words)-1]
+		n.id = true
+		n.stem = words[:len(words)-1]
 	case first == "id":
 		n.id, n.stem = true, words[1:]
 	case labelWords[last] && len(words) > 1:
-		n.label, n.stem = true, words[:len(words)-1]
+		n.label = true
+		n.stem = words[:len(words)-1]
 	case glued != last && !notGluedIDs[last]:
-		n.id, n.stem[len(words)-1] = true, glued
-	case len(words) == 1 && strings.HasPrefix(first, "id") && (userWords[first[2:]] || itemWords[first[2:]] || first == "iditem"):
-		n.id, n.stem = true, []string{first[2:]}
+		n.id = true
+		n.stem[len(words)-1] = glued
+	case len(words) == 1 && strings.HasPrefix(first, "id") &&
+		(userWords[first[2:]] || itemWords[first[2:]] || first == "iditem"):
+		n.id = true
+		n.stem = []string{first[2:]}
 	}
 	if parts := gluedEnd.FindStringSubmatch(strings.Join(n.stem, " ")); parts != nil {
 		n.stem = parts[1:]
 		if parts[2] == "name" {
-			n.label, n.stem = true, parts[1:2]
+			n.label = true
+			n.stem = parts[1:2]
 		}
 	}
 	return n
@@ -130,7 +136,8 @@ func (n name) fit(r role) fit {
 		return fullName
 	case len(n.stem) > 1 && n.valueRank(false) > 0:
 		return unfit
-	case slices.ContainsFunc(r.strong, n.has) && (qualified || slices.ContainsFunc(r.strong, n.ends) && !n.has(recordWords)):
+	case slices.ContainsFunc(r.strong, n.has) &&
+		(qualified || slices.ContainsFunc(r.strong, n.ends) && !n.has(recordWords)):
 		return partName
 	case slices.ContainsFunc(r.weak, n.is) && n.id:
 		return weakWord
@@ -234,7 +241,8 @@ func Known(text string) bool {
 	n := parseName(text)
 	// A single letter is as likely to be an id.
 	return len(n.folded) > 1 && !cell.HasDigit(text) &&
-		(n.namesRole(userRole) || n.namesRole(itemRole) || slices.ContainsFunc(valueWords, n.is) || n.isTime() && len(n.stem) == 1 || n.markedID(text))
+		(n.namesRole(userRole) || n.namesRole(itemRole) || slices.ContainsFunc(valueWords,
+			n.is) || n.isTime() && len(n.stem) == 1 || n.markedID(text))
 }
 
 // markedID wants "id" as a word of its own, since David is no column.
@@ -267,7 +275,9 @@ func FindListed(header []string, vertices bool) int {
 			return at
 		}
 	}
-	return slices.IndexFunc(header, func(text string) bool { return parseName(text).markedID(text) && !cell.HasDigit(text) })
+	return slices.IndexFunc(header, func(text string) bool {
+		return parseName(text).markedID(text) && !cell.HasDigit(text)
+	})
 }
 
 func parseNames(header []string) []name {

@@ -13,7 +13,8 @@ func (c *chooser) byPosition() error {
 	if len(usable) < 2 {
 		return c.giveUp("users and the items")
 	}
-	c.user, c.item = usable[0], usable[1]
+	c.user = usable[0]
+	c.item = usable[1]
 	spares := keep(usable[2:], func(col *column) bool { return col.contents().idLike() })
 	if len(spares) == 0 {
 		return nil
@@ -70,7 +71,9 @@ func (c *chooser) doubtAbout(col *column) string {
 
 // weigh sets the usual reading beside the one in which a spare column replaces a doubted one.
 func (c *chooser) weigh(doubted *column, doubt string, sure, spare *column) error {
-	later := keep(c.free(), func(col *column) bool { return col != spare && col.at > spare.at && c.notAValue(col) == noObjection })
+	later := keep(c.free(), func(col *column) bool {
+		return col != spare && col.at > spare.at && c.notAValue(col) == noObjection
+	})
 	value := c.value
 	switch contents := doubted.contents(); {
 	case value != nil:
@@ -79,7 +82,8 @@ func (c *chooser) weigh(doubted *column, doubt string, sure, spare *column) erro
 	case len(later) > 0:
 		value = later[0]
 	}
-	isText, isKey := spare.contents().kind == text, doubted.contents().rowKey() && doubted.contents().kind != fraction
+	isText := spare.contents().kind == text
+	isKey := doubted.contents().rowKey() && doubted.contents().kind != fraction
 	if isKey && spare.contents().Distinct() {
 		return nil // The spare is no better.
 	}
@@ -99,5 +103,6 @@ func (c *chooser) weigh(doubted *column, doubt string, sure, spare *column) erro
 	if usual == nil && !isText {
 		usual = spare
 	}
-	return c.ask(fmt.Sprintf("%v %s, so it may not hold ids", doubted, doubt), reading(sure, spare, value), reading(c.user, c.item, usual))
+	return c.ask(fmt.Sprintf("%v %s, so it may not hold ids", doubted, doubt), reading(sure, spare, value),
+		reading(c.user, c.item, usual))
 }

@@ -14,7 +14,8 @@ func (c *chooser) namedValues() (best []*column) {
 		rank := c.valueRank(col)
 		switch {
 		case rank > bestRank:
-			best, bestRank = []*column{col}, rank
+			best = []*column{col}
+			bestRank = rank
 		case rank == bestRank && rank > 0:
 			best = append(best, col)
 		}
@@ -108,7 +109,8 @@ func (c *chooser) chooseValue(named []*column) error {
 }
 
 func (c *chooser) askValue(one, other *column) error {
-	return c.ask(fmt.Sprintf("%v or %v could hold the values", one, other), reading(c.user, c.item, one), reading(c.user, c.item, other))
+	return c.ask(fmt.Sprintf("%v or %v could hold the values", one, other), reading(c.user, c.item, one),
+		reading(c.user, c.item, other))
 }
 
 // checkForStars doubts the value if it is unlike ratings while a later column is like them.
@@ -125,11 +127,13 @@ func (c *chooser) explainNoValue() {
 	for _, col := range c.free() {
 		why := c.notAValue(col)
 		switch kind := col.contents().kind; {
-		case col.isKey || why == holdsIDs || kind != whole && kind != fraction && col.name.isTime() || !col.contents().numeric():
+		case col.isKey || why == holdsIDs || kind != whole && kind != fraction && col.name.isTime() ||
+			!col.contents().numeric():
 		case why == holdsTimes && !c.edges:
 			c.because("%v %s", col, why)
 		default:
-			doubt := fmt.Sprintf("%v %s, so it was not taken for the values; to take it, pass %s", col, why, reading(c.user, c.item, col))
+			doubt := fmt.Sprintf("%v %s, so it was not taken for the values; to take it, pass %s",
+				col, why, reading(c.user, c.item, col))
 			c.choice.Doubts = append(c.choice.Doubts, doubt)
 			return
 		}
@@ -150,7 +154,10 @@ func (c *chooser) valueByPosition() error {
 	if why == holdsTimes && c.Time == "auto" && len(later) == 1 {
 		return nil
 	}
-	if others := slices.ContainsFunc(later[1:], func(col *column) bool { return !col.contents().Times() }); others && why == describesItem {
+	others := slices.ContainsFunc(later[1:], func(col *column) bool {
+		return !col.contents().Times()
+	})
+	if others && why == describesItem {
 		return c.askOfTrait(next, later[1:])
 	}
 	if why == holdsTimes || why == holdsPrices {
@@ -170,7 +177,8 @@ func (c *chooser) askOfTrait(trait *column, later []*column) error {
 	if values := keep(later, func(col *column) bool { return c.notAValue(col) == noObjection }); len(values) > 0 {
 		other = values[0]
 	}
-	return c.ask(fmt.Sprintf("%v %s", trait, describesItem), reading(c.user, c.item, other), reading(c.user, c.item, trait))
+	return c.ask(fmt.Sprintf("%v %s", trait, describesItem), reading(c.user, c.item, other),
+		reading(c.user, c.item, trait))
 }
 
 // likeliestTime goes by name, and then by contents.

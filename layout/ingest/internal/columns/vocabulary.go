@@ -42,11 +42,13 @@ var (
 		title description text summary comment review tag tags position pos version split fold`)
 	// contextWords say where or when an event took place.
 	contextWords = setOf(`session store shop seller order`)
-	priceWords   = setOf(`freight shipping price prices cost revenue fare fee discount tax usd eur gbp preis precio prix prezzo unitprice`)
-	timeWords    = setOf(`timestamp time ts unixtime unixtimestamp eventtime datetime date dt dat ds day at on epoch
+	priceWords   = setOf(
+		`freight shipping price prices cost revenue fare fee discount tax usd eur gbp preis precio prix prezzo unitprice`)
+	timeWords = setOf(`timestamp time ts unixtime unixtimestamp eventtime datetime date dt dat ds day at on epoch
 		created updated year month week hour minute weekday timeset datum fecha zeit`)
 	// timeNames are in order of preference.
-	timeNames = strings.Fields(`timestamp time ts unixtime unixtimestamp unixreviewtime eventtime datetime date ratedat createdat updatedat`)
+	timeNames = strings.Fields(
+		`timestamp time ts unixtime unixtimestamp unixreviewtime eventtime datetime date ratedat createdat updatedat`)
 
 	// valueWords are in order of preference. The words of one set are equally likely.
 	valueWords = []set{
@@ -55,8 +57,10 @@ var (
 		setOf(`score grade`),
 		setOf(`weight weights`),
 		setOf(`value val`),
-		setOf(`playcount plays count counts cnt listencount listens clicks views quantity qty confidence strength hours frequency freq`),
-		setOf(`label like liked likes click clicked purchased bought watched recommend recommended favorite favourite vote feedback`),
+		setOf(`playcount plays count counts cnt listencount listens clicks views quantity qty ` +
+			`confidence strength hours frequency freq`),
+		setOf(`label like liked likes click clicked purchased bought watched ` +
+			`recommend recommended favorite favourite vote feedback`),
 	}
 	// lengthWords are values only on the edges of a graph, as prices are.
 	lengthWords = setOf(`distance dist length capacity duration time`)
@@ -65,8 +69,9 @@ var (
 		reviews vote votes word predicted imdb`)
 
 	// A name with one of the startWords goes with the same name with one of the endWords.
-	startWords = setOf(`source src from origin orig start init sender parent head follower citing caller subject row rows`)
-	endWords   = setOf(`target tgt dst dest destination to end term receiver recipient child tail followee followed
+	startWords = setOf(
+		`source src from origin orig start init sender parent head follower citing caller subject row rows`)
+	endWords = setOf(`target tgt dst dest destination to end term receiver recipient child tail followee followed
 		following cited callee object col cols column`)
 	// nextWord pairs names that only give an order, such as node1 and node2.
 	nextWord = map[string]string{"0": "1", "1": "2", "a": "b", "i": "j", "u": "v", "left": "right"}

@@ -61,7 +61,8 @@ func (h *Header) parseBanner(words []string) error {
 	if len(words) < 5 || words[1] != "matrix" && words[1] != "vector" || words[2] != "coordinate" && words[2] != "array" {
 		return bad
 	}
-	h.Vector, h.Dense = words[1] == "vector", words[2] == "array"
+	h.Vector = words[1] == "vector"
+	h.Dense = words[2] == "array"
 	switch words[3] {
 	case "real", "double", "integer", "unsigned-integer":
 	case "pattern":
@@ -106,7 +107,8 @@ func (h *Header) parseSize(words []string) error {
 	if max(n[0], n[1]) >= 1<<32-1 || h.Dense && float64(n[0])*float64(n[1]) > 1<<60 {
 		return fmt.Errorf("a %d x %d matrix is too large; split it", n[0], n[1])
 	}
-	h.Rows, h.Cols = int(n[0]), int(n[1])
+	h.Rows = int(n[0])
+	h.Cols = int(n[1])
 	switch {
 	case h.Mirror != 0 && h.Rows != h.Cols:
 		return fmt.Errorf("a %d x %d matrix cannot be symmetric; correct the banner or the size line", n[0], n[1])

@@ -47,7 +47,8 @@ func (l *recordLimit) Read(p []byte) (int, error) {
 	return n, err
 }
 
-var errNoRecords = literal.Refusal(`is JSON without a list of records; write it as [{"user": …, "item": …}, …], as pandas does with orient="records"`)
+var errNoRecords = literal.Refusal(
+	`is JSON without a list of records; write it as [{"user": …, "item": …}, …], as pandas does with orient="records"`)
 
 func (d *document) next(r *record) error {
 	err := d.findRecord()
@@ -78,7 +79,8 @@ func (d *document) findRecord() error {
 }
 
 // describing names the lists that go with the rows, but are not they.
-var describing = strings.Fields("nodes vertices users items movies products fields columns index schema metadata meta errors")
+var describing = strings.Fields("nodes vertices users items movies products fields columns index schema metadata " +
+	"meta errors")
 
 // step reads a token, and notices a list of records that begins with it.
 func (d *document) step() error {
@@ -103,7 +105,8 @@ func (d *document) step() error {
 		d.table.Skipped = append(d.table.Skipped[:min(len(d.table.Skipped), 20)], name)
 		return d.skipList(depth)
 	case d.taken != nil && *d.taken != name:
-		return literal.Refusef("holds several lists, such as %.40q and %.40q; write the one of interactions to a file of its own", *d.taken, name)
+		return literal.Refusef("holds several lists, such as %.40q and %.40q; "+
+			"write the one of interactions to a file of its own", *d.taken, name)
 	default:
 		d.depth, d.taken = depth, &name
 	}

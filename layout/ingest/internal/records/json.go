@@ -43,7 +43,8 @@ func headDecoder(head []byte) *jsontext.Decoder {
 // oneRecordALine looks for two lines that each open and close one.
 func oneRecordALine(head []byte) bool {
 	first, rest, _ := bytes.Cut(head, []byte{'\n'})
-	first, rest = trim(first), trim(rest)
+	first = trim(first)
+	rest = trim(rest)
 	closed := first[0] == '{' && first[len(first)-1] == '}' || first[0] == '[' && first[len(first)-1] == ']'
 	return closed && len(rest) > 0 && rest[0] == first[0] && !nested.Match(first)
 }
@@ -102,7 +103,8 @@ var errMixed = errors.New("the record is not an object, or a list, as the first 
 
 func (f *flattener) flatten(r *record, text []byte) error {
 	if !f.begun {
-		f.begun, f.table.listed = true, text[0] == '['
+		f.begun = true
+		f.table.listed = text[0] == '['
 	}
 	if f.table.listed && text[0] != '[' || !f.table.listed && text[0] != '{' {
 		return errMixed

@@ -70,7 +70,8 @@ func (t *Table) addEdge(r *record, line []byte) error {
 	source, target, _ := bytes.Cut(ends, delimiter)
 	// The vertices of a grid are tuples, such as (0, 1).
 	if end := bytes.IndexByte(ends, ')') + 1; line[0] == '(' && end > 0 && end < len(ends) {
-		source, target = ends[:end], ends[end+1:]
+		source = ends[:end]
+		target = ends[end+1:]
 	} else if bytes.Contains(target, delimiter) {
 		return errNoEdge
 	}

@@ -109,7 +109,8 @@ func (t *Table) addColumns(r record) error {
 		}
 	}
 	if len(t.Header) > maxColumns {
-		return literal.Refusef("has more than %d different keys; write one record for each pair of user and item", maxColumns)
+		return literal.Refusef("has more than %d different keys; write one record for each pair of user and item",
+			maxColumns)
 	}
 	return nil
 }
@@ -118,7 +119,8 @@ func (t *Table) addColumns(r record) error {
 func (t *Table) Next(w *literal.Writer) error {
 	r := &t.current
 	if len(t.first) > 0 {
-		r, t.first = &t.first[0], t.first[1:]
+		r = &t.first[0]
+		t.first = t.first[1:]
 	} else {
 		r.reset()
 		if err := t.next(r); err != nil {
@@ -153,7 +155,8 @@ func (t *Table) arrange(r *record) [][]byte {
 	for _, f := range r.fields {
 		name := r.text[f.name:f.value]
 		if at, known := t.column[string(name)]; known {
-			t.cells[at], placed = r.text[f.value:f.end], true
+			t.cells[at] = r.text[f.value:f.end]
+			placed = true
 		} else if len(t.Late) < 20 && !slices.Contains(t.Late, string(name)) {
 			t.Late = append(t.Late, string(name))
 		}
@@ -164,7 +167,8 @@ func (t *Table) arrange(r *record) [][]byte {
 	return t.cells
 }
 
-var errLong = literal.Refusef("has a record of more than %d MiB; write one record for each pair of user and item", maxRecord>>20)
+var errLong = literal.Refusef("has a record of more than %d MiB; write one record for each pair of user and item",
+	maxRecord>>20)
 
 // byLine makes a record of each line, so that a bad one spoils no other.
 func byLine(text io.Reader, parse func(r *record, line []byte) error) func(*record) error {

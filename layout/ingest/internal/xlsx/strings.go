@@ -89,7 +89,8 @@ func (s *sharedStrings) appendString(to []byte, number int) ([]byte, error) {
 		return nil, err
 	}
 	if size <= 64 {
-		slot.number, slot.text = number, string(text)
+		slot.number = number
+		slot.text = string(text)
 	}
 	return to[:len(to)+size], nil
 }

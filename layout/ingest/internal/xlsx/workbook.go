@@ -163,7 +163,9 @@ func (w *Workbook) readStyles(part string) error {
 	}
 	err := w.decode(part, &styles)
 	// These are the built-in formats that show a day (§18.8.30).
-	dates := map[int]bool{14: true, 15: true, 16: true, 17: true, 22: true, 27: true, 30: true, 31: true, 36: true, 57: true, 58: true}
+	dates := map[int]bool{
+		14: true, 15: true, 16: true, 17: true, 22: true, 27: true, 30: true, 31: true, 36: true, 57: true, 58: true,
+	}
 	for _, f := range styles.Custom {
 		dates[f.ID] = strings.ContainsAny(notCodes.ReplaceAllString(f.Code, ""), "yYdD")
 	}
