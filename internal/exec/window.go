@@ -3,18 +3,22 @@ package exec
 import (
 	"sync/atomic"
 
+	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout/cost"
 )
 
-// Out of core, the edges stream by through windows: a few megabytes of the grid's file are mapped,
+// Out of core, the edges stream by through windows: up to a few megabytes of the grid's file are mapped,
 // used where they lie in the page cache, and unmapped when the last task in them ends. A fault
 // cannot bring in more than is mapped, so windows count exactly against the threads' share of the budget.
 
 const (
-	// Below minWindowBytes, mapping and unmapping cost more than the copy that they save.
-	minWindowBytes = 1 << 20
+	// minWindowBytes holds the largest task's edges.
+	minWindowBytes = maxGiant * formats.NeighborBytes
 	maxWindowBytes = 8 << 20
+	// lightEdgeWork is in multiply-adds. Mapping and unmapping a page take longer than copying it, and
+	// with less work than this for each edge, that costs over a tenth of a pass.
+	lightEdgeWork = 100
 	// windowAlignment is where a mapping may start on every system.
 	windowAlignment = 64 << 10
 )
@@ -48,10 +52,10 @@ func (p *Pass) chooseEdgeAccess() {
 		return
 	}
 	// Each thread may still be in a window of its own when the next is mapped.
-	spare := p.x.planner.threadShare() - p.x.threadBytes() - int64(p.threads)*p.workerBytes
+	spare := p.x.planner.threadShare() - max(p.x.threadBytes(), int64(p.threads)*p.workerBytes)
 	bytes := int(min(spare/int64(len(arrays)*(p.threads+1))-windowAlignment, maxWindowBytes))
 	// The few edges of a frontier lie too far apart for windows.
-	if bytes < minWindowBytes || p.active != nil {
+	if bytes < minWindowBytes || p.active != nil || p.plan.EdgeWork(p.order.part.Layers, p.Pass) < lightEdgeWork {
 		p.x.last.Edges = cost.EdgesInBuffers
 		return
 	}

@@ -43,6 +43,6 @@ type EdgeAccess string
 const (
 	// EdgesInWindows are mapped a few megabytes at a time.
 	EdgesInWindows EdgeAccess = "windows"
-	// EdgesInBuffers are copied, where the budget has no room for windows, or only a frontier's are wanted.
+	// EdgesInBuffers are copied, where the budget has no room for windows, or where those are slower.
 	EdgesInBuffers EdgeAccess = "buffers"
 )

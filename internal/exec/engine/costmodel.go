@@ -95,20 +95,28 @@ func (p *Plan) rowSizes(layers int, pass Pass) (sizes rowSizes) {
 	return sizes
 }
 
+// work is a pass's multiply-adds: its share of those given, or else one for each element and round.
+func (p *Plan) work(given, elements float64, layers int, pass Pass) float64 {
+	if given > 0 {
+		return given * p.share(layers, pass.Layer)
+	}
+	return elements * float64(p.Rounds)
+}
+
+// EdgeWork is the multiply-adds that a pass does for each edge.
+func (p *Plan) EdgeWork(layers int, pass Pass) float64 {
+	sizes := p.rowSizes(layers, pass)
+	return p.work(p.Work.Edge, sizes.elements[frame.Far]+sizes.elements[frame.ByEdge], layers, pass)
+}
+
 // Count estimates one pass of the operation.
 func (p *Plan) Count(g cost.Graph, on Extent, layers int, pass Pass) (c Counts) {
 	sizes := p.rowSizes(layers, pass)
 	rounds := float64(p.Rounds)
-	work := func(given, usual float64) float64 {
-		if given > 0 {
-			return given * p.share(layers, pass.Layer)
-		}
-		return usual * rounds
-	}
-	perEdge := work(p.Work.Edge, sizes.elements[frame.Far]+sizes.elements[frame.ByEdge])
+	perEdge := p.EdgeWork(layers, pass)
 	if p.Kind != UpdateEdge {
 		c[rowVisits] = on.Vertices
-		c[rowWork] = on.Vertices * work(p.Work.Vertex, sizes.elements[frame.ByVertex])
+		c[rowWork] = on.Vertices * p.work(p.Work.Vertex, sizes.elements[frame.ByVertex], layers, pass)
 	}
 	if p.Kind != UpdateVertex {
 		c[edgeWork] = on.Edges * perEdge
