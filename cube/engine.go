@@ -28,6 +28,7 @@ type Engine struct {
 	partitioner *partition.Partition
 	planner     *planner
 	machine     cost.Machine
+	memory      int64
 	mesh        *mesh.Mesh
 	local       *launch.Workers
 
@@ -55,6 +56,9 @@ func (e *Engine) Rank() int { return e.mesh.Rank }
 
 // Size is the number of processes.
 func (e *Engine) Size() int { return e.mesh.Size }
+
+// Memory is this process's budget, in bytes.
+func (e *Engine) Memory() int64 { return e.memory }
 
 // OutOfCore reports whether this process's part has outgrown the budget.
 func (e *Engine) OutOfCore() bool { return e.executor.Options().OutOfCore }

@@ -3,23 +3,16 @@ package cube
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"runtime/debug"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/cluster/certs"
 	"github.com/cube3d/cube3d/internal/cluster/launch"
-	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
-	"github.com/cube3d/cube3d/internal/host/option"
-	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -40,6 +33,11 @@ type Options struct {
 	Rank        *int
 	Size        int
 	Coordinator string
+	// Advertise is the host, or host:port, at which the others reach this rank. The default is the address
+	// that rank 0 sees it come from. Rank 0 itself is always reached at Coordinator.
+	Advertise string
+	// Ports, such as "30000-30015", is a range for the ranks but 0 to listen in. The default is any free port.
+	Ports string
 	// Listener, if set, is where this rank accepts the others. Open takes it over.
 	Listener net.Listener
 
@@ -64,9 +62,10 @@ type Options struct {
 	// Partition says how the edges are shared. Its Memory defaults to the one below.
 	Partition partition.Options
 	// Memory is each process's budget, in bytes. All data stays in memory, so Open
-	// refuses a Program that it expects to need more. The default is what is available.
+	// refuses a Program that it expects to need more. The default is what is available,
+	// shared equally among the ranks on a host.
 	Memory int64
-	// Threads is for each process. The default shares the cores among local workers.
+	// Threads is for each process. By default, ranks that may use the same cores share them.
 	Threads int
 }
 
@@ -113,11 +112,6 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	threads := cmp.Or(opts.Threads, max(parallel.Threads(0)/max(opts.Workers, 1), 1))
-	e.executor, err = exec.New(exec.Options{Memory: unbounded, Threads: threads})
-	if err != nil {
-		return err
-	}
 	if err := opts.placement().Check(e.data.Info(), at.Size); err != nil {
 		return err
 	}
@@ -161,88 +155,11 @@ func (e *Engine) meshConfig(opts Options, at launch.Place) (config mesh.Config, 
 			return config, err
 		}
 	}
-	config.Listener, err = opts.listen(at)
+	end, err := opts.endpoint(at)
+	config.Advertised = end.advertised
+	config.Listener = opts.Listener
+	if err == nil && config.Listener == nil {
+		config.Listener, err = end.listen(at.Rank)
+	}
 	return config, err
-}
-
-// Check reports options that could not work, without connecting to anything. It
-// returns the rank that this process would have.
-func (o Options) Check() (rank int, err error) {
-	at, err := o.checkedPlace()
-	return at.Rank, err
-}
-
-func (o Options) checkedPlace() (launch.Place, error) {
-	at, err := o.place()
-	switch {
-	case err != nil:
-	case !loopback(at) && o.TLS == "" && !o.Insecure:
-		err = option.Errorf("%s is not loopback, so traffic must be protected; "+
-			`pass Options.TLS with a folder from "cube certs", or Options.Insecure`, at.Coordinator)
-	default:
-		_, err = o.layerCounts(at.Size)
-	}
-	return at, err
-}
-
-// layerCounts lists the counts that so many processes may have.
-func (o Options) layerCounts(size int) ([]int, error) {
-	switch all := divisors(size); {
-	case o.Layers == 0:
-		return all, nil
-	case !slices.Contains(all, o.Layers):
-		return nil, fmt.Errorf("%d layers do not divide %d processes; use one of %s", o.Layers, size,
-			strings.ReplaceAll(strings.Trim(fmt.Sprint(all), "[]"), " ", ", "))
-	}
-	return []int{o.Layers}, nil
-}
-
-func divisors(n int) (all []int) {
-	for d := 1; d <= n; d++ {
-		if n%d == 0 {
-			all = append(all, d)
-		}
-	}
-	return all
-}
-
-// place works out which rank this process is.
-func (o Options) place() (launch.Place, error) {
-	at := launch.Place{Rank: *cmp.Or(o.Rank, new(-1)), Size: o.Size, Coordinator: o.Coordinator, Job: o.Job}
-	switch {
-	case o.Workers < 0 || o.Workers > maxWorkers || o.Threads < 0:
-		return at, fmt.Errorf("there cannot be %d workers of %d threads; use 1 to %d workers",
-			o.Workers, o.Threads, maxWorkers)
-	case o.Workers == 0:
-		return launch.Find(at, os.Getenv)
-	case launch.IsWorker():
-		launch.FollowParent()
-		return launch.Find(launch.Place{Rank: -1, Job: o.Job}, os.Getenv)
-	}
-	return launch.Place{Size: o.Workers, Coordinator: "127.0.0.1:0", Job: o.Job, Token: rand.Text()}, nil
-}
-
-// loopback accepts only the literal forms. A host's own name may mean loopback
-// there and something else to the others.
-func loopback(at launch.Place) bool {
-	host, _, _ := net.SplitHostPort(at.Coordinator)
-	return host == "localhost" || net.ParseIP(host).IsLoopback()
-}
-
-func (o Options) listen(at launch.Place) (net.Listener, error) {
-	host, port, _ := net.SplitHostPort(at.Coordinator)
-	if at.Rank != 0 {
-		port = "0"
-	}
-	if !loopback(at) {
-		host = ""
-	}
-	if o.Listener != nil {
-		return o.Listener, nil
-	}
-	l, err := net.Listen("tcp", net.JoinHostPort(host, port))
-	if err != nil {
-		return nil, option.Errorf("%w; choose another port with Options.Coordinator", err)
-	}
-	return l, nil
 }

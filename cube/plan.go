@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/cube3d/cube3d/internal/exec"
+
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/cast"
@@ -118,6 +120,15 @@ func (e *Engine) shareTable(table []uint16, fill func()) error {
 // chooses the layer count and tells the others, whose machines may differ.
 func (e *Engine) settle(opts Options) error {
 	defer e.account("Partition")()
+	opts, err := e.shareHost(opts)
+	if err != nil {
+		return err
+	}
+	e.memory = opts.Memory
+	e.executor, err = exec.New(exec.Options{Memory: unbounded, Threads: opts.Threads})
+	if err != nil {
+		return err
+	}
 	e.machine = opts.machine()
 	g, err := cost.GraphOf(e.mesh.Context(), e.data)
 	if err == nil {

@@ -29,11 +29,14 @@ func (f *clusterFlags) register(flags *pflag.FlagSet) {
 	f.flags = flags
 	flags.IntVar(&f.Workers, "workers", 0, "run as this many local processes")
 	flags.BoolVar(&f.launched, "cluster", false,
-		"this process is one rank, started by srun, mpirun, torchrun or an Indexed Job")
+		"this process is one rank, started by srun, mpirun, mpiexec, torchrun or an Indexed Job")
 	registerPartitioner(flags, &f.Partition.Name)
 	flags.IntVar(&f.rank, "cluster-rank", 0, "this process's rank, from 0 (default: the launcher's)")
 	flags.IntVar(&f.Size, "cluster-size", 0, "number of ranks (default: the launcher's)")
 	flags.StringVar(&f.Coordinator, "coordinator", "", "`host:port` at which rank 0 listens (default: the launcher's)")
+	flags.StringVar(&f.Advertise, "advertise", "",
+		"`host[:port]` at which the others reach this rank (default: as rank 0 sees it)")
+	flags.StringVar(&f.Ports, "ports", "", "`range` in which the ranks but 0 listen, such as 30000-30015 (default: any)")
 	flags.StringVar(&f.Job, "job", "", "`name` that all ranks of this job share (default: the launcher's)")
 	flags.StringVar(&f.TLS, "tls", "", "`folder` made by \"cube certs\"; needed off loopback")
 	flags.BoolVar(&f.Insecure, "insecure", false, "send plain traffic off loopback, and accept any peer")
@@ -57,6 +60,8 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 		return usagef("--workers starts its own processes; leave it out, or leave out --cluster")
 	case !f.launched && (f.Rank != nil || f.Size != 0 || f.Coordinator != ""):
 		return usagef("--cluster-rank, --cluster-size and --coordinator need --cluster")
+	case !f.launched && (f.Advertise != "" || f.Ports != ""):
+		return usagef("--advertise and --ports need --cluster")
 	case !f.wanted():
 		return nil
 	}
@@ -119,6 +124,7 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	}
 	partitioner, why := e.Partitioner()
 	s := &session{engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: partitioner}}
+	s.report.MemoryBytes = e.Memory()
 	s.end = func(err error) error {
 		e.Abort(err)
 		return cmp.Or(err, e.Close())

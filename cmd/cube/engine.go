@@ -140,7 +140,7 @@ func (a *app) on(ctx context.Context, f *engineFlags, w work, body func(*session
 	r.Grid = e.Grid
 	r.ReplicationFactor = e.Replication
 	r.OutOfCore = e.OutOfCore
-	r.MemoryBytes = a.memory
+	r.MemoryBytes = cmp.Or(r.MemoryBytes, a.memory)
 	r.ScratchBytes = e.Scratch
 	r.Traffic.Paper = w.paper.bytes(cost.SizesOf(w.data.Info()), f, e)
 	trimHeap()

@@ -42,6 +42,8 @@ var flagOf = map[string]string{
 	"Options.Undirected":   "--undirected",
 	"Options.Vertices":     "--vertices",
 	"cube.Options.Rank":    "--cluster-rank",
+	"Options.Advertise":    "--advertise",
+	"Options.Ports":        "--ports",
 	"Options.Path":         "-o",
 	"Options.Validation":   "--validation-fraction",
 }

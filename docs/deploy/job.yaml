@@ -30,7 +30,8 @@ spec:
           image: cube3d
           imagePullPolicy: IfNotPresent
           workingDir: /data
-          args: [train, ratings.cube, -o, model, --cluster, --tls, /tls, --temp-dir, /data, --checkpoint, progress, --resume]
+          # Kubernetes may wait several minutes before it replaces a failed pod, and the others must outwait that.
+          args: [train, ratings.cube, -o, model, --cluster, --join-timeout, 15m, --tls, /tls, --temp-dir, /data, --checkpoint, progress, --resume]
           env:
             - {name: WORLD_SIZE, value: "8"}
             - {name: MASTER_ADDR, value: cube-0.cube}

@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"crypto/subtle"
 	"errors"
 	"fmt"
@@ -27,7 +28,7 @@ func (m *Mesh) accept(s grpc.ServerStream) error {
 		if err := sendNote(s, note{}); err != nil {
 			return err
 		}
-		if m.attach(m.peers[h.Rank], net.JoinHostPort(host, strconv.Itoa(h.Port)), s, h.Data, nil) {
+		if m.attach(m.peers[h.Rank], net.JoinHostPort(cmp.Or(h.Host, host), strconv.Itoa(h.Port)), s, h.Data, nil) {
 			<-m.wires.Done()
 		}
 		return nil

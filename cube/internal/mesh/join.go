@@ -38,6 +38,8 @@ type Config struct {
 	// Listener accepts the other ranks. Rank 0's is at Coordinator.
 	Listener    net.Listener
 	Coordinator string
+	// Advertised, if set, is the host at which the others reach this rank.
+	Advertised string
 	// TLS is nil for plain connections.
 	TLS   *tls.Config
 	Token string
@@ -52,6 +54,7 @@ type hello struct {
 	Rank  int    `json:"rank"`
 	Size  int    `json:"size"`
 	Token string `json:"token"`
+	Host  string `json:"host,omitempty"`
 	Port  int    `json:"port"`
 	Data  bool   `json:"data"`
 }
@@ -118,12 +121,27 @@ func (m *Mesh) connectDown() error {
 			return errors.New("rank 0 sent the wrong number of addresses")
 		}
 		for rank := 1; rank < m.Rank; rank++ {
-			if err := m.dial(m.peers[rank], addresses[rank], nil); err != nil {
+			if err := m.dial(m.peers[rank], reachable(addresses[rank], m.Coordinator), nil); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// IsLoopback accepts only the literal forms. A host's own name may mean loopback
+// there and something else to the others.
+func IsLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
+
+// reachable turns an address that rank 0 has seen into one for this rank. On Debian a host's own name means
+// 127.0.1.1, so the ranks beside rank 0 come to it over loopback. For the others, they are where it is.
+func reachable(address, coordinator string) string {
+	host, port, _ := net.SplitHostPort(address)
+	coordinatorHost, _, _ := net.SplitHostPort(coordinator)
+	if IsLoopback(host) && !IsLoopback(coordinatorHost) {
+		return net.JoinHostPort(coordinatorHost, port)
+	}
+	return address
 }
 
 // missing lists the other ranks that are not ready.
@@ -195,7 +213,7 @@ func (m *Mesh) dial(p *peer, address string, table chan<- []string) (err error) 
 const retryDelay = 20 * time.Millisecond
 
 func (m *Mesh) open(p *peer, address string, data bool) (stream, error) {
-	h := &hello{Identity: m.Identity, Rank: m.Rank, Size: m.Size, Token: m.Token, Data: data}
+	h := &hello{Identity: m.Identity, Rank: m.Rank, Size: m.Size, Token: m.Token, Host: m.Advertised, Data: data}
 	if own, ok := m.Listener.Addr().(*net.TCPAddr); ok {
 		h.Port = own.Port
 	}

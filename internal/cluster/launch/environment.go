@@ -31,47 +31,35 @@ type Place struct {
 	Rank, Size  int
 	Coordinator string
 	Job, Token  string
+	// SeveralHosts is set if the launcher says that the ranks are not all on one.
+	SeveralHosts bool
 }
 
-// Find completes p from a launcher's variables. One launcher may run inside
-// another, so the innermost is tried first.
+// Find completes p from a launcher's variables.
 func Find(p Place, env func(string) string) (Place, error) {
-	var rank, size, host, job string
-	switch {
-	case env(envRank) != "":
-		rank = env(envRank)
-	case env("RANK") != "":
-		rank, job = env("RANK"), env("TORCHELASTIC_RUN_ID")
-	case env("OMPI_COMM_WORLD_RANK") != "":
-		rank, size = env("OMPI_COMM_WORLD_RANK"), env("OMPI_COMM_WORLD_SIZE")
-		job = cmp.Or(env("PMIX_NAMESPACE"), env("OMPI_MCA_ess_base_jobid"))
-		if env("OMPI_COMM_WORLD_LOCAL_SIZE") == size {
-			host = "127.0.0.1"
-		}
-	case env("SLURM_PROCID") != "":
-		rank, size = env("SLURM_PROCID"), cmp.Or(env("SLURM_STEP_NUM_TASKS"), env("SLURM_NTASKS"))
-		host, job = firstHost(cmp.Or(env("SLURM_STEP_NODELIST"),
-			env("SLURM_JOB_NODELIST"))), env("SLURM_JOB_ID")+"."+env("SLURM_STEP_ID")
-		if cmp.Or(env("SLURM_STEP_NUM_NODES"), env("SLURM_NNODES")) == "1" {
-			host = "127.0.0.1"
-		}
-	default:
-		rank = env("JOB_COMPLETION_INDEX")
+	l := innermost(env)
+	if p.Rank < 0 && l.rank == "" {
+		return p, noRank(env)
 	}
-	var rankErr, sizeErr error
+	var err error
 	if p.Rank < 0 {
-		p.Rank, rankErr = strconv.Atoi(rank)
+		p.Rank, err = strconv.Atoi(l.rank)
+	}
+	if err != nil {
+		return p, option.Errorf("the launcher's rank, %.20q, is not a number; pass cube.Options.Rank", l.rank)
 	}
 	if p.Size == 0 {
-		p.Size, sizeErr = strconv.Atoi(cmp.Or(env(envSize), size, env("WORLD_SIZE")))
+		p.Size, err = strconv.Atoi(cmp.Or(env(envSize), l.size, env("WORLD_SIZE")))
 	}
-	p.Job, p.Token = cmp.Or(p.Job, job), env(envToken)
-	host = cmp.Or(p.Coordinator, env(envCoordinator), env("MASTER_ADDR"), host)
+	p.Job = cmp.Or(p.Job, l.job)
+	p.Token = env(envToken)
+	p.SeveralHosts = l.hosts == severalHosts
+	if l.hosts == oneHost {
+		l.host = "127.0.0.1"
+	}
+	host := cmp.Or(p.Coordinator, env(envCoordinator), env("MASTER_ADDR"), l.host)
 	switch {
-	case rankErr != nil:
-		return p, option.Errorf("no launcher gave this process a rank; " +
-			"start it with srun, mpirun, torchrun or an Indexed Job, or pass cube.Options.Rank")
-	case sizeErr != nil:
+	case err != nil:
 		return p, option.Errorf("the number of ranks is not known; pass Options.Size or set WORLD_SIZE")
 	case p.Size > 1<<16:
 		return p, fmt.Errorf("a job cannot have %d ranks; use at most 65536", p.Size)
@@ -81,10 +69,19 @@ func Find(p Place, env func(string) string) (Place, error) {
 		return p, option.Errorf("the address of rank 0 is not known; pass Options.Coordinator HOST:PORT or set MASTER_ADDR")
 	}
 	if _, _, err := net.SplitHostPort(host); err != nil {
-		host = net.JoinHostPort(strings.Trim(cmp.Or(host, "127.0.0.1"), "[]"), port(job, env))
+		host = net.JoinHostPort(strings.Trim(cmp.Or(host, "127.0.0.1"), "[]"), port(l.job, env))
 	}
 	p.Coordinator = host
 	return p, nil
+}
+
+func noRank(env func(string) string) error {
+	if tasks := env("SLURM_NTASKS"); tasks != "" {
+		return fmt.Errorf("this is one process in a Slurm job of %.20s tasks, and nothing starts the others; "+
+			"put srun before the command", tasks)
+	}
+	return option.Errorf("no launcher gave this process a rank; " +
+		"start it with srun, mpirun, mpiexec, torchrun or an Indexed Job, or pass cube.Options.Rank")
 }
 
 func port(job string, env func(string) string) string {
@@ -99,19 +96,4 @@ func port(job string, env func(string) string) string {
 		n = DefaultPort
 	}
 	return strconv.Itoa(n)
-}
-
-// firstHost returns the first name in a Slurm host list, such as "r[1-2]n[08-11,15],x".
-func firstHost(list string) string {
-	var name strings.Builder
-	for {
-		at := strings.IndexAny(list, "[,")
-		if at < 0 || list[at] == ',' {
-			plain, _, _ := strings.Cut(list, ",")
-			return name.String() + plain
-		}
-		ranges, rest, _ := strings.Cut(list[at+1:], "]")
-		name.WriteString(list[:at] + ranges[:strings.IndexAny(ranges+",", ",-")])
-		list = rest
-	}
 }

@@ -138,7 +138,7 @@ func last(path string) byte {
 }
 
 func pendingName(dir string) string {
-	return filepath.Join(dir, fmt.Sprintf("%s%016x", pendingPrefix, rand.Uint64()))
+	return filepath.Join(dir, fmt.Sprintf("%s%016x", ownPrefix(), rand.Uint64()))
 }
 
 // createPending differs from os.CreateTemp in leaving permissions to the umask.
