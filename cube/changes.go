@@ -2,7 +2,8 @@ package cube
 
 // Once an operation on a few vertices has read a variable at mirrors, an UpdateVertex with Active keeps
 // those mirrors up to date. An update message is a byte with a bit for each variable that has
-// changed, and their rows. A set needs no row, and neither does what the mirror can copy for itself.
+// changed, and their rows. A set needs no row: the mirror is up to date, so it joins if it was no
+// member and leaves if it was. Nor does a row that the mirror can copy from another variable.
 
 import (
 	"bytes"
@@ -52,7 +53,7 @@ func (e *Engine) watch(updates []move) (*changes, error) {
 		}
 		isFormer := func(other move) bool { return other.spec == m.spec.Former && m.zones&^other.zones == 0 }
 		if at := slices.IndexFunc(updates, isFormer); at >= 0 {
-			v.former = &c.vars[at].rows
+			v.former = &c.vars[at].rows // which may be filled in by a later turn of the loop
 		}
 		for _, roles := range replica.Zones() {
 			if m.zones.has(roles) {

@@ -1,7 +1,9 @@
 package cube
 
 // An operation with Active or From runs on the flat form, and sends messages only for the vertices
-// that it touches. Between operations a mirror's inbox is empty, unless that is Cached.
+// that it touches. Between operations a mirror's inbox is empty, unless that is Cached:
+// the mirror then keeps what it was sent until it is asked. Only the mirrors in some zones take part
+// in an operation, namely those whose roles say that they have edges on its side.
 
 import (
 	"github.com/cube3d/cube3d/internal/cluster/replica"

@@ -131,7 +131,8 @@ type Work struct{ Edge, Vertex float64 }
 // Stage is a kernel and the variables of its own batch that it uses.
 type Stage struct {
 	// Reads lists what Run reads, and Writes what it changes. A property that
-	// the operation writes and never reads starts undefined and must be set in full.
+	// the operation writes and never reads starts undefined and must be set in full,
+	// unless the operation has Active or From. A set that is only written always must.
 	Reads, Writes []Var
 	Run           func(b *Batch)
 }

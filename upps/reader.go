@@ -1,6 +1,7 @@
 package upps
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/store/container"
@@ -20,8 +21,9 @@ const (
 // within the memory budget. It is for one goroutine, and cheap enough to make for each batch.
 // If the file cannot be read, the kernel's operation fails.
 type Reader struct {
-	data *dataset.Dataset
-	file *mapping.Region
+	data     *dataset.Dataset
+	vertices [2]int
+	file     *mapping.Region
 	// inCore is set if the edges may be used where they are mapped.
 	inCore bool
 	// Each side's windows are made when they are first needed.
@@ -34,13 +36,21 @@ type Reader struct {
 func NewReader(e Engine) *Reader {
 	budgeted, known := e.(interface{ OutOfCore() bool })
 	return &Reader{
-		data: e.Dataset(), file: container.FileOf(e.Dataset()).Region(), inCore: known && !budgeted.OutOfCore(),
+		data: e.Dataset(), vertices: e.Dataset().Info().Vertices, file: container.FileOf(e.Dataset()).Region(),
+		inCore: known && !budgeted.OutOfCore(),
+	}
+}
+
+func (r *Reader) check(side layout.Side, vertex int) {
+	if vertex < 0 || vertex >= r.vertices[side] {
+		panic(fmt.Errorf("there is no vertex %d on the side %v, which has %d", vertex, side, r.vertices[side]))
 	}
 }
 
 // Degree is the number of edges that have a vertex on one side: on layout.U its out-degree, and on
 // layout.V its in-degree. It is quick for a batch's own vertices. To have it at far ends, put it in a property.
 func (r *Reader) Degree(side layout.Side, vertex int) int {
+	r.check(side, vertex)
 	if r.degrees[side] == nil {
 		r.degrees[side] = mapping.NewWindow(r.file, r.data.Adjacency(side).Offsets, orderedStep)
 	}
@@ -50,6 +60,7 @@ func (r *Reader) Degree(side layout.Side, vertex int) int {
 
 // ID returns a vertex's id, which is valid until the next call. Like Degree, it is for a batch's own vertices.
 func (r *Reader) ID(side layout.Side, vertex int) []byte {
+	r.check(side, vertex)
 	if r.ids[side] == nil {
 		ids := r.data.IDs(side)
 		r.ids[side] = new(mapping.NewStrings(r.file, ids.Offsets, ids.Text, orderedStep))
@@ -60,6 +71,7 @@ func (r *Reader) ID(side layout.Side, vertex int) []byte {
 // Neighbors returns the numbers of a vertex's neighbours in rising order, after the first skip of them.
 // A long list comes in pieces, so ask again while there are more. They are valid until the next call.
 func (r *Reader) Neighbors(side layout.Side, vertex, skip int) (neighbors []uint32, more bool) {
+	r.check(side, vertex)
 	if r.starts[side] == nil {
 		r.openEdges(side)
 	}

@@ -1,6 +1,7 @@
 package upps
 
 import (
+	"fmt"
 	"unsafe"
 
 	"github.com/cube3d/cube3d/internal/exec/frame"
@@ -79,6 +80,9 @@ func (x Inbox[T]) In(b *Batch) Rows[T] { return rows[T](b, x.ref, false) }
 func (x Inbox[T]) Send(b *Batch, neighbor uint32, row ...T) {
 	spec := frame.RefSpec(x.ref)
 	out := b.frame().Outbox(spec)
+	if len(row) != spec.Size {
+		b.Fail(fmt.Errorf("%q has rows of %d elements, and was sent %d", spec.Name, spec.Size, len(row)))
+	}
 	out.To = append(out.To, neighbor)
-	out.Rows = append(out.Rows, cast.Bytes(row[:spec.Size:len(row)])...)
+	out.Rows = append(out.Rows, cast.Bytes(row)...)
 }

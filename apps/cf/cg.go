@@ -11,14 +11,13 @@ import (
 
 const cgSteps = 3
 
-// A row's product, direction and residual are each a vector, then the bias's part, then
-// one more number.
+// A row's product, direction and residual are each a vector, with these numbers after it.
 const (
-	biasPart = iota
-	// squaredResidual follows the direction. It is 0 once the row has converged.
-	squaredResidual
-	// floor follows the residual. Below it, only rounding error is left.
-	floor = squaredResidual
+	biasPart = 0
+	// squaredResidual is the direction's. It is 0 once the row has converged.
+	squaredResidual = 1
+	// floor is the residual's. Below it, only rounding error is left.
+	floor = 1
 )
 
 type cg struct {

@@ -169,7 +169,7 @@ func (o Options) Validate() error {
 	case !als && o.Algorithm != SGD && o.Algorithm != GD:
 		return fmt.Errorf("unknown algorithm %q; use als, sgd or gd", string(o.Algorithm))
 	case !slices.Contains([]Solver{"", CG, Cholesky, Block, Outer}, o.Solver):
-		return fmt.Errorf("unknown solver %q; use cg, block, cholesky or outer", string(o.Solver))
+		return fmt.Errorf("unknown solver %q; use auto, cg, block, cholesky or outer", string(o.Solver))
 	case !als && o.Implicit:
 		return option.Errorf("%s does not take implicit feedback; use Options.Algorithm als", o.Algorithm)
 	case !als && o.Solver != "":

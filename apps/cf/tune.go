@@ -62,8 +62,13 @@ func Tune(ctx context.Context, data *dataset.Dataset, train Trainer, opts TuneOp
 	if err := opts.Training.Check(data.Info()); err != nil {
 		return Tuning{}, err
 	}
-	if train == nil || !(opts.Validation >= 0 && opts.Validation < 1) {
-		return Tuning{}, errors.New("a search needs a Trainer, and a share to hold out that is below 1")
+	switch {
+	case train == nil:
+		return Tuning{}, errors.New("a search needs a Trainer")
+	case !(opts.Validation >= 0 && opts.Validation < 1):
+		return Tuning{}, option.Errorf("Options.Validation cannot be %v; use a share below 1", opts.Validation)
+	case len(opts.Ranks) > 0 && slices.Min(opts.Ranks) < 1:
+		return Tuning{}, fmt.Errorf("the rank cannot be %d; use 1 to %d", slices.Min(opts.Ranks), MaxRank)
 	}
 	r := opts.Resources
 	training, validation, err := split.Dataset(ctx, data, split.Options{
@@ -185,7 +190,10 @@ func (t *tuner) measure(ctx context.Context, rank int, lambda float64) (float64,
 	opts := t.opts.Training
 	opts.Rank = rank
 	opts.Lambda = &lambda
-	opts.Path = ""
+	// A trial must not touch the files of the run that it is for.
+	opts.Path, opts.Checkpoint = "", ""
+	opts.CheckpointEvery = 0
+	opts.Resume = false
 	opts.TempDir = cmp.Or(t.opts.Resources.TempDir, os.TempDir())
 	m, err := t.train(ctx, t.training, opts)
 	if err != nil {

@@ -28,9 +28,13 @@ func TestAProgramCanTuneChooseItsSolverAndExport(t *testing.T) {
 	}
 	opts := cf.Options{Solver: cf.Auto, Iterations: 5, Rank: 16}
 	search := cf.TuneOptions{Training: opts, Ranks: []int{16}, Lambdas: []float64{1e-4, 3, 1e4}}
+	search.Training.Checkpoint = t.TempDir()
 	tuning, err := cf.Tune(t.Context(), d, inLayers(1), search)
 	if err != nil || tuning.Best.Lambda != 3 || len(tuning.Trials) != 3 {
 		t.Errorf("got %+v (%v)", tuning, err)
+	}
+	if saved, _ := os.ReadDir(search.Training.Checkpoint); len(saved) > 0 {
+		t.Errorf("a trial wrote %v", saved)
 	}
 	for layers, want := range map[int]cf.Solver{1: cf.CG, 2: cf.Block} {
 		m, err := inLayers(layers)(t.Context(), d, opts)

@@ -30,9 +30,11 @@ type PageRankOptions struct {
 
 // Validate reports options that no graph could satisfy.
 func (o PageRankOptions) Validate() error {
-	if !(o.Damping >= 0 && o.Damping < 1) || o.Iterations < 0 {
-		return fmt.Errorf("the damping cannot be %v with %d iterations; use a number above 0 and below 1, and a count",
-			o.Damping, o.Iterations)
+	if !(o.Damping >= 0 && o.Damping < 1) {
+		return fmt.Errorf("the damping cannot be %v; use a number above 0 and below 1", o.Damping)
+	}
+	if o.Iterations < 0 {
+		return fmt.Errorf("there cannot be %d iterations; use 1 or more", o.Iterations)
 	}
 	return nil
 }
@@ -74,7 +76,7 @@ func PageRank(opts PageRankOptions) Job {
 	return pageRank[[1]float32, [1]float64](opts)
 }
 
-// pageRank takes a vertex's value for the power method, and for relaxation.
+// pageRank is given the type of a vertex's value: V for the power method, and the more precise W for relaxation.
 func pageRank[V ranked[float32], W ranked[float64]](opts PageRankOptions) Job {
 	return Job{
 		traits:  opts.traits(),

@@ -78,8 +78,11 @@ func Dataset(ctx context.Context, d *dataset.Dataset, opts Options) (train, test
 	if err != nil {
 		return nil, nil, err
 	}
-	if opts.By == ByTime || !d.Info().Bipartite {
-		return nil, nil, errors.New("only a dataset of users and items is split, and it has no times; split its files")
+	if opts.By == ByTime {
+		return nil, nil, errors.New("a dataset has no times; split its files, or split another way")
+	}
+	if !d.Info().Bipartite {
+		return nil, nil, errors.New("the dataset has one set of vertices; split one of users and items")
 	}
 	each := func(ctx context.Context, visit func(ingest.Row) error) error {
 		return ingest.ScanDataset(ctx, ingest.Options{Dataset: opts.resources()}, d, visit)

@@ -65,6 +65,7 @@ func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
 	}
 	if r.plan.Scatters {
 		task.Outbox = new(r.plan.NewOutbox())
+		addDecoy(task)
 	}
 	r.runKernel(stage, vertex)
 	if r.plan.Scatters {
@@ -76,12 +77,30 @@ func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
 	return takeBack(copies, stage)
 }
 
+// addDecoy puts a row before the far end's, so that an edge's own number cannot pass for its neighbour.
+func addDecoy(task *frame.Task) {
+	far := uint32(task.FarVertex)
+	task.FarVertices = []uint32{far, far}
+	task.FarRows = 2
+	task.Neighbors = []uint32{1}
+	for i := range task.Views {
+		switch v := &task.Views[i]; {
+		case v.Axis == frame.Far && v.Spec.IsSet():
+			v.Data[0] <<= 1
+		case v.Axis == frame.Far:
+			both := cast.Bytes(make([]uint64, (2*len(v.Data)+7)/8))[:len(v.Data)]
+			v.Data = append(both, v.Data...)
+		}
+	}
+}
+
 // deliver takes what a Scatter has sent along its one edge.
 func (r *serialPass) deliver(out *frame.Outbox, far int) error {
 	reached := slices.Concat(out.Reached, out.To)
-	if slices.ContainsFunc(reached, func(neighbor uint32) bool { return neighbor != 0 }) {
-		return errors.New("its Scatter sent to what is not an element of Neighbors")
+	if slices.ContainsFunc(reached, func(neighbor uint32) bool { return neighbor != 1 }) {
+		return errors.New("its Scatter sent to what is not an element of Neighbors; for edge k, pass b.Neighbors()[k]")
 	}
+	clear(out.To)
 	for _, a := range r.arrays {
 		switch {
 		case a.Spec == out.Inbox:

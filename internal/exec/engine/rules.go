@@ -27,6 +27,9 @@ func newPlan(kind Kind, op upps.Op, bipartite bool) (*Plan, error) {
 	if p.WritesEnds() && (kind != Sink || !bipartite || len(op.Acc) > 0) {
 		return nil, errors.New("only a Sink without Acc, on a bipartite graph, has FarWrites")
 	}
+	if err := p.checkFrontier(); err != nil {
+		return nil, err
+	}
 	if err := p.checkKernels(op.Rounds); err != nil {
 		return nil, err
 	}
@@ -162,11 +165,21 @@ func (p *Plan) forbids(u Use) string {
 	return ""
 }
 
-func (p *Plan) checkSets() error {
+func (p *Plan) checkFrontier() error {
 	hasFrom := p.FromSet != nil
+	isInbox := func(v upps.Var) bool { return frame.SpecOf(v) != nil && frame.SpecOf(v).IsInbox() }
 	switch {
 	case hasFrom != (p.ToSet != nil) || hasFrom && p.FromSet == p.ToSet || !hasFrom && p.Scatter != nil:
 		return errors.New("it must give From and To together, as two sets, and Scatter only with them")
+	case !p.Restricted() && slices.ContainsFunc(p.Acc, isInbox):
+		return errors.New("it has an inbox in Acc, so it needs Active, or From and To")
+	}
+	return nil
+}
+
+func (p *Plan) checkSets() error {
+	hasFrom := p.FromSet != nil
+	switch {
 	case !p.UsesSets():
 		return nil
 	case p.Kind != Aggregate && (p.Kind != UpdateVertex || p.Gather.Run != nil):

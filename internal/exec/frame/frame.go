@@ -132,7 +132,7 @@ func (f *Frame) View(s *Spec, far bool) *View {
 			return v
 		}
 	}
-	panic(undeclared(s, far))
+	panic(undeclared(s, far, f.task.Outbox != nil))
 }
 
 // Rows returns the batch's part of a view.
@@ -141,10 +141,18 @@ func (f *Frame) Rows(v *View) []byte {
 	return v.Data[f.start[v.Axis]*size:][:f.count[v.Axis]*size]
 }
 
-func undeclared(s *Spec, far bool) error {
+func undeclared(s *Spec, far, inScatter bool) error {
 	switch {
 	case s == nil:
 		return errors.New("a kernel uses a variable that was never made")
+	case inScatter && far:
+		return fmt.Errorf("its Scatter reads %q at the receivers; list it in Gather.Reads, or use In for the senders'",
+			s.Name)
+	case inScatter:
+		return fmt.Errorf("its Scatter reads %q; list a property of the senders in Op.Far, and one of edges in Gather",
+			s.Name)
+	case s.IsInbox() && !far:
+		return fmt.Errorf("a kernel uses the inbox %q; list it in Op.Acc to add to it, or in an update's Writes", s.Name)
 	case far:
 		return fmt.Errorf("a kernel reads %q at its neighbours; only Gather may, and Op.Far must list it", s.Name)
 	}

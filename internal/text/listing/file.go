@@ -33,7 +33,7 @@ func (f File) Check(others ...string) error {
 	for _, path := range others {
 		path, _ = container.Inside(path)
 		if SamePath(path, f.Path) || sameRegularFile(path, f.Path) {
-			return fmt.Errorf("%s is also another of this command's files; choose another name for the output", f.Path)
+			return fmt.Errorf("%s is also another of this job's files; choose another name for the output", f.Path)
 		}
 	}
 	return safefile.Check(f.Path)
