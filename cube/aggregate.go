@@ -8,10 +8,12 @@ package cube
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/cube3d/cube3d/internal/cluster/replica"
 	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -34,61 +36,139 @@ type batch struct {
 
 // aggregate runs a Push or Pull. If it is pipelined, it passes on carried variables too.
 func (r *stageRun) aggregate(pass *exec.Pass, pipelined bool) error {
-	side := r.plan.Side
-	batches := r.batchCount(pipelined)
-	for i := range batches {
-		lo, hi := layout.Range(r.e.planner.graph.Vertices[side], batches, i)
-		b := r.at.newBatch(side, lo, hi)
-		rows := func(d domain) []piece { return b.rows(d, r.at.local.Edges[side].Offsets) }
-		if pipelined {
-			if err := r.passAlong(backward, rows); err != nil {
-				return err
-			}
-		}
-		if err := r.runBatch(pass, b); err != nil {
-			return err
-		}
-		if pipelined {
-			if err := r.passAlong(forward, rows); err != nil {
-				return err
-			}
-		}
+	ctx, side := r.e.mesh.Context(), r.plan.Side
+	// If no process has a mirror on this side, the executor needs no help.
+	if r.e.planner.graph.Bipartite && !pipelined && !r.hasSplitVertices() {
+		return pass.Run(ctx)
 	}
-	return nil
+	ends, err := r.batchEnds(pass, pipelined)
+	if err != nil {
+		return err
+	}
+	return pass.WithFar(ctx, func() error {
+		lo := 0
+		for _, hi := range ends {
+			if err := r.passBatchThrough(pass, r.at.newBatch(side, lo, hi, pass.Chunks() > 1), pipelined); err != nil {
+				return err
+			}
+			lo = hi
+		}
+		return nil
+	})
 }
 
-// batchCount is the same on every process.
-func (r *stageRun) batchCount(pipelined bool) int {
-	p := r.e.planner
-	s := r.stage
-	side := r.plan.Side
-	batches, partialBytes := 1, 0
+func (r *stageRun) passBatchThrough(pass *exec.Pass, b *batch, pipelined bool) error {
+	if !pipelined {
+		return r.runBatch(pass, b)
+	}
+	rows := func(d domain) []piece { return b.rows(d, r.at, r.plan.Side) }
+	if err := r.passAlong(backward, rows); err != nil {
+		return err
+	}
+	if err := r.runBatch(pass, b); err != nil {
+		return err
+	}
+	return r.passAlong(forward, rows)
+}
+
+func (r *stageRun) hasSplitVertices() bool {
+	p, side := r.e.planner, r.plan.Side
+	return !r.stage.edgeCut && p.statistics.mirrorsIn(r.stage.form, p.domainOf(side), zonesOf(side)) > 0
+}
+
+// batchEnds returns the vertex at which each batch ends, which is the same on every process.
+func (r *stageRun) batchEnds(pass *exec.Pass, pipelined bool) (ends []int, err error) {
+	p, s := r.e.planner, r.stage
+	vertices, batches := p.graph.Vertices[r.plan.Side], 1
+	if pipelined {
+		batches = batchesPerLayer * s.active
+	}
+	if r.e.OutOfCore() {
+		return r.agreeOnBatches(pass, (vertices+batches-1)/batches, pipelined)
+	}
+	var partialBytes int
 	for _, u := range s.uses {
 		if u.temporary {
 			partialBytes += p.rowBytes(u.Spec, s.form, 0)
 		}
-		if u.carried && pipelined {
-			batches = batchesPerLayer * s.active
-		}
 	}
-	if p.statistics.mirrorsIn(s.form, p.domainOf(side), zonesOf(side)) == 0 {
-		return batches
+	if r.hasSplitVertices() {
+		batches = max(batches, r.at.mostSplit*partialBytes/batchBytes+1)
 	}
-	return max(batches, r.at.mostSplit*partialBytes/batchBytes+1)
+	for i := range batches {
+		_, hi := layout.Range(vertices, batches, i)
+		ends = append(ends, hi)
+	}
+	return ends, nil
 }
 
-// newBatch finds the replicas of a side's vertices from lo up to hi.
-func (a *arrangement) newBatch(side layout.Side, lo, hi int) *batch {
-	r, withEdges := a.replicas[side], zonesOf(side)
-	b := &batch{served: make([][]piece, a.parts), groups: make([][]piece, a.parts)}
-	within := func(run replica.Run) exec.Span {
-		from, _ := slices.BinarySearch(r.Vertices[run.Lo:run.Hi], uint32(lo))
-		to, _ := slices.BinarySearch(r.Vertices[run.Lo:run.Hi], uint32(hi))
-		return exec.Span{Lo: run.Lo + from, Hi: run.Lo + to}
+// agreeOnBatches makes each, up to some length, as long as every process has room for.
+func (r *stageRun) agreeOnBatches(pass *exec.Pass, longest int, pipelined bool) (ends []int, err error) {
+	side, room := r.plan.Side, pass.PartialRows(batchBytes)
+	vertices := r.e.planner.graph.Vertices[side]
+	for lo := 0; lo < vertices; {
+		tooLong := func(n int) bool { return r.at.countPartials(side, lo, lo+n+1, pass.Chunks() > 1) > room }
+		length, err := r.least(max(sort.Search(min(longest, vertices-lo), tooLong), 1), pipelined)
+		if err != nil {
+			return nil, err
+		}
+		lo += max(length, 1)
+		ends = append(ends, lo)
+	}
+	return ends, nil
+}
+
+// least is over this layer's processes, or over those of all the layers that run the stage. Layers
+// that are not pipelined cannot ask each other, since they may be waiting for their turn.
+func (r *stageRun) least(own int, allLayers bool) (int, error) {
+	defer r.e.asControl()()
+	var mem mapping.Arena
+	defer mem.Close()
+	n, rank := r.at.parts, r.at.rankOfPart
+	if active := r.stage.active; allLayers {
+		n *= active
+		rank = func(i int) int { return i/active*r.at.layers + i%active }
+	}
+	in, err := r.e.allToAll(&mem, n, rank, 1, func(int) []uint32 { return []uint32{uint32(own)} })
+	if err != nil {
+		return 0, err
+	}
+	return int(slices.Min(in.all)), nil
+}
+
+// within narrows a run of replicas to those of the vertices from lo up to hi.
+func within(r *replica.Replicas, run replica.Run, lo, hi int) exec.Span {
+	from, _ := slices.BinarySearch(r.Vertices[run.Lo:run.Hi], uint32(lo))
+	to, _ := slices.BinarySearch(r.Vertices[run.Lo:run.Hi], uint32(hi))
+	return exec.Span{Lo: run.Lo + from, Hi: run.Lo + to}
+}
+
+// countPartials is the rows that such a batch would need.
+func (a *arrangement) countPartials(side layout.Side, lo, hi int, onGrid bool) (n int) {
+	r := a.replicas[side]
+	count := func(run replica.Run) {
+		s := within(r, run, lo, hi)
+		n += s.Hi - s.Lo
 	}
 	for _, roles := range replica.Zones() {
-		masters := within(r.Zone[roles])
-		if withEdges.has(roles) {
+		if zonesOf(side).has(roles) || onGrid {
+			count(r.Zone[roles])
+		}
+		for part := 0; part < a.parts && zonesOf(side).has(roles); part++ {
+			count(r.Group[part][roles])
+		}
+	}
+	return n
+}
+
+// newBatch finds the replicas of a side's vertices from lo up to hi. On a grid of
+// several chunks, every vertex is split.
+func (a *arrangement) newBatch(side layout.Side, lo, hi int, onGrid bool) *batch {
+	r, withEdges := a.replicas[side], zonesOf(side)
+	b := &batch{served: make([][]piece, a.parts), groups: make([][]piece, a.parts)}
+	for _, roles := range replica.Zones() {
+		masters := within(r, r.Zone[roles], lo, hi)
+		if withEdges.has(roles) || onGrid {
 			b.split = append(b.split, b.givePartials(masters))
 		} else {
 			b.whole = append(b.whole, masters)
@@ -100,7 +180,7 @@ func (a *arrangement) newBatch(side layout.Side, lo, hi int) *batch {
 			if !withEdges.has(roles) {
 				continue
 			}
-			mirrors := b.givePartials(within(r.Group[part][roles]))
+			mirrors := b.givePartials(within(r, r.Group[part][roles], lo, hi))
 			b.mirrors = append(b.mirrors, mirrors)
 			b.groups[part] = append(b.groups[part], piece{lo: mirrors.Partial, hi: b.partials})
 
@@ -133,10 +213,10 @@ func (b *batch) partialsOf(masters []uint32) piece {
 }
 
 // rows is the batch's masters, or its edges.
-func (b *batch) rows(d domain, offsets []uint64) (pieces []piece) {
+func (b *batch) rows(d domain, a *arrangement, side layout.Side) (pieces []piece) {
 	if d == onEdges {
 		for _, s := range slices.Concat(b.whole, b.split, b.mirrors) {
-			pieces = append(pieces, piece{lo: int(offsets[s.Lo]), hi: int(offsets[s.Hi])})
+			pieces = append(pieces, a.edgesOf(side, s))
 		}
 		return pieces
 	}
@@ -189,7 +269,7 @@ func (r *stageRun) receivePartials(vars []partial, rows [][]piece) error {
 
 func (r *stageRun) runBatch(pass *exec.Pass, b *batch) error {
 	if b.partials == 0 {
-		return pass.WholeRows(r.e.mesh.Context(), b.whole...)
+		return r.runWhole(pass, b)
 	}
 	partials, err := pass.NewPartials(b.partials)
 	if err != nil {
@@ -203,31 +283,49 @@ func (r *stageRun) runBatch(pass *exec.Pass, b *batch) error {
 	return nil
 }
 
+func (r *stageRun) runWhole(pass *exec.Pass, b *batch) error {
+	if len(b.whole) == 0 {
+		return nil
+	}
+	return pass.WholeRows(r.e.mesh.Context(), b.whole...)
+}
+
+// schedule divides a round's gathering in three: before the last round's states are awaited, before
+// the mirrors' sums are sent, and while those travel.
+func (b *batch) schedule(round int, onGrid bool) (early, middle, late []exec.Span) {
+	switch {
+	case onGrid:
+		// Each of the three would read the whole far side.
+		return nil, slices.Concat(b.split, b.mirrors), nil
+	case round > 0:
+		early, late = halve(b.split)
+		return early, b.mirrors, late
+	}
+	return nil, b.mirrors, b.split
+}
+
 func (r *stageRun) runRound(pass *exec.Pass, b *batch, partials *exec.Partials, round int) error {
 	ctx := r.e.mesh.Context()
 	sums, states := r.travelling(partials)
 	partials.BeginRound(round)
-	masters := b.split
+	early, middle, late := b.schedule(round, pass.Chunks() > 1)
+	if err := pass.Gather(ctx, partials, round, early...); err != nil {
+		return err
+	}
 	if round > 0 {
-		// Half of the masters go first, which gives the last round's states time to arrive.
-		var early []exec.Span
-		early, masters = halve(masters)
-		if err := pass.Gather(ctx, partials, round, early...); err != nil {
-			return err
-		}
 		if err := r.receivePartials(states, b.groups); err != nil {
 			return err
 		}
 	}
-	if err := pass.Gather(ctx, partials, round, b.mirrors...); err != nil {
+	if err := pass.Gather(ctx, partials, round, middle...); err != nil {
 		return err
 	}
 	r.sendPartials(sums, b.groups)
-	if err := pass.Gather(ctx, partials, round, masters...); err != nil {
+	if err := pass.Gather(ctx, partials, round, late...); err != nil {
 		return err
 	}
 	if round == 0 {
-		if err := pass.WholeRows(ctx, b.whole...); err != nil {
+		if err := r.runWhole(pass, b); err != nil {
 			return err
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -184,7 +185,7 @@ func TestTrafficIsAsForecastAndWithinThePaper(t *testing.T) {
 }
 
 // The normal matrices of 150 split items would take 2.5 MB; 400 users take 0.1.
-func TestASolverBringsEdgesHome(t *testing.T) {
+func TestASolverBringsEdgesToTheirMasters(t *testing.T) {
 	d, _ := ratings(t)
 	f, err := open(t, d, 2, cube.Options{})[0].Estimate(cf.Program(d.Info(), cf.Options{Solver: cf.Cholesky}, 1))
 	if must(t, err); f.Later.Sent > (users+items)*65*4 {
@@ -223,6 +224,22 @@ func TestACheckpointResumesAnywhere(t *testing.T) {
 		opts.Seed++
 		if _, err := training(t, opts, test)(single(t, d)); err == nil {
 			t.Error("a checkpoint with other settings was resumed")
+		}
+	}
+}
+
+func TestSGDGivesTheSameBitsOnAnyThreads(t *testing.T) {
+	d, test := ratings(t)
+	sgd := training(t, cf.Options{Algorithm: cf.SGD, Rank: 8, Iterations: 2}, test)
+	for _, opts := range []cube.Options{{}, {OutOfCore: true}, {Partition: partition.Options{Name: "random"}}} {
+		var results [][]float64
+		for _, opts.Threads = range []int{1, 2, 5} {
+			got, err := sgd.on(open(t, d, 3, opts))
+			must(t, err)
+			results = append(results, got)
+		}
+		if len(results[0]) == 0 || !slices.Equal(results[0], results[1]) || !slices.Equal(results[0], results[2]) {
+			t.Errorf("%+v: the threads change the model", opts)
 		}
 	}
 }

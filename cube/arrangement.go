@@ -44,7 +44,9 @@ type arrangement struct {
 	mostSplit int
 	// rotation has a bit for each step that a Sink which writes both ends needs.
 	rotation []uint32
-	mem      mapping.Arena
+	// The edges lie in mem or, out of core, in file.
+	mem  mapping.Arena
+	file mapping.Region
 }
 
 func (a *arrangement) rankOfPart(part int) int   { return part*a.layers + a.layer }
@@ -78,22 +80,46 @@ func countEdges(lists [][]uint32) (n int) {
 	return n
 }
 
-// arrange builds one form from the edges that each of the part's layers has when flat.
-func (e *Engine) arrange(f form, layers int, shares [][]uint32) error {
-	a := &arrangement{layers: layers, layer: e.Rank() % layers, parts: e.Size() / layers, part: e.Rank() / layers}
+// edgeStream shows visit some edges, as words, in the same order each time.
+type edgeStream func(visit func(words []uint32)) error
+
+func inLists(lists [][]uint32) edgeStream {
+	return func(visit func(words []uint32)) error {
+		for _, words := range lists {
+			visit(words)
+		}
+		return nil
+	}
+}
+
+// edgesOf says where the edges of some replicas on one side lie.
+func (a *arrangement) edgesOf(side layout.Side, rows exec.Span) piece {
+	offsets := mapping.NewWindow(a.local.File, a.local.Edges[side].Offsets, 0)
+	return piece{lo: int(offsets.At(rows.Lo)), hi: int(offsets.At(rows.Hi))}
+}
+
+// newArrangement lays out the replicas of a form that has some edges, and returns each vertex's.
+func (e *Engine) newArrangement(f form, edges edgeStream) (a *arrangement, index [2]*replica.Map, err error) {
+	layers := 1
+	if f == layered {
+		layers = e.Layers()
+	}
+	a = &arrangement{layers: layers, layer: e.Rank() % layers, parts: e.Size() / layers, part: e.Rank() / layers}
 	e.forms[f] = a
-	var index [2][]uint32
-	for _, side := range bothSides {
-		if e.planner.domainOf(side) != domain(side) {
-			a.replicas[side] = a.replicas[layout.U]
-			index[side] = index[layout.U]
-			continue
-		}
-		var err error
-		index[side], err = e.layReplicas(a, side, shares)
-		if err != nil {
-			return err
-		}
+	index[layout.U], err = e.layReplicas(a, layout.U, edges)
+	a.replicas[layout.V] = a.replicas[layout.U]
+	index[layout.V] = index[layout.U]
+	if err == nil && e.planner.graph.Bipartite {
+		index[layout.V], err = e.layReplicas(a, layout.V, edges)
+	}
+	return a, index, err
+}
+
+// arrangeInMemory builds one form from the edges that each of the part's layers has when flat.
+func (e *Engine) arrangeInMemory(f form, shares [][]uint32) error {
+	a, index, err := e.newArrangement(f, inLists(shares))
+	if err != nil {
+		return err
 	}
 	if err := a.sortEdges(shares, index, e.Layers() > 1); err != nil {
 		return err
@@ -102,19 +128,26 @@ func (e *Engine) arrange(f form, layers int, shares [][]uint32) error {
 	return nil
 }
 
+func (e *Engine) indexOf(a *arrangement, side layout.Side) *replica.Map {
+	return a.replicas[side].Index(e.planner.graph.Vertices[side])
+}
+
 // layReplicas lays out one domain of vertices, and returns each one's replica.
-func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32) (index []uint32, err error) {
+func (e *Engine) layReplicas(a *arrangement, side layout.Side, edges edgeStream) (index *replica.Map, err error) {
 	count := e.data.Info().Vertices[side]
-	roles := make([]replica.Roles, count)
-	for _, end := range bothSides {
-		if e.planner.domainOf(end) != domain(side) {
-			continue
-		}
-		for _, words := range shares {
+	roles := replica.NewMap(count)
+	err = edges(func(words []uint32) {
+		for _, end := range bothSides {
+			if e.planner.domainOf(end) != domain(side) {
+				continue
+			}
 			for at := int(end); at < len(words); at += edgeWords {
-				roles[words[at]] |= replica.RoleOf(end)
+				roles.AddRoles(words[at], replica.RoleOf(end))
 			}
 		}
+	})
+	if err != nil {
+		return nil, err
 	}
 	master := func(v uint32) int { return e.partitioner.Master(side, int(v)) / a.layers }
 	mirrors := replica.Mirrors(a.part, a.parts, roles, master)
@@ -131,15 +164,14 @@ func (e *Engine) layReplicas(a *arrangement, side layout.Side, shares [][]uint32
 			asked[part][zone] = list
 		}
 	}
-	index = make([]uint32, count)
-	a.replicas[side], err = replica.Lay(a.part, master, mirrors, asked, index)
+	a.replicas[side], index, err = replica.Lay(a.part, count, master, mirrors, asked)
 	if err != nil {
 		return nil, err
 	}
 	members := make([][]uint32, a.layers)
-	for v, replica := range index {
+	for v := range count {
 		if rank := e.partitioner.Master(side, v); rank/a.layers == a.part {
-			members[rank%a.layers] = append(members[rank%a.layers], replica)
+			members[rank%a.layers] = append(members[rank%a.layers], index.At(uint32(v)))
 		}
 	}
 	a.members[side] = members
@@ -156,8 +188,10 @@ func (a *arrangement) describe(bipartite bool) {
 		a.local.Numbers[side] = a.replicas[side].Vertices
 		g.Vertices[side] = len(a.replicas[side].Vertices)
 		g.Edges = max(g.Edges, int64(len(rows.Neighbors)))
-		for row := 1; row < len(rows.Offsets); row++ {
-			g.MaxDegree[side] = max(g.MaxDegree[side], int(rows.Offsets[row]-rows.Offsets[row-1]))
+		offsets := mapping.NewWindow(a.local.File, rows.Offsets, offsetsStep)
+		for row := range len(rows.Offsets) - 1 {
+			span := offsets.Slice(row, row+2)
+			g.MaxDegree[side] = max(g.MaxDegree[side], int(span[1]-span[0]))
 		}
 	}
 }

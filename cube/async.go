@@ -69,6 +69,9 @@ func (e *Engine) newScheduler(c *engine.Cycle) (s *scheduler, err error) {
 		if err := e.exchange(last.before); err != nil {
 			return nil, err
 		}
+		if err := e.executor.LoadVertices(e.mesh.Context(), &e.forms[flat].local, plan); err != nil {
+			return nil, err
+		}
 	}
 	s = &scheduler{e: e, cycle: c, mail: e.mailFor(key{spec: c.Running()})}
 	s.end = newTermination(s.mail)

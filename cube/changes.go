@@ -11,7 +11,6 @@ import (
 
 	"github.com/cube3d/cube3d/internal/cluster/replica"
 	"github.com/cube3d/cube3d/internal/exec"
-	"github.com/cube3d/cube3d/layout"
 )
 
 // maxUpdates is the bits of a byte. The mirrors of any more variables go stale.
@@ -46,7 +45,7 @@ func (e *Engine) watch(updates []move) (*changes, error) {
 		if m.spec.IsSet() {
 			v.set, err = e.set(m.key)
 		} else {
-			v.rows, err = e.table(m.key, flat, layout.U, changing)
+			v.rows, err = e.tableInMemory(m.key)
 		}
 		if err != nil {
 			return nil, err

@@ -80,14 +80,14 @@ func (l lockstep) Drop(props ...upps.Var) {
 }
 
 func TestConforms(t *testing.T) {
-	for partitioner, parts := range map[string]int{"auto": 2, "hybrid": 3, "hdrf": 2} {
+	for partitioner, parts := range map[string]int{"auto": 2, "hybrid": 3, "hdrf": 2, "2d": 2} {
 		t.Run(partitioner, func(t *testing.T) {
 			conform.Run(t, func(t *testing.T, d *dataset.Dataset, layers int) upps.Engine {
 				size := layers * parts
 				if layers > 3 {
 					size = layers
 				}
-				job := open(t, d, size, cube.Options{Layers: layers, Partition: partition.Options{Name: partitioner}, Threads: parts - 1, Silence: 5 * time.Second})
+				job := open(t, d, size, cube.Options{OutOfCore: partitioner == "2d", Layers: layers, Partition: partition.Options{Name: partitioner}, Threads: parts - 1, Silence: 5 * time.Second})
 				return lockstep{job[0], job}
 			})
 		})

@@ -90,26 +90,52 @@ func (e *Engine) sendEdgesToMasters(side layout.Side, into *mapping.Arena) ([][]
 // buildEdgeCut sends each edge to the master of its end on one side.
 func (e *Engine) buildEdgeCut(side layout.Side) error {
 	defer e.asControl()()
+	own := e.forms[flat]
+	a := &arrangement{layers: 1, parts: own.parts, part: own.part}
+	e.forms[edgeCutOf(side)] = a
+	a.replicas[side] = onlyMasters(own.replicas[side])
+	a.local.Owners[side] = &own.local
+	build := e.edgeCutInMemory
+	if e.OutOfCore() {
+		build = e.edgeCutInFile
+	}
+	if err := build(a, side); err != nil {
+		return err
+	}
+	a.describe(true)
+	return nil
+}
+
+func (e *Engine) edgeCutInMemory(a *arrangement, side layout.Side) error {
 	var loading mapping.Arena
 	defer loading.Close()
 	lists, err := e.sendEdgesToMasters(side, &loading)
 	if err != nil {
 		return err
 	}
-	own := e.forms[flat]
-	a := &arrangement{layers: 1, parts: own.parts, part: own.part}
-	e.forms[edgeCutOf(side)] = a
-	a.replicas[side] = onlyMasters(own.replicas[side])
-	index, err := e.mirrorFarEnds(a, side.Other(), lists)
+	index, err := e.mirrorFarEnds(a, side.Other(), inLists(lists), 1)
 	if err != nil {
 		return err
 	}
-	if err := a.sortByMaster(side, lists, index); err != nil {
+	return a.sortByMaster(side, lists, index)
+}
+
+func (e *Engine) edgeCutInFile(a *arrangement, side layout.Side) error {
+	e.executor.FreeBuffers()
+	edges, err := e.distribute(func(ends [2]uint32) (rank, copies int) {
+		return e.partitioner.Master(side, int(ends[side])), 1
+	})
+	if err != nil {
 		return err
 	}
-	a.describe(true)
-	a.local.Owners[side] = &own.local
-	return nil
+	defer edges.close()
+	var index [2]*replica.Map
+	index[side.Other()], err = e.mirrorFarEnds(a, side.Other(), edges.each, int(side.Other()))
+	if err != nil {
+		return err
+	}
+	index[side] = e.indexOf(a, side)
+	return e.sortIntoFile(a, edges, index, side)
 }
 
 func onlyMasters(r *replica.Replicas) *replica.Replicas {
@@ -123,19 +149,25 @@ func onlyMasters(r *replica.Replicas) *replica.Replicas {
 }
 
 // mirrorFarEnds gives an edge-cut the flat masters of the far side, in the same order,
-// and then mirrors of the others that its edges need. It returns each one's replica.
-func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, lists [][]uint32) (index []uint32, err error) {
+// and then mirrors of the others that its edges need. It returns each one's replica. Of an edge's
+// words, word is its far end.
+func (e *Engine) mirrorFarEnds(
+	a *arrangement, side layout.Side, edges edgeStream, word int,
+) (index *replica.Map, err error) {
 	role := replica.RoleOf(side)
-	roles := make([]replica.Roles, e.data.Info().Vertices[side])
-	for _, words := range lists {
-		for at := 1; at < len(words); at += edgeWords {
-			roles[words[at]] = role
+	roles := replica.NewMap(e.data.Info().Vertices[side])
+	err = edges(func(words []uint32) {
+		for at := word; at < len(words); at += edgeWords {
+			roles.AddRoles(words[at], role)
 		}
+	})
+	if err != nil {
+		return nil, err
 	}
 	master := func(v uint32) int { return e.partitioner.Master(side, int(v)) }
 	mirrors := replica.Mirrors(a.part, a.parts, roles, master)
 	mirrorsOf := func(rank int) []uint32 { return mirrors[rank][role] }
-	asked, err := e.allToAll(&a.mem, a.parts, sameRank, int64(len(roles)), mirrorsOf)
+	asked, err := e.allToAll(&a.mem, a.parts, sameRank, int64(roles.Vertices()), mirrorsOf)
 	if err != nil {
 		return nil, err
 	}
@@ -145,13 +177,10 @@ func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, lists [][]uint3
 		r.Vertices = append(r.Vertices, mirrorsOf(rank)...)
 		r.Group[rank][role] = replica.Run{Lo: first, Hi: len(r.Vertices)}
 	}
-	index = make([]uint32, len(roles))
-	for replica, v := range r.Vertices {
-		index[v] = uint32(replica)
-	}
+	index = r.Index(roles.Vertices())
 	for rank, list := range asked.from {
 		for i, v := range list {
-			list[i] = index[v]
+			list[i] = index.At(v)
 		}
 		r.Served[rank][role] = list
 	}
@@ -162,22 +191,17 @@ func (e *Engine) mirrorFarEnds(a *arrangement, side layout.Side, lists [][]uint3
 // sendToEdgeCut starts to bring over a variable of the far ends or of the edges.
 func (e *Engine) sendToEdgeCut(m move) (secondHalf, error) {
 	a, side := e.forms[m.form], m.form.wholeSide()
-	from, err := e.table(m.key, flat, side, reading)
-	if err != nil {
-		return nil, err
-	}
-	to, err := e.table(m.key, m.form, side, replacing)
+	from, to, err := e.tablesFor(m.key, flat, m.form, side)
 	if err != nil {
 		return nil, err
 	}
 	if m.domain != onEdges {
-		copy(to.data, from.data[:a.replicas[m.domain].Masters*from.rowBytes])
+		masters := piece{hi: a.replicas[m.domain].Masters}
+		e.copyRows(to.pick(masters), from.pick(masters), nil)
 		return e.updateMirrors(move{key: m.key, form: m.form, zones: zonesOf(side.Other())})
 	}
 	edgesFor := func(rank int) selection {
-		rows := e.forms[flat].masteredBy(side, rank)
-		offsets := e.forms[flat].local.Edges[side].Offsets
-		return from.pick(piece{lo: int(offsets[rows.Lo]), hi: int(offsets[rows.Hi])})
+		return from.pick(e.forms[flat].edgesOf(side, e.forms[flat].masteredBy(side, rank)))
 	}
 	edgesFrom := func(rank int) selection { return to.pick(piece{list: a.members[onEdges][rank]}) }
 	for _, rank := range a.others(forward) {

@@ -28,7 +28,7 @@ type Engine struct {
 	partitioner *partition.Partition
 	planner     *planner
 	machine     cost.Machine
-	memory      int64
+	ranksOnHost int
 	mesh        *mesh.Mesh
 	local       *launch.Workers
 
@@ -57,10 +57,10 @@ func (e *Engine) Rank() int { return e.mesh.Rank }
 // Size is the number of processes.
 func (e *Engine) Size() int { return e.mesh.Size }
 
-// Memory is this process's budget, in bytes.
-func (e *Engine) Memory() int64 { return e.memory }
+// Memory is each process's budget, in bytes: the least that any was given.
+func (e *Engine) Memory() int64 { return e.planner.memory }
 
-// OutOfCore reports whether this process's part has outgrown the budget.
+// OutOfCore reports whether the processes keep their parts in files.
 func (e *Engine) OutOfCore() bool { return e.executor.Options().OutOfCore }
 
 // Partitioner names the one in use and, if "auto" chose it, says why.
@@ -70,7 +70,7 @@ func (e *Engine) Partitioner() (name, why string) { return e.partitioner.Name(),
 func (e *Engine) Replication() float64 { return e.planner.replication() }
 
 // Usage lists the operations so far, in order of first use. It waits for all
-// processes, to add up their counts.
+// processes, to add up what they sent. The rest is this process's own.
 func (e *Engine) Usage(ctx context.Context) ([]cost.Usage, error) {
 	all := slices.Clone(e.usage)
 	var counts []float64
@@ -96,8 +96,16 @@ func (e *Engine) account(name string) func() {
 	e.current = &e.usage[at]
 	start := time.Now()
 	return func() {
-		e.usage[at].Calls++
-		e.usage[at].Seconds += time.Since(start).Seconds()
+		u := &e.usage[at]
+		u.Calls++
+		u.Seconds += time.Since(start).Seconds()
+		if e.executor == nil || !e.OutOfCore() {
+			return
+		}
+		local := e.executor.Usage()
+		u.Grid = max(u.Grid, local.Grid)
+		u.Edges = local.Edges
+		u.Traffic = u.Traffic.Plus(1, local.Traffic)
 	}
 }
 
@@ -186,6 +194,7 @@ func (e *Engine) Close() (err error) {
 	for _, a := range e.forms {
 		if a != nil {
 			a.mem.Close()
+			a.file.Close()
 		}
 	}
 	return err

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout"
@@ -17,8 +19,8 @@ const (
 	edgeEndBytes, edgePlaceBytes = 8, 4
 	// replicaBytes is a replica's offsets, number and place in a list.
 	replicaBytes = 24
-	// While a form is built, its edges lie as they came, and every vertex has an index.
-	wireEdgeBytes, indexBytes = 4 * edgeWords, 5
+	// While a form is built, its edges lie as they came.
+	wireEdgeBytes = 4 * edgeWords
 	// A link has buffers of its own, and under load holds about half a window.
 	linkBytes, windowBytes = 1 << 20, 2 << 20
 )
@@ -29,6 +31,11 @@ type footprint struct {
 	// tables has the bytes of each variable, for edges in each order.
 	tables   map[tableKey]float64
 	edgeCuts [2]bool
+	// sendsMessages is set by an operation on a set, and carries by one that passes variables along the layers.
+	sendsMessages, carries bool
+	usesLayers             bool
+	// movedEdges counts the records that one process would sort in an iteration, out of core.
+	movedEdges float64
 	// most is the peak of the tables, partials that of a batch, and burst the most that links hold in a stage.
 	most, partials, burst float64
 }
@@ -80,7 +87,13 @@ func (f *footprint) add(s *stage, within, between float64) {
 			f.touch(m.key, flat, layout.U, false)
 			f.touch(m.key, layered, layout.U, false)
 		}
+		if m.domain == onEdges {
+			f.movedEdges += p.edgesIn(form(min(p.layers-1, 1)))
+		}
 	}
+	f.sendsMessages = f.sendsMessages || s.plan.UsesSets()
+	f.usesLayers = f.usesLayers || s.form == layered
+	f.carries = f.carries || slices.ContainsFunc(s.uses, func(u use) bool { return u.carried })
 	var partialBytes float64
 	for _, u := range s.uses {
 		switch {
@@ -130,6 +143,20 @@ func (f *footprint) peak() int64 {
 			running += (edgeEndBytes + edgePlaceBytes + wireEdgeBytes) * p.edgesIn(flat)
 		}
 	}
-	loading := arriving + indexBytes*vertices + min(wireEdgeBytes*p.edgesIn(flat), peers*windowBytes)
-	return cast.Count(programBytes + linkBytes*peers + kept + max(loading, running))
+	loading := arriving + f.indexBytes() + min(wireEdgeBytes*p.edgesIn(flat), peers*windowBytes)
+	return cast.Count(programBytes + linkBytes*peers + float64(p.partitionBytes) + kept + max(loading, running))
+}
+
+// indexBytes is what finding replicas by their vertices takes, while edges are sorted: two maps, each
+// of which is an array of all the vertices only if that is smaller.
+func (f *footprint) indexBytes() (n float64) {
+	p := f.planner
+	for d := range p.domainOf(layout.V) + 1 {
+		most := f.replicas(d, form(min(p.layers-1, 1)), true)
+		if other := layout.Side(d).Other(); f.edgeCuts[other] {
+			most = max(most, f.replicas(d, edgeCutOf(other), true))
+		}
+		n += 2 * min(4*float64(p.graph.Vertices[d]), replica.MapBytes*most)
+	}
+	return n
 }

@@ -14,7 +14,8 @@ import (
 
 // Estimate costs a program, from the start, at this engine's layer count.
 func (e *Engine) Estimate(program upps.Program) (cost.Estimate, error) {
-	return e.planner.foresee(program, e.machine)
+	estimate, _, err := e.planner.foreseeWithin(program, e.machine)
+	return estimate, err
 }
 
 // forecaster takes a planner through a program.
@@ -27,8 +28,24 @@ type forecaster struct {
 	within, between float64
 }
 
+// forecast is of a program that stays in core.
+type forecast struct {
+	cost.Estimate
+	footprint *footprint
+	machine   cost.Machine
+}
+
+// foreseeWithin keeps to the budget. It also returns the executor's.
+func (p *planner) foreseeWithin(program upps.Program, m cost.Machine) (cost.Estimate, int64, error) {
+	inCore, err := p.foresee(program, m)
+	if err != nil {
+		return inCore.Estimate, 0, err
+	}
+	return p.fit(inCore, program)
+}
+
 // foresee works on a copy of the planner.
-func (p planner) foresee(program upps.Program, m cost.Machine) (cost.Estimate, error) {
+func (p planner) foresee(program upps.Program, m cost.Machine) (forecast, error) {
 	p.forget()
 	f := &forecaster{planner: &p, machine: m, footprint: newFootprint(&p)}
 	f.estimate = cost.Estimate{Layers: p.layers, Grid: 1, Replication: p.replication()}
@@ -43,13 +60,14 @@ func (p planner) foresee(program upps.Program, m cost.Machine) (cost.Estimate, e
 	if edges := max(p.edgesIn(flat), p.edgesIn(layered)); edges > math.MaxUint32 {
 		result.Limit = tooManyEdges(int64(edges))
 	}
-	return result, err
+	return forecast{Estimate: result, footprint: f.footprint, machine: m}, err
 }
 
 func (f *forecaster) beginIteration() {
 	f.estimate.First.Sent = cast.Count(f.within + f.between)
 	f.estimate.Seconds = 0
 	f.estimate.Waiting = 0
+	f.footprint.movedEdges = 0
 	f.within, f.between = 0, 0
 }
 
@@ -121,10 +139,7 @@ func (p *planner) time(s *stage, within, between float64, m cost.Machine) (secon
 	all := float64(p.size)
 	busy := p.parts(s.form) * float64(s.active)
 	// The fullest part sets the pace, unless processes have to take turns.
-	slowest := work * p.statistics.balance[s.form]
-	if !s.plan.WritesEnds() {
-		slowest /= max(m.Cores, 1)
-	}
+	slowest := work * p.statistics.balance[s.form] / max(m.Cores, 1)
 	if slices.ContainsFunc(s.uses, func(u use) bool { return u.carried }) {
 		slowest *= 1 + float64(s.active-1)/float64(batchesPerLayer*s.active) // the pipeline fills
 	}

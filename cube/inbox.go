@@ -23,7 +23,7 @@ func alignedBytes(n int) []byte { return cast.Bytes(make([]uint64, (n+7)/8))[:n]
 
 func (e *Engine) inboxesOf(plan *engine.Plan) (all inboxes, err error) {
 	for _, spec := range plan.Inboxes() {
-		rows, err := e.table(e.nearKey(plan, spec), flat, plan.Side, changing)
+		rows, err := e.tableInMemory(e.nearKey(plan, spec))
 		if err != nil {
 			return nil, err
 		}

@@ -24,7 +24,11 @@ const (
 func (e *Engine) load() error {
 	defer e.account("Load")()
 	defer container.FileOf(e.data).Region().Release()
-	if err := e.arrangeForms(); err != nil {
+	arrange := e.arrangeForms
+	if e.OutOfCore() {
+		arrange = e.arrangeInFiles
+	}
+	if err := arrange(); err != nil {
 		return err
 	}
 	return e.countLoaded()
@@ -47,7 +51,7 @@ func (e *Engine) arrangeForms() error {
 		return err
 	}
 	layers := e.Layers()
-	if err := e.arrange(flat, 1, [][]uint32{mine.all}); err != nil || layers == 1 {
+	if err := e.arrangeInMemory(flat, [][]uint32{mine.all}); err != nil || layers == 1 {
 		return err
 	}
 	rankOfLayer := func(layer int) int { return e.Rank()/layers*layers + layer }
@@ -55,7 +59,7 @@ func (e *Engine) arrangeForms() error {
 	if err := cmp.Or(err, e.checkEdges(shares.from)); err != nil {
 		return err
 	}
-	return e.arrange(layered, layers, shares.from)
+	return e.arrangeInMemory(layered, shares.from)
 }
 
 // placeShare returns, for each rank, the edges of this one's share that go to it.
@@ -66,21 +70,22 @@ func (e *Engine) placeShare(mem *mapping.Arena) ([][]uint32, error) {
 		return nil, err
 	}
 	counts := make([]int, e.Size())
-	e.placeEach(lo, hi, func(rank, _ int, _, _ uint32) { counts[rank] += edgeWords })
+	e.eachEdge(lo, hi, func(_ int, u, v uint32) { counts[e.partitioner.Edge(int(u), int(v))] += edgeWords })
 	out := make([][]uint32, e.Size())
 	for rank, n := range counts {
 		out[rank] = room[:0:n]
 		room = room[n:]
 	}
 	values := mapping.NewWindow(container.FileOf(e.data).Region(), e.data.Adjacency(layout.U).Values, container.WalkStep)
-	e.placeEach(lo, hi, func(rank, at int, u, v uint32) {
+	e.eachEdge(lo, hi, func(at int, u, v uint32) {
+		rank := e.partitioner.Edge(int(u), int(v))
 		out[rank] = append(out[rank], u, v, math.Float32bits(values.At(at)))
 	})
 	return out, context.Cause(e.mesh.Context())
 }
 
-// placeEach shows visit the dataset's edges from lo up to hi, with their ranks. It stops if the job ends.
-func (e *Engine) placeEach(lo, hi int, visit func(rank, at int, u, v uint32)) {
+// eachEdge shows visit the dataset's edges from lo up to hi. It stops if the job ends.
+func (e *Engine) eachEdge(lo, hi int, visit func(at int, u, v uint32)) {
 	all, file := e.data.Adjacency(layout.U), container.FileOf(e.data).Region()
 	offsets := mapping.NewWindow(file, all.Offsets, offsetsStep)
 	neighbors := mapping.NewWindow(file, all.Neighbors, container.WalkStep)
@@ -93,7 +98,7 @@ func (e *Engine) placeEach(lo, hi int, visit func(rank, at int, u, v uint32)) {
 			u++
 		}
 		v := neighbors.At(at)
-		visit(e.partitioner.Edge(u, int(v)), at, uint32(u), v)
+		visit(at, uint32(u), v)
 	}
 }
 

@@ -30,6 +30,14 @@ func (e *Engine) exchange(moves []move) error {
 				return err
 			}
 			receives = append(receives, receive)
+			if !e.OutOfCore() {
+				continue
+			}
+			// The next move may send this one's tables to files.
+			if err := e.finish(receives); err != nil {
+				return err
+			}
+			receives = nil
 		}
 		if err := e.finish(receives); err != nil {
 			return err
@@ -47,10 +55,12 @@ func (e *Engine) exchange(moves []move) error {
 }
 
 func (e *Engine) startMove(m move) (secondHalf, error) {
-	switch m.kind {
-	case toMirrors:
+	switch {
+	case m.domain == onEdges && e.OutOfCore():
+		return func() error { return e.moveEdgesBySorting(m) }, nil
+	case m.kind == toMirrors:
 		return e.updateMirrors(m)
-	case toEdgeCut:
+	case m.kind == toEdgeCut:
 		return e.sendToEdgeCut(m)
 	}
 	return e.betweenLayers(m)
@@ -120,16 +130,12 @@ type end func(layer int) (rows selection, exchanges bool)
 // ends returns where a move between layers comes from and where it goes.
 func (e *Engine) ends(m move) (source, target end, err error) {
 	a := e.forms[layered]
-	flatAccess, layeredAccess := reading, replacing
+	var whole, oneLayer table
 	if m.flattens() {
-		flatAccess = replacing
-		layeredAccess = reading
+		oneLayer, whole, err = e.tablesFor(m.key, layered, flat, layout.U)
+	} else {
+		whole, oneLayer, err = e.tablesFor(m.key, flat, layered, layout.U)
 	}
-	whole, err := e.table(m.key, flat, layout.U, flatAccess)
-	if err != nil {
-		return nil, nil, err
-	}
-	oneLayer, err := e.table(m.key, layered, layout.U, layeredAccess)
 	flatEnd := func(layer int) (selection, bool) {
 		lo, hi := m.spec.Range(a.layers, layer)
 		rows := whole.pick(piece{list: e.forms[flat].members[m.domain][0]})

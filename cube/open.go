@@ -56,15 +56,21 @@ type Options struct {
 	Layers int
 	// Program returns the steps that will be run, for a layer count. No kernel is called.
 	Program func(layers int) upps.Program
+	// Choose, if set, picks from the plan for Program instead of its Best. Only rank 0's is called.
+	Choose func(cost.Plan) cost.Estimate
 	// Machine is the hardware that each process has, for planning. Only rank 0's counts.
 	// By default, local Workers share this machine's cores and wait for no network.
 	Machine cost.Machine
 	// Partition says how the edges are shared. Its Memory defaults to the one below.
 	Partition partition.Options
-	// Memory is each process's budget, in bytes. All data stays in memory, so Open
-	// refuses a Program that it expects to need more. The default is what is available,
-	// shared equally among the ranks on a host.
+	// Memory bounds each process's resident memory, in bytes. The default is what is available, shared equally
+	// among the ranks on a host. If Program would not fit, the processes keep their parts in files.
+	// Without a Program only the edges can be foreseen, so for large properties set OutOfCore.
 	Memory int64
+	// OutOfCore keeps the parts in files even if they would fit.
+	OutOfCore bool
+	// TempDir holds each process's scratch files. The default is os.TempDir.
+	TempDir string
 	// Threads is for each process. By default, ranks that may use the same cores share them.
 	Threads int
 }
@@ -74,8 +80,6 @@ const (
 	protocol = "3"
 	// maxWorkers keeps a slip of the keyboard from exhausting a machine.
 	maxWorkers = 256
-	// unbounded is the executor's budget. A part stays in memory, and Open refuses a job that would not fit.
-	unbounded = 1 << 50
 )
 
 func version() string {
@@ -143,6 +147,7 @@ func (e *Engine) meshConfig(opts Options, at launch.Place) (config mesh.Config, 
 		opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Workload)
 	config = mesh.Config{
 		Rank: at.Rank, Size: at.Size, Token: at.Token, Coordinator: at.Coordinator,
+		Window:      linkWindow(opts.memory(), at.Size),
 		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute),
 		Silence:     cmp.Or(opts.Silence, 15*time.Second),
 		Identity: mesh.Identity{

@@ -93,14 +93,14 @@ func ExamplePlan() {
 		panic(err)
 	}
 	for _, e := range plan {
-		fmt.Printf("L=%d λ=%.2f %.0f GB fits=%v\n", e.Layers, e.Replication, float64(e.Later.Sent)/1e9, e.Limit == nil)
+		fmt.Printf("L=%d λ=%.2f %.0f GB out of core=%v\n", e.Layers, e.Replication, float64(e.Later.Sent)/1e9, e.OutOfCore)
 	}
 	fmt.Println("best:", plan.Best().Layers)
 	// Output:
-	// L=1 λ=2.36 61 GB fits=true
-	// L=2 λ=1.64 29 GB fits=true
-	// L=4 λ=1.27 12 GB fits=true
-	// L=8 λ=1.09 4 GB fits=false
-	// L=16 λ=1.00 0 GB fits=false
+	// L=1 λ=2.36 61 GB out of core=false
+	// L=2 λ=1.64 29 GB out of core=false
+	// L=4 λ=1.27 12 GB out of core=false
+	// L=8 λ=1.09 4 GB out of core=true
+	// L=16 λ=1.00 0 GB out of core=true
 	// best: 4
 }

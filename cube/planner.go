@@ -50,7 +50,11 @@ type planner struct {
 	graph        cost.Graph
 	size, layers int
 	statistics   statistics
-	state        map[key]freshness
+	// memory is each process's budget, of which the partitioner's tables take partitionBytes.
+	memory, partitionBytes int64
+	// outOfCore is set if the processes keep their parts in files, whatever would fit.
+	outOfCore bool
+	state     map[key]freshness
 	// followed has the flat form's mirrors that operations on a few vertices have read.
 	followed map[key]zones
 }

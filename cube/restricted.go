@@ -45,6 +45,9 @@ func (e *Engine) runRestricted(s *stage, sums []float64) error {
 	if err := e.exchange(s.before); err != nil {
 		return err
 	}
+	if err := e.executor.LoadVertices(e.mesh.Context(), &e.forms[flat].local, s.plan); err != nil {
+		return err
+	}
 	plan := *s.plan
 	plan.Sums = sums
 	switch {

@@ -28,6 +28,17 @@ func (a *arrangement) block(side layout.Side, distance int) exec.Span {
 	return a.masteredBy(side, (a.part+distance)%a.parts)
 }
 
+// sortedRuns cuts a block of targets into runs that are in order of vertex. The masters are in several zones.
+func (a *arrangement) sortedRuns(distance int) (runs []exec.Span) {
+	if distance > 0 {
+		return []exec.Span{a.block(layout.V, distance)}
+	}
+	for _, zone := range a.replicas[layout.V].Zone {
+		runs = append(runs, exec.Span{Lo: zone.Lo, Hi: zone.Hi})
+	}
+	return runs
+}
+
 // stepsWithEdges has a bit for each step in which this part has edges.
 func (a *arrangement) stepsWithEdges() []uint32 {
 	distanceOf := make([]uint32, len(a.replicas[layout.V].Vertices))
@@ -38,11 +49,11 @@ func (a *arrangement) stepsWithEdges() []uint32 {
 		}
 	}
 	steps := make([]uint32, (a.parts*a.parts+31)/32)
-	edges := a.local.Edges[layout.U]
+	targets := mapping.NewWindow(a.local.File, a.local.Edges[layout.U].Neighbors, offsetsStep)
 	for distance := range a.parts {
-		sources := a.block(layout.U, distance)
-		for _, v := range edges.Neighbors[edges.Offsets[sources.Lo]:edges.Offsets[sources.Hi]] {
-			step := distance*a.parts + int(distanceOf[v])
+		edges := a.edgesOf(layout.U, a.block(layout.U, distance))
+		for at := edges.lo; at < edges.hi; at++ {
+			step := distance*a.parts + int(distanceOf[targets.At(at)])
 			steps[step/32] |= 1 << (step % 32)
 		}
 	}
@@ -84,9 +95,10 @@ func (r *stageRun) rotate(pass *exec.Pass) error {
 			return err
 		}
 		sources := a.block(layout.U, distances[layout.U])
-		targets := a.block(layout.V, distances[layout.V])
-		if err := pass.Between(r.e.mesh.Context(), sources, targets); err != nil {
-			return err
+		for _, targets := range a.sortedRuns(distances[layout.V]) {
+			if err := pass.Between(r.e.mesh.Context(), sources, targets); err != nil {
+				return err
+			}
 		}
 		if err := r.passBlocks(distances, backward); err != nil {
 			return err

@@ -14,6 +14,12 @@ const scanBytes = 1 << 20
 func (r *stageRun) scan() error {
 	side, rowBytes := r.plan.Side, 1
 	var tables []table
+	// Making one table may send the others to files, so all are made before any is taken.
+	for _, u := range r.stage.uses {
+		if _, err := r.table(u, reading); err != nil {
+			return err
+		}
+	}
 	for _, u := range r.stage.uses {
 		t, err := r.table(u, reading)
 		if err != nil {

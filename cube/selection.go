@@ -1,6 +1,9 @@
 package cube
 
-import "github.com/cube3d/cube3d/internal/store/cast"
+import (
+	"github.com/cube3d/cube3d/internal/exec"
+	"github.com/cube3d/cube3d/internal/store/cast"
+)
 
 // piece is some rows: those in list, or if list is nil those from lo up to hi.
 type piece struct {
@@ -13,9 +16,11 @@ func (p *piece) len() int { return len(p.list) + p.hi - p.lo }
 // selection is some columns of some rows, seen as one stream of bytes. It is read
 // or written once, in any number of steps.
 type selection struct {
-	data          []byte
-	stride, width int
-	pieces        []piece
+	// The rows are in data, unless file is set. Of each, the bytes from first on are taken.
+	data                 []byte
+	file                 *exec.Rows
+	stride, first, width int
+	pieces               []piece
 	// The next byte is skip bytes into row of pieces[0].
 	row, skip int
 }
@@ -23,6 +28,7 @@ type selection struct {
 // columns narrows a selection to the bytes of each row from lo up to hi.
 func (s selection) columns(lo, hi int) selection {
 	s.data = s.data[min(lo, len(s.data)):]
+	s.first = lo
 	s.width = hi - lo
 	return s
 }
@@ -38,6 +44,10 @@ func (s *selection) gather(into []byte)  { s.move(into, true) }
 func (s *selection) scatter(from []byte) { s.move(from, false) }
 
 func (s *selection) move(buf []byte, out bool) {
+	if s.file != nil {
+		s.moveInFile(buf, out)
+		return
+	}
 	for len(buf) > 0 {
 		p := &s.pieces[0]
 		var stored []byte
@@ -63,15 +73,46 @@ func (s *selection) move(buf []byte, out bool) {
 			n = copy(stored, buf)
 		}
 		buf = buf[n:]
-		s.skip += n
-		if s.skip == s.width { // the usual case, which needs no division
-			s.row++
-			s.skip = 0
-		} else {
-			s.row += s.skip / s.width
-			s.skip %= s.width
-		}
+		s.advance(n)
 	}
+}
+
+func (s *selection) advance(n int) {
+	s.skip += n
+	if s.skip == s.width { // the usual case, which needs no division
+		s.row++
+		s.skip = 0
+	} else {
+		s.row += s.skip / s.width
+		s.skip %= s.width
+	}
+}
+
+func (s *selection) moveInFile(buf []byte, out bool) {
+	cache := openBlockCache(s.file)
+	for len(buf) > 0 {
+		p := &s.pieces[0]
+		if s.row == p.len() {
+			s.pieces = s.pieces[1:]
+			s.row = 0
+			continue
+		}
+		row, together := p.lo+s.row, s.width
+		if p.list != nil {
+			row = int(p.list[s.row])
+		} else if s.width == s.stride {
+			together *= p.hi - row
+		}
+		n := min(together-s.skip, len(buf))
+		if at := row*s.stride + s.first + s.skip; out {
+			cache.read(buf[:n], at)
+		} else {
+			cache.write(buf[:n], at)
+		}
+		buf = buf[n:]
+		s.advance(n)
+	}
+	cache.close()
 }
 
 // moveWords is move for rows of one word, where a call for each would cost more

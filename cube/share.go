@@ -24,16 +24,21 @@ func (e *Engine) shareHost(opts Options) (Options, error) {
 	if err != nil {
 		return opts, err
 	}
-	var onHost, onCores int
+	var onCores int
 	for _, other := range all.from {
 		if len(other) > 0 && other[0] == own[0] {
-			onHost++
+			e.ranksOnHost++
 		}
 		if slices.Equal(other, own) {
 			onCores++
 		}
 	}
-	opts.Memory = cmp.Or(opts.Memory, max(budget.Resolve(0)/int64(onHost), budget.Minimum))
+	opts.Memory = cmp.Or(opts.Memory, max(budget.Resolve(0)/int64(e.ranksOnHost), budget.Minimum))
 	opts.Threads = cmp.Or(opts.Threads, max(parallel.Threads(0)/onCores, 1))
-	return opts, nil
+	// All ranks plan alike, so all keep to the smallest budget.
+	budgets := make([]float64, e.Size())
+	budgets[e.Rank()] = float64(opts.Memory)
+	err = e.sumOverRanks(budgets)
+	opts.Memory = int64(slices.Min(budgets))
+	return opts, err
 }

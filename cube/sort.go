@@ -3,13 +3,15 @@ package cube
 import (
 	"math"
 
+	"github.com/cube3d/cube3d/internal/cluster/replica"
+
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 // newAdjacency counts the edges of each row, and makes room for them. An edge's row is index of its word at end.
-func (a *arrangement) newAdjacency(rows int, lists [][]uint32, end int, index []uint32) (dataset.Adjacency, error) {
+func (a *arrangement) newAdjacency(rows int, lists [][]uint32, end int, index *replica.Map) (dataset.Adjacency, error) {
 	total := countEdges(lists)
 	if total > math.MaxUint32 {
 		return dataset.Adjacency{}, tooManyEdges(int64(total))
@@ -26,7 +28,7 @@ func (a *arrangement) newAdjacency(rows int, lists [][]uint32, end int, index []
 		for at := end; at < len(words); at += edgeWords {
 			row := words[at]
 			if index != nil {
-				row = index[row]
+				row = index.At(row)
 			}
 			edges.Offsets[int(row)+1]++
 		}
@@ -57,7 +59,7 @@ func (f *filler) finish() dataset.Adjacency {
 
 // sortEdges groups the edges by each end's replica. Each row keeps the order in which its edges came, so
 // a vertex that has them all in one place adds them up as a single process does.
-func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32, travel bool) error {
+func (a *arrangement) sortEdges(shares [][]uint32, index [2]*replica.Map, travel bool) error {
 	var rows [2]filler
 	for side := range rows {
 		edges, err := a.newAdjacency(len(a.replicas[side].Vertices), shares, side, index[side])
@@ -78,7 +80,7 @@ func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32, travel boo
 	for _, words := range shares {
 		first := len(places)
 		for ; len(words) > 0; words = words[edgeWords:] {
-			source, target := index[layout.U][words[0]], index[layout.V][words[1]]
+			source, target := index[layout.U].At(words[0]), index[layout.V].At(words[1])
 			value := math.Float32frombits(words[2])
 			at := rows[layout.U].add(source, target, value)
 			byTarget[at] = rows[layout.V].add(target, source, value)
@@ -94,7 +96,7 @@ func (a *arrangement) sortEdges(shares [][]uint32, index [2][]uint32, travel boo
 }
 
 // sortByMaster groups an edge-cut's edges, whose first ends are replicas already.
-func (a *arrangement) sortByMaster(side layout.Side, lists [][]uint32, farIndex []uint32) error {
+func (a *arrangement) sortByMaster(side layout.Side, lists [][]uint32, farIndex *replica.Map) error {
 	edges, err := a.newAdjacency(a.replicas[side].Masters, lists, 0, nil)
 	if err != nil {
 		return err
@@ -107,7 +109,7 @@ func (a *arrangement) sortByMaster(side layout.Side, lists [][]uint32, farIndex 
 	for _, words := range lists {
 		first := len(places)
 		for ; len(words) > 0; words = words[edgeWords:] {
-			places = append(places, rows.add(words[0], farIndex[words[1]], math.Float32frombits(words[2])))
+			places = append(places, rows.add(words[0], farIndex.At(words[1]), math.Float32frombits(words[2])))
 		}
 		a.members[onEdges] = append(a.members[onEdges], places[first:])
 	}

@@ -1,40 +1,12 @@
 package cube
 
 import (
+	"slices"
+
 	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
-	"github.com/cube3d/cube3d/layout"
 )
-
-// table is this process's rows of a variable in one form, as the executor holds them.
-type table struct {
-	data     []byte
-	rowBytes int
-}
-
-func (t table) row(i uint32) []byte { return t.data[int(i)*t.rowBytes:][:t.rowBytes] }
-
-func (t table) pick(pieces ...piece) selection {
-	return selection{data: t.data, stride: t.rowBytes, width: t.rowBytes, pieces: pieces}
-}
-
-// What an exchange does with a table.
-var (
-	reading   = exec.Access{Read: true}
-	replacing = exec.Access{Write: true}
-	changing  = exec.Access{Read: true, Write: true}
-)
-
-// table returns a variable's rows. For edges, they are in the order of their ends on the given side.
-func (e *Engine) table(k key, f form, edgesBy layout.Side, access exec.Access) (table, error) {
-	a, side := e.forms[f], edgesBy
-	if k.domain != onEdges {
-		side = layout.Side(k.domain)
-	}
-	data, err := e.executor.Rows(e.mesh.Context(), &a.local, k.spec, k.domain == onEdges, side, access)
-	return table{data: data, rowBytes: e.planner.rowBytes(k.spec, f, a.layer)}, err
-}
 
 // stageRun is a stage as this process runs it.
 type stageRun struct {
@@ -78,11 +50,11 @@ func (r *stageRun) run() error {
 	if r.plan.Kind == engine.Scan {
 		return r.scan()
 	}
-	// Unless mirrors need them first, a Push or Pull passes the carried variables on batch by batch.
-	if r.plan.Kind == engine.Aggregate && len(r.stage.late) == 0 {
-		if err := r.expectCarried(); err != nil {
-			return err
-		}
+	pipelined, err := r.canPipeline()
+	if err != nil {
+		return err
+	}
+	if pipelined {
 		return r.compute(true)
 	}
 	if err := r.passAlong(backward, r.everything); err != nil {
@@ -97,13 +69,34 @@ func (r *stageRun) run() error {
 	return r.passAlong(forward, r.everything)
 }
 
+// canPipeline reports whether a Push or Pull passes its carried variables on batch by batch. It cannot if
+// mirrors need them first, or if any layer's edges are in the order of a grid.
+func (r *stageRun) canPipeline() (bool, error) {
+	carries := slices.ContainsFunc(r.stage.uses, func(u use) bool { return u.carried })
+	if r.plan.Kind != engine.Aggregate || !carries || len(r.stage.late) > 0 {
+		return false, nil
+	}
+	if err := r.expectCarried(); err != nil || !r.e.OutOfCore() {
+		return true, err
+	}
+	chunks, err := r.e.executor.Chunks(&r.at.local, r.plan, r.pass())
+	if err != nil {
+		return false, err
+	}
+	everyOneWhole, err := r.least(1/chunks, true)
+	return everyOneWhole == 1, err
+}
+
+// pass is the stage's kernels in this process's layer. A combiner's Gather starts its totals, and its Apply
+// finds them stored.
+func (r *stageRun) pass() engine.Pass {
+	return engine.Pass{Layer: r.at.layer, Stages: r.stage.kernels, First: r.stage.kernels&frame.Gather != 0}
+}
+
 // compute has the executor make one pass over this process's part.
 func (r *stageRun) compute(pipelined bool) error {
 	ctx := r.e.mesh.Context()
-	gathers := r.stage.kernels&frame.Gather != 0
-	// A combiner's Gather starts its totals, and its Apply finds them stored.
-	kernels := engine.Pass{Layer: r.at.layer, Stages: r.stage.kernels, First: gathers}
-	pass, err := r.e.executor.Begin(ctx, &r.at.local, r.plan, kernels)
+	pass, err := r.e.executor.Begin(ctx, &r.at.local, r.plan, r.pass())
 	if err != nil {
 		return err
 	}

@@ -122,8 +122,8 @@ func (e *Engine) countReplicas(f form) error {
 // countEdgeCut finds how many edges would have to go to a side's edge-cut, and how many mirrors it would have.
 func (e *Engine) countEdgeCut(side layout.Side) error {
 	s, a := &e.planner.statistics, e.forms[flat]
-	atMasters := a.local.Edges[side].Offsets[a.replicas[side].Masters]
-	s.edgeCutEdges[side] = float64(a.edgeCount()) - float64(atMasters)
+	atMasters := a.edgesOf(side, a.masteredBy(side, a.part))
+	s.edgeCutEdges[side] = float64(a.edgeCount() - atMasters.len())
 	if err := e.sumOverRanks(s.edgeCutEdges[side : side+1]); err != nil {
 		return err
 	}

@@ -140,6 +140,12 @@ func (v advice) reason() string {
 		return fmt.Sprintf("L = %d is the fastest that fits; in one layer, %s.", best.Layers, one.Limit)
 	case best == one && !v.cluster() && !one.OutOfCore:
 		return "L = 1 is best: everything fits in memory, so more layers would mostly add passes over the edges."
+	case v.cluster() && one.OutOfCore && best != one:
+		return fmt.Sprintf("L = %d is best: narrower vectors leave each process less to read from its disk, "+
+			"which gives %s.",
+			best.Layers, gain)
+	case v.cluster() && one.OutOfCore:
+		return "L = 1 is best: more layers would give each process more edges to read from its disk than they save."
 	case best == one:
 		return fmt.Sprintf("L = 1 is best: the %s traffic and the passes that more layers add take longer than the %s "+
 			"traffic that they save.", added, cut)

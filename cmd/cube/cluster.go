@@ -14,6 +14,7 @@ import (
 	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/cluster/certs"
 	"github.com/cube3d/cube3d/internal/cluster/launch"
+	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/partition"
 )
@@ -100,8 +101,9 @@ func (a *app) clusterOptions(f *engineFlags, w work, m cost.Machine) cube.Option
 	opts.Settings = w.settings
 	opts.Machine = m
 	if a.memoryGiven {
-		opts.Memory = a.memory
+		opts.Memory = a.memory - w.spare
 	}
+	opts.TempDir = a.tempDir
 	return opts
 }
 
@@ -109,8 +111,11 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	// Only rank 0 chooses. With no network to wait for, all times scale alike.
 	measure := !a.follower && f.layers == 0 && !f.machine.local(f.cluster.Workers)
 	opts := a.clusterOptions(f, w, a.machine(ctx, f, measure))
-	if w.keepsOneLayer(f, cost.Estimate{}) {
-		opts.Layers = 1
+	opts.Choose = func(plan cost.Plan) cost.Estimate {
+		if w.keepsOneLayer(f, plan[0]) && plan[0].Limit == nil {
+			return plan[0]
+		}
+		return plan.Best()
 	}
 	if !a.follower {
 		if err := w.disk.Check(); err != nil {
@@ -120,11 +125,13 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	a.progress("joining", "", 0, -1)
 	e, err := cube.Open(ctx, w.data, opts)
 	if err != nil {
-		return nil, err
+		return nil, w.explain(err)
 	}
 	partitioner, why := e.Partitioner()
 	s := &session{engine: e, report: report{Engine: "cube", Workers: e.Size(), Partitioner: partitioner}}
-	s.report.MemoryBytes = e.Memory()
+	if !a.memoryGiven {
+		s.report.MemoryBytes = e.Memory()
+	}
 	s.end = func(err error) error {
 		e.Abort(err)
 		return cmp.Or(err, e.Close())
@@ -136,8 +143,12 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	if why != "" && !w.data.Info().Bipartite {
 		a.notef("the partitioner is %s: %s", s.report.Partitioner, why)
 	}
-	a.notef("%s; %d processes, layers %d, %s with replication %.2f%s",
-		w.name(e.Layers()), e.Size(), e.Layers(), s.report.Partitioner, e.Replication(),
+	where := ""
+	if e.OutOfCore() {
+		where = "; out of core within " + budget.Format(e.Memory()+w.spare) + " each"
+	}
+	a.notef("%s; %d processes, layers %d, %s with replication %.2f%s%s",
+		w.name(e.Layers()), e.Size(), e.Layers(), s.report.Partitioner, e.Replication(), where,
 		w.rate("; sending", s.estimate.First.Sent))
 	return s, nil
 }

@@ -80,7 +80,11 @@ func (s *session) mark(ctx context.Context, sign int64) {
 	all, _ := s.operations(ctx)
 	t := &s.report.Traffic
 	for _, o := range all {
-		t.Measured += sign * (o.Read + o.Written + o.Sent)
+		moved := o.Read + o.Written
+		if s.report.Engine == "cube" {
+			moved = o.Sent // A rank's disk is in the list of operations.
+		}
+		t.Measured += sign * moved
 		t.Control += sign * o.Control
 	}
 	read, written := sysinfo.StorageIO()

@@ -18,6 +18,8 @@ type variable struct {
 	frame.View
 	rowBytes    int
 	read, write bool
+	// writers are the kernels that may change it.
+	writers frame.Stage
 	// adds is set if Gather adds to it, so that what several tasks give can be folded.
 	adds bool
 	// stored is set unless the variable lives and dies within the pass.
@@ -60,6 +62,7 @@ func (p *passPlan) add(part *Part, plan *engine.Plan, u engine.Use) {
 	v := variable{View: frame.View{Spec: u.Spec, Axis: u.Axis, Stages: stages, First: lo, Width: hi - lo}}
 	v.rowBytes = v.Width * u.Spec.ElemSize
 	v.adds = u.Adds
+	v.writers = u.Writes
 	v.split = u.Axis == frame.ByVertex && (stages&frame.Gather != 0 || plan.Rounds > 1 || u.Spec.Temporary())
 	if u.Spec.Temporary() {
 		// A combiner's totals wait in a table for its last pass.

@@ -171,11 +171,12 @@ func (x *Executor) Close() {
 		g.Close()
 	}
 	clear(x.grids)
-	x.freeBuffers()
+	x.FreeBuffers()
 	x.freeSpareSets()
 }
 
-func (x *Executor) freeBuffers() {
+// FreeBuffers gives back the memory that passes reuse, so that the caller may have it until the next one.
+func (x *Executor) FreeBuffers() {
 	x.freeThreadBuffers()
 	x.held.free()
 	x.kept.free()

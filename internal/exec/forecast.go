@@ -16,14 +16,17 @@ type Forecast struct {
 	Options Options
 	// Grids lists those that the program will need.
 	Grids []Grid
+	// VerticesInFiles is set if an operation on a set finds no room for them in memory.
+	VerticesInFiles bool
 }
 
 // forecaster takes a planner through a program.
 type forecaster struct {
 	cost.Estimate
-	planner *planner
-	part    *Part
-	machine cost.Machine
+	planner         *planner
+	part            *Part
+	machine         cost.Machine
+	verticesInFiles bool
 	// touched has the arrays of the grids that have been read through their mappings.
 	touched map[place]bool
 }
@@ -49,6 +52,7 @@ func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upp
 		f.First = f.Later
 	}
 	result.Estimate = f.Estimate
+	result.VerticesInFiles = f.verticesInFiles
 	for _, o := range p.grids {
 		result.Grids = append(result.Grids, Grid{Near: o.near, Chunks: o.chunks})
 	}
@@ -78,6 +82,7 @@ func (f *forecaster) add(plan *engine.Plan) error {
 	for i := range s.passes {
 		f.addPass(plan, &s.passes[i], s.order)
 	}
+	f.verticesInFiles = f.verticesInFiles || plan.Restricted() && p.verticesInFiles
 	scratch := p.scratchBytes()
 	if p.OutOfCore {
 		scratch += p.transient

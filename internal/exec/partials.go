@@ -41,10 +41,28 @@ func (p *Pass) takePartials(from *slab, rows int) *Partials {
 	return partials
 }
 
+// PartialRows is how many vertices NewPartials may be asked for. On a grid of one chunk, the caller has set aside
+// so many bytes for them. On a finer one, they take the place of a near chunk.
+func (p *Pass) PartialRows(setAside int) int {
+	if p.Chunks() > 1 {
+		_, rows := p.grid.Near(0)
+		return rows
+	}
+	var rowBytes int
+	for i := range p.vars {
+		if v := &p.vars[i]; p.hasPartials(v) {
+			rowBytes += v.rowBytes
+		}
+	}
+	return max(setAside/max(rowBytes, 1), 1)
+}
+
 // NewPartials returns room for so many vertices, which lasts until the next call.
 func (p *Pass) NewPartials(rows int) (*Partials, error) {
 	need := p.partialBytes(rows)
-	if need > p.x.kept.size() {
+	if p.Chunks() > 1 {
+		p.x.held.free() // An earlier pass may have had a near chunk in it.
+	} else if need > p.x.kept.size() && !p.x.planner.OutOfCore {
 		need += need / 4 // The next call may want a little more.
 	}
 	if err := p.x.kept.reset(need); err != nil {

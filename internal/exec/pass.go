@@ -21,6 +21,8 @@ type Pass struct {
 	// active and from are the operation's sets, if it has them.
 	active, from *Bitmap
 	snapshots    []table
+	// holdsFar is set within WithFar.
+	holdsFar bool
 }
 
 func (x *Executor) newPass(ctx context.Context, plan *engine.Plan, s *schedule, i int) (*Pass, error) {
@@ -44,6 +46,9 @@ func (p *Pass) Close() {
 	}
 	for i := range p.bound {
 		p.bound[i].windows.close()
+	}
+	if p.x.planner.OutOfCore {
+		p.x.kept.free()
 	}
 }
 
@@ -109,11 +114,13 @@ func (p *Pass) cutWithEdges(spans ...Span) *cutter {
 	return c
 }
 
-// WholeRows takes vertices that have all their edges here through every kernel and round, with
-// the far side in memory all at once. Only a giant vertex is split.
-func (p *Pass) WholeRows(ctx context.Context, spans ...Span) error {
-	if !p.plan.Walks() {
-		return p.sweep(ctx, sweep{next: p.cutRows(spans...), stages: p.Stages, rounds: 1})
+// Chunks is the grid's P.
+func (p *Pass) Chunks() int { return p.order.chunks }
+
+// WithFar keeps the far side in memory during several sweeps. On a finer grid than one chunk it does nothing.
+func (p *Pass) WithFar(ctx context.Context, sweeps func() error) error {
+	if p.holdsFar || p.Chunks() > 1 {
+		return sweeps()
 	}
 	_, far := p.grid.Far(0)
 	need := p.holdBytes(frame.Far, far) + p.splitBytes(1)
@@ -123,8 +130,19 @@ func (p *Pass) WholeRows(ctx context.Context, spans ...Span) error {
 	if err := p.x.held.reset(need); err != nil {
 		return err
 	}
+	p.holdsFar = true
+	defer func() { p.holdsFar = false }()
+	return p.hold(ctx, frame.Far, 0, far, sweeps)
+}
+
+// WholeRows takes vertices that have all their edges here through every kernel and round, on a grid
+// of one chunk. Only a giant vertex is split.
+func (p *Pass) WholeRows(ctx context.Context, spans ...Span) error {
+	if !p.plan.Walks() {
+		return p.sweep(ctx, sweep{next: p.cutRows(spans...), stages: p.Stages, rounds: 1})
+	}
 	rows := p.cutWithEdges(spans...)
-	return p.hold(ctx, frame.Far, 0, far, func() error {
+	return p.WithFar(ctx, func() error {
 		if p.plan.Kind == engine.Sink {
 			return p.sweep(ctx, sweep{next: rows.shared(), stages: p.Stages, rounds: 1})
 		}
@@ -194,12 +212,7 @@ func (p *Pass) byBlocks(ctx context.Context) error {
 		}
 		p.expect(frame.ByVertex, near.Hi)
 		err := p.splitRows(ctx, near, func(partials *Partials, round int) error {
-			for strip := range p.grid.P() {
-				if err := p.block(ctx, rows, near, sweep{strip: strip, partials: partials, round: round}); err != nil {
-					return err
-				}
-			}
-			return nil
+			return p.blocks(ctx, rows, sweep{partials: partials, round: round}, near)
 		})
 		if err != nil {
 			return err
@@ -211,14 +224,25 @@ func (p *Pass) byBlocks(ctx context.Context) error {
 // lacks reports that there is a set, and that it has no member from lo up to hi.
 func lacks(set *Bitmap, lo, hi int) bool { return set != nil && set.Count(lo, hi, 1) == 0 }
 
-// block gathers the edges between a near chunk and the far chunk of the sweep's strip.
-func (p *Pass) block(ctx context.Context, rows *cutter, near Span, s sweep) error {
-	farLo, farHi := p.grid.Far(s.strip)
-	if lacks(p.from, farLo, farHi) {
-		return nil
+// blocks gathers the edges of some near vertices, against each far chunk in turn.
+func (p *Pass) blocks(ctx context.Context, rows *cutter, s sweep, near ...Span) error {
+	for s.strip = range p.grid.P() {
+		lo, hi := p.grid.Far(s.strip)
+		if lacks(p.from, lo, hi) || s.targets != nil && (s.targets.Hi <= lo || hi <= s.targets.Lo) {
+			continue
+		}
+		if err := p.block(ctx, rows, s, near); err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+// block gathers the edges between some near vertices and the far chunk of the sweep's strip.
+func (p *Pass) block(ctx context.Context, rows *cutter, s sweep, near []Span) error {
+	farLo, farHi := p.grid.Far(s.strip)
 	base := s.strip * p.order.part.Graph.Vertices[p.plan.Side]
-	rows.seek(base, near)
+	rows.seek(base, near...)
 	s.next = rows.shared()
 	s.rounds = 1
 	s.stages = frame.Gather
@@ -226,9 +250,21 @@ func (p *Pass) block(ctx context.Context, rows *cutter, near Span, s sweep) erro
 		s.stages = p.Stages
 	}
 	// What lies beyond this block would be evicted again before its turn.
-	p.expect(frame.ByEdge, int(rows.offsets.At(base+near.Hi)))
+	last := slices.MaxFunc(near, func(a, b Span) int { return a.Hi - b.Hi })
+	p.expect(frame.ByEdge, int(rows.offsets.At(base+last.Hi)))
 	p.expect(frame.Far, farHi)
 	return p.hold(ctx, frame.Far, farLo, farHi, func() error { return p.sweep(ctx, s) })
+}
+
+// acrossGrid is blocks for a caller that holds no near vertices.
+func (p *Pass) acrossGrid(ctx context.Context, s sweep, near ...Span) error {
+	if !p.holdsFar {
+		_, farRows := p.grid.Far(0)
+		if err := p.x.held.reset(p.holdBytes(frame.Far, farRows)); err != nil {
+			return err
+		}
+	}
+	return p.blocks(ctx, p.cutWithEdges(), s, near...)
 }
 
 // splitRows runs vertices whose edges are not together. It keeps them and their
@@ -254,8 +290,7 @@ func (p *Pass) Gather(ctx context.Context, partials *Partials, round int, spans 
 	if !slices.ContainsFunc(spans, func(s Span) bool { return s.Lo < s.Hi }) {
 		return nil
 	}
-	next := p.cutWithEdges(spans...).shared()
-	return p.sweep(ctx, sweep{next: next, partials: partials, stages: frame.Gather, round: round, rounds: 1})
+	return p.acrossGrid(ctx, sweep{partials: partials, round: round}, spans...)
 }
 
 // Apply ends a Push's or Pull's round for vertices whose partial sums are complete.
@@ -268,9 +303,13 @@ func (p *Pass) Apply(ctx context.Context, partials *Partials, round int, spans .
 }
 
 // Between runs a Sink that writes both ends on the edges from some sources to some targets.
-// It takes one thread, since the rows need not be sorted.
+// Among those targets, the order of the replicas must be that of the dataset.
 func (p *Pass) Between(ctx context.Context, sources, targets Span) error {
-	p.threads = 1
-	next := p.cutWithEdges(sources).shared()
-	return p.sweep(ctx, sweep{next: next, targets: &targets, stages: frame.Gather, rounds: 1})
+	if part := p.order.part; part.ByTarget != nil && part.Layers > 1 {
+		p.threads = 1 // Its rows are several sorted runs, which stripes would take in another order.
+	}
+	if sources.Lo == sources.Hi || targets.Lo == targets.Hi {
+		return nil
+	}
+	return p.acrossGrid(ctx, sweep{targets: &targets}, sources)
 }

@@ -81,8 +81,8 @@ func (x *Executor) reorder(ctx context.Context, dst *column, to order, src *colu
 	bytes := min(max(dst.rows*dst.rowBytes/usualBuckets, minBucketBytes), memory/3)
 	r.size = limits{rows: max(bytes/2/formats.OffsetBytes, 1), edges: max(bytes/dst.rowBytes, 1)}
 	r.threads = min(max(memory/(2*bytes+2*pieceBytes), 1), len(x.workers))
-	x.freeBuffers()
-	defer x.freeBuffers()
+	x.FreeBuffers()
+	defer x.FreeBuffers()
 	t, err := x.newTable(r.cutBuckets(), x.planner.OutOfCore, 1)
 	if err != nil {
 		return err

@@ -7,7 +7,6 @@ import (
 
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/exec/grid"
-	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -108,7 +107,7 @@ func (x *Executor) relocate() error {
 		return nil
 	}
 	x.residence = now
-	x.freeBuffers()
+	x.FreeBuffers()
 	for _, g := range x.grids {
 		g.Release()
 	}
@@ -158,38 +157,12 @@ func (x *Executor) cutGrid(ctx context.Context, o order) error {
 		x.grids[o] = whole
 		return nil
 	}
-	x.freeBuffers() // Cutting has buffers of its own.
+	x.FreeBuffers() // Cutting has buffers of its own.
 	g, err := whole.Cut(ctx, o.chunks, x.planner.TempDir)
 	if err == nil {
 		x.grids[o] = g
 	}
 	return err
-}
-
-// Access says what the caller of [Executor.Rows] will do with them.
-type Access struct{ Read, Write bool }
-
-// Rows returns the layer of a variable that a part holds, for an exchange. Those of edges are in the order of
-// their ends on the given side, and last until the other order is written. The executor must be in core.
-func (x *Executor) Rows(
-	ctx context.Context, part *Part, spec *frame.Spec, onEdges bool, side layout.Side, a Access,
-) ([]byte, error) {
-	if spec == frame.Value {
-		return cast.Bytes(part.Edges[side].Values), nil
-	}
-	at := part.vertices(spec, side)
-	if onEdges {
-		at = place{spec, order{part: part, near: side, chunks: 1}}
-	}
-	var s schedule
-	x.planner.require(&s, at, a.Read)
-	if a.Write {
-		x.planner.keepOnly(at)
-	}
-	if err := x.provide(ctx, &s); err != nil {
-		return nil, err
-	}
-	return x.tables[at][0].memory, nil
 }
 
 // Set returns the members of a set on one side. It lasts until the set is dropped.

@@ -35,7 +35,11 @@ type counter struct {
 
 // newStripes cuts a sweep's far vertices into stripes of about equal numbers of edges.
 func (p *Pass) newStripes(s *sweep, slots int) *stripes {
-	lo, hi := p.grid.Far(s.strip)
+	chunk, hi := p.grid.Far(s.strip)
+	lo := chunk
+	if s.targets != nil {
+		lo, hi = max(lo, s.targets.Lo), min(hi, s.targets.Hi)
+	}
 	count := p.threads + spareStripes
 	w := &stripes{ends: make([]uint32, count), progress: make([]counter, slots)}
 	before := mapping.NewWindow(p.order.part.File, p.order.part.Edges[layout.V].Offsets, 0)
@@ -43,7 +47,7 @@ func (p *Pass) newStripes(s *sweep, slots int) *stripes {
 	total := before.At(hi) - first
 	for j := range w.ends {
 		share := first + total*uint64(j+1)/uint64(count)
-		w.ends[j] = uint32(sort.Search(hi-lo, func(i int) bool { return before.At(lo+i) >= share }))
+		w.ends[j] = uint32(lo-chunk) + uint32(sort.Search(hi-lo, func(i int) bool { return before.At(lo+i) >= share }))
 	}
 	return w
 }
@@ -85,7 +89,7 @@ func (w *stripes) finish(t *slot) {
 type stripe struct {
 	offsets []uint64
 	next    []uint64 // each row's first edge that no stripe has taken
-	picked  []uint32 // for callOnTargets
+	picked  []uint32 // for keepTargets
 	// For each variable on edges, the stripe's rows and the whole task's.
 	data, whole [][]byte
 }
@@ -162,10 +166,10 @@ func (w *worker) callByStripes(p *Pass, sw *sweep, t *slot) {
 	}
 }
 
-// callOnTargets runs a task on its edges to the sweep's targets, wherever those lie in their rows.
-func (w *worker) callOnTargets(p *Pass, sw *sweep, t *slot) {
-	s, f := &w.stripe, w.Task()
-	first, count := uint32(sw.targets.Lo), uint32(sw.targets.Hi-sw.targets.Lo)
+// keepTargets narrows a task to its edges to the sweep's targets, wherever those lie in their rows.
+func (w *worker) keepTargets(p *Pass, sw *sweep, t *slot) {
+	s, f := &w.toTargets, w.Task()
+	first, count := uint32(sw.targets.Lo-f.FarVertex), uint32(sw.targets.Hi-sw.targets.Lo)
 	picked := s.picked[:0]
 	s.offsets[0] = 0
 	for i := range t.rows() {
@@ -185,5 +189,5 @@ func (w *worker) callOnTargets(p *Pass, sw *sweep, t *slot) {
 	}
 	f.Offsets = s.offsets[:t.rows()+1]
 	f.Neighbors = cast.Slice[uint32](f.Views[0].Data)
-	w.call(p, sw, t)
+	t.offsets = f.Offsets
 }

@@ -14,8 +14,9 @@ type worker struct {
 	buffers [][]byte // for each variable that is staged
 	spare   []byte   // for putting rows together from layers, or picking them from a file
 	numbers []uint32 // of picked rows, in the dataset
-	stripe  stripe
-	_       [lineBytes]byte // keeps neighbouring workers apart
+	// A task's edges are copied once to leave out those to other targets, and again for each stripe.
+	toTargets, stripe stripe
+	_                 [lineBytes]byte // keeps neighbouring workers apart
 }
 
 // run stages a task's rows, calls the kernels, and stores what they wrote.
@@ -33,12 +34,12 @@ func (w *worker) run(p *Pass, s *sweep, t *slot) error {
 	if err := w.load(p, s, t); err != nil {
 		return err
 	}
-	switch {
-	case s.stripes != nil:
+	if s.targets != nil {
+		w.keepTargets(p, s, t)
+	}
+	if s.stripes != nil {
 		w.callByStripes(p, s, t)
-	case s.targets != nil:
-		w.callOnTargets(p, s, t)
-	default:
+	} else {
 		w.call(p, s, t)
 	}
 	return w.store(p, s, t)
@@ -59,10 +60,14 @@ func (w *worker) prepare(p *Pass, s *sweep) error {
 		spare = groupBytes
 		numbers = 4 * p.limits.rows
 	}
-	copiesEdges := s.stripes != nil || s.targets != nil
-	if copiesEdges {
-		total += stripeBytes(p)
+	var copies []*stripe
+	if s.targets != nil {
+		copies = append(copies, &w.toTargets)
 	}
+	if s.stripes != nil {
+		copies = append(copies, &w.stripe)
+	}
+	total += len(copies) * stripeBytes(p)
 	if err := w.slab.reset(total + lines(spare) + lines(numbers)); err != nil {
 		return err
 	}
@@ -72,8 +77,8 @@ func (w *worker) prepare(p *Pass, s *sweep) error {
 	for k := range p.bound {
 		w.buffers = append(w.buffers, w.slab.take(w.bufferBytes(p, s, &p.bound[k])))
 	}
-	if copiesEdges {
-		w.stripe.prepare(p, &w.slab)
+	for _, edges := range copies {
+		edges.prepare(p, &w.slab)
 	}
 	w.ready = true
 	return nil
@@ -179,7 +184,7 @@ func (w *worker) loadView(p *Pass, s *sweep, t *slot, k int) error {
 		view.Data = w.buffers[k][:b.taskBytes(&t.task)]
 		if b.set != nil && (!b.read || b.adds) {
 			clear(view.Data)
-		} else if b.read {
+		} else if b.read || s.round > 0 { // An earlier round may have written it.
 			return w.stage(p, b, view.Data, &t.task, toTask)
 		}
 	case b.set != nil:
@@ -240,7 +245,7 @@ func (w *worker) call(p *Pass, s *sweep, t *slot) {
 func (w *worker) store(p *Pass, s *sweep, t *slot) error {
 	for k := range p.bound {
 		b := &p.bound[k]
-		if !b.write || b.Stages&s.stages == 0 || !b.isStaged(t, k) {
+		if !b.write || b.writers&b.Stages&s.stages == 0 || !b.isStaged(t, k) {
 			continue
 		}
 		if err := w.stage(p, b, w.Task().Views[k].Data, &t.task, toTable); err != nil {

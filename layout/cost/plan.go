@@ -36,7 +36,7 @@ func (m Machine) WithDefaults() Machine {
 // figures are for one iteration after the first, or for the only one.
 type Estimate struct {
 	Layers int
-	// Grid is the largest P that an iteration uses, and 1 on a cluster.
+	// Grid is the largest P that an iteration uses.
 	Grid      int
 	OutOfCore bool
 	// Replication is λ within a layer, and 1 in a single process.

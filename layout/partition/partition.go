@@ -47,6 +47,7 @@ type Partition struct {
 	edge      rule
 	// masters, if nil, are at their vertices' hashes.
 	masters []uint16
+	memory  int64
 }
 
 // rule returns the part of the edge from u to v.
@@ -135,13 +136,19 @@ func NewShared(ctx context.Context, d *dataset.Dataset, parts int, opts Options,
 		return nil, err
 	}
 	p := &Partition{name: m.name, why: why, g: &graph{Graph: sizes, ctx: ctx, data: d, parts: parts, share: share}}
-	need := int64(budget.Reserve)
+	if why != "" && m.memory != nil && budget.Reserve+m.memory(p.g) > budget.Resolve(opts.Memory)/2 {
+		// A partitioner that streams the edges leaves the budget to the job.
+		m = hybridMethod()
+		p.name = m.name
+		p.why = "those that would cut it better need too much memory"
+	}
 	if !m.rooted || !sizes.Bipartite {
-		need += 4 * sizes.TotalVertices() // preferred parts and masters
+		p.memory += 4 * sizes.TotalVertices() // preferred parts and masters
 	}
 	if m.memory != nil {
-		need += m.memory(p.g)
+		p.memory += m.memory(p.g)
 	}
+	need := budget.Reserve + p.memory
 	if limit := budget.Resolve(opts.Memory); need > limit {
 		return nil, fmt.Errorf("%s: %w, or another partitioner", m.name, budget.TooSmall{Limit: limit, Need: need})
 	}
@@ -197,6 +204,9 @@ func (p *Partition) Name() string { return p.name }
 
 // Why says why "auto" chose this partitioner, and is "" if it was named.
 func (p *Partition) Why() string { return p.why }
+
+// Memory is the most that its tables have taken, in bytes.
+func (p *Partition) Memory() int64 { return p.memory }
 
 // Parts is the number of parts.
 func (p *Partition) Parts() int { return p.g.parts }

@@ -43,6 +43,8 @@ type Config struct {
 	// TLS is nil for plain connections.
 	TLS   *tls.Config
 	Token string
+	// Window is how many bytes each other rank may send ahead. The default is MaxWindow.
+	Window int
 	Identity
 	// JoinTimeout is how long to wait for the others, and Silence how long one may go unheard.
 	JoinTimeout, Silence time.Duration
@@ -69,7 +71,7 @@ func Join(ctx context.Context, c Config) (*Mesh, error) {
 	}
 	m.server = grpc.NewServer(grpc.Creds(m.credentials()), grpc.ForceServerCodecV2(codec{}),
 		grpc.MaxRecvMsgSize(maxMessage),
-		grpc.InitialWindowSize(windowBytes), grpc.InitialConnWindowSize(2*windowBytes), grpc.MaxConcurrentStreams(4),
+		grpc.InitialWindowSize(m.window()), grpc.InitialConnWindowSize(2*m.window()), grpc.MaxConcurrentStreams(4),
 		grpc.ReadBufferSize(ChunkBytes), grpc.WriteBufferSize(ChunkBytes))
 	handler := streamDesc
 	handler.Handler = func(_ any, s grpc.ServerStream) error { return m.accept(s) }
@@ -84,6 +86,8 @@ func Join(ctx context.Context, c Config) (*Mesh, error) {
 	}
 	return m, nil
 }
+
+func (m *Mesh) window() int32 { return int32(cmp.Or(m.Window, MaxWindow)) }
 
 func (m *Mesh) credentials() credentials.TransportCredentials {
 	if m.TLS == nil {
@@ -190,7 +194,7 @@ func (m *Mesh) timeOut() {
 func (m *Mesh) dial(p *peer, address string, table chan<- []string) (err error) {
 	p.conn, err = grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(m.credentials()),
 		grpc.WithNoProxy(),
-		grpc.WithInitialWindowSize(windowBytes), grpc.WithInitialConnWindowSize(2*windowBytes),
+		grpc.WithInitialWindowSize(m.window()), grpc.WithInitialConnWindowSize(2*m.window()),
 		grpc.WithReadBufferSize(ChunkBytes), grpc.WithWriteBufferSize(ChunkBytes), grpc.WithDisableRetry(),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: retryDelay, Multiplier: 1.3, MaxDelay: time.Second},

@@ -74,11 +74,11 @@ func TestAnotherVersionIsTurnedAway(t *testing.T) {
 // The receiver is busy for longer than the silence that marks a rank as hung.
 func TestASlowReceiverHoldsBackTheSenderAndIsNotBlamed(t *testing.T) {
 	a, b := pair(t)
-	const size = 16 * windowBytes
+	const size = 16 * MaxWindow
 	filled := make(chan int, size/ChunkBytes)
 	a.Send(1, size, func(chunk []byte) { filled <- len(chunk) })
 	time.Sleep(a.Silence + time.Second)
-	if ahead := len(filled) * ChunkBytes; ahead > 2*windowBytes {
+	if ahead := len(filled) * ChunkBytes; ahead > 2*MaxWindow {
 		t.Errorf("the sender ran %d bytes ahead", ahead)
 	}
 	got := 0

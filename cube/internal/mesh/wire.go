@@ -16,9 +16,9 @@ const (
 	headerBytes = 16
 	// maxMessage is enforced by gRPC before it allocates anything.
 	maxMessage = headerBytes + ChunkBytes
-	// windowBytes is how far a sender may be ahead of its receiver.
-	windowBytes = 4 << 20
-	method      = "/cube3d.Mesh/Link"
+	// MaxWindow is how far a sender may be ahead of its receiver, unless that has less room.
+	MaxWindow = 4 << 20
+	method    = "/cube3d.Mesh/Link"
 )
 
 // stream is either end of a gRPC stream. gRPC's own signatures are untyped.

@@ -46,39 +46,36 @@ type Replicas struct {
 }
 
 // Mirrors groups the vertices that a part needs and does not master, by their
-// master's part and by their roles. roles has an entry for every vertex.
-func Mirrors(part, parts int, roles []Roles, master func(vertex uint32) int) [][4][]uint32 {
+// master's part and by their roles.
+func Mirrors(part, parts int, roles *Map, master func(vertex uint32) int) [][4][]uint32 {
 	groups := make([][4][]uint32, parts)
-	for v, r := range roles {
-		if r == 0 {
-			continue
-		}
-		if owner := master(uint32(v)); owner != part {
-			groups[owner][r] = append(groups[owner][r], uint32(v))
+	for v, r := range roles.inOrder() {
+		if owner := master(v); owner != part {
+			groups[owner][r] = append(groups[owner][r], v)
 		}
 	}
 	return groups
 }
 
-// Lay lays out a part. mirrors is its result from [Mirrors], and asked[q] is what
-// part q's result lists for this part. index has an entry for every vertex; it
-// receives the replica of each that has one.
-func Lay(part int, master func(vertex uint32) int, mirrors, asked [][4][]uint32, index []uint32) (*Replicas, error) {
-	clear(index)
+// Lay lays out a part of a graph of so many vertices, and returns its [Replicas.Index] too. mirrors is its
+// result from [Mirrors], and asked[q] is what part q's result lists for this part.
+func Lay(part, vertices int, master func(vertex uint32) int, mirrors, asked [][4][]uint32) (*Replicas, *Map, error) {
+	mirrorRoles := NewMap(vertices)
 	for _, lists := range asked {
 		for roles, list := range lists {
 			for _, v := range list {
-				if int(v) >= len(index) || master(v) != part {
-					return nil, fmt.Errorf("vertex %d is not mastered by part %d", v, part)
+				if int(v) >= vertices || master(v) != part {
+					return nil, nil, fmt.Errorf("vertex %d is not mastered by part %d", v, part)
 				}
-				index[v] |= uint32(roles)
+				mirrorRoles.AddRoles(v, Roles(roles))
 			}
 		}
 	}
 	var zones [4][]uint32
-	for v, roles := range index {
-		if master(uint32(v)) == part {
-			zones[roles] = append(zones[roles], uint32(v))
+	for v := range uint32(vertices) {
+		if master(v) == part {
+			roles := mirrorRoles.At(v)
+			zones[roles] = append(zones[roles], v)
 		}
 	}
 	r := &Replicas{Group: make([][4]Run, len(mirrors)), Served: make([][4][]uint32, len(mirrors))}
@@ -96,16 +93,14 @@ func Lay(part int, master func(vertex uint32) int, mirrors, asked [][4][]uint32,
 			r.Group[owner][roles] = add(mirrors[owner][roles])
 		}
 	}
-	for replica, v := range r.Vertices {
-		index[v] = uint32(replica)
-	}
+	index := r.Index(vertices)
 	for q, lists := range asked {
 		for roles, list := range lists {
 			r.Served[q][roles] = slices.Clone(list)
 			for i, v := range list {
-				r.Served[q][roles][i] = index[v]
+				r.Served[q][roles][i] = index.At(v)
 			}
 		}
 	}
-	return r, nil
+	return r, index, nil
 }

@@ -64,6 +64,7 @@ func randomLayout(r *rand.Rand, d *dataset.Dataset, single bool) (on enginetest.
 			layers--
 		}
 		on.Cluster = cube.Options{Layers: layers, Threads: threads, Partition: partition.Options{Name: name}}
+		on.Cluster.OutOfCore = r.IntN(3) == 0
 		return on, layers
 	}
 }

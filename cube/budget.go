@@ -1,0 +1,151 @@
+package cube
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cube3d/cube3d/cube/internal/mesh"
+	"github.com/cube3d/cube3d/internal/exec"
+	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/store/cast"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/upps"
+)
+
+const (
+	// unbounded is the executor's budget in core, where the forecast has shown that everything fits.
+	unbounded = 1 << 50
+	// forecastMargin is how far a process in core may exceed its forecast.
+	forecastMargin = 1.2
+
+	// What a process holds beside its executor, out of core. networkBytes is gRPC's code and a round of a shuffle.
+	networkBytes = 3 << 20
+	// listedReplicaBytes is a replica's number and its places in lists, and directoryBytes what messages add.
+	listedReplicaBytes, directoryBytes = 16, 48
+)
+
+// linkWindow is how far each other rank may send ahead.
+func linkWindow(memory int64, size int) int {
+	return int(min(max(memory/32/int64(max(size-1, 1)), mesh.ChunkBytes), mesh.MaxWindow))
+}
+
+// usualForm is the one in which a program's heaviest operations run.
+func (f *footprint) usualForm() (in form, layers int) {
+	if f.usesLayers {
+		return layered, f.planner.layers
+	}
+	return flat, 1
+}
+
+// averagePart is what one process's executor is given in that form.
+func (f *footprint) averagePart() cost.Graph {
+	p := f.planner
+	in, _ := f.usualForm()
+	g := cost.Graph{Bipartite: p.graph.Bipartite, Edges: cast.Count(p.edgesIn(in))}
+	for _, side := range bothSides {
+		replicas := f.replicas(p.domainOf(side), in, true)
+		if f.edgeCuts[side.Other()] {
+			replicas = max(replicas, f.replicas(domain(side), edgeCutOf(side.Other()), true))
+		}
+		g.Vertices[side] = int(replicas) + 1
+	}
+	for _, side := range bothSides {
+		g.MaxDegree[side] = min(p.graph.MaxDegree[side], g.Vertices[side.Other()])
+	}
+	return g
+}
+
+// besideExecutor is the memory that a process takes for its links and replicas, out of core.
+func (p *planner) besideExecutor(memory int64, held *footprint) int64 {
+	vertices := float64(p.graph.TotalVertices())
+	var replicas float64
+	for f := range form(min(p.layers, 2)) {
+		mirrors := p.statistics.mirrorsIn(f, 0, allZones) + p.statistics.mirrorsIn(f, 1, allZones)
+		replicas += (vertices + mirrors) / p.parts(f)
+	}
+	lists := listedReplicaBytes * replicas
+	if held.sendsMessages {
+		lists += directoryBytes * replicas
+	}
+	for side, used := range held.edgeCuts {
+		if used {
+			lists += listedReplicaBytes * held.replicas(domain(layout.Side(side).Other()), edgeCutOf(layout.Side(side)), true)
+		}
+	}
+	links := float64(p.size-1) * (linkBytes + 1.5*float64(linkWindow(memory, p.size)))
+	return cast.Count(networkBytes + batchBytes + links + lists + held.indexBytes() + float64(p.partitionBytes))
+}
+
+// fit turns the forecast of a program in core into one that keeps within each process's budget.
+// It also returns the executor's.
+func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate, executorMemory int64, err error) {
+	inCoreNeed := cast.Count(float64(in.Memory) * forecastMargin)
+	if !p.outOfCore && inCoreNeed <= p.memory || in.Limit != nil {
+		return in.Estimate, unbounded, nil
+	}
+	local, memory, err := p.foreseeExecutor(in, program)
+	if err != nil {
+		return estimate, 0, err
+	}
+	estimate = p.withDisk(in, local)
+	estimate.Memory = min(local.Memory+memory-local.Options.Memory, memory)
+	if memory > p.memory {
+		if !p.outOfCore {
+			memory = min(memory, inCoreNeed)
+		}
+		estimate.Memory = memory
+		estimate.Limit = tooSmall(p.memory, memory)
+	}
+	return estimate, local.Options.Memory, nil
+}
+
+// foreseeExecutor is for an average part, out of core. If the budget is too small, it finds the least that is not.
+func (p *planner) foreseeExecutor(in forecast, program upps.Program) (local exec.Forecast, memory int64, err error) {
+	_, layers := in.footprint.usualForm()
+	for memory = p.memory; ; {
+		beside := p.besideExecutor(memory, in.footprint)
+		opts := exec.Options{Memory: max(memory-beside, 1), OutOfCore: true}
+		local, err = exec.Foresee(in.footprint.averagePart(), layers, opts, in.machine, program)
+		small, isSmall := errors.AsType[budget.TooSmall](err)
+		switch {
+		case isSmall:
+			memory = max(small.Need+beside, memory+1<<20)
+		case err == nil && local.VerticesInFiles:
+			memory += max(memory/16, 1<<20) // Messages are for vertices in memory.
+		default:
+			return local, memory, err
+		}
+	}
+}
+
+func tooSmall(limit, need int64) error {
+	return fmt.Errorf("%w for each process, or more processes", budget.TooSmall{Limit: limit, Need: need})
+}
+
+// withDisk adds what the executor foresees for all the layers of one part.
+func (p *planner) withDisk(in forecast, local exec.Forecast) cost.Estimate {
+	estimate := in.Estimate
+	estimate.OutOfCore = true
+	estimate.Grid = local.Grid
+	// Layers share the work. But on a grid they cannot be pipelined, so those that run in order take turns.
+	layers := float64(local.Layers)
+	sharing := layers
+	if in.footprint.carries && local.Grid > 1 {
+		sharing = min(layers, max(1/in.machine.Cores, 1))
+	}
+	sorting := sortSeconds * in.footprint.movedEdges / min(in.machine.Cores, 1) / in.machine.Speed
+	estimate.Seconds = max(estimate.Seconds-estimate.Waiting, local.Seconds/sharing) + estimate.Waiting + sorting
+	estimate.Waiting += local.Waiting / sharing
+	// Each form has its edges by both ends, and while it is built, as they came and as they are sorted.
+	edges := p.edgesIn(flat)
+	if p.layers > 1 {
+		edges += p.edgesIn(layered)
+	}
+	estimate.Scratch = cast.Count(
+		in.footprint.most + float64(local.Scratch)/layers + 2*(edgeEndBytes+wireEdgeBytes)*edges)
+	return estimate
+}
+
+// sortSeconds is what one record of an edge takes to send and sort, on the reference machine.
+const sortSeconds = 150e-9
