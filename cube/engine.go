@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cube3d/cube3d/internal/host/parallel"
+
 	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/cluster/launch"
 	"github.com/cube3d/cube3d/internal/exec"
@@ -123,7 +125,9 @@ func (e *Engine) asControl() func() {
 func (e *Engine) guard(ctx context.Context, step func() error) error {
 	defer context.AfterFunc(ctx, func() { _ = e.mesh.Fail(context.Cause(ctx)) })()
 	err := cmp.Or(context.Cause(ctx), context.Cause(e.mesh.Context()))
-	if err == nil {
+	if err == nil && e.data == nil {
+		err = parallel.Guard(step)
+	} else if err == nil {
 		err = container.FileOf(e.data).Try(step)
 	}
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"runtime/debug"
 	"time"
 
@@ -92,8 +93,7 @@ func version() string {
 // Open joins the job, and loads this process's share of d. Every process must
 // have the same dataset, which must stay open until the engine is closed.
 func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
-	e := &Engine{data: d, spare: make([]byte, mesh.ChunkBytes)}
-	e.operations = engine.NewOperations(d, e.run, e.runAsync)
+	e := newEngine(d)
 	err := e.join(ctx, opts)
 	if err == nil {
 		err = e.guard(ctx, func() error { return e.settle(opts) })
@@ -102,13 +102,24 @@ func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error
 		err = e.guard(ctx, e.load)
 	}
 	if err != nil {
-		if opts.Listener != nil {
-			_ = opts.Listener.Close() // It may be closed already.
-		}
-		_ = e.Close() // It can only repeat err.
+		e.abandon(opts)
 		return nil, err
 	}
 	return e, nil
+}
+
+func newEngine(d *dataset.Dataset) *Engine {
+	e := &Engine{data: d, spare: make([]byte, mesh.ChunkBytes)}
+	e.operations = engine.NewOperations(d, e.run, e.runAsync)
+	return e
+}
+
+// abandon frees an engine that could not be opened.
+func (e *Engine) abandon(opts Options) {
+	if opts.Listener != nil {
+		_ = opts.Listener.Close() // It may be closed already.
+	}
+	_ = e.Close() // It can only repeat the cause.
 }
 
 func (e *Engine) join(ctx context.Context, opts Options) error {
@@ -116,8 +127,12 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	if err := opts.placement().Check(e.data.Info(), at.Size); err != nil {
-		return err
+	var shared *os.File
+	if e.data != nil {
+		shared = container.FileOf(e.data).Region().File
+		if err := opts.placement().Check(e.data.Info(), at.Size); err != nil {
+			return err
+		}
 	}
 	if opts.Workers > 1 {
 		if err := launch.Claim(); err != nil {
@@ -132,7 +147,7 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	defer cancel(nil)
 	if opts.Workers > 0 && at.Rank == 0 {
 		at.Coordinator = config.Listener.Addr().String()
-		e.local, err = launch.Start(at, container.FileOf(e.data).Region().File, cancel)
+		e.local, err = launch.Start(at, shared, cancel)
 		if err != nil {
 			return errors.Join(err, config.Listener.Close())
 		}
@@ -150,9 +165,10 @@ func (e *Engine) meshConfig(opts Options, at launch.Place) (config mesh.Config, 
 		Window:      linkWindow(opts.memory(), at.Size),
 		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute),
 		Silence:     cmp.Or(opts.Silence, 15*time.Second),
-		Identity: mesh.Identity{
-			Job: at.Job, Version: version(), Dataset: container.FileOf(e.data).Fingerprint(), Settings: settings,
-		},
+		Identity:    mesh.Identity{Job: at.Job, Version: version(), Settings: settings},
+	}
+	if e.data != nil {
+		config.Dataset = container.FileOf(e.data).Fingerprint()
 	}
 	if opts.TLS != "" {
 		config.TLS, err = certs.Load(opts.TLS)

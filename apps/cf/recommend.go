@@ -2,6 +2,7 @@ package cf
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -68,6 +69,8 @@ type RecommendOptions struct {
 	// History is a dataset of users' rows, each of which is taken as in a [Request].
 	History *dataset.Dataset
 	Filter  *Filter
+	// If Parts is above 1, only every Parts-th user is taken, from the one numbered Part on.
+	Part, Parts int
 	Resources
 }
 
@@ -96,15 +99,21 @@ func (m *Model) RecommendEach(
 		names = func() func(int) []byte { return func(k int) []byte { return []byte(opts.Users[k]) } }
 	}
 	added, visited := names(), names()
-	q := queries{count: count, filter: opts.Filter, add: func(t *tile, source *userSource, k int) {
+	parts := max(opts.Parts, 1)
+	if opts.Part < 0 || opts.Part >= parts {
+		return fmt.Errorf("there is no part %d among %d", opts.Part, parts)
+	}
+	nth := func(k int) int { return opts.Part + k*parts }
+	add := func(t *tile, source *userSource, k int) {
 		if opts.Users == nil && histories == nil {
-			t.add(source, k)
+			t.add(source, nth(k))
 		} else {
-			t.addHistory(m, source, histories.of(added(k)), added(k))
+			t.addHistory(m, source, histories.of(added(nth(k))), added(nth(k)))
 		}
-	}}
+	}
+	q := queries{count: (count - opts.Part + parts - 1) / parts, filter: opts.Filter, add: add}
 	return m.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
-		return visit(m.recommendation(string(visited(k)), r, items))
+		return visit(m.recommendation(string(visited(nth(k))), r, items))
 	})
 }
 

@@ -27,11 +27,17 @@ type clusterFlags struct {
 }
 
 func (f *clusterFlags) register(flags *pflag.FlagSet) {
+	f.registerProcesses(flags)
+	registerPartitioner(flags, &f.Partition.Name)
+}
+
+// registerProcesses is for a command that has no graph to share.
+func (f *clusterFlags) registerProcesses(flags *pflag.FlagSet) {
 	f.flags = flags
+	f.Partition.Name = "auto"
 	flags.IntVar(&f.Workers, "workers", 0, "run as this many local processes")
 	flags.BoolVar(&f.launched, "cluster", false,
 		"this process is one rank, started by srun, mpirun, mpiexec, torchrun or an Indexed Job")
-	registerPartitioner(flags, &f.Partition.Name)
 	flags.IntVar(&f.rank, "cluster-rank", 0, "this process's rank, from 0 (default: the launcher's)")
 	flags.IntVar(&f.Size, "cluster-size", 0, "number of ranks (default: the launcher's)")
 	flags.StringVar(&f.Coordinator, "coordinator", "", "`host:port` at which rank 0 listens (default: the launcher's)")

@@ -244,3 +244,26 @@ func TestAnExchangeFarAboveTheMessageLimit(t *testing.T) {
 	f.finish(f.start("spmm data x.npy -o two.npy --layers 1 --workers 2"), 0, `sending (7|8)\d MiB`)
 	f.wantSame("one.npy", "two.npy")
 }
+
+func TestSeveralProcessesRecommendWhatOneDoes(t *testing.T) {
+	f := newFolder(t)
+	f.finish(f.start("train data -o model --rank 8 --iters 2"), 0, "")
+	f.finish(f.start("gen ratings --users 701 --items 350 --edges 3000 --seed 1 -o history"), 0, "")
+	if err := os.WriteFile(filepath.Join(f.dir, "deny"), []byte("1\n2\n3\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, flags := range []string{"--top 100 --deny deny", "--user nobody --user 7 --basis", "--history history --basis"} {
+		recommend := "recommend model " + flags
+		f.finish(f.start(recommend+" -o one.tsv"), 0, "")
+		f.finish(f.start(recommend+" -o three.tsv --workers 3 --memory 40MiB"), 0, "")
+		f.wantSame("one.tsv", "three.tsv")
+		second := f.rank(1, 2, recommend+" -o two.tsv")
+		f.finish(f.rank(0, 2, recommend+" -o two.tsv"), 0, "")
+		f.finish(second, 0, "^$")
+		f.wantSame("one.tsv", "two.tsv")
+	}
+	first := f.rank(0, 2, "recommend model -o other.tsv")
+	f.finish(f.rank(1, 2, "recommend model --top 3"), 1, `its setting is "top=3"`)
+	f.finish(first, 1, "turned away")
+	f.finish(f.start("recommend model --workers 2 --deny -"), 2, "cannot be a pipe")
+}

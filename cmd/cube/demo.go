@@ -77,9 +77,11 @@ func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) erro
 	}
 	fmt.Printf("\nRMSE on %d held-out ratings: %.4f (guessing the mean gives %.4f)\n\n",
 		metrics.Rows, metrics.RMSE, math.Sqrt(meanSquares/float64(metrics.Rows)))
-	if err := a.recommend(ctx, m, &recommendFlags{
-		listFlags: listFlags{top: 5}, RecommendOptions: cf.RecommendOptions{Users: []string{"1"}},
-	}); err != nil {
+	lists := &recommendFlags{
+		listFlags:        listFlags{top: 5},
+		RecommendOptions: cf.RecommendOptions{Users: []string{"1"}, Resources: a.resources()},
+	}
+	if err := a.listRecommendations(m, lists, lists.source(ctx, m)); err != nil {
 		return err
 	}
 	fmt.Println("\nOn your own data:\n  cube train ratings.csv -o model\n  cube recommend model --user 1")

@@ -65,6 +65,7 @@ type recommendFlags struct {
 	cf.RecommendOptions
 	history string
 	basis   bool
+	cluster clusterFlags
 }
 
 func (a *app) recommendCommand() *cobra.Command {
@@ -77,6 +78,9 @@ func (a *app) recommendCommand() *cobra.Command {
   cube recommend model --history newcomers.csv`,
 		Args: arguments("MODEL"),
 		RunE: a.action(func(ctx context.Context, args []string) error {
+			if err := a.checkRecommenders(&f); err != nil {
+				return err
+			}
 			m, filter, err := a.open(ctx, &f.listFlags, args[0], f.history)
 			if err != nil {
 				return err
@@ -94,7 +98,12 @@ func (a *app) recommendCommand() *cobra.Command {
 						"give rows of user, item and rating, or name the columns with --columns", f.history)
 				}
 			}
-			return a.recommend(ctx, m, &f)
+			f.Users = once(f.Users)
+			f.Resources = a.resources()
+			if f.cluster.wanted() {
+				return a.recommendTogether(ctx, m, args[0], &f)
+			}
+			return a.listRecommendations(m, &f, f.source(ctx, m))
 		}),
 	}
 	flags := cmd.Flags()
@@ -104,25 +113,33 @@ func (a *app) recommendCommand() *cobra.Command {
 		"`file` of rows of user, item and value, from which those users are fitted again")
 	flags.BoolVar(&f.basis, "basis", false, "add a column that says what each list rests on: model, history or popular")
 	f.register(flags)
+	f.cluster.registerProcesses(flags)
 	f.input.registerBuild(flags)
 	return cmd
 }
 
-func (a *app) recommend(ctx context.Context, m *cf.Model, f *recommendFlags) error {
+// recommendations shows visit each user's list, in order.
+type recommendations func(visit func(cf.Recommendation) error) error
+
+func (f *recommendFlags) source(ctx context.Context, m *cf.Model) recommendations {
+	return func(visit func(cf.Recommendation) error) error {
+		return m.RecommendEach(ctx, f.top, f.RecommendOptions, visit)
+	}
+}
+
+func (a *app) listRecommendations(m *cf.Model, f *recommendFlags, each recommendations) error {
 	var done, unknown int64
 	var firstUnknown string
 	columns := []listing.Column{listing.Text("user"), listing.Int("rank"), listing.Text("item"), listing.Float("score")}
 	if f.basis {
 		columns = append(columns, listing.Text("basis"))
 	}
-	f.Users = once(f.Users)
-	f.Resources = a.resources()
 	total := m.Info().Users
 	if f.History != nil {
 		total = f.History.Info().Vertices[cf.Users]
 	}
 	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
-		return m.RecommendEach(ctx, f.top, f.RecommendOptions, func(r cf.Recommendation) (err error) {
+		return each(func(r cf.Recommendation) (err error) {
 			done++
 			if done%1024 == 0 && !f.out.standard() {
 				a.progress("recommending", "", done, int64(cmp.Or(len(f.Users), total)))
