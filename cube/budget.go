@@ -16,8 +16,8 @@ import (
 const (
 	// unbounded is the executor's budget in core, where the forecast has shown that everything fits.
 	unbounded = 1 << 50
-	// forecastMargin is how far a process in core may exceed its forecast.
-	forecastMargin = 1.2
+	// forecastMargin is the share by which a process's data, in core, may exceed its forecast.
+	forecastMargin = 0.2
 
 	// What a process holds beside its executor, out of core. networkBytes is gRPC's code and a round of a shuffle.
 	networkBytes = 3 << 20
@@ -80,7 +80,8 @@ func (p *planner) besideExecutor(memory int64, held *footprint) int64 {
 // fit turns the forecast of a program in core into one that keeps within each process's budget.
 // It also returns the executor's.
 func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate, executorMemory int64, err error) {
-	inCoreNeed := cast.Count(float64(in.Memory) * forecastMargin)
+	data := in.Memory - programBytes - linkBytes*int64(p.size-1)
+	inCoreNeed := cast.Count(float64(in.Memory) + forecastMargin*float64(data))
 	if !p.outOfCore && inCoreNeed <= p.memory || in.Limit != nil {
 		return in.Estimate, unbounded, nil
 	}

@@ -12,6 +12,9 @@
 // A solver's Push or Pull would send far more for a split vertex than for its
 // neighbours. Where that is so, its edges are copied to their masters once.
 //
+// If the parts would not fit in memory, each process keeps its own in scratch files,
+// and works on it as package singlecube does on a whole graph.
+//
 // A process that dies, hangs or is cut off fails the operation on all the others,
 // with an error that names it. There is no scheduler and no recovery here: the
 // launcher starts the job again, from a checkpoint.

@@ -2,6 +2,7 @@ package cube
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"sort"
 
@@ -21,6 +22,8 @@ const (
 // sorter puts records of edges in order of row and neighbour, through a scratch file. Since the length of each
 // row is known, a record goes straight to a bucket of rows that fits in memory. Equal ones keep their order.
 type sorter struct {
+	// job ends the sorting early.
+	job         context.Context
 	recordWords int
 	buckets     []sortBucket
 	file        *safefile.Scratch
@@ -44,7 +47,7 @@ func (e *Engine) newSorter(sizes rowSizes, recordWords int) (*sorter, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &sorter{recordWords: recordWords, file: file}
+	s := &sorter{job: e.mesh.Context(), recordWords: recordWords, file: file}
 	// In memory, a record also has a key and a row has a count, each of 8 bytes.
 	room := max(int(e.executor.Room()/2), 1<<20)
 	var used int
@@ -91,7 +94,7 @@ func (s *sorter) each(visit func(record []uint32)) (err error) {
 		err = cmp.Or(b.writer.Close(), err)
 	}
 	for i := 0; i < len(s.buckets) && err == nil; i++ {
-		err = s.eachIn(s.buckets[i], visit)
+		err = cmp.Or(s.eachIn(s.buckets[i], visit), context.Cause(s.job))
 	}
 	return err
 }

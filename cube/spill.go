@@ -5,6 +5,7 @@ package cube
 
 import (
 	"cmp"
+	"context"
 	"math"
 
 	"github.com/cube3d/cube3d/internal/cluster/replica"
@@ -21,6 +22,8 @@ import (
 
 // arrivedEdges are in the order in which they came.
 type arrivedEdges struct {
+	// job ends the reading early.
+	job   context.Context
 	file  *safefile.Scratch
 	bytes int64
 }
@@ -33,10 +36,10 @@ func (a *arrivedEdges) count() int64 { return a.bytes / (4 * edgeWords) }
 func (a *arrivedEdges) each(visit func(words []uint32)) error {
 	const step = 4 * edgeWords << 12
 	r := spill.NewReader(a.file, 0, a.bytes, spill.BufferSize(1))
-	for left := a.bytes; !r.Done(); left -= step {
+	for left := a.bytes; !r.Done() && a.job.Err() == nil; left -= step {
 		visit(cast.Slice[uint32](r.Next(int(min(left, step)))))
 	}
-	return r.Close()
+	return cmp.Or(r.Close(), context.Cause(a.job))
 }
 
 // distribute sends each edge of this rank's share of the dataset to so many ranks, from one on.
@@ -61,7 +64,7 @@ func (e *Engine) distribute(route func(ends [2]uint32) (rank, copies int)) (*arr
 		}
 	})
 	err = edges.finish()
-	arrived := &arrivedEdges{file: file, bytes: w.Offset()}
+	arrived := &arrivedEdges{job: e.mesh.Context(), file: file, bytes: w.Offset()}
 	if err := cmp.Or(err, w.Close()); err != nil {
 		arrived.close()
 		return nil, err

@@ -45,3 +45,23 @@ func TestARankWhoseDiskFillsIsNamed(t *testing.T) {
 		t.Error("there is a model")
 	}
 }
+
+func TestASpillingJobThatIsKilledResumesToTheSameModel(t *testing.T) {
+	f := newFolder(t)
+	f.finish(f.start("gen ratings --users 15000 --items 8000 --edges 60000 -o wide"), 0, "")
+	const train = "train wide --rank 256 --solver cg --iters 6 --memory 48MiB -o "
+	run := func(line string) []*process { return []*process{f.rank(0, 2, line), f.rank(1, 2, line)} }
+	finish := func(ranks []*process) {
+		f.finish(ranks[0], 0, "out of core")
+		f.finish(ranks[1], 0, "")
+	}
+	finish(run(train + "whole"))
+	ranks := run(train + "model --checkpoint saved --resume")
+	f.running(ranks[0])
+	if err := ranks[1].Process.Kill(); err != nil {
+		t.Fatal(err)
+	}
+	f.finish(ranks[0], 1, "rank 1")
+	finish(run(train + "model --checkpoint saved --resume"))
+	f.wantSame("whole", "model")
+}

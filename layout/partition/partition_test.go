@@ -201,3 +201,16 @@ func TestRefusalsNameARemedy(t *testing.T) {
 		}
 	}
 }
+
+func TestAutoStreamsWhereItsTablesWouldNotFit(t *testing.T) {
+	d, err := synth.Build(t.Context(), synth.Kronecker{Scale: 12, EdgeFactor: 8}, dataset.Options{})
+	must(err)
+	defer d.Close()
+	for memory, want := range map[int64]string{1 << 30: "ne", 36 << 20: "hybrid"} {
+		p, err := partition.New(t.Context(), d, 4, partition.Options{Memory: memory, Workload: partition.Workload{Long: true}})
+		must(err)
+		if p.Name() != want {
+			t.Errorf("%d MiB gives %s, since %s", memory>>20, p.Name(), p.Why())
+		}
+	}
+}
