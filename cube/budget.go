@@ -82,7 +82,9 @@ func (p *planner) besideExecutor(memory int64, held *footprint) int64 {
 func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate, executorMemory int64, err error) {
 	data := in.Memory - programBytes - linkBytes*int64(p.size-1)
 	inCoreNeed := cast.Count(float64(in.Memory) + forecastMargin*float64(data))
-	if !p.outOfCore && inCoreNeed <= p.memory || in.Limit != nil {
+	fitsInCore := !p.outOfCore && inCoreNeed <= p.memory
+	cannotRun := in.Limit != nil
+	if fitsInCore || cannotRun {
 		return in.Estimate, unbounded, nil
 	}
 	local, memory, err := p.foreseeExecutor(in, program)

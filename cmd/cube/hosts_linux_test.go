@@ -79,7 +79,7 @@ func TestARankListensWhereItIsTold(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer taken.Close()
+	defer func() { _ = taken.Close() }()
 	_, port, _ := net.SplitHostPort(taken.Addr().String())
 	for flags, want := range map[string]string{
 		"--ports 9-3": "--ports cannot be", "--advertise 0.0.0.0": "--advertise cannot be", "--advertise a:b": "--advertise cannot be",

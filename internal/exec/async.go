@@ -90,7 +90,7 @@ func (q *Queue) Take(n int) []uint32 {
 	q.taken = q.round.Append(q.taken[:0], q.next, q.end, n)
 	if len(q.taken) == 0 {
 		q.set.eachWord(0, q.end, func(word int, members uint64) bool {
-			q.round.store(word, members, members)
+			q.round.storeAlone(word, members, members)
 			return true
 		})
 		q.taken = q.round.Append(q.taken, 0, q.end, n)

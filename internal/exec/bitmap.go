@@ -72,6 +72,13 @@ func (b *Bitmap) store(word int, mask, members uint64) {
 	}
 }
 
+// storeAlone is store while no other thread uses the set.
+func (b *Bitmap) storeAlone(word int, mask, members uint64) {
+	b.words[word] |= members
+	b.summary[word/64] |= 1 << (word % 64)
+	b.removeFromWord(word, mask&^members)
+}
+
 // eachWord calls visit with the members from lo up to hi in each word that may have some, until it returns false.
 func (b *Bitmap) eachWord(lo, hi int, visit func(word int, members uint64) bool) {
 	if lo >= hi {
@@ -157,7 +164,11 @@ func (b *Bitmap) storeFlags(flags []byte, t *task, onlyAdd bool) {
 		if onlyAdd {
 			mask = members
 		}
-		b.store(int(v/64), mask, members)
+		if t.alone {
+			b.storeAlone(int(v/64), mask, members)
+		} else {
+			b.store(int(v/64), mask, members)
+		}
 		mask, members = 0, 0
 	}
 }

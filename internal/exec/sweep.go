@@ -69,6 +69,7 @@ func (p *Pass) sweep(ctx context.Context, s sweep) error {
 			if !s.next(&t.task, &t.buffers) {
 				return false, nil
 			}
+			t.alone = i < alone || p.threads == 1
 			return true, p.openWindows(t, &s)
 		},
 		Work: func(worker, i int) error {

@@ -24,6 +24,8 @@ type task struct {
 	partialRow int
 	// share marks a part of one giant vertex's edges.
 	share bool
+	// alone is set if no other thread is at work.
+	alone bool
 }
 
 func (t *task) rows() int {
