@@ -77,14 +77,18 @@ func (p *planner) besideExecutor(memory int64, held *footprint) int64 {
 	return cast.Count(networkBytes + batchBytes + links + lists + held.indexBytes() + float64(p.partitionBytes))
 }
 
+// isRuledOut says whether a limit other than memory forbids the layout.
+func (f forecast) isRuledOut() bool {
+	return f.Limit != nil
+}
+
 // fit turns the forecast of a program in core into one that keeps within each process's budget.
 // It also returns the executor's.
 func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate, executorMemory int64, err error) {
 	data := in.Memory - programBytes - linkBytes*int64(p.size-1)
 	inCoreNeed := cast.Count(float64(in.Memory) + forecastMargin*float64(data))
 	fitsInCore := !p.outOfCore && inCoreNeed <= p.memory
-	cannotRun := in.Limit != nil
-	if fitsInCore || cannotRun {
+	if fitsInCore || in.isRuledOut() {
 		return in.Estimate, unbounded, nil
 	}
 	local, memory, err := p.foreseeExecutor(in, program)
