@@ -129,15 +129,3 @@ func (a *Arena) Close() {
 	}
 	*a = Arena{}
 }
-
-// Holder lets a public type keep a Region that the project's other packages can
-// reach through RegionOf, and its users cannot.
-type Holder struct{ r *Region }
-
-// Hold wraps r.
-func Hold(r *Region) Holder { return Holder{r} }
-
-func (h Holder) region() *Region { return h.r }
-
-// RegionOf returns the region behind a value that embeds a Holder.
-func RegionOf(h interface{ region() *Region }) *Region { return h.region() }
