@@ -100,10 +100,7 @@ func (a *arrangement) edgesOf(side layout.Side, rows exec.Span) piece {
 
 // newArrangement lays out the replicas of a form that has some edges, and returns each vertex's.
 func (e *Engine) newArrangement(f form, edges edgeStream) (a *arrangement, index [2]*replica.Map, err error) {
-	layers := 1
-	if f == layered {
-		layers = e.Layers()
-	}
+	layers := e.planner.layersIn(f)
 	a = &arrangement{layers: layers, layer: e.Rank() % layers, parts: e.Size() / layers, part: e.Rank() / layers}
 	e.forms[f] = a
 	index[layout.U], err = e.layReplicas(a, layout.U, edges)

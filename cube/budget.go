@@ -31,17 +31,17 @@ func linkWindow(memory int64, size int) int {
 }
 
 // usualForm is the one in which a program's heaviest operations run.
-func (f *footprint) usualForm() (in form, layers int) {
+func (f *footprint) usualForm() form {
 	if f.usesLayers {
-		return layered, f.planner.layers
+		return layered
 	}
-	return flat, 1
+	return flat
 }
 
 // averagePart is what one process's executor is given in that form.
 func (f *footprint) averagePart() cost.Graph {
 	p := f.planner
-	in, _ := f.usualForm()
+	in := f.usualForm()
 	g := cost.Graph{Bipartite: p.graph.Bipartite, Edges: cast.Count(p.edgesIn(in))}
 	for _, side := range bothSides {
 		replicas := f.replicas(p.domainOf(side), in, true)
@@ -109,7 +109,7 @@ func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate
 
 // foreseeExecutor is for an average part, out of core. If the budget is too small, it finds the least that is not.
 func (p *planner) foreseeExecutor(in forecast, program upps.Program) (local exec.Forecast, memory int64, err error) {
-	_, layers := in.footprint.usualForm()
+	layers := p.layersIn(in.footprint.usualForm())
 	for memory = p.memory; ; {
 		beside := p.besideExecutor(memory, in.footprint)
 		opts := exec.Options{Memory: max(memory-beside, 1), OutOfCore: true}

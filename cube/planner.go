@@ -75,13 +75,16 @@ func (p *planner) forget() {
 	p.followed = map[key]zones{}
 }
 
-// parts is the number of parts in one layer of a form.
-func (p *planner) parts(f form) float64 {
+// layersIn is the number of layers that a form has.
+func (p *planner) layersIn(f form) int {
 	if f == layered {
-		return float64(p.size / p.layers)
+		return p.layers
 	}
-	return float64(p.size)
+	return 1
 }
+
+// parts is the number of parts in one layer of a form.
+func (p *planner) parts(f form) float64 { return float64(p.size / p.layersIn(f)) }
 
 func (p *planner) domainOf(side layout.Side) domain {
 	if !p.graph.Bipartite {

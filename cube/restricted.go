@@ -65,7 +65,8 @@ func (e *Engine) nearKey(plan *engine.Plan, spec *frame.Spec) key {
 
 // gatherActive runs a Push or Pull with Active. Each active mirror then sends its master what it has gathered.
 func (e *Engine) gatherActive(plan *engine.Plan) error {
-	active, err := e.set(e.nearKey(plan, plan.ActiveSet))
+	activeKey := e.nearKey(plan, plan.ActiveSet)
+	active, err := e.set(activeKey)
 	if err != nil {
 		return err
 	}
@@ -76,7 +77,7 @@ func (e *Engine) gatherActive(plan *engine.Plan) error {
 	if err := e.executor.Run(e.mesh.Context(), &e.forms[flat].local, plan); err != nil {
 		return err
 	}
-	mail := e.mailFor(e.nearKey(plan, plan.ActiveSet))
+	mail := e.mailFor(activeKey)
 	answering := zonesFor(plan.ActiveSet, plan.Side)
 	for _, mirror := range mail.mirrorsIn(active) {
 		if len(inboxes) > 0 && answering.has(mail.directory.masterOf(mirror).roles) {
@@ -130,11 +131,12 @@ func takeSignal(r *packetReader, reached *exec.Bitmap, in inboxes) bool {
 // updateActive runs an UpdateVertex with Active. Each master that has changed then updates its mirrors.
 func (e *Engine) updateActive(plan *engine.Plan, updates []move) error {
 	ctx := e.mesh.Context()
-	active, err := e.set(e.nearKey(plan, plan.ActiveSet))
+	activeKey := e.nearKey(plan, plan.ActiveSet)
+	active, err := e.set(activeKey)
 	if err != nil {
 		return err
 	}
-	mail := e.mailFor(e.nearKey(plan, plan.ActiveSet))
+	mail := e.mailFor(activeKey)
 	changes, err := e.watch(updates)
 	if err != nil {
 		return err

@@ -9,7 +9,6 @@ import (
 	"math"
 
 	"github.com/cube3d/cube3d/internal/cluster/replica"
-
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
@@ -74,13 +73,14 @@ func (e *Engine) distribute(route func(ends [2]uint32) (rank, copies int)) (*arr
 
 // arrangeInFiles builds both forms.
 func (e *Engine) arrangeInFiles() error {
-	if err := e.arrangeInFile(flat, 1); err != nil || e.Layers() == 1 {
+	if err := e.arrangeInFile(flat); err != nil || e.Layers() == 1 {
 		return err
 	}
-	return e.arrangeInFile(layered, e.Layers())
+	return e.arrangeInFile(layered)
 }
 
-func (e *Engine) arrangeInFile(f form, layers int) error {
+func (e *Engine) arrangeInFile(f form) error {
+	layers := e.planner.layersIn(f)
 	edges, err := e.distribute(func(ends [2]uint32) (rank, copies int) {
 		return e.partitioner.Edge(int(ends[layout.U]), int(ends[layout.V])) / layers * layers, layers
 	})
