@@ -30,6 +30,11 @@ func linkWindow(memory int64, size int) int {
 	return int(min(max(memory/32/int64(max(size-1, 1)), mesh.ChunkBytes), mesh.MaxWindow))
 }
 
+// linksMemory is what a process's links to all the others take.
+func linksMemory(memory int64, size int) int64 {
+	return int64(size-1) * int64(linkBytes+linkWindow(memory, size)*3/2)
+}
+
 // usualForm is the one in which a program's heaviest operations run.
 func (f *footprint) usualForm() form {
 	if f.usesLayers {
@@ -73,7 +78,7 @@ func (p *planner) besideExecutor(memory int64, held *footprint) int64 {
 			lists += listedReplicaBytes * held.replicas(domain(layout.Side(side).Other()), edgeCutOf(layout.Side(side)), true)
 		}
 	}
-	links := float64(p.size-1) * (linkBytes + 1.5*float64(linkWindow(memory, p.size)))
+	links := float64(linksMemory(memory, p.size))
 	return cast.Count(networkBytes + batchBytes + links + lists + held.indexBytes() + float64(p.partitionBytes))
 }
 

@@ -78,7 +78,7 @@ type Options struct {
 
 const (
 	// protocol changes whenever the messages do.
-	protocol = "3"
+	protocol = "4"
 	// maxWorkers keeps a slip of the keyboard from exhausting a machine.
 	maxWorkers = 256
 )
@@ -94,7 +94,11 @@ func version() string {
 // have the same dataset, which must stay open until the engine is closed.
 func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error) {
 	e := newEngine(d)
-	err := e.join(ctx, opts)
+	return e.start(ctx, opts, e.join(ctx, opts))
+}
+
+// start loads an engine whose joining ended with err.
+func (e *Engine) start(ctx context.Context, opts Options, err error) (*Engine, error) {
 	if err == nil {
 		err = e.guard(ctx, func() error { return e.settle(opts) })
 	}
@@ -156,20 +160,27 @@ func (e *Engine) join(ctx context.Context, opts Options) error {
 	return err
 }
 
+// identity is what all ranks must be running, apart from the job and the version.
+func (e *Engine) identity(opts Options) (id mesh.Identity) {
+	id.Settings = fmt.Sprintf("%s layers=%d partitioner=%s %+v",
+		opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Workload)
+	if e.data != nil {
+		id.Dataset = container.FileOf(e.data).Fingerprint()
+	}
+	return id
+}
+
 // meshConfig starts to listen.
 func (e *Engine) meshConfig(opts Options, at launch.Place) (config mesh.Config, err error) {
-	settings := fmt.Sprintf("%s layers=%d partitioner=%s %+v",
-		opts.Settings, opts.Layers, cmp.Or(opts.Partition.Name, "auto"), opts.Partition.Workload)
 	config = mesh.Config{
 		Rank: at.Rank, Size: at.Size, Token: at.Token, Coordinator: at.Coordinator,
 		Window:      linkWindow(opts.memory(), at.Size),
 		JoinTimeout: cmp.Or(opts.JoinTimeout, 2*time.Minute),
 		Silence:     cmp.Or(opts.Silence, 15*time.Second),
-		Identity:    mesh.Identity{Job: at.Job, Version: version(), Settings: settings},
+		Identity:    e.identity(opts),
 	}
-	if e.data != nil {
-		config.Dataset = container.FileOf(e.data).Fingerprint()
-	}
+	config.Job = at.Job
+	config.Version = version()
 	if opts.TLS != "" {
 		config.TLS, err = certs.Load(opts.TLS)
 		if err != nil {

@@ -72,6 +72,7 @@ func (a *app) checkCluster(f *clusterFlags, layers int) error {
 	case !f.wanted():
 		return nil
 	}
+	a.cluster = f
 	f.Layers = layers
 	f.Threads = a.threads
 	rank, err := f.Check()
@@ -93,7 +94,7 @@ func checkPartitioner(name string) error {
 	return nil
 }
 
-// sharedInput is, for a local worker, the dataset that its parent has already made.
+// sharedInput is, for a local worker, the dataset that its parent has open.
 func sharedInput() string {
 	if _, err := os.Stat(launch.InheritedDataset()); err != nil {
 		return ""
@@ -128,8 +129,12 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 			return nil, err
 		}
 	}
+	open := cube.Open
+	if a.group != nil {
+		open = a.group.Open
+	}
 	a.progress("joining", "", 0, -1)
-	e, err := cube.Open(ctx, w.data, opts)
+	e, err := open(ctx, w.data, opts)
 	if err != nil {
 		return nil, w.explain(err)
 	}

@@ -223,13 +223,19 @@ func TestStrangersAreTurnedAwayAndALateRankIsAwaited(t *testing.T) {
 func TestRanksThatDisagreeOrNeverCome(t *testing.T) {
 	f := newFolder(t)
 	f.finish(f.start("gen ratings --edges 20000 -o other"), 0, "")
-	for line, want := range map[string]string{
-		"train other -o model":         `its dataset is "\w+"`,
-		"train data -o model --rank 9": `its setting is "Rank:9", and rank 0's is "Rank:64"`,
+	f.finish(f.start("import data -o data.cube"), 0, "")
+	f.finish(f.start("import other -o other.cube"), 0, "")
+	const otherRank = `its setting is "Rank:9", and rank 0's is "Rank:64"`
+	for _, c := range []struct{ first, second, want string }{
+		{"data.cube", "other.cube", `its dataset is "\w+"`},
+		{"data.cube", "data.cube --rank 9", otherRank},
+		{"data", "other", "rank 1 does not find the same input"},
+		{"data", "data --rank 9", otherRank},
+		{"data", "data --columns 2,1,3", `its setting is "columns=`},
 	} {
-		first := f.rank(0, 2, "train data -o model")
-		f.finish(f.rank(1, 2, line), 1, want)
-		f.finish(first, 1, "rank 1 at .* was turned away: "+want)
+		first := f.rank(0, 2, "train -o model "+c.first)
+		f.finish(f.rank(1, 2, "train -o model "+c.second), 1, c.want)
+		f.finish(first, 1, c.want)
 	}
 	second := f.rank(1, 3, "train data -o model --join-timeout 60s")
 	f.finish(f.rank(0, 3, "train data -o model --join-timeout 6s"), 1, "rank 2 did not join")
@@ -255,7 +261,7 @@ func TestSeveralProcessesRecommendWhatOneDoes(t *testing.T) {
 	for _, flags := range []string{"--top 100 --deny deny", "--user nobody --user 7 --basis", "--history history --basis"} {
 		recommend := "recommend model " + flags
 		f.finish(f.start(recommend+" -o one.tsv"), 0, "")
-		f.finish(f.start(recommend+" -o three.tsv --workers 3 --memory 40MiB"), 0, "")
+		f.finish(f.start(recommend+" -o three.tsv --workers 3 --memory 42MiB"), 0, "")
 		f.wantSame("one.tsv", "three.tsv")
 		second := f.rank(1, 2, recommend+" -o two.tsv")
 		f.finish(f.rank(0, 2, recommend+" -o two.tsv"), 0, "")

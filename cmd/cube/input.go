@@ -66,7 +66,7 @@ func (a *app) readOptions(f *inputFlags) (ingest.Options, error) {
 	return opts, usage(opts.Validate())
 }
 
-// load reads the input as a dataset.
+// load reads the input as a dataset. One that is stored at a path is nil on every rank but 0.
 func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []string) (*dataset.Dataset, error) {
 	opts, err := a.readOptions(f)
 	if err != nil {
@@ -84,8 +84,13 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 		paths = []string{shared}
 		opts.Vertices = ""
 	}
+	if a.cluster != nil && needsParsing(opts, paths) {
+		if err := a.shareReading(ctx, a.cluster, &opts, paths); err != nil {
+			return nil, err
+		}
+	}
 	d, err := ingest.Load(ctx, opts, paths...)
-	if err != nil {
+	if d == nil {
 		return nil, err
 	}
 	info := d.Info()

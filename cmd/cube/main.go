@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/safefile"
 )
@@ -53,6 +54,9 @@ type app struct {
 	threads     int
 	tempDir     string
 	memoryGiven bool
+	// cluster is set if the command runs on several processes, and group once they have joined without a dataset.
+	cluster *clusterFlags
+	group   *cube.Group
 	// follower is set on every rank of a job but the first.
 	follower bool
 	// started is set once cobra has accepted the command line.
@@ -122,7 +126,7 @@ func (a *app) action(body func(ctx context.Context, args []string) error) func(*
 			return err
 		}
 		safefile.RemoveStale(cmp.Or(a.tempDir, os.TempDir()))
-		return body(cmd.Context(), args)
+		return a.leave(body(cmd.Context(), args))
 	}
 }
 

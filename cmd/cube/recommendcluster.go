@@ -18,7 +18,6 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/cube"
-	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/container"
 )
 
@@ -52,25 +51,21 @@ func (a *app) recommendTogether(ctx context.Context, m *cf.Model, path string, f
 		return err
 	}
 	defer file.Close()
-	opts := f.cluster.Options
 	asked := xxh3.HashString(fmt.Sprintf("%q %v", f.Users, f.Filter))
-	opts.Settings = fmt.Sprintf("recommend model=%s top=%d users-and-items=%x",
-		file.Fingerprint(), f.top, asked)
-	if a.memoryGiven {
-		opts.Memory = a.memory
+	settings := fmt.Sprintf("recommend model=%s top=%d users-and-items=%x", file.Fingerprint(), f.top, asked)
+	if f.History != nil {
+		settings += " history=" + container.FileOf(f.History).Fingerprint()
 	}
-	group, err := cube.Join(ctx, f.History, opts)
-	if err != nil {
+	if err := a.agree(ctx, &f.cluster, settings); err != nil {
 		return err
 	}
+	group := a.group
 	f.Part, f.Parts = group.Rank(), group.Size()
 	f.Memory, f.Threads = group.Resources()
-	// The links' buffers come out of the budget.
-	f.Memory = max(f.Memory-f.Memory/16-int64(group.Size())<<20, budget.Minimum)
 	if group.Rank() > 0 {
-		return group.Close(sendLists(group, f.source(ctx, m)))
+		return sendLists(group, f.source(ctx, m))
 	}
-	return group.Close(a.listRecommendations(m, f, merged(group, f.source(ctx, m))))
+	return a.listRecommendations(m, f, merged(group, f.source(ctx, m)))
 }
 
 func sendLists(group *cube.Group, each recommendations) error {
@@ -80,7 +75,7 @@ func sendLists(group *cube.Group, each recommendations) error {
 		if len(packet) < packetBytes {
 			return nil
 		}
-		err := group.Send(packet)
+		err := group.Send(0, packet)
 		packet = packet[:1]
 		return err
 	})
@@ -88,7 +83,7 @@ func sendLists(group *cube.Group, each recommendations) error {
 		return err
 	}
 	packet[0] = lastPacket
-	return group.Send(packet)
+	return group.Send(0, packet)
 }
 
 func appendText(packet []byte, text string) []byte {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/cube3d/cube3d/internal/cluster/collective"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/container"
@@ -37,6 +38,10 @@ type Options struct {
 	Threads int
 	// TempDir holds scratch files. The default is os.TempDir.
 	TempDir string
+	// Group, if set, builds the dataset together. Each process adds edges of its own, and then calls Build.
+	// The result is that of one process that added them all, in order of rank. With a Path, rank 0 writes
+	// it and the others get nil. Without one they all get it.
+	Group Group
 }
 
 // Builder collects edges for a dataset. It is not safe for concurrent use.
@@ -53,6 +58,7 @@ func NewBuilder(opts Options) *Builder {
 	opts.Threads = parallel.Threads(opts.Threads)
 	opts.Graph = opts.Graph || opts.Undirected
 	opts.Memory = budget.Resolve(opts.Memory)
+	opts.Group = collective.Or(opts.Group)
 	// A sixteenth is left for whatever is parsing the input.
 	room := opts.Memory - budget.Reserve - opts.Memory/16
 	return &Builder{opts: opts, room: room, run: newRun(!opts.Graph, room)}
@@ -97,12 +103,18 @@ func (b *Builder) CheckDisk(rows int64) error {
 	if b.opts.Undirected {
 		rows *= 2
 	}
-	need := budget.Disk{TempDir: b.opts.TempDir, Path: b.opts.Path, Output: rows * 16}
-	if b.spilled != nil || rows*edgeCost > b.room {
+	need := budget.Disk{TempDir: b.opts.TempDir, Path: b.opts.Path}
+	if g := b.opts.Group; g.Rank() == 0 {
+		need.Output = rows * 16 * int64(g.Size())
+	}
+	if b.onDisk() || rows*edgeCost > b.room {
 		need.Scratch = rows * spillBytes
 	}
 	return need.Check()
 }
+
+// onDisk reports whether the runs will be merged from scratch files.
+func (b *Builder) onDisk() bool { return b.spilled != nil || b.opts.Group.Size() > 1 }
 
 // AddVertex makes sure that a vertex exists, even if no edge touches it.
 func (b *Builder) AddVertex(side layout.Side, id []byte) error {
@@ -121,8 +133,26 @@ func (b *Builder) Discard() {
 }
 
 // Build writes the dataset, opens it and empties the builder.
-func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
+func (b *Builder) Build(ctx context.Context) (d *Dataset, err error) {
 	defer b.Discard()
+	err = collective.Run(ctx, b.opts.Group, func(ctx context.Context) error {
+		f, err := b.write(ctx)
+		if err == nil && b.opts.Path == "" {
+			f, err = broadcast(ctx, b.opts.Group, f, b.opts.TempDir)
+		}
+		if f != nil {
+			d, err = fromFile(f)
+		}
+		return err
+	})
+	return d, err
+}
+
+// write returns no file on the ranks but 0.
+func (b *Builder) write(ctx context.Context) (*container.File, error) {
+	if err := b.agreeOnOptions(); err != nil {
+		return nil, err
+	}
 	if b.opts.Unweighted {
 		b.opts.Duplicates = cmp.Or(b.opts.Duplicates, Sum)
 	}
@@ -130,14 +160,14 @@ func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
 	if err := cmp.Or(b.opts.Duplicates.Validate(), budget.Check(b.opts.Memory)); err != nil {
 		return nil, err
 	}
-	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir}
-	f, err := container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
+	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir, Discard: b.opts.Group.Rank() > 0}
+	return container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
 		info := Info{
 			Bipartite: !b.opts.Graph, Undirected: b.opts.Undirected, Unweighted: b.opts.Unweighted,
 			Duplicates: b.opts.Duplicates,
 		}
 		write := b.writeRun
-		if b.spilled != nil {
+		if b.onDisk() {
 			write = b.writeMerged
 		}
 		if err := write(ctx, w, &info); err != nil {
@@ -145,10 +175,6 @@ func (b *Builder) Build(ctx context.Context) (*Dataset, error) {
 		}
 		return container.Finish(w, info)
 	})
-	if err != nil {
-		return nil, err
-	}
-	return fromFile(f)
 }
 
 // writeRun writes a dataset whose edges are all in memory.

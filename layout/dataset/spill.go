@@ -9,13 +9,16 @@ package dataset
 //  4. The sorted runs are merged, once for each side.
 //
 // Every step reads and writes in order, and no step holds more than one run.
+//
+// In a group, each process has runs of its own. Before steps 2 and 4 the runs are cut at splitters,
+// as in a sample sort, and each process is sent one range of all of them to merge. Rank 0 joins the results.
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
 
-	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/store/safefile"
@@ -33,8 +36,7 @@ const (
 // spilledRun says where a run's parts are in the scratch files.
 type spilledRun struct {
 	vertices [2]int
-	ids      [2][2]int64 // for each side, the range of its length-prefixed ids
-	tables   [2]int64    // for each side, room for its final numbers
+	ids      [2]extent // each side's, with a length before each id
 	edges    int
 	triples  int64
 	// first is the number of edges in earlier runs.
@@ -43,18 +45,17 @@ type spilledRun struct {
 
 // spilled is the runs that are on disk.
 type spilled struct {
-	runs   []spilledRun
-	file   *safefile.Scratch
-	end    int64
-	edges  int64
-	sorted [2]*safefile.Scratch
+	runs  []spilledRun
+	file  *safefile.Scratch
+	end   int64
+	edges int64
+	// idSamples are spread over each run's ids.
+	idSamples [2][][]byte
 }
 
 func (s *spilled) close() {
 	if s != nil {
 		s.file.Close()
-		s.sorted[layout.U].Close()
-		s.sorted[layout.V].Close()
 	}
 }
 
@@ -68,9 +69,8 @@ func (b *Builder) spillRun() error {
 		b.spilled = &spilled{file: file}
 	}
 	s := b.spilled
-	// Merging takes a buffer to read and one to write for each run.
-	if need := int64(len(s.runs)) * 2 * spill.MinBuffer; need > (b.opts.Memory-budget.Reserve)/2 {
-		return budget.TooSmall{Limit: b.opts.Memory, Need: 2 * b.opts.Memory}
+	if err := b.checkRuns(int64(len(s.runs))); err != nil {
+		return err
 	}
 	var mem mapping.Arena
 	defer mem.Close()
@@ -81,15 +81,18 @@ func (b *Builder) spillRun() error {
 	}
 	r := spilledRun{edges: b.run.edges, first: s.edges}
 	w := spill.NewWriter(s.file, s.end, spill.BufferSize(1))
-	var length [4]byte
+	var length [idLengthBytes]byte
 	for _, side := range b.idSides() {
-		r.ids[side][0] = w.Offset()
+		start := w.Offset()
 		for i := range ids[side].Len() {
 			binary.NativeEndian.PutUint32(length[:], uint32(len(ids[side].At(i))))
 			w.Put(length[:])
 			w.Put(ids[side].At(i))
 		}
-		r.ids[side][1] = w.Offset()
+		r.ids[side] = extent{file: s.file, lo: start, hi: w.Offset()}
+		if b.opts.Group.Size() > 1 {
+			s.sampleIDs(side, ids[side])
+		}
 	}
 	r.triples = w.Offset()
 	for array := range 3 {
@@ -100,15 +103,21 @@ func (b *Builder) spillRun() error {
 	s.end = w.Offset()
 	for side, table := range ids {
 		r.vertices[side] = table.Len()
-		r.tables[side] = r.tables[layout.U]
-		if side == 0 || !b.opts.Graph {
-			r.tables[side] = s.end
-			s.end += 4 * int64(table.Len())
-		}
 	}
 	s.runs = append(s.runs, r)
 	s.edges += int64(r.edges)
 	return w.Close()
+}
+
+// sampleIDs takes fewer of each run as there are more runs, so that the samples stay small.
+func (s *spilled) sampleIDs(side layout.Side, ids IDs) {
+	const longest = 256
+	samples := min(max(samplesPerRank/(len(s.runs)+1), 1), ids.Len())
+	for i := range samples {
+		if id := ids.At((2*i + 1) * ids.Len() / (2 * samples)); len(id) <= longest {
+			s.idSamples[side] = append(s.idSamples[side], bytes.Clone(id))
+		}
+	}
 }
 
 // idSides lists the sides that have ids of their own.
@@ -124,8 +133,8 @@ func (t triples) arrays() [3][]byte {
 }
 
 // sortRun is step 3.
-func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
-	s := b.spilled
+func (b *Builder) sortRun(ctx context.Context, m *merger, run int) error {
+	r := m.runs[run]
 	var mem mapping.Arena
 	defer mem.Close()
 	final := [2][]uint32{mapping.Make[uint32](&mem, r.vertices[0]), mapping.Make[uint32](&mem, r.vertices[1])}
@@ -135,10 +144,10 @@ func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
 		return err
 	}
 	for side, table := range final {
-		err = cmp.Or(err, spill.ReadAll(s.file, cast.Bytes(table), r.tables[side]))
+		err = cmp.Or(err, m.ids[side].readTable(run, table))
 	}
 	for k, array := range block.arrays() {
-		err = cmp.Or(err, spill.ReadAll(s.file, array, r.triples+int64(k*len(array))))
+		err = cmp.Or(err, spill.ReadAll(m.file, array, r.triples+int64(k*len(array))))
 	}
 	if err != nil {
 		return err
@@ -150,7 +159,7 @@ func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
 		return err
 	}
 	defer byTarget.mem.Close()
-	if err := s.writeSorted(byTarget, r, final); err != nil {
+	if err := m.writeSorted(byTarget, r, final); err != nil {
 		return err
 	}
 	bySource, err := byTarget.transpose(ctx, r.vertices[layout.U], b.opts.Threads)
@@ -158,11 +167,11 @@ func (b *Builder) sortRun(ctx context.Context, r spilledRun) error {
 		return err
 	}
 	defer bySource.mem.Close()
-	return s.writeSorted(bySource, r, final)
+	return m.writeSorted(bySource, r, final)
 }
 
-func (s *spilled) writeSorted(edges *sortedEdges, r spilledRun, final [2][]uint32) error {
-	w := spill.NewWriter(s.sorted[edges.side], r.first*recordBytes, spill.BufferSize(1))
+func (m *merger) writeSorted(edges *sortedEdges, r spilledRun, final [2][]uint32) error {
+	w := spill.NewWriter(m.sorted[edges.side], r.first*recordBytes, spill.BufferSize(1))
 	records, far := make([]uint32, 0, 3<<10), final[edges.side.Other()]
 	values := cast.Slice[uint32](cast.Bytes(edges.Values))
 	for local, row := range final[edges.side] {

@@ -3,6 +3,7 @@ package ingest
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
@@ -20,6 +21,8 @@ type chunker struct {
 	src   *source
 	rest  []byte // read, but not yet in a chunk
 	ended bool
+	// beyond is the rest of the file, if the source is a range that stops short of its end.
+	beyond *io.SectionReader
 }
 
 // more reads further into buf, making room if it is full.
@@ -97,5 +100,5 @@ func (c *chunker) next(s *splitter, buf []byte) ([]byte, error) {
 		}
 	}
 	c.rest = nil
-	return buf, nil
+	return buf, c.checkCut(s, buf)
 }

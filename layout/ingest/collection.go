@@ -3,7 +3,6 @@ package ingest
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"net/url"
 	"path"
 	"slices"
@@ -42,6 +41,8 @@ type part struct {
 	rows *int64
 	// undirected is set if another file says that of the graph.
 	undirected bool
+	// divided is set if other processes read some of the files.
+	divided bool
 }
 
 func (p part) numbered() int64 {
@@ -200,56 +201,4 @@ func partitionKeys(members []member) (all []columns.Key) {
 		}
 	}
 	return all
-}
-
-// scanMember reads one of the files that opts.part describes.
-func scanMember(ctx context.Context, opts Options, m member, to receiver) error {
-	keys, values := partition(m.name)
-	opts.part.values = make([]string, len(opts.part.keys))
-	for i, key := range opts.part.keys {
-		if at := slices.Index(keys, key.Name); at >= 0 {
-			opts.part.values[i] = values[at]
-		}
-	}
-	src, err := m.open(opts.Progress)
-	if err != nil {
-		return err
-	}
-	return scanSource(ctx, opts, src, to)
-}
-
-func (c *collection) scanParts(ctx context.Context, opts Options, to receiver) error {
-	var done, total, rows int64
-	for _, m := range c.members {
-		total += m.size
-	}
-	each, row := opts, to.row
-	each.part = part{first: &dialect{}, keys: partitionKeys(c.members), rows: new(int64)}
-	to.row = func(r Row) error {
-		rows++
-		return row(r)
-	}
-	for _, m := range c.members {
-		if opts.Progress != nil {
-			each.Progress = func(n, _ int64) { opts.Progress(done+min(n, m.size), total) }
-		}
-		if rows > 0 {
-			each.Log = slog.New(warningsOnly{opts.log().Handler()})
-		}
-		if err := scanMember(ctx, each, m, to); err != nil {
-			return err
-		}
-		done += m.size
-	}
-	if len(c.members) > 1 {
-		opts.log().InfoContext(ctx, fmt.Sprintf("%s: %d rows in %d file(s)", c.name, rows, len(c.members)))
-	}
-	return nil
-}
-
-// warningsOnly keeps a thousand parts from each saying what the first has said.
-type warningsOnly struct{ slog.Handler }
-
-func (h warningsOnly) Enabled(ctx context.Context, level slog.Level) bool {
-	return level >= slog.LevelWarn && h.Handler.Enabled(ctx, level)
 }

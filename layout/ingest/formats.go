@@ -3,6 +3,7 @@ package ingest
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -74,6 +75,8 @@ type format struct {
 	read    reader
 	// timed is set if its rows have times.
 	timed bool
+	// divisible is set if its reader can take a share of a plain file.
+	divisible bool
 }
 
 type reader func(ctx context.Context, src *source, opts Options, to receiver) error
@@ -123,12 +126,18 @@ func scanSource(ctx context.Context, opts Options, src *source, to receiver) err
 	if f, _ := namedFormat(opts, src.name); !f.binary || packedEnd.MatchString(src.name) {
 		var err error
 		found, err = src.unpack(opts)
+		if errors.Is(err, errOthersShare) {
+			return nil
+		}
 		if err != nil {
 			return err
 		}
 	}
 	switch {
 	case found.several != nil:
+		if src.file == nil {
+			opts.share = opts.share.undivided()
+		}
 		return found.several.scan(ctx, opts, to)
 	case opts.member != "":
 		return fmt.Errorf("%s is not a folder, an archive or a workbook, so it holds no %q; name the file alone",
@@ -143,6 +152,12 @@ func scanSource(ctx context.Context, opts Options, src *source, to receiver) err
 	if opts.Time != "" && !found.table.timed {
 		return errNoTimes(src.name)
 	}
+	if src.file == nil || !found.table.divisible {
+		opts.share = opts.share.undivided()
+	}
+	if opts.share.empty() {
+		return nil
+	}
 	return found.table.read(ctx, src, opts, to)
 }
 
@@ -153,7 +168,7 @@ func errNoTimes(name string) error {
 
 // identify decodes a source that is unpacked, as far as its format calls for. The file's name may settle opts.Format.
 func (s *source) identify(opts *Options) (format, error) {
-	table := format{read: readTable, timed: true}
+	table := format{read: readTable, timed: true, divisible: true}
 	name := s.name + "/" + s.inside
 	name = strings.TrimSuffix(name, "/")
 	f, named := namedFormat(*opts, name)

@@ -119,10 +119,13 @@ func (g graphalytics) scan(ctx context.Context, opts Options, to receiver) error
 	edges := opts
 	edges.part = part{undirected: strings.EqualFold(settings["directed"], "false")}
 	edges.Format = cmp.Or(edges.Format, "snap")
-	if err := scanMember(ctx, edges, *g.edges, to); err != nil || g.vertices == nil || opts.Vertices != "" ||
-		!opts.graph() {
+	if err := scanMember(ctx, edges, *g.edges, to); err != nil {
 		return err
 	}
+	if g.vertices == nil || opts.Vertices != "" || !opts.graph() || !opts.share.leads() {
+		return nil
+	}
+	opts.share = nil
 	src, err := g.vertices.open(nil)
 	if err != nil {
 		return err

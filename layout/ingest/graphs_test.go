@@ -27,6 +27,7 @@ func loadGraph(t *testing.T, opts ingest.Options, name, text string) (string, er
 		t.Fatal(err)
 	}
 	opts.Dataset.Graph = true
+	sameInGroups(t, opts, path)
 	d, err := ingest.Load(t.Context(), opts, path)
 	if err != nil {
 		return "", err

@@ -60,6 +60,8 @@ func scan(ctx context.Context, opts Options, path string, to receiver) error {
 		return scanPath(ctx, opts, path, to)
 	case opts.Time != "":
 		return fmt.Errorf("%s is a dataset, which keeps no times; give the original file", path)
+	case opts.share.undivided().empty():
+		return nil
 	}
 	d, err := dataset.Open(ctx, path)
 	if err != nil {

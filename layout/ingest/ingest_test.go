@@ -35,7 +35,9 @@ func file(t testing.TB, text string) string {
 func read(t testing.TB, opts ingest.Options, text string) ([]string, error) {
 	t.Helper()
 	var rows []string
-	err := ingest.Scan(t.Context(), opts, file(t, text), func(r ingest.Row) error {
+	path := file(t, text)
+	oftenSameInGroups(t, opts, path)
+	err := ingest.Scan(t.Context(), opts, path, func(r ingest.Row) error {
 		rows = append(rows, fmt.Sprintf("%s/%s/%v", r.U, r.V, r.Value))
 		return nil
 	})

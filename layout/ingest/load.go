@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/cube3d/cube3d/internal/cluster/collective"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
@@ -45,7 +46,7 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; "+
 			"import it with Options.Graph or Options.Undirected to spare that")
 	}
-	if opts.Dataset.Path != "" {
+	if opts.Dataset.Path != "" && collective.Or(opts.Dataset.Group).Rank() == 0 {
 		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {
 			return nil, err
 		}
@@ -61,21 +62,15 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 			progress(done, total)
 		}
 	}
-	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) }}
-	for _, l.path = range paths {
-		l.rows = 0
-		if err := scan(ctx, opts, l.path, to); err != nil {
-			return nil, err
-		}
+	read := l.read
+	if opts.Dataset.Group != nil {
+		read = l.readTogether
 	}
-	if opts.Vertices != "" {
-		src, err := openSource(ctx, opts.Vertices, nil)
-		if err == nil {
-			err = readVertices(ctx, opts, src, to)
-		}
-		if err != nil {
-			return nil, err
-		}
+	err := collective.Run(ctx, collective.Or(opts.Dataset.Group), func(ctx context.Context) error {
+		return read(ctx, opts, paths)
+	})
+	if err != nil {
+		return nil, err
 	}
 	if l.builder == nil {
 		return nil, fmt.Errorf("%s: %w; each line should hold a user, an item and, if there is one, a value",
@@ -84,13 +79,43 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 	return l.builder.Build(ctx)
 }
 
+func (l *loader) read(ctx context.Context, opts Options, paths []string) error {
+	return l.readShares(ctx, opts, paths, make([]*share, len(paths)))
+}
+
+// readShares adds a share of each path, and then the vertices.
+func (l *loader) readShares(ctx context.Context, opts Options, paths []string, shares []*share) error {
+	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) }}
+	for i, path := range paths {
+		l.path = path
+		l.rows = 0
+		own := opts
+		own.share = shares[i]
+		if own.share.empty() {
+			continue
+		}
+		if err := scan(ctx, own, path, to); err != nil {
+			return err
+		}
+	}
+	if opts.Vertices == "" {
+		return nil
+	}
+	src, err := openSource(ctx, opts.Vertices, nil)
+	if err != nil {
+		return err
+	}
+	return readVertices(ctx, opts, src, to)
+}
+
 // sampleLength is the number of rows after which a file's size is estimated.
 const sampleLength = 1 << 19
 
 type loader struct {
 	opts    dataset.Options
 	builder *dataset.Builder
-	hasRows bool
+	// firstPath is that of the first row, or "".
+	firstPath string
 	// path is the current file, of which so many rows and bytes were read.
 	path        string
 	rows        int64
@@ -105,14 +130,18 @@ func (l *loader) discard() {
 
 // start is told of each row, and so learns whether the input has values.
 func (l *loader) start(unweighted bool) error {
-	if !l.hasRows {
-		l.hasRows = true
+	if l.firstPath == "" {
+		l.firstPath = l.path
 		l.opts.Unweighted = unweighted
 		l.open().SetUnweighted(unweighted)
 	} else if unweighted != l.opts.Unweighted {
-		return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", l.path)
+		return errMixedValues(l.path)
 	}
 	return nil
+}
+
+func errMixedValues(path string) error {
+	return fmt.Errorf("only one of %s and an earlier file has values; give them the same columns", path)
 }
 
 func (l *loader) open() *dataset.Builder {

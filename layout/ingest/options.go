@@ -14,7 +14,8 @@ import (
 
 // Options says how files are read. The zero value detects everything.
 type Options struct {
-	// Dataset says how Load builds its result. Its Threads also parse.
+	// Dataset says how Load builds its result. Its Threads also parse. The processes of its Group
+	// each read a part of the input, which all must be able to see; a pipe is read by rank 0. Only rank 0's Log is used.
 	Dataset dataset.Options
 	// Format fixes the separator: "csv", "tsv", "semicolon", "pipe", "space", "dat" (two colons)
 	// or "hive". Or it gives the shape of the rows: "lists", "baskets", "wide" or "matrix". Or it
@@ -51,6 +52,7 @@ type Options struct {
 	// member names the files to read in an archive.
 	member string
 	part   part
+	share  *share
 }
 
 func (o Options) graph() bool { return o.Dataset.Graph || o.Dataset.Undirected }

@@ -1,11 +1,9 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"runtime"
 	"slices"
@@ -48,10 +46,14 @@ func readParquet(ctx context.Context, src *source, opts Options, to receiver) er
 		if d == nil {
 			return err
 		}
-		if d.inOrder(opts) || d.keys != nil || d.columns.Direction != columns.None {
-			return r.readAsText(ctx, d)
+		if !d.inOrder(opts) && d.keys == nil && d.columns.Direction == columns.None {
+			return r.readPairs(ctx, d)
 		}
-		return r.readPairs(ctx, d)
+		r.opts.share = opts.share.undivided()
+		if r.opts.share.empty() {
+			return nil
+		}
+		return r.readAsText(ctx, d)
 	})
 }
 
@@ -147,7 +149,7 @@ func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
 			return io.EOF
 		}
 		done++
-		r.progress(done)
+		r.progress(done, r.file.NumRows())
 		for _, column := range from {
 			text, err := column.nextText()
 			if err != nil {
@@ -184,95 +186,30 @@ func (r *parquetReader) rowBytes() int64 {
 	return most
 }
 
-func (r *parquetReader) progress(rows int64) {
-	size := r.file.Size()
-	if r.opts.Progress != nil && rows%4096 == 1 {
-		r.opts.Progress(int64(float64(size)*float64(rows)/float64(r.file.NumRows())), size)
+// progress is told how many of this process's rows were read.
+func (r *parquetReader) progress(done, rows int64) {
+	if r.opts.Progress != nil && done%4096 == 1 {
+		size := r.opts.share.bytes(r.file.Size())
+		r.opts.Progress(scale(done, size, rows), size)
 	}
 }
 
-// parquetPair is the columns that give a row. Its value and time may be nil.
-type parquetPair struct{ user, item, value, time *parquetColumn }
-
-func (r *parquetReader) readPairs(ctx context.Context, d *dialect) error {
-	if err := d.begin(r.src, r.opts, r.to); err != nil {
-		return err
+// ownRows is the range of this process's row groups.
+func (r *parquetReader) ownRows() (first, end int64) {
+	if !r.opts.share.partial() {
+		return 0, r.file.NumRows()
 	}
-	open := func(at int) *parquetColumn {
-		if at == columns.None {
-			return nil
+	sizes := mapped(r.file.RowGroups(), parquet.RowGroup.NumRows)
+	var at int64
+	for i, group := range r.opts.share.among(sizes) {
+		at += sizes[i]
+		if group.undivided().empty() {
+			continue
 		}
-		return newParquetColumn(r.fields[at])
-	}
-	from := parquetPair{
-		user: open(d.columns.User), item: open(d.columns.Item), value: open(d.columns.Value), time: open(d.columns.Time),
-	}
-	defer from.close()
-	row := Row{Value: 1, Unweighted: from.value == nil}
-	var bad int64
-	var firstBad error
-	for line := int64(1); line <= r.file.NumRows(); line++ {
-		err := from.refill()
-		if err != nil {
-			return r.src.readError(err)
+		if end == 0 {
+			first = at - sizes[i]
 		}
-		row.Line = line
-		if fault := from.take(&row, d); fault == nil {
-			err = r.to.row(row)
-		} else {
-			bad++
-			if bad == 1 {
-				firstBad = fmt.Errorf("%s: %w", r.src.place(line), fault)
-			}
-		}
-		if firstBad != nil && !r.opts.SkipBadRows {
-			return option.Errorf("%w; fix the row or pass Options.SkipBadRows", firstBad)
-		}
-		if err == nil && line%4096 == 1 {
-			r.progress(line)
-			err = context.Cause(ctx)
-		}
-		if err != nil {
-			return err
-		}
+		end = at
 	}
-	r.opts.warn(ctx, r.src.name, d.warnings...)
-	r.opts.noteSkipped(ctx, bad, firstBad)
-	return r.opts.noteRead(ctx, r.src, r.file.NumRows()-bad, nil, append([]string{"Parquet"}, d.describe(r.opts)...)...)
-}
-
-func (p *parquetPair) close() {
-	p.user.close()
-	p.item.close()
-	p.value.close()
-	p.time.close()
-}
-
-// refill makes a value ready in each column.
-func (p *parquetPair) refill() error {
-	for _, c := range [...]*parquetColumn{p.user, p.item, p.value, p.time} {
-		if c != nil && c.drained() {
-			if err := c.mustRefill(); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// take moves every column on by a row, even if the row is bad.
-func (p *parquetPair) take(row *Row, d *dialect) error {
-	var userErr, itemErr, valueErr, timeErr error
-	row.U, userErr = p.user.id(p.user.take())
-	row.V, itemErr = p.item.id(p.item.take())
-	if p.value != nil {
-		row.Value, valueErr = p.value.value(p.value.take(), d)
-	}
-	if p.time != nil {
-		row.Time, timeErr = p.time.time(p.time.take())
-	}
-	if userErr == nil && itemErr == nil && valueErr == nil {
-		return timeErr
-	}
-	return cmp.Or(userErr, itemErr, valueErr)
+	return first, end
 }

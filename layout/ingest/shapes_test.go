@@ -19,6 +19,7 @@ import (
 // scanned returns a path's rows in order, then any error, and then what was said of it.
 func scanned(t testing.TB, opts ingest.Options, path string) (rows []string, said string) {
 	t.Helper()
+	oftenSameInGroups(t, opts, path)
 	var log strings.Builder
 	opts.Log = slog.New(slog.NewTextHandler(&log, nil))
 	err := ingest.Scan(t.Context(), opts, path, func(r ingest.Row) error {

@@ -185,6 +185,7 @@ func (t *table) probe(ctx context.Context, opts Options) {
 	if proseName.MatchString(base) {
 		return
 	}
+	opts.share = nil
 	opts.Log = nil
 	opts.Progress = nil
 	opts.ValuesIgnored = nil

@@ -1,7 +1,6 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
@@ -21,7 +20,22 @@ func readTable(ctx context.Context, src *source, opts Options, to receiver) erro
 	if d == nil {
 		return err
 	}
-	return newTableReader(in, d, opts).read(ctx, to)
+	if !d.divisible() {
+		opts.share = opts.share.undivided()
+	}
+	switch {
+	case opts.share.empty():
+		return nil
+	case d.numbered() && opts.part.divided:
+		return fmt.Errorf("%s has rows without ids, and the files before it do not; read them with one process", src.name)
+	}
+	t := newTableReader(in, d, opts)
+	if opts.share.partial() {
+		if err := t.narrow(opts.share); err != nil {
+			return err
+		}
+	}
+	return t.read(ctx, to)
 }
 
 // tableReader follows one file from the start of its data.
@@ -29,14 +43,10 @@ type tableReader struct {
 	*dialect
 	in   *chunker
 	opts Options
-	// line is the first of the next chunk.
-	line                          int64
-	pairs, records, comments, bad int64
-	firstBad                      error
-	footers                       int
-	footer                        footer
-	oddID                         string
-	notes                         []string
+	// offset is where this process's range of the file begins, and line is the first of the next chunk.
+	offset, line int64
+	found        tally
+	notes        []string
 }
 
 func newTableReader(in *chunker, d *dialect, opts Options) *tableReader {
@@ -61,6 +71,10 @@ func (d *dialect) begin(src *source, opts Options, to receiver) error {
 func (t *tableReader) read(ctx context.Context, to receiver) error {
 	if err := t.begin(t.in.src, t.opts, to); err != nil {
 		return err
+	}
+	// The vertices that a header announces are added once.
+	if !t.opts.share.leads() {
+		to.matrix = nil
 	}
 	if h := t.matrix; h != nil {
 		if err := to.addMatrix(matrix{rows: h.Rows, cols: h.Cols, first: 1, entries: h.Entries}); err != nil {
@@ -112,7 +126,7 @@ func (t *tableReader) inParallel(ctx context.Context, visit rowFunc) error {
 				return err
 			}
 		}
-		t.pairs += int64(c.records)
+		t.found.Pairs += int64(c.records)
 		return nil
 	})
 }
@@ -120,7 +134,7 @@ func (t *tableReader) inParallel(ctx context.Context, visit rowFunc) error {
 func (t *tableReader) oneByOne(ctx context.Context, to receiver) error {
 	next := to.row
 	to.row = func(r Row) error {
-		t.pairs++
+		t.found.Pairs++
 		return next(r)
 	}
 	r := newShapedReader(t.dialect, t.opts, to)
@@ -154,57 +168,60 @@ func (t *tableReader) eachChunk(ctx context.Context, threads int, work, commit f
 	if err != nil {
 		return err
 	}
-	return t.report(ctx)
+	t.found.Legacy = t.in.src.legacy != nil && t.in.src.legacy.used
+	return t.opts.share.whenRead(t.found, func(total tally) error { return t.report(ctx, total) })
 }
 
 // count adds up a chunk that was committed, and fails if it had a bad row that may not be skipped.
 func (t *tableReader) count(c *chunk) error {
-	if c.bad > 0 && t.bad == 0 {
-		t.firstBad = fmt.Errorf("%s: %w", t.in.src.place(t.line+int64(c.badLine)), c.badCause)
+	if c.bad > 0 && t.found.Bad == 0 {
+		t.found.FirstBad = fmt.Sprintf("%s: %v", t.place(t.line+int64(c.badLine)), c.badCause)
 	}
 	t.line += int64(c.lines)
-	t.records += int64(c.records)
-	t.comments += int64(c.comments)
-	t.bad += int64(c.bad)
-	t.footers += c.footers
-	t.footer = footer{t.footer.rows + c.stated.rows, t.footer.partial || c.stated.partial}
-	t.oddID = cmp.Or(t.oddID, c.oddID)
-	switch {
-	case t.bad == 0 || t.opts.SkipBadRows:
+	t.found.add(tally{
+		Records: int64(c.records), Comments: int64(c.comments), Bad: int64(c.bad),
+		Footers: int64(c.footers), Stated: c.stated.rows, Partial: c.stated.partial, OddID: c.oddID,
+	})
+	switch first := t.found.firstBad; {
+	case t.found.Bad == 0 || t.opts.SkipBadRows:
 		return nil
-	case t.records == 0:
-		return option.Errorf("%w; fix the row, or choose the columns with Options.Columns and Options.Header", t.firstBad)
+	case t.found.Records == 0 && t.offset == 0:
+		return option.Errorf("%w; fix the row, or choose the columns with Options.Columns and Options.Header", first())
+	default:
+		return option.Errorf("%w; fix the row or pass Options.SkipBadRows", first())
 	}
-	return option.Errorf("%w; fix the row or pass Options.SkipBadRows", t.firstBad)
 }
 
 // report checks any count that the file states, and says what was read.
-func (t *tableReader) report(ctx context.Context) error {
-	src, rows := t.in.src, t.records+t.bad
+func (t *tableReader) report(ctx context.Context, found tally) error {
+	src, rows := t.in.src, found.Records+found.Bad
 	switch {
 	case t.matrix != nil && rows != t.matrix.Entries:
 		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
 			src.name, rows, t.matrix.Entries)
-	case t.footers > 0 && t.records > t.footer.rows || t.footers > 0 && rows < t.footer.rows:
+	case found.Footers > 0 && found.Records > found.Stated || found.Footers > 0 && rows < found.Stated:
 		return fmt.Errorf("%s has %d rows where its last line says %d; export it again, as CSV",
-			src.name, rows, t.footer.rows)
-	case t.footer.partial:
-		t.warn(fmt.Sprintf("it shows only the top %d rows of a table; write out the whole table", t.footer.rows))
+			src.name, rows, found.Stated)
+	case found.Partial:
+		t.warn(fmt.Sprintf("it shows only the top %d rows of a table; write out the whole table", found.Stated))
 	case t.stated == rows-1:
 		t.warn("the first row was read as an edge, but may count the vertices and edges; if it does, pass Options.Header")
 	}
-	if t.oddID != "" {
-		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", t.oddID))
+	if found.OddID != "" {
+		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", found.OddID))
 	}
 	if src.decoded != nil {
 		t.warnings = append(t.warnings, src.decoded.warnings()...)
 	}
 	notes := append(t.describe(t.opts), t.notes...)
-	if t.comments > 0 && t.matrix == nil {
-		notes = append(notes, fmt.Sprint(t.comments, " comment line(s)"))
+	if found.Comments > 0 && t.matrix == nil {
+		notes = append(notes, fmt.Sprint(found.Comments, " comment line(s)"))
 	}
-	err := t.opts.noteRead(ctx, src, t.pairs, nil, notes...)
+	if found.Legacy {
+		src.legacy.used = true
+	}
+	err := t.opts.noteRead(ctx, src, found.Pairs, nil, notes...)
 	t.opts.warn(ctx, src.name, t.warnings...)
-	t.opts.noteSkipped(ctx, t.bad, t.firstBad)
+	t.opts.noteSkipped(ctx, found.Bad, found.firstBad())
 	return err
 }

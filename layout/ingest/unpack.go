@@ -5,6 +5,7 @@ import (
 	"compress/bzip2"
 	"compress/gzip"
 	"compress/zlib"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -50,7 +51,7 @@ func (s *source) unpack(opts Options) (contents, error) {
 		case len(head) > 262 && string(head[257:262]) == "ustar" && bytes.IndexByte(head[:263], 0) >= 0:
 			found.several, err = s.openTar(opts)
 		case starts("PAR1") && len(head) > 4 && head[4] < ' ' && !strings.ContainsRune("\t\r\n\x01", rune(head[4])):
-			found.table = &format{read: readParquet, timed: true}
+			found.table = &format{read: readParquet, timed: true, divisible: true}
 		default:
 			return contents{}, s.refuseBinary(head)
 		}
@@ -107,11 +108,17 @@ func (s *source) unpackZstd(opts Options) error {
 	return s.readError(err)
 }
 
+// errOthersShare ends the unpacking of a file that another process is going to read.
+var errOthersShare = errors.New("the file is another process's")
+
 // seekable returns the contents for reading in any order. Those of a pipe or of another archive go to a scratch
 // file first.
 func (s *source) seekable(opts Options) (*io.SectionReader, error) {
 	if s.file != nil {
 		return s.file, nil
+	}
+	if opts.share.undivided().empty() {
+		return nil, errOthersShare
 	}
 	scratch, err := safefile.NewScratch(opts.Dataset.TempDir)
 	if err != nil {

@@ -47,25 +47,19 @@ func (m *Mesh) accept(s grpc.ServerStream) error {
 
 // objection says why a process may not join, and whether it is of this job.
 func (m *Mesh) objection(h *hello) (why string, ours bool) {
-	differs := func(what, theirs, mine string) string {
-		return fmt.Sprintf("its %s is %.300q, and rank %d's is %.300q; start every rank alike", what, theirs, m.Rank, mine)
-	}
 	switch {
 	case subtle.ConstantTimeCompare([]byte(h.Token), []byte(m.Token)) != 1:
 		return "it does not have this job's token", false
 	case h.Job != m.Job:
-		return differs("job", h.Job, m.Job), false
+		return differs("job", h.Job, m.Job, m.Rank), false
 	case h.Version != m.Version:
-		return differs("version", h.Version, m.Version), true
+		return differs("version", h.Version, m.Version, m.Rank), true
 	case h.Size != m.Size:
-		return differs("number of ranks", strconv.Itoa(h.Size), strconv.Itoa(m.Size)), true
+		return differs("number of ranks", strconv.Itoa(h.Size), strconv.Itoa(m.Size), m.Rank), true
 	case h.Rank <= m.Rank || h.Rank >= m.Size:
 		return "its rank is out of range", true
-	case h.Dataset != m.Dataset:
-		return differs("dataset", h.Dataset, m.Dataset), true
-	case h.Settings != m.Settings:
-		theirs, mine := firstDifference(h.Settings, m.Settings)
-		return differs("setting", theirs, mine), true
+	case h.Identity != m.Identity:
+		return otherWork(h.Identity, m.Identity, m.Rank), true
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -73,6 +67,29 @@ func (m *Mesh) objection(h *hello) (why string, ours bool) {
 		return "another process has that rank; give each its own", true
 	}
 	return "", true
+}
+
+func differs(what, theirs, mine string, rank int) string {
+	return fmt.Sprintf("its %s is %.300q, and rank %d's is %.300q; start every rank alike", what, theirs, rank, mine)
+}
+
+// otherWork says how a process's dataset or settings differ from a rank's.
+func otherWork(theirs, mine Identity, rank int) string {
+	if theirs.Dataset != mine.Dataset {
+		return differs("dataset", theirs.Dataset, mine.Dataset, rank)
+	}
+	theirWord, myWord := firstDifference(theirs.Settings, mine.Settings)
+	return differs("setting", theirWord, myWord, rank)
+}
+
+// CheckAlike is for ranks that joined before they knew their work.
+func CheckAlike(byRank []Identity) error {
+	for rank, theirs := range byRank {
+		if theirs != byRank[0] {
+			return fmt.Errorf("rank %d was turned away: %s", rank, otherWork(theirs, byRank[0], 0))
+		}
+	}
+	return nil
 }
 
 // firstDifference returns the first words in which two settings differ.

@@ -24,7 +24,7 @@ import (
 // beatsPerSilence is how many heartbeats in a row must be missed.
 const beatsPerSilence = 15
 
-// Mesh is one rank's connections. Its methods are for one goroutine, except Fail.
+// Mesh is one rank's connections. One goroutine may send while another receives, and any may call Fail.
 type Mesh struct {
 	Config
 	ctx    context.Context

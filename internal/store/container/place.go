@@ -76,16 +76,28 @@ func createAt(path string, format Format, write func(io.Writer) error) (none map
 
 // SaveAs writes a copy of the file at path, atomically, and opens that.
 func (f *File) SaveAs(ctx context.Context, path string) (*File, error) {
-	region, err := createAt(path, f.Format, func(w io.Writer) error {
-		return Walk(ctx, f, f.region.Bytes, func(part []byte) error {
-			_, err := w.Write(part)
-			return err
-		})
-	})
+	region, err := createAt(path, f.Format, func(w io.Writer) error { return f.CopyTo(ctx, w) })
 	if err != nil {
 		return nil, err
 	}
 	return parse(path, region, f.Format)
+}
+
+// CopyTo writes all the file's bytes.
+func (f *File) CopyTo(ctx context.Context, w io.Writer) error {
+	return Walk(ctx, f, f.region.Bytes, func(part []byte) error {
+		_, err := w.Write(part)
+		return err
+	})
+}
+
+// Receive keeps what CopyTo wrote elsewhere in a nameless file, and opens that.
+func Receive(format Format, tempDir string, write func(io.Writer) error) (*File, error) {
+	region, err := createScratch(tempDir, write)
+	if err != nil {
+		return nil, err
+	}
+	return parse("", region, format)
 }
 
 // Save is SaveAs for a copy that is not needed now.
