@@ -17,7 +17,7 @@ import (
 func (r *stageRun) aggregate(pass *exec.Pass, pipelined bool) error {
 	ctx, side := r.e.mesh.Context(), r.plan.Side
 	// If no process has a mirror on this side, the executor needs no help.
-	if r.e.planner.graph.Bipartite && !pipelined && !r.hasSplitVertices() {
+	if r.e.planner.graph.Bipartite && !pipelined && !r.e.planner.splitsVertices(r.stage) {
 		return pass.Run(ctx)
 	}
 	ends, err := r.batchEnds(pass, pipelined)
@@ -25,6 +25,11 @@ func (r *stageRun) aggregate(pass *exec.Pass, pipelined bool) error {
 		return err
 	}
 	return pass.WithFar(ctx, func() error {
+		if pipelined {
+			if err := r.sendBackInBatches(ends, pass.Chunks() > 1); err != nil {
+				return err
+			}
+		}
 		lo := 0
 		for _, hi := range ends {
 			if err := r.passBatchThrough(pass, r.at.newBatch(side, lo, hi, pass.Chunks() > 1), pipelined); err != nil {
@@ -36,23 +41,34 @@ func (r *stageRun) aggregate(pass *exec.Pass, pipelined bool) error {
 	})
 }
 
+// sendBackInBatches only queues them. Each goes when the first layer has room for it.
+func (r *stageRun) sendBackInBatches(ends []int, onGrid bool) error {
+	if !r.isLast() || len(r.stage.returning) == 0 {
+		return nil
+	}
+	lo := 0
+	for _, hi := range ends {
+		b := r.at.newBatch(r.plan.Side, lo, hi, onGrid)
+		if err := r.sendBack(func(d domain) []piece { return b.rows(d, r.at, r.plan.Side) }); err != nil {
+			return err
+		}
+		lo = hi
+	}
+	return nil
+}
+
 func (r *stageRun) passBatchThrough(pass *exec.Pass, b *batch, pipelined bool) error {
 	if !pipelined {
 		return r.runBatch(pass, b)
 	}
 	rows := func(d domain) []piece { return b.rows(d, r.at, r.plan.Side) }
-	if err := r.passAlong(backward, rows); err != nil {
+	if err := r.takeOver(rows); err != nil {
 		return err
 	}
 	if err := r.runBatch(pass, b); err != nil {
 		return err
 	}
-	return r.passAlong(forward, rows)
-}
-
-func (r *stageRun) hasSplitVertices() bool {
-	p, side := r.e.planner, r.plan.Side
-	return !r.stage.edgeCut && p.statistics.mirrorsIn(r.stage.form, p.domainOf(side), zonesOf(side)) > 0
+	return r.passOn(rows)
 }
 
 // partial is one temporary's rows for a batch. Sums are folded when they arrive, and States replaced.
@@ -161,8 +177,11 @@ func (r *stageRun) runRound(pass *exec.Pass, b *batch, partials *exec.Partials, 
 	if err := r.receivePartials(sums, b.served); err != nil {
 		return err
 	}
-	if err := r.e.mesh.Flush(); err != nil {
-		return err
+	// What goes to other layers may have to wait for this one to go on.
+	for _, part := range r.at.others(forward) {
+		if err := r.e.mesh.FlushTo(r.at.rankOfPart(part)); err != nil {
+			return err
+		}
 	}
 	if err := pass.Apply(ctx, partials, round, b.split...); err != nil {
 		return err

@@ -66,7 +66,7 @@ func (e *Engine) newScheduler(c *engine.Cycle) (s *scheduler, err error) {
 	var last *stage
 	for _, plan := range slices.Concat(c.Gather, c.Scatter, []*engine.Plan{c.Apply}) {
 		last = e.planner.schedule(plan)[0]
-		if err := e.exchange(last.before); err != nil {
+		if err := e.prepare(last); err != nil {
 			return nil, err
 		}
 		if err := e.executor.LoadVertices(e.mesh.Context(), &e.forms[flat].local, plan); err != nil {

@@ -13,8 +13,11 @@ import (
 const (
 	// batchBytes is about what the partial sums of a batch's split vertices take.
 	batchBytes = 4 << 20
-	// batchesPerLayer keeps a pipeline's filling and draining short.
-	batchesPerLayer = 4
+	// A pipeline has so many batches for each layer, which keeps its filling and draining short. It has fewer
+	// if vertices are split, since each round of each batch then waits for an exchange.
+	wholeBatchesPerLayer, splitBatchesPerLayer = 16, 4
+	// leastBatchEdges is the fewest that are worth a batch of their own.
+	leastBatchEdges = 16 << 10
 )
 
 // batch is this part's replicas of a run of vertices.
@@ -27,12 +30,26 @@ type batch struct {
 	served, groups [][]piece
 }
 
+// pipelineBatches is the least number of batches that a pipelined stage has.
+func (p *planner) pipelineBatches(s *stage) int {
+	few := splitBatchesPerLayer * s.active
+	if p.splitsVertices(s) {
+		return few
+	}
+	return max(min(wholeBatchesPerLayer*s.active, int(float64(p.graph.Edges)/p.parts(s.form)/leastBatchEdges)), few)
+}
+
+func (p *planner) splitsVertices(s *stage) bool {
+	side := s.plan.Side
+	return !s.edgeCut && p.statistics.mirrorsIn(s.form, p.domainOf(side), zonesOf(side)) > 0
+}
+
 // batchEnds returns the vertex at which each batch ends, which is the same on every process.
 func (r *stageRun) batchEnds(pass *exec.Pass, pipelined bool) (ends []int, err error) {
 	p, s := r.e.planner, r.stage
 	vertices, batches := p.graph.Vertices[r.plan.Side], 1
 	if pipelined {
-		batches = batchesPerLayer * s.active
+		batches = p.pipelineBatches(s)
 	}
 	if r.e.OutOfCore() {
 		return r.agreeOnBatches(pass, (vertices+batches-1)/batches, pipelined)
@@ -43,7 +60,7 @@ func (r *stageRun) batchEnds(pass *exec.Pass, pipelined bool) (ends []int, err e
 			partialBytes += p.rowBytes(u.Spec, s.form, 0)
 		}
 	}
-	if r.hasSplitVertices() {
+	if p.splitsVertices(s) {
 		batches = max(batches, r.at.mostSplit*partialBytes/batchBytes+1)
 	}
 	for i := range batches {

@@ -57,6 +57,13 @@ func (f *footprint) averagePart() cost.Graph {
 	}
 	for _, side := range bothSides {
 		g.MaxDegree[side] = min(p.graph.MaxDegree[side], g.Vertices[side.Other()])
+		// The part's degrees are as skewed as the graph's.
+		vertices := float64(g.Vertices[side]) / float64(max(p.graph.Vertices[side], 1))
+		edges := float64(g.Edges) / float64(max(p.graph.Edges, 1))
+		for _, class := range p.graph.Degrees[side] {
+			g.Degrees[side] = append(g.Degrees[side],
+				cost.Class{Degree: class.Degree * edges / vertices, Vertices: class.Vertices * vertices})
+		}
 	}
 	return g
 }
@@ -160,4 +167,4 @@ func (p *planner) withDisk(in forecast, local exec.Forecast) cost.Estimate {
 }
 
 // sortSeconds is what one record of an edge takes to send and sort, on the reference machine.
-const sortSeconds = 150e-9
+const sortSeconds = 170e-9

@@ -82,7 +82,7 @@ func (f *footprint) replicas(d domain, in form, mirrored bool) float64 {
 
 func (f *footprint) add(s *stage, within, between float64) {
 	p, side := f.planner, s.plan.Side
-	for _, m := range slices.Concat(s.before, s.after) {
+	for _, m := range slices.Concat(s.collect, s.before, s.after) {
 		if m.crosses() {
 			f.touch(m.key, flat, layout.U, false)
 			f.touch(m.key, layered, layout.U, false)
@@ -93,7 +93,7 @@ func (f *footprint) add(s *stage, within, between float64) {
 	}
 	f.sendsMessages = f.sendsMessages || s.plan.UsesSets()
 	f.usesLayers = f.usesLayers || s.form == layered
-	f.carries = f.carries || slices.ContainsFunc(s.uses, func(u use) bool { return u.carried })
+	f.carries = f.carries || s.carries()
 	var partialBytes float64
 	for _, u := range s.uses {
 		switch {

@@ -74,13 +74,13 @@ func (f *forecaster) beginIteration() {
 func (f *forecaster) add(plan *engine.Plan) error {
 	p := f.planner
 	for _, s := range p.schedule(plan) {
-		within, between := p.traffic(s)
-		seconds, waiting := p.time(s, within, between, f.machine)
-		f.within += within
-		f.between += between
+		bytes := p.traffic(s)
+		seconds, waiting := p.time(s, bytes, f.machine)
+		f.within += bytes.within
+		f.between += bytes.between()
 		f.estimate.Seconds += seconds
 		f.estimate.Waiting += waiting
-		f.footprint.add(s, within, between)
+		f.footprint.add(s, bytes.within, bytes.between())
 	}
 	for _, v := range plan.Accumulators() {
 		p.drop(frame.SpecOf(v))
@@ -133,18 +133,34 @@ func (p *planner) kernelSeconds(s *stage, m cost.Machine) float64 {
 // reorderedShare is what a part's reordering of an edge takes, beside a single process's.
 const reorderedShare = 0.5
 
-// time is how long a stage takes, given the bytes that it sends within layers and between them.
-func (p *planner) time(s *stage, within, between float64, m cost.Machine) (seconds, waiting float64) {
+// time is how long a stage takes, and how much of that is spent waiting for links.
+func (p *planner) time(s *stage, bytes sent, m cost.Machine) (seconds, waiting float64) {
 	work := p.kernelSeconds(s, m)
-	all := float64(p.size)
-	busy := p.parts(s.form) * float64(s.active)
+	all, parts := float64(p.size), p.parts(s.form)
+	busy := parts * float64(s.active)
 	// The fullest part sets the pace, unless processes have to take turns.
 	slowest := work * p.statistics.balance[s.form] / max(m.Cores, 1)
-	if slices.ContainsFunc(s.uses, func(u use) bool { return u.carried }) {
-		slowest *= 1 + float64(s.active-1)/float64(batchesPerLayer*s.active) // the pipeline fills
-	}
-	talk := engine.Counts{engine.Sent: (within + between) / all, engine.Messages: p.messages(s)}
+	slowest *= p.orderFactor(s)
+	talk := engine.Counts{engine.Sent: (bytes.within + bytes.between()) / all, engine.Messages: p.messages(s)}
 	compute := max(slowest, work*busy/all/m.Cores) + talk.Seconds(m)/m.Cores
-	waiting = (within/busy + between/all) / m.Network
+
+	waiting = (bytes.within/busy + bytes.spread/all + bytes.funnelled/p.parts(layered)) / m.Network
+	carrying := bytes.carried / parts / m.Network
+	if s.pipelines() {
+		// All the hops are in use at once, while the kernels run.
+		carrying = max(carrying/float64(max(bytes.hops, 1))*p.orderFactor(s)-compute-waiting, 0)
+	}
+	waiting += carrying
 	return compute + waiting, waiting
+}
+
+// orderFactor is how much longer a stage takes because its layers wait for each other.
+func (p *planner) orderFactor(s *stage) float64 {
+	switch {
+	case s.pipelines():
+		return 1 + float64(s.active-1)/float64(p.pipelineBatches(s))
+	case s.carries():
+		return float64(s.active)
+	}
+	return 1
 }

@@ -5,6 +5,34 @@ import (
 	"github.com/cube3d/cube3d/layout"
 )
 
+type moveKind int
+
+const (
+	toMirrors moveKind = iota
+	toFlat
+	toLayered
+	// toOneLayer and fromOneLayer are for a shared variable that InOrder passes along.
+	toOneLayer
+	fromOneLayer
+	// toEdgeCut takes a far or an edge variable from flat to a side's edge-cut.
+	toEdgeCut
+	// addLayers folds each layer's accumulator into the flat form.
+	addLayers
+)
+
+// move is one exchange.
+type move struct {
+	kind moveKind
+	key
+	form  form  // of toMirrors and toEdgeCut
+	zones zones // of toMirrors
+	// layer is the one layer, or for addLayers the number of layers that took part.
+	layer int
+}
+
+// crosses reports whether the move is between layers.
+func (m move) crosses() bool { return m.kind != toMirrors && m.kind != toEdgeCut }
+
 // secondHalf receives what an exchange has started to send.
 type secondHalf func() error
 

@@ -57,6 +57,8 @@ type planner struct {
 	state     map[key]freshness
 	// followed has the flat form's mirrors that operations on a few vertices have read.
 	followed map[key]zones
+	// leftIn has the layer at which a carried variable has stayed. Every other copy of it is stale.
+	leftIn map[key]int
 }
 
 func newPlanner(g cost.Graph, size, layers int) *planner {
@@ -73,6 +75,7 @@ func newPlanner(g cost.Graph, size, layers int) *planner {
 func (p *planner) forget() {
 	p.state = map[key]freshness{}
 	p.followed = map[key]zones{}
+	p.leftIn = map[key]int{}
 }
 
 // layersIn is the number of layers that a form has.
@@ -96,74 +99,12 @@ func (p *planner) domainOf(side layout.Side) domain {
 func (p *planner) drop(spec *frame.Spec) {
 	for d := range domains {
 		delete(p.state, key{spec, d})
+		delete(p.leftIn, key{spec, d})
 		// A frontier is dropped at every step, only to be filled again.
 		if spec != nil && !spec.IsSet() {
 			delete(p.followed, key{spec, d})
 		}
 	}
-}
-
-type moveKind int
-
-const (
-	toMirrors moveKind = iota
-	toFlat
-	toLayered
-	// toOneLayer and fromOneLayer are for a shared variable that InOrder passes along.
-	toOneLayer
-	fromOneLayer
-	// toEdgeCut takes a far or an edge variable from flat to a side's edge-cut.
-	toEdgeCut
-	// addLayers folds each layer's accumulator into the flat form.
-	addLayers
-)
-
-// move is one exchange.
-type move struct {
-	kind moveKind
-	key
-	form  form  // of toMirrors and toEdgeCut
-	zones zones // of toMirrors
-	// layer is the one layer, or for addLayers the number of layers that took part.
-	layer int
-}
-
-// crosses reports whether the move is between layers.
-func (m move) crosses() bool { return m.kind != toMirrors && m.kind != toEdgeCut }
-
-// use is a variable in a stage.
-type use struct {
-	engine.Use
-	key
-	// temporary is set for a Push's or Pull's, which are not stored.
-	temporary bool
-	// carried is set if it is passed from layer to layer.
-	carried bool
-}
-
-// stage is kernels that run in one form, with the moves around them.
-type stage struct {
-	plan    *engine.Plan
-	kernels frame.Stage
-	form    form
-	// active is the number of layers that run. If redundant is set they all do the same.
-	active    int
-	redundant bool
-	// edgeCut is set if the far ends and the edges come from the side's edge-cut.
-	edgeCut bool
-	uses    []use
-	// late moves are made by each layer once it has been passed the carried variables.
-	before, late, after []move
-	// updates are the mirrors that an UpdateVertex with Active keeps up to date.
-	updates []move
-}
-
-// edgeForm is the form that has the stage's edges.
-func (s *stage) edgeForm() form {
-	if s.edgeCut {
-		return edgeCutOf(s.plan.Side)
-	}
-	return s.form
 }
 
 // schedule plans an operation and takes note of its effects.
@@ -253,7 +194,14 @@ func (p *planner) fetch(s *stage, u *use, written bool) {
 	} else if s.form == layered {
 		kind = toLayered
 	}
-	p.refresh(s, s.form, move{kind: kind, key: u.key})
+	if layer, left := p.leftIn[u.key]; left && u.carried && layer == s.active-1 && layer > 0 {
+		if !slices.Contains(s.returning, u.key) {
+			s.returning = append(s.returning, u.key)
+		}
+	} else {
+		p.collect(s, u.key)
+		p.refresh(s, s.form, move{kind: kind, key: u.key})
+	}
 	if s.edgeCut && u.Axis != frame.ByVertex {
 		p.refresh(s, s.edgeForm(), move{kind: toEdgeCut, key: u.key, form: s.edgeForm()})
 	}
@@ -272,6 +220,19 @@ func (p *planner) fetch(s *stage, u *use, written bool) {
 	if s.plan.Restricted() && !isUniform(u.Spec) {
 		p.followed[u.key] |= z
 	}
+}
+
+// collect adds the move that takes a variable to the flat form from the layer where it was left, if it was.
+func (p *planner) collect(s *stage, k key) {
+	layer, left := p.leftIn[k]
+	if !left {
+		return
+	}
+	s.collect = append(s.collect, move{kind: fromOneLayer, key: k, layer: layer})
+	state := p.state[k]
+	state[flat].stale = false
+	p.state[k] = state
+	delete(p.leftIn, k)
 }
 
 // refresh adds a move, if the variable's masters are stale in the form that it goes to.
@@ -300,12 +261,12 @@ func (p *planner) noteWritten(s *stage, u use) {
 		state[f].stale = true
 		state[f].staleMirrors = allZones
 	}
-	current := s.form
 	if u.carried {
-		s.after = append(s.after, move{kind: fromOneLayer, key: u.key, layer: s.active - 1})
-		current = flat
+		p.leftIn[u.key] = s.active - 1
+	} else {
+		delete(p.leftIn, u.key)
+		state[s.form].stale = false
 	}
-	state[current].stale = false
 	followed := p.followed[u.key] &^ p.state[u.key][flat].staleMirrors
 	if s.plan.ActiveSet != nil && !s.plan.Walks() && followed != 0 && len(s.updates) < maxUpdates {
 		s.updates = append(s.updates, move{kind: toMirrors, key: u.key, zones: followed})

@@ -42,7 +42,7 @@ func (e *Engine) shareMembers(m move) error {
 
 // runRestricted ends with one trade of messages, which also totals the sums.
 func (e *Engine) runRestricted(s *stage, sums []float64) error {
-	if err := e.exchange(s.before); err != nil {
+	if err := e.prepare(s); err != nil {
 		return err
 	}
 	if err := e.executor.LoadVertices(e.mesh.Context(), &e.forms[flat].local, s.plan); err != nil {

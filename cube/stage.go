@@ -1,12 +1,47 @@
 package cube
 
 import (
-	"slices"
-
 	"github.com/cube3d/cube3d/internal/exec"
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
 )
+
+// use is a variable in a stage.
+type use struct {
+	engine.Use
+	key
+	// temporary is set for a Push's or Pull's, which are not stored.
+	temporary bool
+	// carried is set if it is passed from layer to layer.
+	carried bool
+}
+
+// stage is kernels that run in one form, with the moves around them.
+type stage struct {
+	plan    *engine.Plan
+	kernels frame.Stage
+	form    form
+	// active is the number of layers that run. If redundant is set they all do the same.
+	active    int
+	redundant bool
+	// edgeCut is set if the far ends and the edges come from the side's edge-cut.
+	edgeCut bool
+	uses    []use
+	// returning are the carried variables that the first layer is passed by the last, which still has them.
+	returning []key
+	// collect moves go first. late ones are made by each layer once it has been passed the carried variables.
+	collect, before, late, after []move
+	// updates are the mirrors that an UpdateVertex with Active keeps up to date.
+	updates []move
+}
+
+// edgeForm is the form that has the stage's edges.
+func (s *stage) edgeForm() form {
+	if s.edgeCut {
+		return edgeCutOf(s.plan.Side)
+	}
+	return s.form
+}
 
 // stageRun is a stage as this process runs it.
 type stageRun struct {
@@ -25,7 +60,7 @@ func (e *Engine) runStage(s *stage, sums []float64) error {
 			return err
 		}
 	}
-	if err := e.exchange(s.before); err != nil {
+	if err := e.prepare(s); err != nil {
 		return err
 	}
 	if a := e.forms[s.edgeForm()]; a.layer < s.active {
@@ -46,6 +81,14 @@ func (e *Engine) runStage(s *stage, sums []float64) error {
 	return e.exchange(s.after)
 }
 
+// prepare brings a stage's variables to where it reads them.
+func (e *Engine) prepare(s *stage) error {
+	if err := e.exchange(s.collect); err != nil {
+		return err
+	}
+	return e.exchange(s.before)
+}
+
 func (r *stageRun) run() error {
 	if r.plan.Kind == engine.Scan {
 		return r.scan()
@@ -57,7 +100,13 @@ func (r *stageRun) run() error {
 	if pipelined {
 		return r.compute(true)
 	}
-	if err := r.passAlong(backward, r.everything); err != nil {
+	if err := r.sendBack(r.everything); err != nil {
+		return err
+	}
+	if err := r.e.mesh.Flush(); err != nil {
+		return err
+	}
+	if err := r.takeOver(r.everything); err != nil {
 		return err
 	}
 	if err := r.e.exchange(r.stage.late); err != nil {
@@ -66,25 +115,7 @@ func (r *stageRun) run() error {
 	if err := r.compute(false); err != nil {
 		return err
 	}
-	return r.passAlong(forward, r.everything)
-}
-
-// canPipeline reports whether a Push or Pull passes its carried variables on batch by batch. It cannot if
-// mirrors need them first, or if any layer's edges are in the order of a grid.
-func (r *stageRun) canPipeline() (bool, error) {
-	carries := slices.ContainsFunc(r.stage.uses, func(u use) bool { return u.carried })
-	if r.plan.Kind != engine.Aggregate || !carries || len(r.stage.late) > 0 {
-		return false, nil
-	}
-	if err := r.expectCarried(); err != nil || !r.e.OutOfCore() {
-		return true, err
-	}
-	chunks, err := r.e.executor.Chunks(&r.at.local, r.plan, r.pass())
-	if err != nil {
-		return false, err
-	}
-	everyOneWhole, err := r.least(1/chunks, true)
-	return everyOneWhole == 1, err
+	return r.passOn(r.everything)
 }
 
 // pass is the stage's kernels in this process's layer. A combiner's Gather starts its totals, and its Apply
@@ -114,52 +145,4 @@ func (r *stageRun) compute(pipelined bool) error {
 
 func (r *stageRun) table(u use, access exec.Access) (table, error) {
 	return r.e.table(u.key, r.stage.form, r.plan.Side, access)
-}
-
-// expectCarried spares a later layer the reordering of edges whose values it is about to be sent.
-func (r *stageRun) expectCarried() error {
-	for _, u := range r.stage.uses {
-		if !u.passedOn(r.stage) || r.at.layer == 0 {
-			continue
-		}
-		if _, err := r.table(u, replacing); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// everything is all the rows of a domain that one layer passes to the next.
-func (r *stageRun) everything(d domain) []piece {
-	if d == onEdges {
-		return []piece{{hi: r.at.edgeCount()}}
-	}
-	return []piece{{hi: r.at.replicas[d].Masters}}
-}
-
-// passAlong sends rows of the carried variables forward to the next layer, or receives them from the one before.
-func (r *stageRun) passAlong(direction int, rows func(domain) []piece) error {
-	other := r.at.layer + direction
-	if other < 0 || other >= r.stage.active {
-		return nil
-	}
-	access := reading
-	if direction == backward {
-		access = replacing
-	}
-	for _, u := range r.stage.uses {
-		if !u.passedOn(r.stage) {
-			continue
-		}
-		t, err := r.table(u, access)
-		if err != nil {
-			return err
-		}
-		if direction == forward {
-			r.e.send(r.at.rankOfLayer(other), t.pick(rows(u.domain)...))
-		} else if err := r.e.receive(r.at.rankOfLayer(other), t.pick(rows(u.domain)...), nil); err != nil {
-			return err
-		}
-	}
-	return nil
 }

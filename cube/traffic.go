@@ -16,16 +16,31 @@ func (p *planner) layerBytes(spec *frame.Spec, f form, n int) (sizes []int, tota
 	return sizes, total
 }
 
-// traffic is the bytes that a stage sends within layers and between them.
-func (p *planner) traffic(s *stage) (within, between float64) {
+// sent is the bytes of a stage, by the links that they take.
+type sent struct {
+	// within goes between the parts of a layer.
+	within float64
+	// spread goes between all of a part's layers, and funnelled to or from one of them.
+	spread, funnelled float64
+	// carried goes from one layer to the next, over so many hops.
+	carried float64
+	hops    int
+}
+
+func (s sent) between() float64 { return s.spread + s.funnelled + s.carried }
+
+func (p *planner) traffic(s *stage) (all sent) {
 	add := func(m move, layers int) {
-		if m.crosses() {
-			between += p.moveTraffic(m, layers)
-		} else {
-			within += p.moveTraffic(m, layers)
+		switch bytes := p.moveTraffic(m, layers); {
+		case m.kind == toOneLayer || m.kind == fromOneLayer:
+			all.funnelled += bytes
+		case m.crosses():
+			all.spread += bytes
+		default:
+			all.within += bytes
 		}
 	}
-	for _, m := range slices.Concat(s.before, s.after, s.updates) {
+	for _, m := range slices.Concat(s.collect, s.before, s.after, s.updates) {
 		add(m, p.layers)
 	}
 	for _, m := range s.late {
@@ -35,18 +50,24 @@ func (p *planner) traffic(s *stage) (within, between float64) {
 		_, side := p.keyOf(s.plan, u.Use)
 		_, bytes := p.layerBytes(u.Spec, s.form, s.active)
 		if trips := mirrorTrips(s.plan, u); trips > 0 && !s.edgeCut {
-			within += float64(trips) * bytes * p.statistics.mirrorsIn(s.form, u.domain, zonesOf(side))
+			all.within += float64(trips) * bytes * p.statistics.mirrorsIn(s.form, u.domain, zonesOf(side))
 		}
-		if u.passedOn(s) {
-			between += p.statistics.rows[u.domain].Copy(s.active-1, p.rowBytes(u.Spec, flat, 0))
+		if !u.passedOn(s) {
+			continue
 		}
+		hops := s.active - 1
+		if slices.Contains(s.returning, u.key) {
+			hops++
+		}
+		all.hops = max(all.hops, hops)
+		all.carried += p.statistics.rows[u.domain].Copy(hops, p.rowBytes(u.Spec, flat, 0))
 	}
-	return within, between
+	return all
 }
 
 // messages is about how many transfers one process starts in a stage.
 func (p *planner) messages(s *stage) (n float64) {
-	for _, m := range slices.Concat(s.before, s.late, s.after, s.updates) {
+	for _, m := range slices.Concat(s.collect, s.before, s.late, s.after, s.updates) {
 		if m.crosses() {
 			n += float64(p.layers - 1)
 		} else {

@@ -3,11 +3,8 @@ package cf
 import (
 	"cmp"
 
-	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/cost"
 )
-
-// largeJob is the ratings times the rank at which an iteration takes some seconds.
-const largeJob = 4e9
 
 // ForLayers settles the solver Auto for an engine of so many layers. Whole rows gain
 // nothing from layers, and in one layer nothing beats CG.
@@ -24,10 +21,29 @@ func (o Options) ForLayers(layers int) Options {
 
 func (o Options) isALS() bool { return cmp.Or(o.Algorithm, ALS) == ALS }
 
-// KeepsOneLayer reports whether an engine should have one layer even if its planner finds more to be
-// faster. Under the solver Auto, more layers give another model. So they are taken only to spare a
-// disk, if one layer would be out of core, or a network under a large job.
-func (o Options) KeepsOneLayer(data dataset.Info, outOfCore, networked bool) bool {
-	large := float64(data.Edges)*float64(o.Settings(data).Rank) >= largeJob
-	return o.Solver == Auto && o.isALS() && !outOfCore && (!networked || !large)
+// Iterations of Block that reach the loss of one of CG. docs/choosing-layers.md has the measurements.
+const ratingsPace, implicitPace = 1.1, 1.05
+
+// Block gives a slightly different model, so it must save this share of CG's time, and so many seconds an iteration.
+const leastSaving, leastSavedSeconds = 0.1, 0.25
+
+// Choose picks a layer count from a plan of [Program]. For the solver Auto that also picks the solver,
+// so it compares the times that they take to reach the same loss.
+func (o Options) Choose(plan cost.Plan) cost.Estimate {
+	one, best := plan[0], plan.Best()
+	if o.Solver != Auto || !o.isALS() || one.Layers > 1 || one.Limit != nil {
+		return best
+	}
+	// Layers have nothing to save unless data moves.
+	if !one.OutOfCore && one.Later.Sent == 0 {
+		return one
+	}
+	pace := ratingsPace
+	if o.Implicit {
+		pace = implicitPace
+	}
+	if saved := one.Seconds - pace*best.Seconds; saved < max(leastSaving*one.Seconds, leastSavedSeconds) {
+		return one
+	}
+	return best
 }

@@ -61,11 +61,7 @@ func (v advice) parts() (cut, added string) {
 }
 
 func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, m cost.Machine, plan cost.Plan) advice {
-	best, workers := plan.Best(), f.engine.cluster.Workers
-	kept := w.keepsOneLayer(&f.engine, plan[0]) && plan[0].Limit == nil && best.Layers != 1
-	if kept {
-		best = plan[0]
-	}
+	best, workers := w.best(plan), f.engine.cluster.Workers
 	v := advice{BestLayers: best.Layers, Engine: "singlecube", Workers: max(workers, 1), Job: w.name(best.Layers)}
 	v.Data = fmt.Sprintf("%s x %s with %s edges",
 		humanize.Comma(int64(g.Vertices[layout.U])), humanize.Comma(int64(g.Vertices[layout.V])), humanize.Comma(g.Edges))
@@ -93,9 +89,10 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 	v.Hardware = a.hardware(f, m)
 	v.Reason = v.reason()
 	v.Command = a.commandFor(f, inputs, v.best())
-	if kept {
+	if best.Layers != plan.Best().Layers {
 		v.Reason = fmt.Sprintf("L = 1 is best for the usual solver; "+
-			"--solver block, which gives a slightly different model, would take %s an iteration at L = %d.",
+			"--solver block, which gives a slightly different model and needs up to a tenth more iterations, "+
+			"would take %s for each at L = %d.",
 			secondsText(plan.Best().Seconds), plan.Best().Layers)
 	}
 	return v

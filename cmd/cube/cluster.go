@@ -118,12 +118,7 @@ func (a *app) openCluster(ctx context.Context, f *engineFlags, w work) (*session
 	// Only rank 0 chooses. With no network to wait for, all times scale alike.
 	measure := !a.follower && f.layers == 0 && !f.machine.local(f.cluster.Workers)
 	opts := a.clusterOptions(f, w, a.machine(ctx, f, measure))
-	opts.Choose = func(plan cost.Plan) cost.Estimate {
-		if w.keepsOneLayer(f, plan[0]) && plan[0].Limit == nil {
-			return plan[0]
-		}
-		return plan.Best()
-	}
+	opts.Choose = w.choose
 	if !a.follower {
 		if err := w.disk.Check(); err != nil {
 			return nil, err

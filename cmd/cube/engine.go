@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 
 	"github.com/spf13/pflag"
@@ -55,8 +54,8 @@ type work struct {
 	// A job's name, solver and program may depend on its layer count.
 	name, solver func(layers int) string
 	program      func(layers int) upps.Program
-	// settled, if set, reports whether one layer is taken even if more would be faster.
-	settled func(f *engineFlags, outOfCore bool) bool
+	// choose, if set, picks from a plan in place of its Best.
+	choose func(cost.Plan) cost.Estimate
 	// sparse is set if an iteration does less than the program says, by an amount that cannot be foreseen.
 	sparse bool
 	// spare is memory that the engine must leave for something else.
@@ -67,9 +66,11 @@ type work struct {
 	paper    equations
 }
 
-// keepsOneLayer is given the estimate for one layer.
-func (w work) keepsOneLayer(f *engineFlags, one cost.Estimate) bool {
-	return f.layers == 0 && w.settled != nil && w.settled(f, one.OutOfCore)
+func (w work) best(plan cost.Plan) cost.Estimate {
+	if w.choose == nil {
+		return plan.Best()
+	}
+	return w.choose(plan)
 }
 
 // rate words an iteration's bytes, where they are known.
@@ -154,17 +155,35 @@ func (a *app) singleOptions(f *engineFlags, w work, m cost.Machine) singlecube.O
 	}
 }
 
+// planSingle settles the layer count.
+func (a *app) planSingle(ctx context.Context, f *engineFlags, w work) (singlecube.Options, error) {
+	opts := a.singleOptions(f, w, cost.Machine{})
+	rough, err := singlecube.Plan(cost.SizesOf(w.data.Info()), opts)
+	if err != nil {
+		return opts, err
+	}
+	// In memory all times scale alike, so the machine's speed decides nothing.
+	measure := len(rough) > 1 && rough[0].OutOfCore
+	opts.Machine = a.machine(ctx, f, measure)
+	if len(rough) == 1 || w.choose == nil {
+		return opts, nil
+	}
+	g, err := cost.GraphOf(ctx, w.data)
+	if err != nil {
+		return opts, err
+	}
+	plan, err := singlecube.Plan(g, opts)
+	if err == nil {
+		opts.Layers = w.choose(plan).Layers
+	}
+	return opts, err
+}
+
 // openSingle says how the work will run, makes sure that its files fit, and opens SINGLECUBE.
 func (a *app) openSingle(ctx context.Context, f *engineFlags, w work) (*session, error) {
-	// In memory all times scale alike, so the machine's speed decides nothing.
-	rough, err := singlecube.Plan(cost.SizesOf(w.data.Info()), a.singleOptions(f, w, cost.Machine{}))
-	measure := len(rough) > 1 && slices.ContainsFunc(rough, func(e cost.Estimate) bool { return e.OutOfCore })
+	opts, err := a.planSingle(ctx, f, w)
 	var e *singlecube.Engine
 	if err == nil {
-		opts := a.singleOptions(f, w, a.machine(ctx, f, measure && !w.keepsOneLayer(f, rough[0])))
-		if w.keepsOneLayer(f, rough[0]) {
-			opts.Layers = 1
-		}
 		e, err = singlecube.Open(ctx, w.data, opts)
 	}
 	if err != nil {

@@ -26,16 +26,13 @@ func trainingWork(info dataset.Info, opts cf.Options) work {
 		solver: func(layers int) string {
 			return cmp.Or(string(opts.ForLayers(layers).Settings(info).Solver), string(s.Algorithm))
 		},
-		paper: equations{elements: linalg.Pad(s.Rank), disk: cost.Disk.GD, network: cost.Network.GD},
+		choose: opts.Choose,
+		paper:  equations{elements: linalg.Pad(s.Rank), disk: cost.Disk.GD, network: cost.Network.GD},
 	}
 	w.name = func(int) string { return fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank) }
 	if s.Algorithm == cf.ALS {
 		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
 		w.paper = equations{elements: s.OuterSize(), disk: cost.Disk.ALS, network: cost.Network.ALS}
-	}
-	w.settled = func(f *engineFlags, outOfCore bool) bool {
-		networked := f.cluster.wanted() && !f.machine.local(f.cluster.Workers)
-		return opts.KeepsOneLayer(info, outOfCore, networked)
 	}
 	if s.Biases {
 		w.paper.shared = 1

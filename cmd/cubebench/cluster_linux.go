@@ -28,6 +28,10 @@ func sharedCores() float64 { return min(float64(runtime.NumCPU())/ranks, 1) }
 func clusterCommand() *cobra.Command {
 	g := newGroup("cluster", "Run CUBE on one machine")
 	g.add("layers", "Time every layer count on 8 ranks, on links of 1 Gbit/s", benchLayers)
+	var name string
+	race := g.add("als", "Race the automatic choice against cg in one layer, on links of 150 Mbit/s",
+		func(ctx context.Context, r runner) error { return benchLayeredALS(ctx, r, name) })
+	race.Flags().StringVar(&name, "shape", "sparse", "the set of ratings")
 	g.add("traffic", "Compare counted bytes with the forecast, the paper and loopback's counter", benchTraffic)
 	g.add("overhead", "Compare two ranks of one thread with one process of two", benchOverhead)
 	g.add("partitioners", "Count the bytes of PageRank on 16 workers, with every partitioner", benchPartitioners)
@@ -71,7 +75,7 @@ func checkWire(wire, counted int64) error {
 }
 
 func benchLayers(ctx context.Context, r runner) (failures error) {
-	n, err := newNetwork(ctx, ranks)
+	n, err := newNetwork(ctx, ranks, fastLink)
 	defer func() { failures = errors.Join(failures, n.close()) }()
 	// The shape of the paper's Libimseti set, and a fifth of it.
 	full := synth.Ratings{Users: 135_000, Items: 169_000, Edges: 17_000_000}

@@ -13,16 +13,25 @@ import (
 // network is hosts in namespaces of their own, joined by a bridge in one more.
 // It touches nothing outside those namespaces.
 type network struct {
-	prefix string
-	made   []string
+	prefix   string
+	megabits int
+	made     []string
 }
 
 func (n *network) host(i int) string    { return fmt.Sprint(n.prefix, i) }
 func (n *network) address(i int) string { return fmt.Sprint("10.77.0.", i+1) }
 
-// newNetwork shapes each host's link to 1 Gbit/s, both ways. Close it even after an error.
-func newNetwork(ctx context.Context, hosts int) (n *network, err error) {
-	n = &network{prefix: fmt.Sprintf("cubebench%d-", os.Getpid())}
+// hardware is the flags that describe the hosts to a planner.
+func (n *network) hardware() string {
+	return fmt.Sprintf(" --network %dMbit --cores %g", n.megabits, sharedCores())
+}
+
+// The links, in megabits a second. The slow one gives a quarter of a core what 10 Gbit/s gives each of 16.
+const fastLink, slowLink = 1000, 150
+
+// newNetwork shapes each host's link to so many megabits a second, both ways. Close it even after an error.
+func newNetwork(ctx context.Context, hosts, megabits int) (n *network, err error) {
+	n = &network{prefix: fmt.Sprintf("cubebench%d-%d-", os.Getpid(), megabits), megabits: megabits}
 	do := func(format string, args ...any) {
 		words := strings.Fields(fmt.Sprintf(format, args...))
 		if err == nil {
@@ -46,7 +55,7 @@ func newNetwork(ctx context.Context, hosts int) (n *network, err error) {
 		do("ip -n %s link set port%d master bridge0 up", hub, i)
 		do("ip -n %s address add %s/24 dev eth0", n.host(i), n.address(i))
 		do("ip -n %s link set eth0 up", n.host(i))
-		const shape = "root tbf rate 1gbit burst 512kb latency 200ms"
+		shape := fmt.Sprintf("root tbf rate %dmbit burst %dkb latency 200ms", megabits, max(megabits/2, 128))
 		do("tc -n %s qdisc add dev eth0 %s", n.host(i), shape)
 		do("tc -n %s qdisc add dev port%d %s", hub, i, shape)
 	}

@@ -16,59 +16,77 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// planCase is a job whose plan is checked. With a memory budget it runs in a
-// cgroup; on a cluster it runs on shaped links.
+// planCase is a job whose plan is checked. One process with a memory budget runs in a cgroup.
 type planCase struct {
 	shape, app string
 	rank       int
+	implicit   bool
 	memory     int64
-	cluster    bool
+	// link, if set, is the megabits a second of a cluster.
+	link int
 }
 
+const denseSet, sparseSet = "small-dense", "small-sparse"
+
 var planCases = []planCase{
-	{shape: "dense", app: "spmm", rank: 512}, {shape: "sparse", app: "gd", rank: 128},
-	{shape: "sparse", app: "block", rank: 64},
-	{shape: "dense", app: "spmm", rank: 1024, memory: 48 * mib},
-	{shape: "sparse", app: "spmm", rank: 256, memory: 80 * mib},
-	{shape: "dense", app: "als", rank: 256, memory: 56 * mib}, {shape: "sparse", app: "als", rank: 128, memory: 96 * mib},
-	{shape: "dense", app: "gd", rank: 256, memory: 56 * mib}, {shape: "sparse", app: "gd", rank: 128, memory: 112 * mib},
-	{shape: "dense", app: "spmm", rank: 512, cluster: true}, {shape: "sparse", app: "spmm", rank: 128, cluster: true},
-	{shape: "dense", app: "als", rank: 64, cluster: true}, {shape: "sparse", app: "outer", rank: 12, cluster: true},
-	{shape: "dense", app: "gd", rank: 128, cluster: true}, {shape: "sparse", app: "gd", rank: 256, cluster: true},
+	{shape: denseSet, app: "spmm", rank: 512},
+	{shape: sparseSet, app: "gd", rank: 128},
+	{shape: sparseSet, app: "spmm", rank: 1024, memory: 80 * mib},
+	{shape: sparseSet, app: "als", rank: 256, memory: 64 * mib},
+	{shape: sparseSet, app: "gd", rank: 256, memory: 64 * mib},
+	{shape: sparseSet, app: "spmm", rank: 128, link: fastLink},
+	{shape: denseSet, app: "als", rank: 64, link: fastLink},
+	{shape: sparseSet, app: "gd", rank: 256, link: fastLink},
+	{shape: sparseSet, app: "als", rank: 128, link: slowLink},
+	{shape: sparseSet, app: "als", rank: 256, link: fastLink, memory: 64 * mib},
+	{shape: sparseSet, app: "als", rank: 128, implicit: true, link: fastLink, memory: 56 * mib},
+	{shape: sparseSet, app: "gd", rank: 256, link: fastLink, memory: 64 * mib},
+	{shape: sparseSet, app: "spmm", rank: 512, link: fastLink, memory: 64 * mib},
 }
 
 func (c planCase) where() string {
-	switch {
-	case c.cluster:
-		return fmt.Sprint(ranks, " ranks")
-	case c.memory > 0:
-		return fmt.Sprint(c.memory/mib, " MiB")
+	var words []string
+	if c.link > 0 {
+		words = append(words, fmt.Sprint(ranks, " ranks, ", c.link, " Mbit/s"))
 	}
-	return "in memory"
+	if c.memory > 0 {
+		words = append(words, fmt.Sprint(c.memory/mib, " MiB"))
+	}
+	return cmp.Or(strings.Join(words, ", "), "in memory")
+}
+
+func (c planCase) work() string {
+	if c.implicit {
+		return fmt.Sprintf("implicit `%s`, D = %d", c.app, c.rank)
+	}
+	return fmt.Sprintf("`%s`, D = %d", c.app, c.rank)
+}
+
+// model is the flags that both plan and train take.
+func (c planCase) model() string {
+	return fmt.Sprintf(" --rank %d --implicit=%v", c.rank, c.implicit)
 }
 
 // lines returns the arguments that plan the job, and those that run it.
-func (c planCase) lines() (plan, run string) {
-	algo, solver := c.app, ""
-	if c.app == "block" || c.app == "outer" {
-		algo = "als"
-		solver = " --solver " + c.app
+func (s *sweep) lines() (plan, run string) {
+	plan = fmt.Sprintf("plan %s --app %s --json -o plan.json%s", s.shape, s.app, s.model())
+	run = fmt.Sprintf("train %s -o model --algo %s --iters 2%s", s.shape, s.app, s.model())
+	if s.app == "spmm" {
+		run = fmt.Sprintf("spmm %s x.npy -o y.npy", s.shape)
 	}
-	plan = fmt.Sprintf("plan %s --app %s --rank %d --json -o plan.json%s", c.shape, algo, c.rank, solver)
-	run = fmt.Sprintf("train %s -o model --algo %s --rank %d --iters 2%s", c.shape, algo, c.rank, solver)
-	if c.app == "spmm" {
-		run = fmt.Sprintf("spmm %s x.npy -o y.npy", c.shape)
+	if s.network == nil {
+		return plan, run
 	}
-	if c.cluster {
-		hardware := fmt.Sprintf(" --network 1Gbit --cores %g", sharedCores())
-		plan = fmt.Sprint(plan, hardware, " --workers ", ranks)
-		run += hardware
+	hardware := s.network.hardware()
+	if s.memory > 0 {
+		hardware += fmt.Sprint(" --temp-dir . --memory ", s.memory)
 	}
-	return plan, run
+	return fmt.Sprint(plan, hardware, " --workers ", ranks), run + hardware
 }
 
 type planRow struct {
 	Layers  int
+	Solver  string
 	Bytes   int64   `json:"predicted_bytes"`
 	Memory  int64   `json:"memory_bytes"`
 	Seconds float64 `json:"predicted_seconds"`
@@ -88,9 +106,15 @@ func planCommand() *cobra.Command {
 }
 
 func benchPlans(ctx context.Context, r runner, rounds int, only []int) (failures error) {
-	n, err := newNetwork(ctx, ranks)
-	defer func() { failures = errors.Join(failures, n.close()) }()
-	for _, name := range []string{"dense", "sparse"} {
+	networks := map[int]*network{}
+	var err error
+	for _, link := range []int{fastLink, slowLink} {
+		n, linkErr := newNetwork(ctx, ranks, link)
+		defer func() { failures = errors.Join(failures, n.close()) }()
+		networks[link] = n
+		err = cmp.Or(err, linkErr)
+	}
+	for _, name := range []string{denseSet, sparseSet} {
 		spec, _ := shape(name)
 		if err == nil {
 			err = r.importGenerated(ctx, spec, name)
@@ -102,7 +126,7 @@ func benchPlans(ctx context.Context, r runner, rounds int, only []int) (failures
 		if err != nil || only != nil && !slices.Contains(only, i+1) {
 			continue
 		}
-		s := sweep{planCase: c, runner: r, network: n, times: map[int]timings{}}
+		s := sweep{planCase: c, runner: r, network: networks[c.link], times: map[int]timings{}}
 		err = s.measure(ctx, rounds)
 		if err == nil {
 			failures = errors.Join(failures, s.print())
@@ -118,7 +142,9 @@ type sweep struct {
 	network *network
 	Best    int `json:"best_layers"`
 	Rows    []planRow
-	times   map[int]timings
+	// times are for an iteration. Those of block are multiplied by its pace, to be set beside those of cg.
+	times map[int]timings
+	pace  float64
 	// The errors are the largest over all runs, as a share of what was measured.
 	bytesOff, memoryOff float64
 }
@@ -128,8 +154,13 @@ func (s *sweep) measure(ctx context.Context, rounds int) (err error) {
 	if s.app == "spmm" {
 		_, err = s.runner.run(ctx, 0, fmt.Sprintf("gen dense --rows %d --cols %d -o x.npy", spec.Items, s.rank))
 	}
+	if s.app == "als" {
+		s.pace, err = s.runner.blockPace(ctx, "train "+s.shape+" -o model"+s.model())
+	}
 	line, _ := s.lines()
-	if err == nil {
+	if err == nil && s.network != nil {
+		_, err = s.runner.run(ctx, 0, line)
+	} else if err == nil {
 		_, err = s.runner.run(ctx, s.memory, line)
 	}
 	text, readErr := os.ReadFile(filepath.Join(s.runner.dir, "plan.json"))
@@ -158,7 +189,7 @@ func (s *sweep) run(ctx context.Context, row planRow) (err error) {
 	if row.Layers != s.Best {
 		line += fmt.Sprint(" --layers ", row.Layers)
 	}
-	if s.cluster {
+	if s.network != nil {
 		o, _, err = s.runner.onHosts(ctx, s.network, line)
 	} else {
 		o, err = s.runner.run(ctx, s.memory, line)
@@ -175,12 +206,19 @@ func (s *sweep) run(ctx context.Context, row planRow) (err error) {
 		}
 		return old
 	}
-	s.times[row.Layers] = append(s.times[row.Layers], o.iteration())
+	s.times[row.Layers] = append(s.times[row.Layers], s.paced(row, o.iteration()))
 	s.bytesOff, s.memoryOff = worst(s.bytesOff, row.Bytes, o.Traffic.Measured), worst(s.memoryOff, row.Memory, o.peakRSS)
 	fmt.Fprintf(os.Stderr, "%s, L = %d: %.2f s for %.2f, %d MiB for %d\n",
 		strings.Join([]string{s.shape, s.app, s.where()}, " "),
 		row.Layers, o.iteration(), row.Seconds, o.peakRSS/mib, row.Memory/mib)
 	return nil
+}
+
+func (s *sweep) paced(row planRow, seconds float64) float64 {
+	if row.Solver == "block" {
+		return s.pace * seconds
+	}
+	return seconds
 }
 
 func (s *sweep) byTime(a, b int) int { return cmp.Compare(s.times[a].median(), s.times[b].median()) }
@@ -192,8 +230,8 @@ func (s *sweep) print() error {
 	least := s.times[s.fastest()].median()
 	slowest := slices.MaxFunc(slices.Collect(maps.Keys(s.times)), s.byTime)
 	ratio := s.times[s.Best].median() / least
-	printRow(s.shape, fmt.Sprintf("`%s`, D = %d", s.app, s.rank), s.where(), fmt.Sprint(s.Best),
-		fmt.Sprintf("%.2f", best.Seconds), s.times[s.Best].String(),
+	printRow(s.shape, s.work(), s.where(), fmt.Sprint(s.Best),
+		fmt.Sprintf("%.2f", s.paced(best, best.Seconds)), s.times[s.Best].String(),
 		fmt.Sprint(s.fastest()), fmt.Sprintf("%.2f", ratio), fmt.Sprintf("%.1f", s.times[slowest].median()/least),
 		fmt.Sprintf("%+.1f%%", 100*s.bytesOff), fmt.Sprintf("%+.0f%%", 100*s.memoryOff))
 	if !(ratio <= 1.15 && math.Abs(s.bytesOff) <= 0.05 && math.Abs(s.memoryOff) <= 0.2) {

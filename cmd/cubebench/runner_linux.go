@@ -64,20 +64,24 @@ type outcome struct {
 	OwnPeak     int64   `json:"peak_rss_bytes"`
 	Replication float64 `json:"replication_factor"`
 	Operations  []struct {
+		Name    string
+		Seconds float64
 		Sent    int64 `json:"sent_bytes"`
 		Control int64 `json:"control_bytes"`
 	}
-	Iterations []struct {
-		Seconds, Loss float64
-		TestError     float64 `json:"test_error"`
-	}
-	Traffic struct {
+	Iterations []iteration
+	Traffic    struct {
 		Measured  int64 `json:"measured_bytes"`
 		Predicted int64 `json:"predicted_bytes"`
 		Paper     int64 `json:"paper_bytes"`
 		Storage   int64 `json:"storage_bytes"`
 		Control   int64 `json:"control_bytes"`
 	}
+}
+
+type iteration struct {
+	Seconds, Loss float64
+	TestError     float64 `json:"test_error"`
 }
 
 // later is the times of the iterations after the first, or of the only one.

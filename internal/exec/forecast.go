@@ -1,6 +1,8 @@
 package exec
 
 import (
+	"math"
+
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/host/budget"
@@ -121,8 +123,10 @@ func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
 	f.Later = f.Later.Plus(1, moved)
 	f.Layering = cast.Count(float64(f.Layering + edges.Total()))
 	near, chunks := float64(g.Vertices[plan.Side]), float64(o.chunks)
+	empty := chunks * g.DegreesOn(plan.Side).Sum(func(degree float64) float64 { return math.Pow(1-1/chunks, degree) })
 	on := engine.Extent{
-		Vertices: near, Visits: near * chunks, Edges: float64(g.Edges), FarShare: 1 / chunks, Split: chunks > 1,
+		Vertices: near, Visits: near*chunks - empty, EmptyVisits: empty,
+		Edges: float64(g.Edges), FarShare: 1 / chunks, Split: chunks > 1,
 	}
 	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, pass.workerBytes)
 }

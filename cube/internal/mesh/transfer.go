@@ -48,6 +48,14 @@ func (m *Mesh) Flush() error {
 	return context.Cause(m.ctx)
 }
 
+// FlushTo is Flush for what was sent to one rank.
+func (m *Mesh) FlushTo(rank int) error {
+	if last := m.peers[rank].lastSend; last != nil {
+		<-last
+	}
+	return context.Cause(m.ctx)
+}
+
 // Receive hands take, chunk by chunk, the next size bytes from a rank.
 func (m *Mesh) Receive(from, size int, take func(chunk []byte)) error {
 	if size == 0 {

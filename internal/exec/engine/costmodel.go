@@ -15,6 +15,8 @@ const (
 	edgeVisits = iota // for each pass and round
 	edgeWork          // multiply-adds
 	rowVisits
+	emptyVisits  // to rows that have no edge in a chunk
+	rowRefetches // elements of a row that each further visit takes up again
 	rowWork
 	nearMisses // cache lines of far ends, from beyond the core's own cache
 	farMisses  // the same, from beyond the shared cache
@@ -35,9 +37,9 @@ const (
 // nanoseconds is what one of each takes on one core of the reference machine.
 // docs/choosing-layers.md says how they were found.
 var nanoseconds = Counts{
-	edgeVisits: 0.63, edgeWork: 0.039, rowVisits: 83, rowWork: 0.12, coldEdges: 1.1, nearMisses: 1.8, farMisses: 3.4,
-	revisits: 1.8,
-	Sorted:   3, Read: 0.056, Fetched: 1.5, Written: 1.1, Sent: 1.2, Messages: 30_000,
+	edgeVisits: 0.65, edgeWork: 0.048, rowVisits: 46, emptyVisits: 3, rowRefetches: 0.22, rowWork: 0.037,
+	coldEdges: 0.6, nearMisses: 1, farMisses: 3, revisits: 0.7,
+	Sorted: 2.4, Read: 0.035, Fetched: 1.5, Written: 0.62, Sent: 0.86, Messages: 22_000,
 }
 
 // The bytes of far ends that stay in each level of cache.
@@ -60,6 +62,8 @@ func (c Counts) Seconds(m cost.Machine) (total float64) {
 type Extent struct {
 	// Vertices are those that it updates. Visits counts each as often as its edges come apart.
 	Vertices, Visits, Edges float64
+	// EmptyVisits are further ones that find no edge.
+	EmptyVisits float64
 	// FarShare is the share of the far side's vertices that is in use at a time.
 	FarShare float64
 	// Split is set if a round is finished for many vertices before the next begins.
@@ -126,6 +130,10 @@ func (p *Plan) Count(g cost.Graph, on Extent, layers int, pass Pass) (c Counts) 
 	}
 	c[edgeVisits] = on.Edges * rounds
 	c[rowVisits] = on.Visits * rounds
+	if on.Split {
+		c[rowRefetches] = on.Visits * rounds * sizes.elements[frame.ByVertex]
+	}
+	c[emptyVisits] = on.EmptyVisits * rounds
 	if sizes.farBytes == 0 {
 		return c
 	}
