@@ -121,11 +121,15 @@ func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate
 
 // foreseeExecutor is for an average part, out of core. If the budget is too small, it finds the least that is not.
 func (p *planner) foreseeExecutor(in forecast, program upps.Program) (local exec.Forecast, memory int64, err error) {
-	layers := p.layersIn(in.footprint.usualForm())
+	usual := in.footprint.usualForm()
+	var masters [2]int
+	for side, all := range p.graph.Vertices {
+		masters[side] = int(float64(all) / p.parts(usual))
+	}
 	for memory = p.memory; ; {
 		beside := p.besideExecutor(memory, in.footprint)
 		opts := exec.Options{Memory: max(memory-beside, 1), OutOfCore: true}
-		local, err = exec.Foresee(in.footprint.averagePart(), layers, opts, in.machine, program)
+		local, err = exec.ForeseePart(in.footprint.averagePart(), masters, p.layersIn(usual), opts, in.machine, program)
 		small, isSmall := errors.AsType[budget.TooSmall](err)
 		switch {
 		case isSmall:

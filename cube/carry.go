@@ -32,7 +32,11 @@ func (r *stageRun) canPipeline() (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	everyOneWhole, err := r.least(1/chunks, true)
+	whole := 0
+	if chunks == 1 {
+		whole = 1
+	}
+	everyOneWhole, err := r.least(whole, true)
 	return everyOneWhole == 1, err
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/cluster/collective"
@@ -45,7 +46,7 @@ func Join(ctx context.Context, opts Options) (*Group, error) {
 func (g *Group) checkMemory() error {
 	if memory, _ := g.Resources(); memory < budget.Minimum {
 		need := budget.Minimum + linksMemory(2*budget.Minimum, g.Size()) + networkBytes
-		return tooSmall(g.opts.Memory, need)
+		return fmt.Errorf("%w for each of %d processes", budget.TooSmall{Limit: g.opts.Memory, Need: need}, g.Size())
 	}
 	return nil
 }

@@ -104,3 +104,15 @@ func ExamplePlan() {
 	// L=16 λ=1.00 0 GB out of core=true
 	// best: 4
 }
+
+// With a layer on each rank, a residual takes one hop for each layer, and nothing else of an edge moves.
+func TestResidualsGoRoundTheLayersOnce(t *testing.T) {
+	d, _ := ratings(t)
+	const layers = 4
+	e := open(t, d, layers, cube.Options{Layers: layers})[0]
+	estimate, err := e.Estimate(cf.Program(d.Info(), cf.Options{Solver: cf.Block, NoBias: true}, layers))
+	must(t, err)
+	if want := 2 * layers * 4 * d.Info().Edges; estimate.Later.Sent != want {
+		t.Errorf("an iteration sends %d bytes, not %d", estimate.Later.Sent, want)
+	}
+}

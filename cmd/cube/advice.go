@@ -90,10 +90,9 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 	v.Reason = v.reason()
 	v.Command = a.commandFor(f, inputs, v.best())
 	if best.Layers != plan.Best().Layers {
-		v.Reason = fmt.Sprintf("L = 1 is best for the usual solver; "+
-			"--solver block, which gives a slightly different model and needs up to a tenth more iterations, "+
-			"would take %s for each at L = %d.",
-			secondsText(plan.Best().Seconds), plan.Best().Layers)
+		v.Reason = fmt.Sprintf("L = 1 is best, since another solver would save too little to be worth its slightly "+
+			"different model. --solver block at L = %d takes %s an iteration, and up to a tenth more iterations.",
+			plan.Best().Layers, secondsText(plan.Best().Seconds))
 	}
 	return v
 }
@@ -124,8 +123,14 @@ func (v advice) reason() string {
 	cut, added := v.parts()
 	saving := fmt.Sprintf("%s traffic from %s to %s",
 		cut, bytesText(one.PredictedBytes-one.LayeringBytes), bytesText(best.PredictedBytes-best.LayeringBytes))
+	if v.cluster() && best.LayeringBytes > 0 {
+		saving += fmt.Sprintf(" and adds %s between layers", bytesText(best.LayeringBytes))
+	}
 	gain := fmt.Sprintf("%s an iteration against %s in one layer",
 		secondsText(best.PredictedSeconds), secondsText(one.PredictedSeconds))
+	if best.Solver != one.Solver {
+		gain += fmt.Sprintf(" (%s against %s)", best.Solver, one.Solver)
+	}
 	switch {
 	case !best.Fits:
 		return fmt.Sprintf("No layer count fits; L = %d comes nearest, but %s.", best.Layers, best.Limit)

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/cluster/collective"
@@ -63,8 +64,8 @@ func (a *app) shareReading(ctx context.Context, f *clusterFlags, opts *ingest.Op
 		header = fmt.Sprint(*opts.Header)
 	}
 	settings := fmt.Sprintf(
-		"inputs=%d format=%s columns=%q header=%s decimal=%s encoding=%s skip-bad-rows=%v duplicates=%s values=%v",
-		len(paths), opts.Format, opts.Columns, header, opts.Decimal, opts.Encoding, opts.SkipBadRows,
+		"inputs=%d format=%s columns=%s header=%s decimal=%s encoding=%s skip-bad-rows=%v duplicates=%s values=%v",
+		len(paths), opts.Format, strings.Join(opts.Columns, ","), header, opts.Decimal, opts.Encoding, opts.SkipBadRows,
 		opts.Dataset.Duplicates, !opts.IgnoreValues)
 	if err := a.join(ctx, f, settings); err != nil {
 		return err

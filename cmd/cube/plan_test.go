@@ -6,6 +6,12 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/cube"
+	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/singlecube"
 )
 
 // agree plans and trains with the same arguments, and wants the run to be the plan's best.
@@ -30,6 +36,25 @@ func TestRatesSayBitsOrBytes(t *testing.T) {
 	} {
 		if got, err := parseRate(text); got != want || (err == nil) != (want > 0) {
 			t.Errorf("%s: got %v, %v", text, got, err)
+		}
+	}
+}
+
+func TestTheManualsChoicesHoldOnSlowAndFastProcessors(t *testing.T) {
+	g := cost.Imagine([2]int{360_000, 160_000}, 1e7, [2]cost.Law{cost.LogNormal(1), cost.Zipf(1)})
+	info := dataset.Info{Bipartite: true, Vertices: g.Vertices, Edges: g.Edges}
+	for _, speed := range []float64{0.3, 0.54, 1, 2} {
+		w := trainingWork(info, cf.Options{Rank: 128, Solver: cf.Auto})
+		disk := cost.Machine{Cores: 2, Speed: speed, DiskRead: 500e6, DiskWrite: 500e6}
+		plan, err := singlecube.Plan(g, singlecube.Options{Memory: 96 << 20, Program: w.program, Machine: disk})
+		if err != nil || w.best(plan).Layers != 3 {
+			t.Errorf("at speed %v, one process gets %+v, %v", speed, plan, err)
+		}
+		w = trainingWork(info, cf.Options{Rank: 512, Solver: cf.Auto})
+		links := cost.Machine{Cores: 0.25, Speed: speed, Network: 150e6 / 8}
+		plan, err = cube.Plan(g, cube.Options{Size: 8, Memory: 2 << 30, Program: w.program, Machine: links})
+		if err != nil || w.best(plan).Layers != 8 {
+			t.Errorf("at speed %v, eight ranks get %+v, %v", speed, plan, err)
 		}
 	}
 }

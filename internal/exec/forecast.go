@@ -27,6 +27,7 @@ type forecaster struct {
 	cost.Estimate
 	planner         *planner
 	part            *Part
+	masters         [2]int
 	machine         cost.Machine
 	verticesInFiles bool
 	// touched has the arrays of the grids that have been read through their mappings.
@@ -35,6 +36,13 @@ type forecaster struct {
 
 // Foresee estimates a program on a whole graph of so many layers.
 func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upps.Program) (Forecast, error) {
+	return ForeseePart(g, g.Vertices, layers, opts, m, program)
+}
+
+// ForeseePart is Foresee for a part that updates only so many of each side's vertices. The rest are mirrors.
+func ForeseePart(
+	g cost.Graph, masters [2]int, layers int, opts Options, m cost.Machine, program upps.Program,
+) (Forecast, error) {
 	p, err := newPlanner(opts)
 	if err != nil {
 		return Forecast{}, err
@@ -42,13 +50,13 @@ func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upp
 	result := Forecast{Options: p.Options}
 	f := &forecaster{
 		Estimate: cost.Estimate{Layers: layers, OutOfCore: p.OutOfCore, Replication: 1, VertexMemory: p.room()},
-		planner:  p, machine: m, touched: map[place]bool{},
+		planner:  p, machine: m, masters: masters, touched: map[place]bool{},
 		part: &Part{Graph: g, Layers: layers, Layer: frame.Whole},
 	}
 	err = engine.Rehearse(program, g.Bipartite, f.beginIteration, f.add)
 	if err == nil && p.OutOfCore && !opts.OutOfCore {
 		opts.OutOfCore = true
-		return Foresee(g, layers, opts, m, program)
+		return ForeseePart(g, masters, layers, opts, m, program)
 	}
 	if program.Once {
 		f.First = f.Later
@@ -125,7 +133,7 @@ func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
 	near, chunks := float64(g.Vertices[plan.Side]), float64(o.chunks)
 	empty := chunks * g.DegreesOn(plan.Side).Sum(func(degree float64) float64 { return math.Pow(1-1/chunks, degree) })
 	on := engine.Extent{
-		Vertices: near, Visits: near*chunks - empty, EmptyVisits: empty,
+		Vertices: float64(f.masters[plan.Side]), Visits: near*chunks - empty, EmptyVisits: empty,
 		Edges: float64(g.Edges), FarShare: 1 / chunks, Split: chunks > 1,
 	}
 	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, pass.workerBytes)

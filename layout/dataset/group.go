@@ -35,7 +35,8 @@ type rules struct {
 	Stored                        bool
 }
 
-// agreeOnOptions takes what depends on the input from the first process that has edges. The rest must be the same.
+// agreeOnOptions takes Unweighted and Duplicates, which a file may decide, from the first process
+// that has edges. The other rules must be the same on all.
 func (b *Builder) agreeOnOptions() error {
 	o := &b.opts
 	own := rules{

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 )
 
 // divisible reports whether each row means the same without those before it.
@@ -68,38 +69,73 @@ func (d *dialect) cutAt(src *source, offset int64) (int64, error) {
 		return size, nil
 	}
 	// No quoted field that is open at the offset began further back.
-	at := max(offset-maxQuoted, int64(d.start)-1, 0)
-	raw := &source{name: src.name, file: src.file}
-	raw.read(at, size, nil)
-	if at > 0 {
-		line, err := raw.text.ReadSlice(d.newline)
-		for ; errors.Is(err, bufio.ErrBufferFull); line, err = raw.text.ReadSlice(d.newline) {
-			at += int64(len(line))
-		}
-		at += int64(len(line)) // An error comes again below.
+	from := offset - maxQuoted
+	if from <= int64(d.start) {
+		return d.walk(src, 0, offset)
 	}
+	// Splitting from inside a field soon falls into step, unless the text reads as well either way.
+	const trials = 8
+	var cuts []int64
+	for range trials {
+		from = d.nextLine(src, from)
+		cut, err := d.walk(src, from, offset)
+		if err != nil {
+			return 0, err
+		}
+		cuts = append(cuts, cut)
+		if from >= offset {
+			break
+		}
+	}
+	if slices.Min(cuts) != slices.Max(cuts) {
+		return d.walk(src, 0, offset)
+	}
+	return cuts[0], nil
+}
+
+// nextLine returns where the line after the one at an offset starts. It leaves a failure to read for walk to meet.
+func (d *dialect) nextLine(src *source, at int64) int64 {
+	text := bufio.NewReader(io.NewSectionReader(src.file, at, src.file.Size()-at))
+	for {
+		line, err := text.ReadSlice(d.newline)
+		at += int64(len(line))
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return at
+		}
+	}
+}
+
+// walk splits records from one place on, and returns the start of the first from an offset on.
+func (d *dialect) walk(src *source, at, offset int64) (int64, error) {
+	raw := &source{name: src.name, file: src.file}
+	raw.read(at, src.file.Size(), nil)
 	in := chunker{src: raw}
 	for text := []byte(nil); at < offset; at += int64(len(text)) {
 		var err error
 		text, err = in.next(d.splitter, text)
 		if err != nil || len(text) == 0 {
-			return size, err
+			return src.file.Size(), err
 		}
 		if offset-at <= int64(len(text)) {
-			return at + int64(d.nextRecord(text, int(offset-at))), nil
+			cut, _ := d.nextRecord(text, int(offset-at))
+			return at + int64(cut), nil
 		}
 	}
 	return at, nil
 }
 
 // nextRecord returns the start of the first record from an offset on, in a text that starts with one.
-func (s *splitter) nextRecord(text []byte, offset int) (at int) {
+// It also counts the records before that which had a stray quote.
+func (s *splitter) nextRecord(text []byte, offset int) (at, strays int) {
 	var r record
 	for at < offset {
 		s.split(&r, text, at, true)
 		at = r.next
+		if r.stray {
+			strays++
+		}
 	}
-	return at
+	return at, strays
 }
 
 // checkCut fails unless a record ends with the last chunk of a range.
@@ -111,9 +147,12 @@ func (c *chunker) checkCut(s *splitter, last []byte) error {
 	if err != nil {
 		return c.src.readError(err)
 	}
-	if s.nextRecord(append(bytes.Clone(last), following...), len(last)) != len(last) {
+	end, strays := s.nextRecord(slices.Concat(last, following), len(last))
+	if end != len(last) {
 		return errUnsureCut(c.src.name)
 	}
+	_, seen := s.nextRecord(last, len(last))
+	c.unseenStrays = strays - seen
 	return nil
 }
 

@@ -23,6 +23,8 @@ type chunker struct {
 	ended bool
 	// beyond is the rest of the file, if the source is a range that stops short of its end.
 	beyond *io.SectionReader
+	// unseenStrays counts the stray quotes whose partners lie there.
+	unseenStrays int
 }
 
 // more reads further into buf, making room if it is full.

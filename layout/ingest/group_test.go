@@ -95,6 +95,8 @@ func TestAGroupCutsTextOnlyBetweenRecords(t *testing.T) {
 	for _, body := range []string{
 		manyRows(rng, 60_000, `,"well, it is\n\n""good"",\nreally"`, `,"Weird Al" Yankovic`, ",caf\xe9", `,"\n"`, ",plain"),
 		manyRows(rng, 100, long, ",plain"),
+		// This reads as well from inside a field as from outside.
+		manyRows(rng, 200_000, `,"\n"`),
 		manyRows(rng, 9000, ",plain") + "1,i1,1,\"unclosed\n" + manyRows(rng, 9000, ",plain"),
 		manyRows(rng, 9000, ",plain") + "# comment\n1,i1,bad,\n" + manyRows(rng, 9000, ",plain") + "2,i2,worse,\n",
 	} {

@@ -259,3 +259,18 @@ func ExampleLoad() {
 	fmt.Println(d.Info().Vertices, d.Info().Edges)
 	// Output: [2 3] 4
 }
+
+func TestLinesThatLookLikeRowsInsideQuotes(t *testing.T) {
+	const top = "user,item,rating,text\nu1,i1,3,\"hi\nu9,i1,3,x\n"
+	rows, said := scanned(t, ingest.Options{}, file(t, top+"bye\"\nu2,i2,4,ok\n"))
+	if len(rows) != 2 || strings.Contains(said, "warning") {
+		t.Errorf("a field of several lines gave %q and %s", rows, said)
+	}
+	rows, said = scanned(t, ingest.Options{}, file(t, top+"u2,i2,4,size 12\"\n"))
+	if len(rows) != 3 || !strings.Contains(said, "1 opening quote(s) were read as text") {
+		t.Errorf("stray quotes gave %q and %s", rows, said)
+	}
+	if _, said = scanned(t, ingest.Options{}, file(t, "user,item,rating\n")); strings.Contains(said, "warning") {
+		t.Errorf("a header alone gave %s", said)
+	}
+}

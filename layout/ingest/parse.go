@@ -41,6 +41,8 @@ type chunk struct {
 	stated  footer
 	// oddID is one that was kept, though it may stand for none.
 	oddID string
+	// strayQuotes counts the records that had one.
+	strayQuotes int
 }
 
 // recordFunc takes a record of a chunk. It returns a badLine for one that can be skipped.
@@ -64,6 +66,9 @@ func (d *dialect) parse(c *chunk, skipBad bool, take recordFunc) error {
 		d.split(&r, text, at, true)
 		if len(r.fields) == 0 {
 			continue
+		}
+		if r.stray {
+			c.strayQuotes++
 		}
 		first := r.fields[0]
 		if first.hi > first.lo && mayNotBeData[text[first.lo]] &&

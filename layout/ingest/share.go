@@ -11,7 +11,8 @@ import (
 
 // share is the part of one input that this process reads. A nil share is all of it, with no other process.
 type share struct {
-	// The process has the bytes from lo up to hi, of size. One that has a full range has stride.
+	// The process has the bytes from lo up to hi, of size. stride is an even share of the whole input's
+	// bytes, but at most size.
 	lo, hi, size, stride int64
 	// name is the input's, and the same on every process.
 	name   string
@@ -74,6 +75,7 @@ func (s *share) undivided() *share {
 	if s == nil {
 		return nil
 	}
+	// It goes to whoever has the middle of a small input, or the start of a large one.
 	whole := *s
 	whole.lo, whole.hi = 0, 0
 	if anchor := s.stride / 2; s.lo <= anchor && anchor < s.hi {

@@ -58,6 +58,8 @@ type record struct {
 	fields []field // without empty ones at the end
 	lines  int     // more than 1 if a quoted field holds line ends
 	next   int     // where the following record starts
+	// stray is set if a quote was taken as text, though another on a later line could have closed it.
+	stray bool
 }
 
 // splitter cuts text into records.
@@ -99,6 +101,7 @@ func (s *splitter) ends(buf []byte, i int) bool {
 func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 	r.fields = r.fields[:0]
 	r.lines = 1
+	r.stray = false
 	start, used := at, 0
 	if s.framed && at < len(buf) && buf[at] == s.text[0] {
 		at++
@@ -110,7 +113,11 @@ func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 		var f field
 		if at < len(buf) && buf[at] == '"' && !s.literal {
 			var end int
-			f, end = s.quoted(buf, start, at)
+			f, end = s.quoted(buf, at)
+			if f.quoted && s.swallowsRows(buf, start, at, int(f.hi)) {
+				f, end = field{}, at
+				r.stray = true
+			}
 			if end == len(buf) && !ended {
 				return false
 			}
@@ -139,10 +146,10 @@ func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 	}
 }
 
-// quoted reads the field that opens at buf[open], in the record that begins at
-// buf[start], and returns how far it looked. A quote that is not closed at the
+// quoted reads the field that opens at buf[open],
+// and returns how far it looked. A quote that is not closed at the
 // end of a field is ordinary text, as in `"Weird Al" Yankovic`.
-func (s *splitter) quoted(buf []byte, start, open int) (f field, end int) {
+func (s *splitter) quoted(buf []byte, open int) (f field, end int) {
 	limit := min(len(buf), open+maxQuoted)
 	for at := open + 1; ; {
 		n := bytes.IndexByte(buf[min(at, limit):limit], '"')
@@ -156,9 +163,6 @@ func (s *splitter) quoted(buf []byte, start, open int) (f field, end int) {
 		case at+1 < len(buf) && buf[at+1] == '"' && (buf[at-1] != '\\' || !s.ends(buf, at+2) || quoteRun(buf[at:]) != 2):
 			f.escapes, at = true, at+2
 		case s.ends(buf, end):
-			if s.swallowsRows(buf, start, open, at) {
-				return field{}, open
-			}
 			return field{lo: int32(open + 1), hi: int32(at), quoted: true, escapes: f.escapes}, end
 		case buf[at-1] == '\\':
 			f.escapes, at = true, at+1
@@ -176,6 +180,7 @@ func (s *splitter) swallowsRows(buf []byte, start, open, closing int) bool {
 		return false
 	}
 	second, _, _ := bytes.Cut(buf[open+n+1:], []byte{s.newline})
+	last, _, _ := bytes.Cut(buf[bytes.LastIndexByte(buf[:closing], s.newline)+1:], []byte{s.newline})
 	shape := func(line []byte) (numbers []bool) {
 		for text := range bytes.SplitSeq(line, []byte(s.text)) {
 			text = bytes.TrimSpace(text)
@@ -186,8 +191,9 @@ func (s *splitter) swallowsRows(buf []byte, start, open, closing int) bool {
 		}
 		return numbers
 	}
-	a, b := shape(buf[start:open+n]), shape(second)
-	return len(a) > 1 && len(a) == len(b) && a[len(a)-1] == b[len(b)-1] &&
+	a := shape(buf[start : open+n])
+	alike := func(b []bool) bool { return len(a) == len(b) && a[len(a)-1] == b[len(b)-1] }
+	return len(a) > 1 && alike(shape(second)) && alike(shape(last)) &&
 		bytes.Count(buf[open:closing], []byte(s.text)) >= len(a)-1 && bytes.Count(second, []byte{'"'}) <= 1
 }
 

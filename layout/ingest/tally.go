@@ -16,6 +16,8 @@ type tally struct {
 	Partial         bool
 	// OddID is one that was kept, though it may stand for none.
 	OddID string
+	// StrayQuotes counts those that were guessed not to open a field of several lines.
+	StrayQuotes int64
 	// Legacy is set if some bytes were not UTF-8.
 	Legacy bool
 }
@@ -31,6 +33,7 @@ func (t *tally) add(later tally) {
 	t.Stated += later.Stated
 	t.Partial = t.Partial || later.Partial
 	t.OddID = cmp.Or(t.OddID, later.OddID)
+	t.StrayQuotes += later.StrayQuotes
 	t.Legacy = t.Legacy || later.Legacy
 }
 

@@ -168,6 +168,7 @@ func (t *tableReader) eachChunk(ctx context.Context, threads int, work, commit f
 	if err != nil {
 		return err
 	}
+	t.found.StrayQuotes += int64(t.in.unseenStrays)
 	t.found.Legacy = t.in.src.legacy != nil && t.in.src.legacy.used
 	return t.opts.share.whenRead(t.found, func(total tally) error { return t.report(ctx, total) })
 }
@@ -181,6 +182,7 @@ func (t *tableReader) count(c *chunk) error {
 	t.found.add(tally{
 		Records: int64(c.records), Comments: int64(c.comments), Bad: int64(c.bad),
 		Footers: int64(c.footers), Stated: c.stated.rows, Partial: c.stated.partial, OddID: c.oddID,
+		StrayQuotes: int64(c.strayQuotes),
 	})
 	switch first := t.found.firstBad; {
 	case t.found.Bad == 0 || t.opts.SkipBadRows:
@@ -196,7 +198,10 @@ func (t *tableReader) count(c *chunk) error {
 func (t *tableReader) report(ctx context.Context, found tally) error {
 	src, rows := t.in.src, found.Records+found.Bad
 	switch {
-	case t.matrix != nil && rows != t.matrix.Entries:
+	case t.matrix != nil && rows > t.matrix.Entries:
+		return fmt.Errorf("%s lists %d entries where its size line says %d; correct that line, or write the file again",
+			src.name, rows, t.matrix.Entries)
+	case t.matrix != nil && rows < t.matrix.Entries:
 		return fmt.Errorf("%s lists %d entries where its size line says %d; it may be cut short, so copy it again",
 			src.name, rows, t.matrix.Entries)
 	case found.Footers > 0 && found.Records > found.Stated || found.Footers > 0 && rows < found.Stated:
@@ -204,8 +209,12 @@ func (t *tableReader) report(ctx context.Context, found tally) error {
 			src.name, rows, found.Stated)
 	case found.Partial:
 		t.warn(fmt.Sprintf("it shows only the top %d rows of a table; write out the whole table", found.Stated))
-	case t.stated == rows-1:
+	case rows > 0 && t.stated == rows-1:
 		t.warn("the first row was read as an edge, but may count the vertices and edges; if it does, pass Options.Header")
+	}
+	if found.StrayQuotes > 0 {
+		t.warn(fmt.Sprintf("%d opening quote(s) were read as text, since the lines up to the next quote look like rows; "+
+			"if those lines are one field, write the table as Parquet or without that column", found.StrayQuotes))
 	}
 	if found.OddID != "" {
 		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", found.OddID))
