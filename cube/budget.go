@@ -6,6 +6,7 @@ import (
 
 	"github.com/cube3d/cube3d/cube/internal/mesh"
 	"github.com/cube3d/cube3d/internal/exec"
+	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout"
@@ -68,6 +69,16 @@ func (f *footprint) averagePart() cost.Graph {
 	return g
 }
 
+// nearVertices counts those of the average part. On an edge-cut, only masters gather.
+func (f *footprint) nearVertices() (near exec.Near) {
+	for _, side := range bothSides {
+		d := f.planner.domainOf(side)
+		near.Masters[side] = int(f.replicas(d, f.usualForm(), false))
+		near.Gathering[side] = int(f.replicas(d, f.usualForm(), !f.edgeCuts[side]))
+	}
+	return near
+}
+
 // besideExecutor is the memory that a process takes for its links and replicas, out of core.
 func (p *planner) besideExecutor(memory int64, held *footprint) int64 {
 	vertices := float64(p.graph.TotalVertices())
@@ -121,15 +132,12 @@ func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate
 
 // foreseeExecutor is for an average part, out of core. If the budget is too small, it finds the least that is not.
 func (p *planner) foreseeExecutor(in forecast, program upps.Program) (local exec.Forecast, memory int64, err error) {
-	usual := in.footprint.usualForm()
-	var masters [2]int
-	for side, all := range p.graph.Vertices {
-		masters[side] = int(float64(all) / p.parts(usual))
-	}
+	layers := p.layersIn(in.footprint.usualForm())
 	for memory = p.memory; ; {
 		beside := p.besideExecutor(memory, in.footprint)
 		opts := exec.Options{Memory: max(memory-beside, 1), OutOfCore: true}
-		local, err = exec.ForeseePart(in.footprint.averagePart(), masters, p.layersIn(usual), opts, in.machine, program)
+		local, err = exec.ForeseePart(in.footprint.averagePart(), in.footprint.nearVertices(), layers, opts, in.machine,
+			program)
 		small, isSmall := errors.AsType[budget.TooSmall](err)
 		switch {
 		case isSmall:
@@ -158,7 +166,9 @@ func (p *planner) withDisk(in forecast, local exec.Forecast) cost.Estimate {
 		sharing = min(layers, max(1/in.machine.Cores, 1))
 	}
 	sorting := sortSeconds * in.footprint.movedEdges / min(in.machine.Cores, 1) / in.machine.Speed
-	estimate.Seconds = max(estimate.Seconds-estimate.Waiting, local.Seconds/sharing) + estimate.Waiting + sorting
+	// Sending takes the processor's time as it does in core, and the executor knows nothing of that.
+	talk := engine.Counts{engine.Sent: float64(in.Later.Sent) / float64(p.size)}.Seconds(in.machine) / in.machine.Cores
+	estimate.Seconds = max(estimate.Seconds-estimate.Waiting, local.Seconds/sharing+talk) + estimate.Waiting + sorting
 	estimate.Waiting += local.Waiting / sharing
 	// Each form has its edges by both ends, and while it is built, as they came and as they are sorted.
 	edges := p.edgesIn(flat)

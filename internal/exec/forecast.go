@@ -27,7 +27,7 @@ type forecaster struct {
 	cost.Estimate
 	planner         *planner
 	part            *Part
-	masters         [2]int
+	near            Near
 	machine         cost.Machine
 	verticesInFiles bool
 	// touched has the arrays of the grids that have been read through their mappings.
@@ -36,12 +36,16 @@ type forecaster struct {
 
 // Foresee estimates a program on a whole graph of so many layers.
 func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upps.Program) (Forecast, error) {
-	return ForeseePart(g, g.Vertices, layers, opts, m, program)
+	return ForeseePart(g, Near{Masters: g.Vertices, Gathering: g.Vertices}, layers, opts, m, program)
 }
 
-// ForeseePart is Foresee for a part that updates only so many of each side's vertices. The rest are mirrors.
+// Near counts, for each side, the vertices of a part that are updated and those whose edges are
+// gathered. The others are only ever far ends.
+type Near struct{ Masters, Gathering [2]int }
+
+// ForeseePart is Foresee for a part that has mirrors.
 func ForeseePart(
-	g cost.Graph, masters [2]int, layers int, opts Options, m cost.Machine, program upps.Program,
+	g cost.Graph, near Near, layers int, opts Options, m cost.Machine, program upps.Program,
 ) (Forecast, error) {
 	p, err := newPlanner(opts)
 	if err != nil {
@@ -50,13 +54,13 @@ func ForeseePart(
 	result := Forecast{Options: p.Options}
 	f := &forecaster{
 		Estimate: cost.Estimate{Layers: layers, OutOfCore: p.OutOfCore, Replication: 1, VertexMemory: p.room()},
-		planner:  p, machine: m, masters: masters, touched: map[place]bool{},
+		planner:  p, machine: m, near: near, touched: map[place]bool{},
 		part: &Part{Graph: g, Layers: layers, Layer: frame.Whole},
 	}
 	err = engine.Rehearse(program, g.Bipartite, f.beginIteration, f.add)
 	if err == nil && p.OutOfCore && !opts.OutOfCore {
 		opts.OutOfCore = true
-		return ForeseePart(g, masters, layers, opts, m, program)
+		return ForeseePart(g, near, layers, opts, m, program)
 	}
 	if program.Once {
 		f.First = f.Later
@@ -130,10 +134,11 @@ func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
 	moved := vertices.Plus(1, edges)
 	f.Later = f.Later.Plus(1, moved)
 	f.Layering = cast.Count(float64(f.Layering + edges.Total()))
-	near, chunks := float64(g.Vertices[plan.Side]), float64(o.chunks)
-	empty := chunks * g.DegreesOn(plan.Side).Sum(func(degree float64) float64 { return math.Pow(1-1/chunks, degree) })
+	near, chunks := float64(f.near.Gathering[plan.Side]), float64(o.chunks)
+	missing := g.DegreesOn(plan.Side).Sum(func(degree float64) float64 { return math.Pow(1-1/chunks, degree) })
+	empty := near * chunks * missing / float64(max(g.Vertices[plan.Side], 1))
 	on := engine.Extent{
-		Vertices: float64(f.masters[plan.Side]), Visits: near*chunks - empty, EmptyVisits: empty,
+		Vertices: float64(f.near.Masters[plan.Side]), Visits: near*chunks - empty, EmptyVisits: empty,
 		Edges: float64(g.Edges), FarShare: 1 / chunks, Split: chunks > 1,
 	}
 	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, pass.workerBytes)
