@@ -142,8 +142,16 @@ func NewShared(ctx context.Context, d *dataset.Dataset, parts int, opts Options,
 		p.name = m.name
 		p.why = "those that would cut it better need too much memory"
 	}
-	if !m.rooted || !sizes.Bipartite {
-		p.memory += 4 * sizes.TotalVertices() // preferred parts and masters
+	settlesMasters := !m.rooted || !sizes.Bipartite
+	if room := budget.Resolve(opts.Memory) / tableShare; why != "" && settlesMasters &&
+		masterBytes*sizes.TotalVertices() > room {
+		m = withoutTables(sizes, room)
+		p.name = m.name
+		p.why = "a table of all the vertices would take too much memory, so they are placed by a hash"
+		settlesMasters = false
+	}
+	if settlesMasters {
+		p.memory += masterBytes * sizes.TotalVertices()
 	}
 	if m.memory != nil {
 		p.memory += m.memory(p.g)
@@ -154,7 +162,7 @@ func NewShared(ctx context.Context, d *dataset.Dataset, parts int, opts Options,
 	}
 	return p, container.FileOf(d).Guard(func() error {
 		var preferred []uint16
-		if !m.rooted || !sizes.Bipartite {
+		if settlesMasters {
 			preferred = make([]uint16, sizes.TotalVertices())
 			p.g.eachVertex(func(side layout.Side, v uint32) { preferred[p.g.index(side, v)] = uint16(p.g.hash(side, v)) })
 		}
@@ -164,6 +172,21 @@ func NewShared(ctx context.Context, d *dataset.Dataset, parts int, opts Options,
 		}
 		return nil
 	})
+}
+
+const (
+	// masterBytes is a vertex's preferred part and its master.
+	masterBytes = 4
+	// tableShare is the part of the budget that "auto" spends on those.
+	tableShare = 8
+)
+
+// withoutTables returns a method that can leave each master at its hash. Hybrid-cut still keeps a bit for each vertex.
+func withoutTables(g cost.Graph, room int64) method {
+	if g.TotalVertices()/8 <= room {
+		return hybridMethod()
+	}
+	return twoDMethod()
 }
 
 // settle puts each master at its preferred part or, if no edge of it is there, with one that is
