@@ -76,6 +76,9 @@ func sameInGroups(t testing.TB, opts ingest.Options, paths ...string) {
 // oftenSameInGroups takes every folder and small file, and a tenth of the rest.
 func oftenSameInGroups(t testing.TB, opts ingest.Options, path string) {
 	t.Helper()
+	if testing.Short() {
+		return
+	}
 	if text, _ := os.ReadFile(path); len(text) < 200 || crc32.ChecksumIEEE(text)%10 == 0 {
 		sameInGroups(t, opts, path)
 	}
@@ -90,6 +93,9 @@ func manyRows(rng *rand.Rand, rows int, extras ...string) string {
 }
 
 func TestAGroupCutsTextOnlyBetweenRecords(t *testing.T) {
+	if testing.Short() {
+		t.Skip("reads megabytes many times over")
+	}
 	rng := rand.New(rand.NewPCG(1, 4))
 	long := `,"` + strings.Repeat("a line of a long review\n", 3000) + `"`
 	for _, body := range []string{
