@@ -43,7 +43,7 @@ func (r *stageRun) canPipeline() (bool, error) {
 // expectCarried spares a later layer the reordering of edges whose values it is about to be sent.
 func (r *stageRun) expectCarried() error {
 	for _, u := range r.stage.uses {
-		if !u.passedOn(r.stage) || r.at.layer == 0 && !r.returns(u) {
+		if !r.isSent(u) {
 			continue
 		}
 		access := replacing
@@ -60,6 +60,9 @@ func (r *stageRun) expectCarried() error {
 func (r *stageRun) isLast() bool { return r.at.layer == r.stage.active-1 }
 
 func (r *stageRun) returns(u use) bool { return slices.Contains(r.stage.returning, u.key) }
+
+// isSent reports whether this layer gets a variable from the one before it.
+func (r *stageRun) isSent(u use) bool { return u.passedOn(r.stage) && (r.at.layer > 0 || r.returns(u)) }
 
 // everything is all the rows of a domain that one layer passes to the next.
 func (r *stageRun) everything(d domain) []piece {
@@ -107,7 +110,7 @@ func (r *stageRun) sendCarried(u use, layer int, rows func(domain) []piece) erro
 func (r *stageRun) takeOver(rows func(domain) []piece) error {
 	previous := (r.at.layer + r.stage.active - 1) % r.stage.active
 	for _, u := range r.stage.uses {
-		if !u.passedOn(r.stage) || r.at.layer == 0 && !r.returns(u) {
+		if !r.isSent(u) {
 			continue
 		}
 		t, err := r.table(u, replacing)

@@ -73,9 +73,9 @@ func broadcast(ctx context.Context, g Group, f *container.File, tempDir string) 
 		}
 	}()
 	host, _ := os.Hostname()
-	at, err := collective.Decide(g, true, func([]bool) (original, error) {
+	at, err := collective.Broadcast(g, func() original {
 		path := fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), f.Region().File.Fd())
-		return original{Host: host, Path: path, Size: int64(len(f.Region().Bytes)), Fingerprint: f.Fingerprint()}, nil
+		return original{Host: host, Path: path, Size: int64(len(f.Region().Bytes)), Fingerprint: f.Fingerprint()}
 	})
 	if err != nil {
 		return nil, err

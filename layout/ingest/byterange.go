@@ -53,8 +53,7 @@ func (s *source) read(lo, hi int64, progress progressFunc) {
 	raw := &meter{r: io.NewSectionReader(s.file, lo, hi-lo), total: hi - lo, report: progress}
 	s.text = bufio.NewReaderSize(&sticky{r: raw}, headBytes)
 	if s.legacy != nil {
-		s.legacy = &legacyReader{in: s.text}
-		s.text = bufio.NewReaderSize(s.legacy, headBytes)
+		s.allowLegacy()
 	}
 }
 

@@ -45,10 +45,14 @@ func (s *source) decode(name string) error {
 		return option.Errorf("%s is not text; give a file of delimited rows, such as CSV, or pass Options.Format bintsv4",
 			s.name)
 	case enc == nil && name != rawEncoding:
-		s.legacy = &legacyReader{in: s.text}
-		s.text = bufio.NewReaderSize(s.legacy, headBytes)
+		s.allowLegacy()
 	}
 	return nil
+}
+
+func (s *source) allowLegacy() {
+	s.legacy = &legacyReader{in: s.text}
+	s.text = bufio.NewReaderSize(s.legacy, headBytes)
 }
 
 // legacyReader passes UTF-8 through, and reads any other byte as Windows-1252, which covers

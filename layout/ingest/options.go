@@ -57,6 +57,15 @@ type Options struct {
 
 func (o Options) graph() bool { return o.Dataset.Graph || o.Dataset.Undirected }
 
+// forProbing reads a file from its start, whoever has a share of it, and tells nobody.
+func (o Options) forProbing() Options {
+	o.share = nil
+	o.Log = nil
+	o.Progress = nil
+	o.ValuesIgnored = nil
+	return o
+}
+
 // shape is the one that Format asks for.
 func (o Options) shape() shape {
 	if slices.Contains(shapes, shape(o.Format)) {

@@ -78,10 +78,7 @@ func (c *collection) scanParts(ctx context.Context, opts Options, to receiver) e
 func (c *collection) findFirst(ctx context.Context, opts Options) (*dialect, int) {
 	opts.part.first = &dialect{}
 	opts.part.rows = nil
-	opts.share = nil
-	opts.Log = nil
-	opts.Progress = nil
-	opts.ValuesIgnored = nil
+	opts = opts.forProbing()
 	stop := receiver{row: func(Row) error { return errProbed }}
 	for i, m := range c.members {
 		// Any fault is met again by the process that has the part.

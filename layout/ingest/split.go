@@ -146,9 +146,8 @@ func (s *splitter) split(r *record, buf []byte, at int, ended bool) bool {
 	}
 }
 
-// quoted reads the field that opens at buf[open],
-// and returns how far it looked. A quote that is not closed at the
-// end of a field is ordinary text, as in `"Weird Al" Yankovic`.
+// quoted reads the field that opens at buf[open], and returns how far it looked.
+// A quote that is not closed at the end of a field is ordinary text, as in `"Weird Al" Yankovic`.
 func (s *splitter) quoted(buf []byte, open int) (f field, end int) {
 	limit := min(len(buf), open+maxQuoted)
 	for at := open + 1; ; {

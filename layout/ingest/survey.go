@@ -67,9 +67,7 @@ func surveyFolder(ctx context.Context, path string) (s survey, err error) {
 
 // sharePaths returns this process's share of each path. If one of them is private, rank 0 reads all.
 func sharePaths(ctx context.Context, g collective.Group, paths []string, l *ledger) ([]*share, error) {
-	alone, err := collective.Decide(g, true, func([]bool) (bool, error) {
-		return slices.ContainsFunc(paths, private), nil
-	})
+	alone, err := collective.Broadcast(g, func() bool { return slices.ContainsFunc(paths, private) })
 	if err != nil {
 		return nil, err
 	}

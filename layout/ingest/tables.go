@@ -185,10 +185,7 @@ func (t *table) probe(ctx context.Context, opts Options) {
 	if proseName.MatchString(base) {
 		return
 	}
-	opts.share = nil
-	opts.Log = nil
-	opts.Progress = nil
-	opts.ValuesIgnored = nil
+	opts = opts.forProbing()
 	opts.Time = ""
 	opts.KeepColumns = false
 	opts.IgnoreValues = false

@@ -105,6 +105,11 @@ func Decide[T, R any](g Group, own T, decide func(all []T) (R, error)) (result R
 	return result, err
 }
 
+// Broadcast gives every rank the small value that rank 0 gets from find.
+func Broadcast[T any](g Group, find func() T) (T, error) {
+	return Decide(g, struct{}{}, func([]struct{}) (T, error) { return find(), nil })
+}
+
 // Gather gives every rank a small value from each, in order.
 func Gather[T any](g Group, own T) ([]T, error) {
 	all, err := Decide(g, own, func(all []T) ([]T, error) { return all, nil })
