@@ -105,29 +105,63 @@ func (f forecast) isRuledOut() bool {
 	return f.Limit != nil
 }
 
-// fit turns the forecast of a program in core into one that keeps within each process's budget.
-// It also returns the executor's.
-func (p *planner) fit(in forecast, program upps.Program) (estimate cost.Estimate, executorMemory int64, err error) {
+// budgeted is a way to run a program within each process's budget.
+type budgeted struct {
+	cost.Estimate
+	executorMemory int64
+	// noEdgeCuts is the planner's.
+	noEdgeCuts bool
+}
+
+// spillAdvantage is how many times as fast spilling must promise to be, if it can be avoided.
+// Its forecast counts on a page cache that a tight budget may not leave.
+const spillAdvantage = 2
+
+// bestWithin finds how to keep to the budget. Before it spills, it tries doing without edge-cuts.
+func (p *planner) bestWithin(program upps.Program, m cost.Machine) (budgeted, error) {
+	usual, err := p.foreseeWithin(program, m)
+	if err != nil || !usual.OutOfCore || p.outOfCore {
+		return usual, err
+	}
+	lean := *p
+	lean.noEdgeCuts = true
+	split, err := lean.foresee(program, m)
+	if err != nil {
+		return usual, err
+	}
+	spillingWins := usual.Limit == nil && spillAdvantage*usual.Seconds < split.Seconds
+	if spillingWins || p.inCoreNeed(split) > p.memory {
+		return usual, nil
+	}
+	return budgeted{Estimate: split.Estimate, executorMemory: unbounded, noEdgeCuts: true}, nil
+}
+
+// inCoreNeed is the least budget in which a program is let stay in core.
+func (p *planner) inCoreNeed(in forecast) int64 {
 	data := in.Memory - programBytes - linkBytes*int64(p.size-1)
-	inCoreNeed := cast.Count(float64(in.Memory) + forecastMargin*float64(data))
-	fitsInCore := !p.outOfCore && inCoreNeed <= p.memory
+	return cast.Count(float64(in.Memory) + forecastMargin*float64(data))
+}
+
+// fit turns the forecast of a program in core into one that keeps within each process's budget.
+func (p *planner) fit(in forecast, program upps.Program) (budgeted, error) {
+	fitsInCore := !p.outOfCore && p.inCoreNeed(in) <= p.memory
 	if fitsInCore || in.isRuledOut() {
-		return in.Estimate, unbounded, nil
+		return budgeted{Estimate: in.Estimate, executorMemory: unbounded}, nil
 	}
 	local, memory, err := p.foreseeExecutor(in, program)
 	if err != nil {
-		return estimate, 0, err
+		return budgeted{}, err
 	}
-	estimate = p.withDisk(in, local)
+	estimate := p.withDisk(in, local)
 	estimate.Memory = min(local.Memory+memory-local.Options.Memory, memory)
 	if memory > p.memory {
 		if !p.outOfCore {
-			memory = min(memory, inCoreNeed)
+			memory = min(memory, p.inCoreNeed(in))
 		}
 		estimate.Memory = memory
 		estimate.Limit = tooSmall(p.memory, memory)
 	}
-	return estimate, local.Options.Memory, nil
+	return budgeted{Estimate: estimate, executorMemory: local.Options.Memory}, nil
 }
 
 // foreseeExecutor is for an average part, out of core. If the budget is too small, it finds the least that is not.
@@ -165,9 +199,18 @@ func (p *planner) withDisk(in forecast, local exec.Forecast) cost.Estimate {
 	if in.footprint.carries && local.Grid > 1 {
 		sharing = min(layers, max(1/in.machine.Cores, 1))
 	}
-	sorting := sortSeconds * in.footprint.movedEdges / min(in.machine.Cores, 1) / in.machine.Speed
-	// Sending takes the processor's time as it does in core, and the executor knows nothing of that.
-	talk := engine.Counts{engine.Sent: float64(in.Later.Sent) / float64(p.size)}.Seconds(in.machine) / in.machine.Cores
+	m := in.machine
+	sortOne := sortSeconds / min(m.Cores, 1) / m.Speed
+	sorting := sortOne * in.footprint.movedEdges
+	estimate.Start += in.footprint.loading(m, spillSeconds) - in.footprint.loading(m, loadSeconds)
+	estimate.Start += sortOne * in.footprint.setupMovedEdges
+	// The executor knows nothing of sending, which reads and writes its files. The flat form's file is
+	// read for each layer that is sent its columns, and rewritten for each that sends them.
+	sent := float64(in.Later.Sent) / float64(p.size)
+	turned := in.footprint.turnedBytes / float64(p.size) * float64(p.layers)
+	talk := engine.Counts{
+		engine.Sent: sent, engine.Read: sent + turned, engine.Written: sent + turned/2,
+	}.Seconds(m) / m.Cores
 	estimate.Seconds = max(estimate.Seconds-estimate.Waiting, local.Seconds/sharing+talk) + estimate.Waiting + sorting
 	estimate.Waiting += local.Waiting / sharing
 	// Each form has its edges by both ends, and while it is built, as they came and as they are sorted.

@@ -29,7 +29,10 @@ func (f form) wholeSide() layout.Side { return layout.Side(f - edgeCutOf(layout.
 
 // cheaperOnEdgeCut reports whether an operation sends fewer bytes there.
 func (p *planner) cheaperOnEdgeCut(plan *engine.Plan) bool {
-	if plan.Kind != engine.Aggregate || plan.Span != upps.Whole || !p.graph.Bipartite || plan.UsesSets() {
+	if p.noEdgeCuts || !p.graph.Bipartite {
+		return false
+	}
+	if plan.Kind != engine.Aggregate || plan.Span != upps.Whole || plan.UsesSets() {
 		return false
 	}
 	mirrors := p.statistics.mirrorsIn(flat, domain(plan.Side), zonesOf(plan.Side))

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cube3d/cube3d/internal/cluster/replica"
+	"github.com/cube3d/cube3d/layout/cost"
 
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/cast"
@@ -35,7 +36,10 @@ type footprint struct {
 	sendsMessages, carries bool
 	usesLayers             bool
 	// movedEdges counts the records that one process would sort in an iteration, out of core.
-	movedEdges float64
+	// setupMovedEdges is the same for the program's setup.
+	movedEdges, setupMovedEdges float64
+	// turnedBytes go between the flat form and all the layers in an iteration.
+	turnedBytes float64
 	// most is the peak of the tables, partials that of a batch, and burst the most that links hold in a stage.
 	most, partials, burst float64
 }
@@ -80,8 +84,9 @@ func (f *footprint) replicas(d domain, in form, mirrored bool) float64 {
 	return all / p.parts(in)
 }
 
-func (f *footprint) add(s *stage, within, between float64) {
+func (f *footprint) add(s *stage, bytes sent) {
 	p, side := f.planner, s.plan.Side
+	f.turnedBytes += bytes.spread
 	for _, m := range slices.Concat(s.collect, s.before, s.after) {
 		if m.crosses() {
 			f.touch(m.key, flat, layout.U, false)
@@ -112,12 +117,12 @@ func (f *footprint) add(s *stage, within, between float64) {
 		f.partials = max(f.partials, min(2*split*partialBytes, batchBytes))
 	}
 	var total float64
-	for _, bytes := range f.tables {
-		total += bytes
+	for _, size := range f.tables {
+		total += size
 	}
 	f.most = max(f.most, total)
-	buffered := func(sent, peers float64) float64 { return min(sent/float64(p.size), peers*windowBytes) }
-	f.burst = max(f.burst, buffered(within, p.parts(s.form)-1)+buffered(between, float64(p.layers-1)))
+	buffered := func(sent, peers float64) float64 { return min(sent/float64(p.size), peers*p.linkLoad()) }
+	f.burst = max(f.burst, buffered(bytes.within, p.parts(s.form)-1)+buffered(bytes.between(), float64(p.layers-1)))
 }
 
 func (f *footprint) drop(spec *frame.Spec) {
@@ -143,8 +148,8 @@ func (f *footprint) peak() int64 {
 			running += (edgeEndBytes + edgePlaceBytes + wireEdgeBytes) * p.edgesIn(flat)
 		}
 	}
-	loading := arriving + f.indexBytes() + min(wireEdgeBytes*p.edgesIn(flat), peers*windowBytes)
-	return cast.Count(programBytes + linkBytes*peers + float64(p.partitionBytes) + kept + max(loading, running))
+	whileLoading := arriving + f.indexBytes() + min(wireEdgeBytes*p.edgesIn(flat), peers*p.linkLoad())
+	return cast.Count(programBytes + linkBytes*peers + float64(p.partitionBytes) + kept + max(whileLoading, running))
 }
 
 // indexBytes is what finding replicas by their vertices takes, while edges are sorted: two maps, each
@@ -159,4 +164,27 @@ func (f *footprint) indexBytes() (n float64) {
 		n += 2 * min(4*float64(p.graph.Vertices[d]), replica.MapBytes*most)
 	}
 	return n
+}
+
+// linkLoad is what a busy link holds beside its own buffers. A small budget keeps its window small.
+func (p *planner) linkLoad() float64 {
+	return min(windowBytes, 1.5*float64(linkWindow(p.memory, p.size)))
+}
+
+// What it takes to send an edge and sort it by both ends, on the reference machine.
+const loadSeconds, spillSeconds = 125e-9, 400e-9
+
+// loading is the time that a process takes to get the edges of all its forms.
+func (f *footprint) loading(m cost.Machine, perEdge float64) float64 {
+	p := f.planner
+	edges := p.edgesIn(flat)
+	if p.layers > 1 {
+		edges += p.edgesIn(layered)
+	}
+	for _, used := range f.edgeCuts {
+		if used {
+			edges += p.edgesIn(flat)
+		}
+	}
+	return edges * (perEdge/min(m.Cores, 1)/m.Speed + wireEdgeBytes/m.Network)
 }

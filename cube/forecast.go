@@ -14,8 +14,8 @@ import (
 
 // Estimate costs a program, from the start, at this engine's layer count.
 func (e *Engine) Estimate(program upps.Program) (cost.Estimate, error) {
-	estimate, _, err := e.planner.foreseeWithin(program, e.machine)
-	return estimate, err
+	way, err := e.planner.foreseeWithin(program, e.machine)
+	return way.Estimate, err
 }
 
 // forecaster takes a planner through a program.
@@ -26,6 +26,8 @@ type forecaster struct {
 	estimate  cost.Estimate
 	// within and between are the bytes that the iteration has sent so far, within layers and between them.
 	within, between float64
+	// parts counts those of the program that have begun: its setup, and then iterations.
+	parts int
 }
 
 // forecast is of a program that stays in core.
@@ -35,11 +37,11 @@ type forecast struct {
 	machine   cost.Machine
 }
 
-// foreseeWithin keeps to the budget. It also returns the executor's.
-func (p *planner) foreseeWithin(program upps.Program, m cost.Machine) (cost.Estimate, int64, error) {
+// foreseeWithin keeps to the budget, for a planner that has settled how.
+func (p *planner) foreseeWithin(program upps.Program, m cost.Machine) (budgeted, error) {
 	inCore, err := p.foresee(program, m)
 	if err != nil {
-		return inCore.Estimate, 0, err
+		return budgeted{}, err
 	}
 	return p.fit(inCore, program)
 }
@@ -54,6 +56,7 @@ func (p planner) foresee(program upps.Program, m cost.Machine) (forecast, error)
 	result.Later.Sent = cast.Count(f.within + f.between)
 	result.Layering = cast.Count(f.between)
 	result.Memory = f.footprint.peak()
+	result.Start += f.footprint.loading(m, loadSeconds)
 	if program.Once {
 		result.First = result.Later
 	}
@@ -64,10 +67,16 @@ func (p planner) foresee(program upps.Program, m cost.Machine) (forecast, error)
 }
 
 func (f *forecaster) beginIteration() {
+	f.parts++
+	if setupHasEnded := f.parts == 2; setupHasEnded {
+		f.estimate.Start = f.estimate.Seconds
+		f.footprint.setupMovedEdges = f.footprint.movedEdges
+	}
 	f.estimate.First.Sent = cast.Count(f.within + f.between)
 	f.estimate.Seconds = 0
 	f.estimate.Waiting = 0
 	f.footprint.movedEdges = 0
+	f.footprint.turnedBytes = 0
 	f.within, f.between = 0, 0
 }
 
@@ -80,7 +89,7 @@ func (f *forecaster) add(plan *engine.Plan) error {
 		f.between += bytes.between()
 		f.estimate.Seconds += seconds
 		f.estimate.Waiting += waiting
-		f.footprint.add(s, bytes.within, bytes.between())
+		f.footprint.add(s, bytes)
 	}
 	for _, v := range plan.Accumulators() {
 		p.drop(frame.SpecOf(v))

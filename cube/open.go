@@ -78,7 +78,7 @@ type Options struct {
 
 const (
 	// protocol changes whenever the messages do.
-	protocol = "4"
+	protocol = "5"
 	// maxWorkers keeps a slip of the keyboard from exhausting a machine.
 	maxWorkers = 256
 )

@@ -99,11 +99,11 @@ func (o Options) plan(planners []*planner) (plan cost.Plan, err error) {
 		return nil, errors.New("there is nothing to plan; set Options.Program")
 	}
 	for _, p := range planners {
-		estimate, _, err := p.foreseeWithin(o.Program(p.layers), o.machine())
+		way, err := p.bestWithin(o.Program(p.layers), o.machine())
 		if err != nil {
 			return nil, err
 		}
-		plan = append(plan, estimate)
+		plan = append(plan, way.Estimate)
 	}
 	return plan, nil
 }

@@ -8,8 +8,11 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/cube"
+	"github.com/cube3d/cube3d/internal/synth"
 	"github.com/cube3d/cube3d/internal/testkit/cubetest"
+	"github.com/cube3d/cube3d/internal/testkit/difference"
 	"github.com/cube3d/cube3d/layout/cost"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/partition"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -114,5 +117,51 @@ func TestResidualsGoRoundTheLayersOnce(t *testing.T) {
 	must(t, err)
 	if want := 2 * layers * 4 * d.Info().Edges; estimate.Later.Sent != want {
 		t.Errorf("an iteration sends %d bytes, not %d", estimate.Later.Sent, want)
+	}
+}
+
+func TestASolverLeavesVerticesSplitRatherThanSpill(t *testing.T) {
+	b := dataset.NewBuilder(dataset.Options{})
+	must(t, synth.Ratings{Users: 30_000, Items: 6000, Edges: 120_000}.EachText(t.Context(), b.Add))
+	d, err := b.Build(t.Context())
+	must(t, err)
+	defer d.Close()
+	settings := cf.Options{Solver: cf.CG, Rank: 64, Iterations: 2}
+	opts := cube.Options{Size: 3, Layers: 1, Machine: cost.Machine{Speed: 1}}
+	opts.Program = func(layers int) upps.Program { return cf.Program(d.Info(), settings, layers) }
+	roomy, err := cube.PlanDataset(t.Context(), d, opts)
+	must(t, err)
+	opts.Memory = roomy[0].Memory - 1<<20
+	job := open(t, d, 3, opts)
+	tight, err := job[0].Estimate(opts.Program(1))
+	must(t, err)
+	if job[0].OutOfCore() || tight.Later.Sent <= roomy[0].Later.Sent {
+		t.Fatalf("out of core: %v, with %d bytes for %d", job[0].OutOfCore(), tight.Later.Sent, roomy[0].Later.Sent)
+	}
+	var pairs []cf.Pair
+	for i := range 200 {
+		pairs = append(pairs, cf.Pair{User: fmt.Append(nil, i+1), Item: fmt.Append(nil, i%50+1)})
+	}
+	want, err := training(t, settings, pairs)(single(t, d))
+	must(t, err)
+	got, err := training(t, settings, pairs).on(job)
+	must(t, err)
+	if off := difference.Largest(got, want); !(off <= 1e-3) {
+		t.Errorf("the predictions differ by %.2g", off)
+	}
+}
+
+func TestMoreLayersTakeLongerToStart(t *testing.T) {
+	d, _ := ratings(t)
+	program := func(layers int) upps.Program { return cf.Program(d.Info(), cf.Options{Solver: cf.Block}, layers) }
+	var inCore float64
+	for _, outOfCore := range []bool{false, true} {
+		plan, err := cube.PlanDataset(t.Context(), d, cube.Options{Size: 4, Program: program, OutOfCore: outOfCore})
+		must(t, err)
+		last := plan[len(plan)-1]
+		if last.Start <= plan[0].Start || last.Start <= inCore {
+			t.Errorf("%d layers start in %g s, and one in %g", last.Layers, last.Start, plan[0].Start)
+		}
+		inCore = last.Start
 	}
 }

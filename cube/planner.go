@@ -54,7 +54,9 @@ type planner struct {
 	memory, partitionBytes int64
 	// outOfCore is set if the processes keep their parts in files, whatever would fit.
 	outOfCore bool
-	state     map[key]freshness
+	// noEdgeCuts keeps split vertices split, which takes more traffic but far fewer mirrors.
+	noEdgeCuts bool
+	state      map[key]freshness
 	// followed has the flat form's mirrors that operations on a few vertices have read.
 	followed map[key]zones
 	// leftIn has the layer at which a carried variable has stayed. Every other copy of it is stale.

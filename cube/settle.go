@@ -42,64 +42,75 @@ func (e *Engine) settle(opts Options) error {
 	if err != nil {
 		return err
 	}
-	choice := []float64{0, 0}
-	if e.Rank() == 0 {
-		layers, executorMemory, err := e.choose(g, opts)
-		if err != nil {
-			return err
-		}
-		choice = []float64{float64(layers), float64(executorMemory)}
-	}
-	if err := e.sumOverRanks(choice); err != nil {
+	way, err := e.agreeOnWay(g, opts)
+	if err != nil {
 		return err
 	}
-	opts.Layers = max(int(choice[0]), 1)
+	opts.Layers = way.Layers
 	if _, err := opts.layerCounts(e.Size()); err != nil {
 		return err
 	}
-	executorMemory := int64(choice[1])
 	e.planner = newPlanner(g, e.Size(), opts.Layers)
 	e.planner.memory = opts.Memory
 	e.planner.partitionBytes = e.partitioner.Memory()
-	e.planner.outOfCore = executorMemory != unbounded
+	e.planner.outOfCore = way.executorMemory != unbounded
+	e.planner.noEdgeCuts = way.noEdgeCuts
 	e.executor, err = exec.New(exec.Options{
-		Memory: executorMemory, OutOfCore: e.planner.outOfCore, Threads: opts.Threads, TempDir: opts.TempDir,
+		Memory: way.executorMemory, OutOfCore: e.planner.outOfCore, Threads: opts.Threads, TempDir: opts.TempDir,
 	})
 	return err
 }
 
-func (e *Engine) choose(g cost.Graph, opts Options) (layers int, executorMemory int64, err error) {
+// agreeOnWay returns rank 0's choice. Of its estimate, only the layer count is shared.
+func (e *Engine) agreeOnWay(g cost.Graph, opts Options) (way budgeted, err error) {
+	if e.Rank() == 0 {
+		way, err = e.choose(g, opts)
+		if err != nil {
+			return way, err
+		}
+	}
+	choice := []float64{float64(way.Layers), float64(way.executorMemory), 0}
+	if way.noEdgeCuts {
+		choice[2] = 1
+	}
+	err = e.sumOverRanks(choice)
+	way.Layers = max(int(choice[0]), 1)
+	way.executorMemory = int64(choice[1])
+	way.noEdgeCuts = choice[2] != 0
+	return way, err
+}
+
+func (e *Engine) choose(g cost.Graph, opts Options) (way budgeted, err error) {
 	if opts.Program == nil {
 		opts.Layers = max(opts.Layers, 1)
 		// Counting the mirrors takes a pass over the edges, which is spared if even the whole graph would fit.
 		const plenty = 128
 		if !opts.OutOfCore && plenty*(g.Edges+g.TotalVertices()+int64(e.Size())<<16) < opts.Memory {
-			return opts.Layers, unbounded, nil
+			return budgeted{Estimate: cost.Estimate{Layers: opts.Layers}, executorMemory: unbounded}, nil
 		}
 		opts.Program = func(int) upps.Program { return upps.Program{} }
 	}
 	planners, err := opts.measuredPlanners(e.mesh.Context(), g, e.partitioner)
 	if err != nil {
-		return 0, 0, err
+		return way, err
 	}
 	plan, err := opts.plan(planners)
 	if err != nil {
-		return 0, 0, err
+		return way, err
 	}
 	best := plan.Best()
 	if opts.Choose != nil {
 		best = opts.Choose(plan)
 	}
 	if best.Limit != nil {
-		return 0, 0, best.Limit
+		return way, best.Limit
 	}
 	if err := (budget.Disk{TempDir: opts.TempDir, Scratch: best.Scratch * int64(e.ranksOnHost)}).Check(); err != nil {
-		return 0, 0, err
+		return way, err
 	}
 	at := slices.IndexFunc(planners, func(p *planner) bool { return p.layers == best.Layers })
 	if at < 0 {
-		return 0, 0, fmt.Errorf("%d layers were chosen, which is not in the plan", best.Layers)
+		return way, fmt.Errorf("%d layers were chosen, which is not in the plan", best.Layers)
 	}
-	_, executorMemory, err = planners[at].foreseeWithin(opts.Program(best.Layers), e.machine)
-	return best.Layers, executorMemory, err
+	return planners[at].bestWithin(opts.Program(best.Layers), e.machine)
 }

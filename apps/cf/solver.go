@@ -2,6 +2,7 @@ package cf
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/cube3d/cube3d/layout/cost"
 )
@@ -27,23 +28,38 @@ const ratingsPace, implicitPace = 1.1, 1.05
 // Block gives a slightly different model, so it must save this share of CG's time, and so many seconds an iteration.
 const leastSaving, leastSavedSeconds = 0.1, 0.25
 
-// Choose picks a layer count from a plan of [Program]. For the solver Auto that also picks the solver,
-// so it compares the times that they take to reach the same loss.
+// Choose picks a layer count from a plan of [Program], by the time of the whole job. For the solver Auto
+// that also picks the solver, so it compares the times that they take to reach the same loss.
+// The job is taken to have the default number of iterations, so that asking for more never changes the solver.
 func (o Options) Choose(plan cost.Plan) cost.Estimate {
-	one, best := plan[0], plan.Best()
-	if o.Solver != Auto || !o.isALS() || one.Layers > 1 || one.Limit != nil {
-		return best
+	iterations := float64(defaultIterations[cmp.Or(o.Algorithm, ALS)])
+	choosesSolver := o.Solver == Auto && o.isALS()
+	// In this plan, each iteration bears its share of the start.
+	weighed := slices.Clone(plan)
+	for i := range weighed {
+		e := &weighed[i]
+		if choosesSolver && e.Layers > 1 {
+			e.Seconds *= o.blockPace()
+		}
+		e.Seconds += e.Start / max(iterations, 1)
 	}
-	// Layers have nothing to save unless data moves.
-	if !one.OutOfCore && one.Later.Sent == 0 {
-		return one
+	one, best := weighed[0], weighed.Best()
+	if choosesSolver && one.Layers == 1 && one.Limit == nil && !blockPays(one, best) {
+		best = one
 	}
-	pace := ratingsPace
+	return plan[slices.IndexFunc(plan, func(e cost.Estimate) bool { return e.Layers == best.Layers })]
+}
+
+func (o Options) blockPace() float64 {
 	if o.Implicit {
-		pace = implicitPace
+		return implicitPace
 	}
-	if saved := one.Seconds - pace*best.Seconds; saved < max(leastSaving*one.Seconds, leastSavedSeconds) {
-		return one
+	return ratingsPace
+}
+
+func blockPays(cg, block cost.Estimate) bool {
+	if !cg.OutOfCore && cg.Later.Sent == 0 {
+		return false // layers have nothing to save unless data moves
 	}
-	return best
+	return cg.Seconds-block.Seconds >= max(leastSaving*cg.Seconds, leastSavedSeconds)
 }

@@ -30,3 +30,16 @@ func TestTheSolverAndTheLayersAreChosenByTimeToTheSameLoss(t *testing.T) {
 		}
 	}
 }
+
+func TestLoadingCountsInTheChoiceOfLayers(t *testing.T) {
+	plan := cost.Plan{
+		{Layers: 1, Seconds: 10, Start: 5, OutOfCore: true},
+		{Layers: 4, Seconds: 6, Start: 20},
+		{Layers: 16, Seconds: 5, Start: 150},
+	}
+	for _, opts := range []cf.Options{{Solver: cf.Auto}, {Solver: cf.Block}, {Algorithm: cf.GD}} {
+		if got := opts.Choose(plan); got != plan[1] {
+			t.Errorf("%s%s: chose %+v", opts.Algorithm, opts.Solver, got)
+		}
+	}
+}

@@ -46,6 +46,7 @@ type adviceRow struct {
 	ScratchBytes      int64   `json:"scratch_bytes"`
 	PredictedSeconds  float64 `json:"predicted_seconds"`
 	WaitingSeconds    float64 `json:"waiting_seconds"`
+	StartSeconds      float64 `json:"start_seconds"`
 	Fits              bool    `json:"fits"`
 	Limit             string  `json:"limit,omitempty"`
 }
@@ -79,7 +80,7 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 			OutOfCore:  e.OutOfCore,
 			PaperBytes: w.paper.bytes(g, &f.engine, e), PredictedBytes: e.Later.Total(), LayeringBytes: e.Layering,
 			MemoryBytes: e.Memory, ScratchBytes: e.Scratch, PredictedSeconds: e.Seconds, WaitingSeconds: e.Waiting,
-			Fits: e.Limit == nil,
+			StartSeconds: e.Start, Fits: e.Limit == nil,
 		}
 		if e.Limit != nil {
 			row.Limit = withFlags(e.Limit.Error())
@@ -89,12 +90,24 @@ func (a *app) describePlan(f *planFlags, inputs []string, g cost.Graph, w work, 
 	v.Hardware = a.hardware(f, m)
 	v.Reason = v.reason()
 	v.Command = a.commandFor(f, inputs, v.best())
-	if best.Layers != plan.Best().Layers {
-		v.Reason = fmt.Sprintf("L = 1 is best, since another solver would save too little to be worth its slightly "+
-			"different model. --solver block at L = %d takes %s an iteration, and up to a tenth more iterations.",
-			plan.Best().Layers, secondsText(plan.Best().Seconds))
+	if quickest := plan.Best(); best.Layers != quickest.Layers {
+		v.Reason = whyNotQuickest(best, quickest, w)
 	}
 	return v
+}
+
+// whyNotQuickest explains a choice whose iterations are not the shortest.
+func whyNotQuickest(best, quickest cost.Estimate, w work) string {
+	reason := fmt.Sprintf("L = %d is best, at %s an iteration. L = %d takes %s",
+		best.Layers, secondsText(best.Seconds), quickest.Layers, secondsText(quickest.Seconds))
+	if quickest.Start > best.Start {
+		reason += fmt.Sprintf(", but %s to start against %s", secondsText(quickest.Start), secondsText(best.Start))
+	}
+	if w.solver(best.Layers) != w.solver(quickest.Layers) {
+		reason += ". It also needs --solver block, which takes up to a tenth more iterations " +
+			"and gives a slightly different model"
+	}
+	return reason + "."
 }
 
 func (v advice) best() adviceRow {

@@ -90,6 +90,7 @@ type planRow struct {
 	Bytes   int64   `json:"predicted_bytes"`
 	Memory  int64   `json:"memory_bytes"`
 	Seconds float64 `json:"predicted_seconds"`
+	Start   float64 `json:"start_seconds"`
 	Fits    bool
 }
 
@@ -206,11 +207,12 @@ func (s *sweep) run(ctx context.Context, row planRow) (err error) {
 		}
 		return old
 	}
-	s.times[row.Layers] = append(s.times[row.Layers], s.paced(row, o.iteration()))
+	s.times[row.Layers] = append(s.times[row.Layers],
+		s.paced(row, o.iteration())+s.startShare(o.secondsFor(1)-o.iteration()))
 	s.bytesOff, s.memoryOff = worst(s.bytesOff, row.Bytes, o.Traffic.Measured), worst(s.memoryOff, row.Memory, o.peakRSS)
-	fmt.Fprintf(os.Stderr, "%s, L = %d: %.2f s for %.2f, %d MiB for %d\n",
+	fmt.Fprintf(os.Stderr, "%s, L = %d: %.2f s for %.2f, starts in %.1f s for %.1f, %d MiB for %d\n",
 		strings.Join([]string{s.shape, s.app, s.where()}, " "),
-		row.Layers, o.iteration(), row.Seconds, o.peakRSS/mib, row.Memory/mib)
+		row.Layers, o.iteration(), row.Seconds, o.secondsFor(1)-o.iteration(), row.Start, o.peakRSS/mib, row.Memory/mib)
 	return nil
 }
 
@@ -219,6 +221,15 @@ func (s *sweep) paced(row planRow, seconds float64) float64 {
 		return s.pace * seconds
 	}
 	return seconds
+}
+
+// startShare is an iteration's share of the time that training on a cluster takes to start.
+func (s *sweep) startShare(seconds float64) float64 {
+	iterations, trains := map[string]float64{"als": 15, "gd": 100}[s.app] // the defaults
+	if !trains || s.network == nil {
+		return 0
+	}
+	return seconds / iterations
 }
 
 func (s *sweep) byTime(a, b int) int { return cmp.Compare(s.times[a].median(), s.times[b].median()) }
@@ -231,7 +242,7 @@ func (s *sweep) print() error {
 	slowest := slices.MaxFunc(slices.Collect(maps.Keys(s.times)), s.byTime)
 	ratio := s.times[s.Best].median() / least
 	printRow(s.shape, s.work(), s.where(), fmt.Sprint(s.Best),
-		fmt.Sprintf("%.2f", s.paced(best, best.Seconds)), s.times[s.Best].String(),
+		fmt.Sprintf("%.2f", s.paced(best, best.Seconds)+s.startShare(best.Start)), s.times[s.Best].String(),
 		fmt.Sprint(s.fastest()), fmt.Sprintf("%.2f", ratio), fmt.Sprintf("%.1f", s.times[slowest].median()/least),
 		fmt.Sprintf("%+.1f%%", 100*s.bytesOff), fmt.Sprintf("%+.0f%%", 100*s.memoryOff))
 	if !(ratio <= 1.15 && math.Abs(s.bytesOff) <= 0.05 && math.Abs(s.memoryOff) <= 0.2) {

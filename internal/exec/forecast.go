@@ -36,7 +36,11 @@ type forecaster struct {
 
 // Foresee estimates a program on a whole graph of so many layers.
 func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upps.Program) (Forecast, error) {
-	return ForeseePart(g, Near{Masters: g.Vertices, Gathering: g.Vertices}, layers, opts, m, program)
+	f, err := ForeseePart(g, Near{Masters: g.Vertices, Gathering: g.Vertices}, layers, opts, m, program)
+	if f.OutOfCore {
+		f.Memory = min(f.Memory+measuredExcess, f.Options.Memory)
+	}
+	return f, err
 }
 
 // Near counts, for each side, the vertices of a part that are updated and those whose edges are
@@ -168,6 +172,8 @@ const (
 	programBytes = 10 << 20
 	// leastBuffers is what reading the dataset and writing the results take.
 	leastBuffers = 4 << 20
+	// measuredExcess is what a single process takes out of core beyond all that is counted.
+	measuredExcess = 7 << 20
 )
 
 // resident is the memory that the process has while an operation runs.

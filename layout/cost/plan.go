@@ -49,6 +49,9 @@ type Estimate struct {
 	Layering int64
 	// Seconds is the whole time, and Waiting the part spent on the disk or the network.
 	Seconds, Waiting float64
+	// Start is the time that a cluster takes before its first iteration, to share out the edges and
+	// run the program's setup. Each layer needs all the edges, so it grows with their number.
+	Start float64
 
 	// Memory is one process's peak over the whole run, and Scratch its disk space.
 	Memory, Scratch int64
