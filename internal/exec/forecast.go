@@ -36,11 +36,7 @@ type forecaster struct {
 
 // Foresee estimates a program on a whole graph of so many layers.
 func Foresee(g cost.Graph, layers int, opts Options, m cost.Machine, program upps.Program) (Forecast, error) {
-	f, err := ForeseePart(g, Near{Masters: g.Vertices, Gathering: g.Vertices}, layers, opts, m, program)
-	if f.OutOfCore {
-		f.Memory = min(f.Memory+measuredExcess, f.Options.Memory)
-	}
-	return f, err
+	return ForeseePart(g, Near{Masters: g.Vertices, Gathering: g.Vertices}, layers, opts, m, program)
 }
 
 // Near counts, for each side, the vertices of a part that are updated and those whose edges are
@@ -172,8 +168,6 @@ const (
 	programBytes = 10 << 20
 	// leastBuffers is what reading the dataset and writing the results take.
 	leastBuffers = 4 << 20
-	// measuredExcess is what a single process takes out of core beyond all that is counted.
-	measuredExcess = 7 << 20
 )
 
 // resident is the memory that the process has while an operation runs.
