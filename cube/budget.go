@@ -225,3 +225,6 @@ func (p *planner) withDisk(in forecast, local exec.Forecast) cost.Estimate {
 
 // sortSeconds is what one record of an edge takes to send and sort, on the reference machine.
 const sortSeconds = 170e-9
+
+// lend gives the same answer on every process. In core the executor has no bound, so it keeps to the forecast's margin.
+func (e *Engine) lend(bytes int64) bool { return bytes <= e.Memory()/8 && e.executor.Lend(bytes) }

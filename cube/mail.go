@@ -141,7 +141,7 @@ func (m *mail) trade(sums []float64, act func(r *packetReader) bool) error {
 		}
 	}
 	if m.protocol != nil {
-		m.protocol.Messages += int64(totals[0])
+		m.protocol.Messages.Add(int64(totals[0]))
 	}
 	copy(sums, totals[1:])
 	return nil

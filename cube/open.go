@@ -114,7 +114,7 @@ func (e *Engine) start(ctx context.Context, opts Options, err error) (*Engine, e
 
 func newEngine(d *dataset.Dataset) *Engine {
 	e := &Engine{data: d, spare: make([]byte, mesh.ChunkBytes)}
-	e.operations = engine.NewOperations(d, e.run, e.runAsync)
+	e.operations = engine.Lending(engine.NewOperations(d, e.run, e.runAsync), e.lend)
 	return e
 }
 

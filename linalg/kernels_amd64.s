@@ -2653,6 +2653,216 @@ high6column:
 	JMP          high6
 
 high6end:
+high4:
+	CMPQ         n+64(FP), $0x04
+	JL           high4end
+	MOVQ         bias+32(FP), DX
+	VBROADCASTSS (DX), Y0
+	VBROADCASTSS (DX), Y1
+	VBROADCASTSS 4(DX), Y2
+	VBROADCASTSS 4(DX), Y3
+	VBROADCASTSS 8(DX), Y4
+	VBROADCASTSS 8(DX), Y5
+	VBROADCASTSS 12(DX), Y6
+	VBROADCASTSS 12(DX), Y7
+	MOVQ         AX, DX
+	ADDQ         CX, AX
+	MOVQ         AX, BX
+	ADDQ         CX, AX
+	MOVQ         AX, SI
+	ADDQ         CX, AX
+	MOVQ         AX, DI
+	ADDQ         CX, AX
+	MOVQ         panel+16(FP), R8
+	MOVQ         cols+56(FP), R9
+	XORQ         R10, R10
+
+high4column:
+	VMOVUPS      (R8), Y8
+	VMOVUPS      32(R8), Y9
+	VBROADCASTSS (DX)(R10*4), Y10
+	VFMADD231PS  Y8, Y10, Y0
+	VFMADD231PS  Y9, Y10, Y1
+	VBROADCASTSS (BX)(R10*4), Y10
+	VFMADD231PS  Y8, Y10, Y2
+	VFMADD231PS  Y9, Y10, Y3
+	VBROADCASTSS (SI)(R10*4), Y10
+	VFMADD231PS  Y8, Y10, Y4
+	VFMADD231PS  Y9, Y10, Y5
+	VBROADCASTSS (DI)(R10*4), Y10
+	VFMADD231PS  Y8, Y10, Y6
+	VFMADD231PS  Y9, Y10, Y7
+	ADDQ         $0x00000080, R8
+	INCQ         R10
+	CMPQ         R10, R9
+	JL           high4column
+	MOVQ         scores+0(FP), DX
+	MOVQ         above+8(FP), BX
+	MOVQ         floor+24(FP), SI
+	VMOVUPS      Y0, (DX)
+	VCMPPS       $0x1e, (SI), Y0, Y0
+	VMOVMSKPS    Y0, DI
+	MOVB         DI, (BX)
+	VMOVUPS      Y1, 32(DX)
+	VCMPPS       $0x1e, 32(SI), Y1, Y1
+	VMOVMSKPS    Y1, DI
+	MOVB         DI, 1(BX)
+	VMOVUPS      Y2, 128(DX)
+	VCMPPS       $0x1e, (SI), Y2, Y2
+	VMOVMSKPS    Y2, DI
+	MOVB         DI, 4(BX)
+	VMOVUPS      Y3, 160(DX)
+	VCMPPS       $0x1e, 32(SI), Y3, Y3
+	VMOVMSKPS    Y3, DI
+	MOVB         DI, 5(BX)
+	VMOVUPS      Y4, 256(DX)
+	VCMPPS       $0x1e, (SI), Y4, Y4
+	VMOVMSKPS    Y4, DI
+	MOVB         DI, 8(BX)
+	VMOVUPS      Y5, 288(DX)
+	VCMPPS       $0x1e, 32(SI), Y5, Y5
+	VMOVMSKPS    Y5, DI
+	MOVB         DI, 9(BX)
+	VMOVUPS      Y6, 384(DX)
+	VCMPPS       $0x1e, (SI), Y6, Y6
+	VMOVMSKPS    Y6, DI
+	MOVB         DI, 12(BX)
+	VMOVUPS      Y7, 416(DX)
+	VCMPPS       $0x1e, 32(SI), Y7, Y7
+	VMOVMSKPS    Y7, DX
+	MOVB         DL, 13(BX)
+	ADDQ         $0x00000200, scores+0(FP)
+	ADDQ         $0x10, above+8(FP)
+	ADDQ         $0x10, bias+32(FP)
+	SUBQ         $0x04, n+64(FP)
+	JMP          high4
+
+high4end:
+high3:
+	CMPQ         n+64(FP), $0x03
+	JL           high3end
+	MOVQ         bias+32(FP), DX
+	VBROADCASTSS (DX), Y0
+	VBROADCASTSS (DX), Y1
+	VBROADCASTSS 4(DX), Y2
+	VBROADCASTSS 4(DX), Y3
+	VBROADCASTSS 8(DX), Y4
+	VBROADCASTSS 8(DX), Y5
+	MOVQ         AX, DX
+	ADDQ         CX, AX
+	MOVQ         AX, BX
+	ADDQ         CX, AX
+	MOVQ         AX, SI
+	ADDQ         CX, AX
+	MOVQ         panel+16(FP), DI
+	MOVQ         cols+56(FP), R8
+	XORQ         R9, R9
+
+high3column:
+	VMOVUPS      (DI), Y6
+	VMOVUPS      32(DI), Y7
+	VBROADCASTSS (DX)(R9*4), Y8
+	VFMADD231PS  Y6, Y8, Y0
+	VFMADD231PS  Y7, Y8, Y1
+	VBROADCASTSS (BX)(R9*4), Y8
+	VFMADD231PS  Y6, Y8, Y2
+	VFMADD231PS  Y7, Y8, Y3
+	VBROADCASTSS (SI)(R9*4), Y8
+	VFMADD231PS  Y6, Y8, Y4
+	VFMADD231PS  Y7, Y8, Y5
+	ADDQ         $0x00000080, DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           high3column
+	MOVQ         scores+0(FP), DX
+	MOVQ         above+8(FP), BX
+	MOVQ         floor+24(FP), SI
+	VMOVUPS      Y0, (DX)
+	VCMPPS       $0x1e, (SI), Y0, Y0
+	VMOVMSKPS    Y0, DI
+	MOVB         DI, (BX)
+	VMOVUPS      Y1, 32(DX)
+	VCMPPS       $0x1e, 32(SI), Y1, Y1
+	VMOVMSKPS    Y1, DI
+	MOVB         DI, 1(BX)
+	VMOVUPS      Y2, 128(DX)
+	VCMPPS       $0x1e, (SI), Y2, Y2
+	VMOVMSKPS    Y2, DI
+	MOVB         DI, 4(BX)
+	VMOVUPS      Y3, 160(DX)
+	VCMPPS       $0x1e, 32(SI), Y3, Y3
+	VMOVMSKPS    Y3, DI
+	MOVB         DI, 5(BX)
+	VMOVUPS      Y4, 256(DX)
+	VCMPPS       $0x1e, (SI), Y4, Y4
+	VMOVMSKPS    Y4, DI
+	MOVB         DI, 8(BX)
+	VMOVUPS      Y5, 288(DX)
+	VCMPPS       $0x1e, 32(SI), Y5, Y5
+	VMOVMSKPS    Y5, DX
+	MOVB         DL, 9(BX)
+	ADDQ         $0x00000180, scores+0(FP)
+	ADDQ         $0x0c, above+8(FP)
+	ADDQ         $0x0c, bias+32(FP)
+	SUBQ         $0x03, n+64(FP)
+	JMP          high3
+
+high3end:
+high2:
+	CMPQ         n+64(FP), $0x02
+	JL           high2end
+	MOVQ         bias+32(FP), DX
+	VBROADCASTSS (DX), Y0
+	VBROADCASTSS (DX), Y1
+	VBROADCASTSS 4(DX), Y2
+	VBROADCASTSS 4(DX), Y3
+	MOVQ         AX, DX
+	ADDQ         CX, AX
+	MOVQ         AX, BX
+	ADDQ         CX, AX
+	MOVQ         panel+16(FP), SI
+	MOVQ         cols+56(FP), DI
+	XORQ         R8, R8
+
+high2column:
+	VMOVUPS      (SI), Y4
+	VMOVUPS      32(SI), Y5
+	VBROADCASTSS (DX)(R8*4), Y6
+	VFMADD231PS  Y4, Y6, Y0
+	VFMADD231PS  Y5, Y6, Y1
+	VBROADCASTSS (BX)(R8*4), Y6
+	VFMADD231PS  Y4, Y6, Y2
+	VFMADD231PS  Y5, Y6, Y3
+	ADDQ         $0x00000080, SI
+	INCQ         R8
+	CMPQ         R8, DI
+	JL           high2column
+	MOVQ         scores+0(FP), DX
+	MOVQ         above+8(FP), BX
+	MOVQ         floor+24(FP), SI
+	VMOVUPS      Y0, (DX)
+	VCMPPS       $0x1e, (SI), Y0, Y0
+	VMOVMSKPS    Y0, DI
+	MOVB         DI, (BX)
+	VMOVUPS      Y1, 32(DX)
+	VCMPPS       $0x1e, 32(SI), Y1, Y1
+	VMOVMSKPS    Y1, DI
+	MOVB         DI, 1(BX)
+	VMOVUPS      Y2, 128(DX)
+	VCMPPS       $0x1e, (SI), Y2, Y2
+	VMOVMSKPS    Y2, DI
+	MOVB         DI, 4(BX)
+	VMOVUPS      Y3, 160(DX)
+	VCMPPS       $0x1e, 32(SI), Y3, Y3
+	VMOVMSKPS    Y3, DX
+	MOVB         DL, 5(BX)
+	ADDQ         $0x00000100, scores+0(FP)
+	ADDQ         $0x08, above+8(FP)
+	ADDQ         $0x08, bias+32(FP)
+	SUBQ         $0x02, n+64(FP)
+	JMP          high2
+
+high2end:
 high1:
 	CMPQ         n+64(FP), $0x01
 	JL           high1end

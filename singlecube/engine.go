@@ -89,7 +89,7 @@ func Open(ctx context.Context, d *dataset.Dataset, opts Options) (*Engine, error
 		Graph: g, Layers: chosen.Layers, Layer: frame.Whole, File: container.FileOf(d).Region(),
 		Edges: [2]dataset.Adjacency{d.Adjacency(layout.U), d.Adjacency(layout.V)},
 	}
-	e.operations = engine.NewOperations(d, e.run, e.runAsync)
+	e.operations = engine.Lending(engine.NewOperations(d, e.run, e.runAsync), e.executor.Lend)
 	return e, nil
 }
 

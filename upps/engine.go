@@ -85,6 +85,9 @@ type Op struct {
 	// at each vertex: where a vertex's edges are together, all its rounds run
 	// back to back while its neighbours are in the cache. The default is 1.
 	Rounds int
+	// MinBatch asks that a Push's or Pull's batches have so many vertices, where the caches allow. By default
+	// they are kept very small. It suits an Apply that multiplies all its rows by one matrix.
+	MinBatch int
 	// Far lists the vertex properties that Gather reads at the other end of edges.
 	Far []Var
 	// FarWrites lists those of them that a Sink also changes.

@@ -24,8 +24,8 @@ type Reader struct {
 	data     *dataset.Dataset
 	vertices [2]int
 	file     *mapping.Region
-	// inCore is set if the edges may be used where they are mapped.
-	inCore bool
+	// inCore has the edges, if they may be used where they are mapped.
+	inCore [2]dataset.Adjacency
 	// Each side's windows are made when they are first needed.
 	degrees, starts [2]*mapping.Window[uint64]
 	neighbors       [2]*mapping.Window[uint32]
@@ -34,17 +34,21 @@ type Reader struct {
 
 // NewReader returns a reader of e's dataset.
 func NewReader(e Engine) *Reader {
-	budgeted, known := e.(interface{ OutOfCore() bool })
-	return &Reader{
-		data: e.Dataset(), vertices: e.Dataset().Info().Vertices, file: container.FileOf(e.Dataset()).Region(),
-		inCore: known && !budgeted.OutOfCore(),
+	r := &Reader{data: e.Dataset(), vertices: e.Dataset().Info().Vertices, file: container.FileOf(e.Dataset()).Region()}
+	if budgeted, known := e.(interface{ OutOfCore() bool }); known && !budgeted.OutOfCore() {
+		r.inCore = [2]dataset.Adjacency{r.data.Adjacency(layout.U), r.data.Adjacency(layout.V)}
 	}
+	return r
 }
 
 func (r *Reader) check(side layout.Side, vertex int) {
-	if vertex < 0 || vertex >= r.vertices[side] {
-		panic(fmt.Errorf("there is no vertex %d on the side %v, which has %d", vertex, side, r.vertices[side]))
+	if uint(vertex) >= uint(r.vertices[side]) {
+		r.refuse(side, vertex)
 	}
+}
+
+func (r *Reader) refuse(side layout.Side, vertex int) {
+	panic(fmt.Errorf("there is no vertex %d on the side %v, which has %d", vertex, side, r.vertices[side]))
 }
 
 // Degree is the number of edges that have a vertex on one side: on layout.U its out-degree, and on
@@ -72,23 +76,25 @@ func (r *Reader) ID(side layout.Side, vertex int) []byte {
 // A long list comes in pieces, so ask again while there are more. They are valid until the next call.
 func (r *Reader) Neighbors(side layout.Side, vertex, skip int) (neighbors []uint32, more bool) {
 	r.check(side, vertex)
+	if edges := &r.inCore[side]; edges.Offsets != nil {
+		lo, hi, more := nextPiece(edges.Offsets[vertex], edges.Offsets[vertex+1], skip)
+		return edges.Neighbors[lo:hi], more
+	}
 	if r.starts[side] == nil {
-		r.openEdges(side)
+		edges := r.data.Adjacency(side)
+		r.starts[side] = mapping.NewWindow(r.file, edges.Offsets, scatteredStep)
+		r.neighbors[side] = mapping.NewWindow(r.file, edges.Neighbors, scatteredStep)
 	}
 	span := r.starts[side].Slice(vertex, vertex+2)
-	end := int(span[1])
-	lo := min(int(span[0])+max(skip, 0), end)
-	hi := min(lo+neighborsAtOnce, end)
-	return r.neighbors[side].Slice(lo, hi), hi < end
+	lo, hi, more := nextPiece(span[0], span[1], skip)
+	return r.neighbors[side].Slice(lo, hi), more
 }
 
-func (r *Reader) openEdges(side layout.Side) {
-	file, edges := r.file, r.data.Adjacency(side)
-	if r.inCore {
-		file = nil
-	}
-	r.starts[side] = mapping.NewWindow(file, edges.Offsets, scatteredStep)
-	r.neighbors[side] = mapping.NewWindow(file, edges.Neighbors, scatteredStep)
+// nextPiece is of the list that lies from start up to end.
+func nextPiece(start, end uint64, skip int) (lo, hi int, more bool) {
+	lo = min(int(start)+max(skip, 0), int(end))
+	hi = min(lo+neighborsAtOnce, int(end))
+	return lo, hi, hi < int(end)
 }
 
 // HasEdge reports whether there is an edge from a source to a target.

@@ -16,7 +16,15 @@ import (
 type Set struct{ ref }
 
 // VertexSet returns a new set. In a bipartite graph, each side has its own members.
-func VertexSet(name string) Set { return Set{newRef[uint8](name, frame.VertexSet, Shared(1))} }
+func VertexSet(name string) Set {
+	r := newRef[uint8](name, frame.VertexSet, Shared(1))
+	frame.RefSpec(r).Protocol = &frame.Protocol{}
+	return Set{r}
+}
+
+// Messages counts those between masters and mirrors, over all processes, in the operations
+// that have had the set as Active or From. Each process must have made the set for itself.
+func (s Set) Messages() int64 { return frame.RefSpec(s.ref).Protocol.Messages.Load() }
 
 // In says of each of the batch's vertices whether it is a member. A stage that lists the
 // set in Writes may change that.

@@ -33,7 +33,8 @@ var ones = slices.Repeat([]float32{1}, max(segment, blockSegment))
 type half struct {
 	*problem
 	// gram is the other side's YᵀY, for implicit feedback.
-	gram linalg.Matrix
+	gram       linalg.Matrix
+	packedGram *linalg.Packed
 	// minCurvature is the least that stands clear of the rounding error in gram.
 	// Without it, an unregularised row would run off along a flat direction.
 	minCurvature float32
@@ -65,6 +66,7 @@ func (h *half) setGram(gram []float64) error {
 	for at, v := range gram {
 		h.gram.Data[at] = float32(v)
 	}
+	h.packedGram = linalg.Pack(h.gram)
 	h.minCurvature = 0
 	for k := range h.width {
 		h.minCurvature += 1e-5 * h.gram.Row(k)[k]
@@ -149,16 +151,14 @@ func (h *half) rows(b *upps.Batch, extra int) (rowView, []float32) {
 }
 
 // penalise completes row i's descent and loss with the terms that no edge gives.
-// It returns the bias's descent.
-func (v *rowView) penalise(i int, g []float32, gBias float32) float32 {
+// For implicit feedback, it is given the row times the Gram matrix. It returns the bias's descent.
+func (v *rowView) penalise(i int, g []float32, gBias float32, timesGram []float32) float32 {
 	x := v.own.Row(i)
 	v.sums[sumLoss] += v.penalty(i, linalg.Dot(x, x))
 	linalg.Axpy(g, -v.lambda[i], x)
 	if v.Implicit {
-		clear(v.scratch)
-		linalg.VecMul(v.scratch, x, v.gram)
-		v.sums[sumLoss] += float64(linalg.Dot(v.scratch, x))
-		linalg.Axpy(g, -1, v.scratch)
+		v.sums[sumLoss] += float64(linalg.Dot(x, timesGram))
+		linalg.Axpy(g, -1, timesGram)
 	}
 	if !v.Biases {
 		return 0

@@ -11,6 +11,9 @@ import (
 
 const cgSteps = 3
 
+// So many rows are multiplied by the Gram matrix together, which is batchedGain times as fast as other work.
+const gramRows, batchedGain = 12, 2
+
 // A row's product, direction and residual are each a vector, with these numbers after it.
 const (
 	biasPart = 0
@@ -42,7 +45,8 @@ func (h *half) cgOp() upps.Op {
 	n, rounds := float64(h.width), float64(op.Rounds)
 	op.Work = upps.Work{Edge: 2 * n * rounds, Vertex: 6 * n * rounds}
 	if h.Implicit {
-		op.Work.Vertex += n * n * rounds
+		op.Work.Vertex += n * n * rounds / batchedGain
+		op.MinBatch = gramRows
 	}
 	return op
 }
@@ -89,6 +93,11 @@ func (s *cg) apply(b *upps.Batch) {
 	products := s.product.In(b)
 	directions, residuals := s.direction.In(b), s.residual.In(b)
 	first, last := b.Round() == 0, b.Round() == cgSteps
+	if s.Implicit && first {
+		s.packedGram.MulAdd(s.vectors(residuals), upps.AsMatrix(rows.own))
+	} else if s.Implicit {
+		s.packedGram.MulAdd(s.vectors(products), s.vectors(directions))
+	}
 	for i := range b.Len() {
 		if first {
 			rows.startCG(i, directions.Row(i), residuals.Row(i), products.Row(i))
@@ -101,10 +110,15 @@ func (s *cg) apply(b *upps.Batch) {
 	}
 }
 
-// startCG makes row i's descent g its direction d and its residual r.
+// vectors leaves out the numbers after each row's vector.
+func (s *cg) vectors(rows upps.Rows[float32]) linalg.Matrix {
+	return upps.AsMatrix(rows).ColRange(0, s.width)
+}
+
+// startCG makes row i's descent g its direction d and its residual r. Until then, r has the row times the Gram matrix.
 func (v *rowView) startCG(i int, d, r, g []float32) {
 	n := v.width
-	g[n+biasPart] = v.penalise(i, g[:n], g[n+biasPart])
+	g[n+biasPart] = v.penalise(i, g[:n], g[n+biasPart], r)
 	copy(r[:n+biasPart+1], g)
 	copy(d[:n+biasPart+1], g)
 	squared := linalg.Dot(g[:n], g) + g[n+biasPart]*g[n+biasPart]
@@ -114,7 +128,7 @@ func (v *rowView) startCG(i int, d, r, g []float32) {
 	}
 }
 
-// stepCG moves row i along its direction d, given the edges' product with that.
+// stepCG moves row i along its direction d, given the edges' and the Gram matrix's product with that.
 func (v *rowView) stepCG(i int, d, r, fromEdges []float32, last bool) {
 	n := v.width
 	squared := d[n+squaredResidual]
@@ -123,11 +137,8 @@ func (v *rowView) stepCG(i int, d, r, fromEdges []float32, last bool) {
 		return // the row has converged
 	}
 
-	// Complete the product A·d with the terms that no edge gives.
+	// Complete the product A·d with the penalty.
 	product := fromEdges[:n]
-	if v.Implicit {
-		linalg.VecMul(product, d, v.gram)
-	}
 	dBias := d[n+biasPart]
 	var productBias float32
 	if v.Biases {

@@ -64,6 +64,7 @@ func (j Job) Run(ctx context.Context, e upps.Engine, opts gas.Options) (*Result,
 		opts.Mode = gas.Sync
 	}
 	r := &Result{engine: e, opts: opts, drop: func() {}}
+	defer r.dropSets()
 	if err := j.run(ctx, r); err != nil {
 		r.Drop()
 		return nil, err
@@ -79,6 +80,8 @@ type Result struct {
 	opts   gas.Options
 	each   func(ctx context.Context, visit func(vertex int, values []float64) error) error
 	drop   func()
+	// sets are those of a job under way.
+	sets []upps.Set
 }
 
 // Scan shows visit the vertices in order. All processes call it, and only rank 0's visit is called.
@@ -147,4 +150,12 @@ func mix(id int) uint32 {
 	v = (v ^ v>>16) * 0x21f0aaad
 	v = (v ^ v>>15) * 0x735a2d97
 	return v ^ v>>15
+}
+
+// one compiles without a branch.
+func one(holds bool) int {
+	if holds {
+		return 1
+	}
+	return 0
 }

@@ -1,92 +1,141 @@
 package graph
 
-// Core numbers by peeling (Matula and Beck). For k = 0, 1, ..., a vertex with at most k
-// neighbours left goes, and tells them. The k at which it goes is its core number.
+// Core numbers by peeling (Matula and Beck). For k = 0, 1, ..., a vertex with at most k neighbours left goes,
+// and tells them. The k at which it goes is its core number. Each k starts from the vertices that remain,
+// and its later steps visit only those that were told, so all the steps together cost what the edges do.
 
 import (
 	"context"
+	"slices"
 
-	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/upps"
-	"github.com/cube3d/cube3d/upps/gas"
-)
-
-// peeled has the number of neighbours left or, once it is gone, the core number.
-type peeled struct {
-	count uint32
-	gone  bool
-}
-
-type (
-	peeledVertex = gas.Vertex[peeled]
-	peeledEdges  = gas.Edges[peeled, gas.None]
-	peeling      = gas.Program[peeled, gas.None, uint32]
 )
 
 // KCore gives each vertex the largest k for which it lies in a subgraph where all have k
 // neighbours or more. Self-loops do not count.
 func KCore() Job {
 	return Job{
-		traits:  Traits{Undirected: true},
-		program: func() upps.Program { return gas.Steps(peel(0, nil)) },
-		run: func(ctx context.Context, r *Result) error {
-			g, err := resultGraph(ctx, r, func(v *peeledVertex) float64 { return float64(v.Data.count) })
-			if err == nil {
-				err = runOn(ctx, r, g, countNeighbors())
-			}
-			left := r.engine.Dataset().Info().Vertices[layout.U]
-			for k := uint32(0); err == nil && left > 0; k++ {
-				err = runOn(ctx, r, g, peel(k, &left))
-			}
-			return err
+		traits: Traits{Undirected: true, Synchronous: true},
+		program: func() upps.Program {
+			p := newPeeling(upps.VertexSet)
+			return upps.Program{Setup: p.setup(), Iteration: p.step(p.told)}
 		},
+		run: func(ctx context.Context, r *Result) error { return newPeeling(r.newSet).run(ctx, r) },
 	}
 }
 
-func countNeighbors() peeling {
-	return peeling{
-		Name: "neighbours", GatherEdges: gas.In, Sum: add[uint32],
-		Gather: func(v *peeledVertex, edges *peeledEdges) (n uint32) {
-			for k := range edges.Neighbors {
-				if edges.Number(k) != v.Number {
-					n++
-				}
-			}
-			return n
-		},
-		Apply: func(v *peeledVertex, n uint32) bool {
-			v.Data.count = n
-			return true
-		},
+type peeling struct {
+	// left is the number of neighbours that remain. It stops at the core number.
+	left                     upps.Prop[uint32]
+	lost                     upps.Inbox[uint32]
+	remaining, told, leaving upps.Set
+	k                        uint32
+	// gone counts the vertices that left in the last step.
+	gone []float64
+}
+
+func newPeeling(newSet func(string) upps.Set) *peeling {
+	return &peeling{
+		left: upps.VertexProp[uint32]("left", upps.Shared(1)), lost: upps.NewInbox("lost", 1, 0, add[uint32]),
+		remaining: newSet("remaining"), told: newSet("told"), leaving: newSet("leaving"), gone: make([]float64, 1),
 	}
 }
 
-func peel(k uint32, left *int) peeling {
-	return peeling{
-		Name: "kcore", Start: func(v *peeledVertex) bool { return !v.Data.gone && v.Data.count <= k }, Sum: add[uint32],
-		Apply: func(v *peeledVertex, lost uint32) bool {
-			if v.Data.gone {
-				return false
+func (p *peeling) run(ctx context.Context, r *Result) error {
+	defer r.engine.Drop(p.lost)
+	resultIn(r, p.left, asFloat)
+	r.begin()
+	if err := upps.Run(ctx, r.engine, p.setup()...); err != nil {
+		return err
+	}
+	first, later := p.step(p.remaining), p.step(p.told)
+	for remaining := float64(r.vertices()); remaining > 0; p.k++ {
+		for step, more := first, true; more; step = later {
+			if err := upps.Run(ctx, r.engine, step...); err != nil {
+				return err
 			}
-			v.Data.count -= lost
-			if v.Data.count <= k {
-				v.Data = peeled{k, true}
-				v.Sums[0]++
+			r.engine.Drop(p.leaving)
+			more = p.gone[0] > 0
+			remaining -= p.gone[0]
+			r.endStep(p.gone[0])
+		}
+	}
+	return nil
+}
+
+func (p *peeling) setup() []upps.Step {
+	degree := upps.Sum[uint32]("degree", upps.Shared(1))
+	count := func(b *upps.Batch) {
+		degrees, neighbors := degree.In(b).Data, b.Neighbors()
+		for i := range degrees {
+			lo, hi := b.Edges(i)
+			isLoop := func(neighbor uint32) bool { return b.FarVertex(neighbor) == b.Vertex(i) }
+			degrees[i] += uint32(hi - lo - one(slices.ContainsFunc(neighbors[lo:hi], isLoop)))
+		}
+	}
+	keep := func(b *upps.Batch) { copy(p.left.In(b).Data, degree.In(b).Data) }
+	join := func(b *upps.Batch) {
+		members := p.remaining.In(b)
+		for i := range members {
+			members[i] = true
+		}
+	}
+	return []upps.Step{
+		{Kind: upps.Pull, Op: upps.Op{
+			Name: "neighbours", Acc: vars{degree},
+			Gather: upps.Stage{Run: count}, Apply: upps.Stage{Writes: vars{p.left}, Run: keep},
+		}},
+		{Kind: upps.UpdateVertex, Op: upps.Op{Name: "start", Apply: upps.Stage{Writes: vars{p.remaining}, Run: join}}},
+	}
+}
+
+// step has those of some vertices go that have few neighbours left. All of them remain so far.
+func (p *peeling) step(active upps.Set) []upps.Step {
+	peel := upps.Op{
+		Name: "kcore peel", Active: active, Sums: p.gone,
+		Apply: upps.Stage{Writes: vars{p.left, p.lost, p.remaining, p.told, p.leaving}, Run: p.peel},
+	}
+	tell := upps.Op{
+		Name: "kcore tell", From: p.leaving, To: p.told, Acc: vars{p.lost}, Scatter: p.tell, Dense: 1,
+		Gather: upps.Stage{Reads: vars{p.left}, Run: p.countLost},
+	}
+	return []upps.Step{{Kind: upps.UpdateVertex, Op: peel}, {Kind: upps.Push, Op: tell}}
+}
+
+func (p *peeling) peel(b *upps.Batch) {
+	left, lost := p.left.In(b).Data, p.lost.In(b).Data
+	remaining, leaving := p.remaining.In(b), p.leaving.In(b)
+	var gone int
+	for i := range left {
+		left[i] = max(left[i]-lost[i], p.k)
+		leaving[i] = left[i] == p.k
+		remaining[i] = !leaving[i]
+		gone += one(leaving[i])
+	}
+	clear(lost)
+	clear(p.told.In(b))
+	b.Sums()[0] += float64(gone)
+}
+
+func (p *peeling) tell(b *upps.Batch) {
+	left := p.left.Far(b).Data
+	for _, neighbor := range b.Neighbors() {
+		if left[neighbor] > p.k {
+			p.lost.Send(b, neighbor, 1)
+		}
+	}
+}
+
+// countLost is tell from the other end, for when the vertices do not fit in memory.
+func (p *peeling) countLost(b *upps.Batch) {
+	leaving, neighbors := p.leaving.Far(b), b.Neighbors()
+	lost, told := p.lost.In(b).Data, p.told.In(b)
+	for i, left := range p.left.In(b).Data {
+		for e, end := b.Edges(i); e < end && left > p.k; e++ {
+			if leaving.Has(neighbors[e]) {
+				lost[i]++
+				told[i] = true
 			}
-			return true
-		},
-		ScatterEdges: gas.Out,
-		Scatter: func(v *peeledVertex, edges *peeledEdges, signals *gas.Signals[uint32]) {
-			for i := 0; i < len(edges.Neighbors) && v.Data.gone; i++ {
-				if !edges.Far[edges.Neighbors[i]].gone {
-					signals.Send(i, 1)
-				}
-			}
-		},
-		Aggregators: 1,
-		AfterStep: func(_ int, gone []float64) bool {
-			*left -= int(gone[0])
-			return false
-		},
+		}
 	}
 }

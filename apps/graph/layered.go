@@ -20,11 +20,11 @@ type layered[T uint32 | float32] struct {
 }
 
 // layeredJob makes a fresh description for each use, since one holds the state of a run.
-func layeredJob[T uint32 | float32](traits Traits, sources []int, describe func() layered[T]) Job {
+func layeredJob[T uint32 | float32](traits Traits, sources []int, describe func(upps.Engine) layered[T]) Job {
 	traits.Synchronous = true
 	return Job{
-		traits: traits, sources: sources, program: func() upps.Program { return describe().program },
-		run: func(ctx context.Context, r *Result) error { return describe().run(ctx, r) },
+		traits: traits, sources: sources, program: func() upps.Program { return describe(nil).program },
+		run: func(ctx context.Context, r *Result) error { return describe(r.engine).run(ctx, r) },
 	}
 }
 
@@ -43,25 +43,17 @@ func (l layered[T]) run(ctx context.Context, r *Result) error {
 			}
 		}})
 	}
-	if err := runStep(ctx, r, l.program.Setup); err != nil {
+	if err := upps.Run(ctx, r.engine, l.program.Setup...); err != nil {
 		return err
 	}
+	r.begin()
 	for done := false; !done; done = l.done(r.Steps) {
-		r.Steps++
-		r.Applied += int64(r.engine.Dataset().Info().Vertices[layout.U])
-		if err := runStep(ctx, r, l.program.Iteration); err != nil {
+		if err := upps.Run(ctx, r.engine, l.program.Iteration...); err != nil {
 			return err
 		}
+		r.endStep(float64(r.vertices()))
 	}
 	return nil
-}
-
-func runStep(ctx context.Context, r *Result, steps []upps.Step) error {
-	err := upps.Run(ctx, r.engine, steps...)
-	if err == nil && r.opts.OnStep != nil {
-		r.opts.OnStep(r.Steps)
-	}
-	return err
 }
 
 // fill sets each element from its vertex and its source.

@@ -13,7 +13,7 @@ import (
 const unreached = math.MaxUint32
 
 func manyBFS(sources []int) Job {
-	return layeredJob(Traits{Workload: partition.Workload{Natural: true}}, sources, func() layered[uint32] {
+	return layeredJob(Traits{Workload: partition.Workload{Natural: true}}, sources, func(upps.Engine) layered[uint32] {
 		shape := upps.Layered(len(sources))
 		distance := upps.VertexProp[uint32]("distance", shape)
 		nearest := upps.Fold("nearest", shape, unreached, least[uint32])

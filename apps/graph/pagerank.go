@@ -24,6 +24,9 @@ type PageRankOptions struct {
 	Damping float64
 	// Iterations, if set, is the exact number of steps. Otherwise they go on until the ranks settle.
 	Iterations int
+	// Tolerance is the total change of rank, in a step, at which the ranks count as settled.
+	// The default is 3e-7, and less cannot be reached.
+	Tolerance float64
 	// Weighted follows each edge in proportion to its value, which cannot be negative.
 	Weighted bool
 }
@@ -32,6 +35,9 @@ type PageRankOptions struct {
 func (o PageRankOptions) Validate() error {
 	if !(o.Damping >= 0 && o.Damping < 1) {
 		return fmt.Errorf("the damping cannot be %v; use a number above 0 and below 1", o.Damping)
+	}
+	if !(o.Tolerance >= 0 && o.Tolerance < 1) {
+		return fmt.Errorf("the tolerance cannot be %v; use a number above 0 and below 1", o.Tolerance)
 	}
 	if o.Iterations < 0 {
 		return fmt.Errorf("there cannot be %d iterations; use 1 or more", o.Iterations)
@@ -45,12 +51,14 @@ const settled = 3e-7
 
 func (o PageRankOptions) damping() float64 { return cmp.Or(o.Damping, 0.85) }
 
+func (o PageRankOptions) tolerance() float64 { return max(o.Tolerance, settled) }
+
 // done says whether to stop. Each step shrinks the error by d, which bounds how many can help.
 func (o PageRankOptions) done(step int, change float64) bool {
 	if o.Iterations > 0 {
 		return step >= o.Iterations
 	}
-	return change <= settled || math.Pow(o.damping(), float64(step)) < settled/10
+	return change <= o.tolerance() || math.Pow(o.damping(), float64(step)) < settled/10
 }
 
 func (o PageRankOptions) traits() Traits {
@@ -80,14 +88,17 @@ func PageRank(opts PageRankOptions) Job {
 func pageRank[V ranked[float32], W ranked[float64]](opts PageRankOptions) Job {
 	return Job{
 		traits:  opts.traits(),
-		program: func() upps.Program { return gas.Steps((&powerMethod[V]{}).program(false)) },
+		program: func() upps.Program { return newPowerSteps(nil, opts).program() },
 		run: func(ctx context.Context, r *Result) error {
 			info := r.engine.Dataset().Info()
 			if err := opts.check(info); err != nil {
 				return err
 			}
+			if inSteps(r.opts) && r.opts.Cache == "" {
+				return newPowerSteps(r.engine, opts).run(ctx, r)
+			}
 			if opts.Iterations == 0 && (cmp.Or(r.opts.Mode, gas.Sync) != gas.Sync || r.opts.Cache != "") {
-				return relaxRanks[W](ctx, r, opts.damping())
+				return relaxRanks[W](ctx, r, opts)
 			}
 			method := &powerMethod[V]{opts: opts, d: opts.damping(), n: float64(info.Vertices[layout.U])}
 			return method.run(ctx, r)
@@ -95,7 +106,7 @@ func pageRank[V ranked[float32], W ranked[float64]](opts PageRankOptions) Job {
 	}
 }
 
-// powerMethod is the definition, step by step.
+// powerMethod is the definition as a vertex program, for the options that change how those are run.
 type powerMethod[V ranked[float32]] struct {
 	opts PageRankOptions
 	// d is the damping, and n the number of vertices.

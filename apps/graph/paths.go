@@ -1,12 +1,12 @@
 package graph
 
-// Shortest paths by relaxation (Bellman and Ford): a vertex whose distance falls offers
-// each target the way through itself. With every edge of length 1, in steps, that is a
-// breadth-first search.
+// Shortest paths by relaxation (Bellman and Ford), as a vertex program for the modes that have no steps: a
+// vertex whose distance falls offers each target the way through itself. Left alone, that runs far ahead
+// on poor paths and corrects them again and again. So offers are made only up to a bound, which rises
+// whenever the vertices within it have settled.
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/cube3d/cube3d/layout/partition"
@@ -14,58 +14,89 @@ import (
 	"github.com/cube3d/cube3d/upps/gas"
 )
 
-// BFS gives the fewest edges on a path from each source to each vertex, or +Inf if there
-// is none. Sources are numbers in the dataset. With several, it uses layers.
-func BFS(source int, more ...int) Job {
-	if len(more) > 0 {
-		return manyBFS(append([]int{source}, more...))
-	}
-	return paths("bfs", source, false)
+// path is the shortest so far. It is offered once the vertex's targets have been told of it.
+type path struct {
+	length  float64
+	offered bool
 }
 
-// SSSP gives the length of the shortest path from a source to each vertex, or +Inf. In a
-// dataset without values, every edge has length 1.
-func SSSP(source int) Job {
-	j := paths("sssp", source, true)
-	run := j.run
-	j.run = func(ctx context.Context, r *Result) error {
-		if low := r.engine.Dataset().Info().Min; low < 0 {
-			return fmt.Errorf("an edge has the negative weight %v; shortest paths need weights of 0 or more", low)
-		}
-		return run(ctx, r)
-	}
-	return j
+type pathVertex = gas.Vertex[path]
+
+// relaxation is one run, up to a bound.
+type relaxation struct {
+	name     string
+	weighted bool
+	bound    float64
 }
 
-func paths(name string, source int, weighted bool) Job {
-	type vertex = gas.Vertex[float64]
-	program := func(e upps.Engine) gas.Program[float64, gas.None, float64] {
-		return gas.Program[float64, gas.None, float64]{
-			Name: name, Start: func(v *vertex) bool { return v.Number == source }, Sum: least[float64], Zero: math.Inf(1),
-			Apply: func(v *vertex, offer float64) bool {
-				if v.Number == source {
-					offer = 0
-				}
-				shorter := offer < v.Data
-				v.Data = offer
-				return shorter
-			},
-			ScatterEdges: gas.Out, Weighted: weighted && (e == nil || !e.Dataset().Info().Unweighted),
-			Scatter: func(v *vertex, edges *gas.Edges[float64, gas.None], signals *gas.Signals[float64]) {
-				for k, at := range edges.Neighbors {
-					length := 1.0
-					if edges.Weights != nil {
-						length = float64(edges.Weights[k])
-					}
-					if v.Data+length < edges.Far[at] {
-						signals.Send(k, v.Data+length)
-					}
-				}
-			},
+// phases is about the most runs that a search takes, each of which looks at every vertex once.
+const phases = 128
+
+func relaxPaths(name string, source int, weighted bool) Job {
+	return Job{
+		traits: Traits{Workload: partition.Workload{Natural: true}}, sources: []int{source},
+		program: func() upps.Program { return gas.Steps(relaxation{name: name, weighted: weighted}.program()) },
+		run: func(ctx context.Context, r *Result) error {
+			hasWeights := weighted && !r.engine.Dataset().Info().Unweighted
+			return relaxation{name: name, weighted: hasWeights}.run(ctx, r, source)
+		},
+	}
+}
+
+func (x relaxation) run(ctx context.Context, r *Result, source int) error {
+	g, err := resultGraph(ctx, r, func(v *pathVertex) float64 { return v.Data.length })
+	if err != nil {
+		return err
+	}
+	err = g.Update(ctx, nil, func(v *pathVertex) {
+		if v.Number != source {
+			v.Data = path{length: math.Inf(1), offered: true}
+		}
+	})
+	rise := float64(r.engine.Dataset().Info().Max)
+	if !x.weighted {
+		x.bound = math.Inf(1) // paths of equal edges are found nearly in order
+	}
+	for waiting := []float64{1}; err == nil && waiting[0] > 0; {
+		before := r.Applied
+		x.bound += rise
+		if err := runOn(ctx, r, g, x.program()); err != nil {
+			return err
+		}
+		if r.Applied-before < int64(r.vertices()/phases) {
+			rise *= 2
+		}
+		err = g.Update(ctx, waiting, func(v *pathVertex) { v.Sums[0] += float64(one(!v.Data.offered)) })
+	}
+	return err
+}
+
+func (x relaxation) program() gas.Program[path, gas.None, float64] {
+	return gas.Program[path, gas.None, float64]{
+		Name: x.name, Start: func(v *pathVertex) bool { return !v.Data.offered }, Sum: least[float64], Zero: math.Inf(1),
+		Apply: func(v *pathVertex, offer float64) bool {
+			if v.Data.offered && offer >= v.Data.length {
+				return false
+			}
+			length := min(offer, v.Data.length)
+			v.Data = path{length: length, offered: length <= x.bound}
+			return true
+		},
+		ScatterEdges: gas.Out, Weighted: x.weighted, Scatter: offerToTargets,
+	}
+}
+
+func offerToTargets(v *pathVertex, edges *gas.Edges[path, gas.None], signals *gas.Signals[float64]) {
+	if !v.Data.offered {
+		return
+	}
+	for k, at := range edges.Neighbors {
+		through := v.Data.length + 1
+		if edges.Weights != nil {
+			through = v.Data.length + float64(edges.Weights[k])
+		}
+		if through < edges.Far[at].length {
+			signals.Send(k, through)
 		}
 	}
-	j := simple(Traits{Workload: partition.Workload{Natural: true}}, func(v *vertex) { v.Data = math.Inf(1) }, program,
-		func(v *vertex) float64 { return v.Data })
-	j.sources = []int{source}
-	return j
 }

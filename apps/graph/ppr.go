@@ -17,7 +17,9 @@ import (
 // dataset. Each source's ranks add up to 1.
 func PersonalizedPageRank(opts PageRankOptions, source int, more ...int) Job {
 	sources := append([]int{source}, more...)
-	j := layeredJob(opts.traits(), sources, func() layered[float32] { return newWalks(opts, sources).describe() })
+	j := layeredJob(opts.traits(), sources, func(e upps.Engine) layered[float32] {
+		return newWalks(e, opts, sources).describe()
+	})
 	run := j.run
 	j.run = func(ctx context.Context, r *Result) error {
 		if err := opts.check(r.engine.Dataset().Info()); err != nil {
@@ -30,6 +32,7 @@ func PersonalizedPageRank(opts PageRankOptions, source int, more ...int) Job {
 
 type walks struct {
 	PageRankOptions
+	engine  upps.Engine
 	sources []int
 	// share is a rank over its vertex's degree, which is the number or the weight of its out-edges.
 	share  upps.Prop[float32]
@@ -39,10 +42,10 @@ type walks struct {
 	sunk []float64
 }
 
-func newWalks(opts PageRankOptions, sources []int) *walks {
+func newWalks(e upps.Engine, opts PageRankOptions, sources []int) *walks {
 	shape := upps.Layered(len(sources))
 	return &walks{
-		PageRankOptions: opts, sources: sources, sunk: make([]float64, len(sources)),
+		PageRankOptions: opts, engine: e, sources: sources, sunk: make([]float64, len(sources)),
 		share: upps.VertexProp[float32]("share", shape), degree: upps.VertexProp[float32]("degree", upps.Shared(1)),
 		sum: upps.Sum[float32]("sum", shape),
 	}
@@ -78,7 +81,7 @@ func (w *walks) describe() layered[float32] {
 	return layered[float32]{
 		vector: w.share, others: vars{w.degree},
 		program: upps.Program{
-			Setup:     []upps.Step{w.countDegrees(), {Kind: upps.UpdateVertex, Op: start, Then: keep}},
+			Setup:     []upps.Step{w.outDegrees(w.engine, w.degree), {Kind: upps.UpdateVertex, Op: start, Then: keep}},
 			Iteration: []upps.Step{{Kind: upps.Push, Op: step, Then: keep}},
 		},
 		done: func(step int) bool { return w.done(step, sums[len(w.sources)]) },
@@ -89,30 +92,30 @@ func (w *walks) describe() layered[float32] {
 }
 
 // weights lists what Gather reads of the edges.
-func (w *walks) weights() vars {
-	if w.Weighted {
+func (o PageRankOptions) weights() vars {
+	if o.Weighted {
 		return vars{upps.Value()}
 	}
 	return nil
 }
 
-func (w *walks) countDegrees() upps.Step {
+// outDegrees gives each vertex the number or the weight of its out-edges.
+func (o PageRankOptions) outDegrees(e upps.Engine, degree upps.Prop[float32]) upps.Step {
+	if !o.Weighted {
+		return upps.Step{Kind: upps.UpdateVertex, Op: storeDegrees(e, degree)}
+	}
 	count := upps.Sum[float64]("count", upps.Shared(1))
 	gather := func(b *upps.Batch) {
-		counts := count.In(b).Data
+		counts, weights := count.In(b).Data, upps.Value().In(b).Data
 		for i := range counts {
 			lo, hi := b.Edges(i)
-			if !w.Weighted {
-				counts[i] += float64(hi - lo)
-				continue
-			}
-			for _, weight := range upps.Value().In(b).Data[lo:hi] {
+			for _, weight := range weights[lo:hi] {
 				counts[i] += float64(weight)
 			}
 		}
 	}
 	apply := func(b *upps.Batch) {
-		degrees := w.degree.In(b).Data
+		degrees := degree.In(b).Data
 		for i, sum := range count.In(b).Data {
 			if !usableOutWeight(sum) {
 				b.Fail(errOutWeight)
@@ -122,7 +125,7 @@ func (w *walks) countDegrees() upps.Step {
 	}
 	return upps.Step{Kind: upps.Pull, Op: upps.Op{
 		Name: "degrees", Acc: vars{count},
-		Gather: upps.Stage{Reads: w.weights(), Run: gather}, Apply: upps.Stage{Writes: vars{w.degree}, Run: apply},
+		Gather: upps.Stage{Reads: o.weights(), Run: gather}, Apply: upps.Stage{Writes: vars{degree}, Run: apply},
 	}}
 }
 

@@ -9,7 +9,8 @@ import (
 
 // relaxRanks reaches the same limit in any order, visiting only vertices whose sources
 // have moved. It lets rank leave at the sinks, which only scales the answer.
-func relaxRanks[V ranked[float64]](ctx context.Context, r *Result, d float64) error {
+func relaxRanks[V ranked[float64]](ctx context.Context, r *Result, opts PageRankOptions) error {
+	d := opts.damping()
 	total := []float64{0}
 	g, err := resultGraph(ctx, r, func(v *gas.Vertex[V]) float64 { return rankOf[float64](v) / total[0] })
 	if err != nil {
@@ -25,7 +26,7 @@ func relaxRanks[V ranked[float64]](ctx context.Context, r *Result, d float64) er
 			ways, _ := waysOut[float64](v)
 			old := v.Data[share]
 			v.Data[share] = (1 - d + d*sum) / ways
-			return math.Abs(v.Data[share]-old) > 10*settled*(1-d)*v.Data[share]
+			return math.Abs(v.Data[share]-old) > 10*opts.tolerance()*(1-d)*v.Data[share]
 		},
 		ScatterEdges: gas.Out, Scatter: sendChange[float64, V], Deltas: true,
 	})

@@ -1,92 +1,133 @@
 package graph
 
-// Triangles by intersecting sorted lists of neighbours. Each edge counts what its two ends
-// have in common, which finds each of a vertex's triangles twice. The lists are not
-// properties, which have one size for all: every process reads them from its dataset.
+// Triangles over degree-ordered edges (Chiba and Nishizeki). Each edge is taken once, at its end of higher
+// degree. That end marks its neighbours in a bitmap, and the other end's shorter list is looked up in it. The
+// count, which is the edge's triangles, then goes to both ends, and so a vertex gets each of its own twice.
+// Lists are not properties, which have one size for all: every process reads them from its dataset.
 
 import (
-	"slices"
+	"context"
 	"sync"
 
-	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/upps"
-	"github.com/cube3d/cube3d/upps/gas"
 )
 
 // Triangles gives each vertex the number of triangles that it is in. The graph has a
 // third of their sum. Self-loops do not count.
 func Triangles() Job {
-	type vertex = gas.Vertex[uint64]
-	program := func(e upps.Engine) gas.Program[uint64, gas.None, uint64] {
-		readers := &sync.Pool{New: func() any { return &lists{upps.NewReader(e), upps.NewReader(e)} }}
-		return gas.Program[uint64, gas.None, uint64]{
-			Name: "triangles", GatherEdges: gas.In, Sum: add[uint64],
-			Gather: func(v *vertex, edges *gas.Edges[uint64, gas.None]) (n uint64) {
-				l, _ := readers.Get().(*lists)
-				defer readers.Put(l)
-				for k := range edges.Neighbors {
-					if u := edges.Number(k); u != v.Number {
-						n += l.common(v.Number, u)
-					}
-				}
-				return n
-			},
-			Apply: func(v *vertex, twice uint64) bool {
-				v.Data = twice / 2
-				return true
-			},
-		}
-	}
-	return simple(Traits{Undirected: true}, nil, program, func(v *vertex) float64 { return float64(v.Data) })
-}
-
-// lists reads the neighbours of two vertices at once.
-type lists struct{ own, other *upps.Reader }
-
-// common counts the neighbours that v and u share, besides themselves.
-func (l *lists) common(v, u int) (n uint64) {
-	for passedOwn, passedOther := 0, 0; ; {
-		a, moreOwn := l.own.Neighbors(layout.V, v, passedOwn)
-		b, moreOther := l.other.Neighbors(layout.V, u, passedOther)
-		n += intersect(a, b, uint32(v), uint32(u))
-		// The piece that ends first can meet nothing later.
-		switch {
-		case moreOwn && (!moreOther || a[len(a)-1] <= b[len(b)-1]):
-			passedOwn += len(a)
-		case moreOther:
-			passedOther += len(b)
-		default:
-			return n
-		}
+	return Job{
+		traits: Traits{Undirected: true, Synchronous: true},
+		program: func() upps.Program {
+			return upps.Program{Iteration: newTriangles(nil, upps.VertexSet).steps(), Once: true}
+		},
+		run: func(ctx context.Context, r *Result) error {
+			t := newTriangles(r.engine, r.newSet)
+			defer r.engine.Drop(t.degree, t.shared, t.inbox)
+			resultIn(r, t.twice, func(twice uint64) float64 { return float64(twice / 2) })
+			r.begin()
+			defer r.endStep(float64(r.vertices()))
+			return upps.Run(ctx, r.engine, t.steps()...)
+		},
 	}
 }
 
-// one compiles without a branch.
-func one(holds bool) int {
-	if holds {
-		return 1
-	}
-	return 0
+type triangles struct {
+	engine upps.Engine
+	degree upps.Prop[uint32]
+	// shared is the number of neighbours that an edge's ends have in common, if it leads to a lower degree.
+	shared upps.Prop[uint32]
+	twice  upps.Prop[uint64]
+	sum    upps.Temp[uint64]
+	inbox  upps.Inbox[uint64]
+	// senders have counts for their lower neighbours, the receivers.
+	senders, receivers upps.Set
+	intersectors       sync.Pool
 }
 
-// intersect merges lists of like length, and otherwise searches the longer one.
-func intersect(a, b []uint32, v, u uint32) (n uint64) {
-	if len(a) > len(b) {
-		a, b = b, a
+func newTriangles(e upps.Engine, newSet func(string) upps.Set) *triangles {
+	return &triangles{
+		engine: e, degree: upps.VertexProp[uint32]("degree", upps.Shared(1)),
+		shared: upps.EdgeProp[uint32]("shared", upps.Shared(1)), twice: upps.VertexProp[uint64]("twice", upps.Shared(1)),
+		sum: upps.Sum[uint64]("sum", upps.Shared(1)), inbox: upps.NewInbox("inbox", 1, 0, add[uint64]),
+		senders: newSet("senders"), receivers: newSet("receivers"),
+		intersectors: sync.Pool{New: func() any { return newIntersector(e) }},
 	}
-	if len(b) > 16*len(a) {
-		for _, w := range a {
-			at, found := slices.BinarySearch(b, w)
-			n += uint64(one(found && w != v && w != u))
-			b = b[at:]
+}
+
+func (t *triangles) steps() []upps.Step {
+	count := upps.Op{
+		Name: "triangles count", Far: vars{t.degree}, Acc: vars{t.sum},
+		Gather: upps.Stage{Reads: vars{t.degree, t.shared}, Writes: vars{t.shared}, Run: t.count},
+		Apply:  upps.Stage{Writes: vars{t.twice}, Run: func(b *upps.Batch) { copy(t.twice.In(b).Data, t.sum.In(b).Data) }},
+	}
+	choose := upps.Op{
+		Name: "triangles choose", Apply: upps.Stage{Reads: vars{t.twice}, Writes: vars{t.senders}, Run: t.choose},
+	}
+	send := upps.Op{
+		Name: "triangles send", From: t.senders, To: t.receivers, Acc: vars{t.inbox}, Scatter: t.send, Dense: 1,
+		Gather: upps.Stage{Reads: vars{t.shared}, Run: t.fetch},
+	}
+	receive := upps.Op{
+		Name: "triangles add", Active: t.receivers, Apply: upps.Stage{Writes: vars{t.twice, t.inbox}, Run: t.receive},
+	}
+	return []upps.Step{
+		{Kind: upps.UpdateVertex, Op: storeDegrees(t.engine, t.degree)}, {Kind: upps.Pull, Op: count},
+		{Kind: upps.UpdateVertex, Op: choose}, {Kind: upps.Push, Op: send}, {Kind: upps.UpdateVertex, Op: receive},
+	}
+}
+
+func (t *triangles) count(b *upps.Batch) {
+	x, _ := t.intersectors.Get().(*intersector)
+	defer t.intersectors.Put(x)
+	farDegrees, neighbors := t.degree.Far(b).Data, b.Neighbors()
+	shared, sums := t.shared.In(b).Data, t.sum.In(b).Data
+	for i, degree := range t.degree.In(b).Data {
+		v := b.Vertex(i)
+		lo, hi := b.Edges(i)
+		x.others = x.others[:0]
+		for e := lo; e < hi; e++ {
+			u, far := b.FarVertex(neighbors[e]), farDegrees[neighbors[e]]
+			if far > 1 && (far < degree || far == degree && u < v) {
+				x.others = append(x.others, other{vertex: uint32(u), edge: uint32(e)})
+			}
 		}
-		return n
+		if len(x.others) > 0 {
+			sums[i] += x.countShared(v, shared)
+		}
 	}
-	for i, j := 0, 0; i < len(a) && j < len(b); {
-		x, y := a[i], b[j]
-		n += uint64(one(x == y) & one(x != v) & one(x != u))
-		i += one(x <= y)
-		j += one(y <= x)
+}
+
+func (t *triangles) choose(b *upps.Batch) {
+	senders := t.senders.In(b)
+	for i, twice := range t.twice.In(b).Data {
+		senders[i] = twice > 0
 	}
-	return n
+}
+
+func (t *triangles) send(b *upps.Batch) {
+	neighbors := b.Neighbors()
+	for e, count := range t.shared.In(b).Data {
+		if count > 0 {
+			t.inbox.Send(b, neighbors[e], uint64(count))
+		}
+	}
+}
+
+// fetch is send from the other end, for when the vertices do not fit in memory. Only senders' edges have counts.
+func (t *triangles) fetch(b *upps.Batch) {
+	shared, inbox, receivers := t.shared.In(b).Data, t.inbox.In(b).Data, t.receivers.In(b)
+	for i := range inbox {
+		lo, hi := b.Edges(i)
+		for _, count := range shared[lo:hi] {
+			inbox[i] += uint64(count)
+		}
+		receivers[i] = inbox[i] > 0
+	}
+}
+
+func (t *triangles) receive(b *upps.Batch) {
+	twice := t.twice.In(b).Data
+	for i, count := range t.inbox.In(b).Data {
+		twice[i] += count
+	}
 }

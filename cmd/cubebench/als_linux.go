@@ -19,7 +19,7 @@ func (t *track) als(ctx context.Context, solver string) error {
 			Data: t.data, Implicit: i == 1, Solver: solver, Iterations: t.iters, Lambda: 15,
 			Scale: [2]float32{float32(1 / spread), 1}[i],
 		}
-		if err := t.eachRank(t.shape+", "+kind, func(h *heat, rank int) error {
+		if err := t.eachRank(t.title+", "+kind, func(h *heat, rank int) error {
 			job.Rank = rank
 			return t.alsRound(ctx, h, job)
 		}); err != nil {

@@ -11,6 +11,8 @@ import (
 
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/layout/ingest"
+	"github.com/cube3d/cube3d/upps"
 )
 
 func (t *track) path(name string) string { return filepath.Join(t.dir, name) }
@@ -29,6 +31,7 @@ func (t *track) with(ctx context.Context, name string, create, use func() error)
 		return err
 	}
 	t.shape = name
+	t.title = name
 	t.data, err = dataset.Open(ctx, t.path(name))
 	if err != nil {
 		return err
@@ -48,6 +51,48 @@ func (t *track) onEachShape(ctx context.Context, use func() error) error {
 		}
 	}
 	return nil
+}
+
+// onEachFile is for real ratings. A set without values gets seeded ones from 1 to 5, so that it can be raced as
+// ratings too.
+func (t *track) onEachFile(ctx context.Context, use func() error) error {
+	for i, file := range t.files {
+		name := fmt.Sprint("ratings", i)
+		err := t.with(ctx, name, func() error { return t.importRatings(ctx, file, name) }, func() error {
+			t.title = filepath.Join(filepath.Base(filepath.Dir(file)), filepath.Base(file))
+			return use()
+		})
+		if err != nil {
+			return fmt.Errorf("%s: %w", file, err)
+		}
+	}
+	return nil
+}
+
+func (t *track) importRatings(ctx context.Context, file, name string) error {
+	data, err := ingest.Load(ctx, ingest.Options{Dataset: dataset.Options{TempDir: t.dir}}, file)
+	if err != nil {
+		return err
+	}
+	defer data.Close()
+	err = t.writeText("ratings.csv", func(out *bufio.Writer) {
+		fmt.Fprintln(out, "user,item,rating")
+		for user := range data.Info().Vertices[layout.U] {
+			items, values := data.Adjacency(layout.U).Row(user)
+			random := upps.NewRandom(1, user)
+			for e, item := range items {
+				value := values[e]
+				if data.Info().Unweighted {
+					value = float32(1 + random.IntN(5))
+				}
+				fmt.Fprintf(out, "%d,%d,%g\n", user, item, value)
+			}
+		}
+	})
+	if err == nil {
+		_, err = t.run(ctx, 0, "import ratings.csv -o "+name)
+	}
+	return err
 }
 
 func (t *track) onGraph(ctx context.Context, use func() error) error {

@@ -5,6 +5,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"os/signal"
 	"slices"
@@ -55,10 +56,8 @@ func (t timings) median() float64 {
 }
 
 func (t timings) String() string {
-	digits := 2
-	if t.median() < 0.2 {
-		digits = 3
-	}
+	// Short times keep two figures.
+	digits := min(max(2, 2-int(math.Floor(math.Log10(5*t.median())))), 6)
 	return fmt.Sprintf("%.*f (%.*f–%.*f)", digits, t.median(), digits, slices.Min(t), digits, slices.Max(t))
 }
 

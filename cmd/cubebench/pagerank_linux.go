@@ -22,12 +22,6 @@ const (
 // pageRanker returns the seconds of a step, and some vertices' ranks.
 type pageRanker func() (float64, map[int]float64, error)
 
-func (t *track) besideGAP(ctx context.Context) error {
-	return t.pageRank(ctx, "GAP", 0, func() (float64, map[int]float64, error) {
-		return t.peers.GAPPageRank(ctx, t.data, pageRankSteps)
-	})
-}
-
 func (t *track) besideGridGraph(ctx context.Context) error {
 	return t.pageRank(ctx, "GridGraph", 0, t.gridGraph(ctx, 0))
 }

@@ -19,17 +19,29 @@ import (
 // race is one kind of work, and how many times as fast as its peers we mean to be.
 type race struct {
 	name, title string
-	target      float64
-	// run is called for each shape, or once if the race has data of its own.
-	run     func(t *track, ctx context.Context) error
-	ownData bool
+	// The mean of the cases must reach target, and each case least. By default that is two thirds of it.
+	target, least float64
+	// on calls run for each set of data. By default those are the shapes.
+	run func(t *track, ctx context.Context) error
+	on  func(t *track, ctx context.Context, use func() error) error
 }
+
+func cgRace(t *track, ctx context.Context) error { return t.als(ctx, "cg") }
 
 var races = []race{
 	{
-		name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4,
-		run: func(t *track, ctx context.Context) error { return t.als(ctx, "cg") },
+		name: "cg-real", title: "ALS `cg` iteration on real data: cmfrec, implicit", target: 3.5, least: 2.5,
+		run: cgRace, on: (*track).onEachFile,
 	},
+	{
+		name: "gap", title: "Five graph algorithms: GAP", target: 1 / 1.1, least: 1 / 2.5,
+		run: (*track).besideGAP, on: (*track).onEachGraph,
+	},
+	{
+		name: "gap-text", title: "The same, from text to result: GAP", target: 1, least: 1,
+		run: (*track).besideGAPFromText, on: (*track).onEachGraph,
+	},
+	{name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4.5, run: cgRace},
 	{
 		name: "cholesky", title: "ALS `cholesky` iteration: cmfrec, implicit", target: 3.5,
 		run: func(t *track, ctx context.Context) error { return t.als(ctx, "cholesky") },
@@ -39,12 +51,14 @@ var races = []race{
 	{name: "spmm", title: "SpMM: Eigen, GraphBLAS", target: 2.5, run: (*track).spmm},
 	{name: "top", title: "Top 10 unseen items: implicit", target: 5, run: (*track).top},
 	{name: "start", title: "Text to first iteration: pandas and implicit", target: 1, run: (*track).start},
-	{name: "gridgraph", title: "PageRank step: GridGraph", target: 3, run: (*track).besideGridGraph, ownData: true},
+	{
+		name: "gridgraph", title: "PageRank step: GridGraph", target: 3, run: (*track).besideGridGraph,
+		on: (*track).onGraph,
+	},
 	{
 		name: "gridgraph-capped", title: "PageRank step, memory capped: GridGraph", target: 1.5,
-		run: (*track).besideCappedGridGraph, ownData: true,
+		run: (*track).besideCappedGridGraph, on: (*track).onGraph,
 	},
-	{name: "gap", title: "PageRank step: GAP", target: 0.9, run: (*track).besideGAP, ownData: true},
 }
 
 // track is what races run on.
@@ -52,14 +66,16 @@ type track struct {
 	runner
 	peers                          peer.Installed
 	shapes, only                   []string
+	files, graphs, algorithms      []string
+	gridSide                       int
 	ranks, widths                  []int
 	rounds, iters, scale, topUsers int
 	results, chart                 string
 
-	// shape names the current ratings, and their file.
-	shape string
-	data  *dataset.Dataset
-	heats []heat
+	// shape is the file of the current data, and title what the tables call it.
+	shape, title string
+	data         *dataset.Dataset
+	heats        []heat
 }
 
 func peersCommand() *cobra.Command {
@@ -73,7 +89,7 @@ func peersCommand() *cobra.Command {
 	shared.IntVar(&p.Threads, "threads", 2, "threads for each program")
 	shared.IntVar(&t.rounds, "rounds", 3, "runs of each program, taken in turn")
 	shared.IntVar(&t.iters, "iters", 5, "iterations in a run; the first is not timed")
-	shared.IntVar(&t.scale, "scale", 21, "scale of the Kronecker graph")
+	shared.IntVar(&t.scale, "scale", 20, "scale of the Kronecker graph")
 	flags.StringVar(&p.Cmfrec, "cmfrec", "", "`path` of cmfrec's single-precision shared library")
 	flags.StringVar(&p.Implicit, "implicit", "", "`folder` that holds the Python package implicit")
 	flags.StringVar(&p.LIBMF, "libmf", "", "`folder` in which LIBMF was built")
@@ -85,7 +101,11 @@ func peersCommand() *cobra.Command {
 	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
 	shared.StringVar(&p.Compiler, "compiler", "g++", "compiler of the C++ drivers")
 	flags.StringSliceVar(&t.only, "only", nil, "`races` to run (default: all): "+fmt.Sprint(raceNames()))
-	flags.IntSliceVar(&t.ranks, "ranks", []int{32, 64, 128}, "ranks")
+	flags.StringSliceVar(&t.files, "ratings", nil, "`files` of real ratings, in any form that cube reads")
+	flags.StringSliceVar(&t.graphs, "graphs", []string{"kronecker", "grid"}, "graphs: kronecker, grid, or `files`")
+	flags.StringSliceVar(&t.algorithms, "algorithms", nil, "graph `algorithms` to run (default: all five)")
+	flags.IntVar(&t.gridSide, "grid-side", 1000, "vertices along a side of the grid")
+	flags.IntSliceVar(&t.ranks, "ranks", []int{64, 256}, "ranks")
 	flags.IntSliceVar(&t.widths, "widths", []int{16, 64, 256}, "columns of SpMM")
 	flags.IntVar(&t.topUsers, "top-users", 0, "list items for at most this many users (default: all)")
 	flags.StringVar(&t.results, "results", "",
@@ -142,7 +162,7 @@ func (t *track) raceAll(ctx context.Context) error {
 				return err
 			}
 		}
-		if s, ok := judge(r.title, r.target, results[r.name]); ok {
+		if s, ok := judge(r.title, r.target, r.least, results[r.name]); ok {
 			standings = append(standings, s)
 		}
 	}
@@ -164,11 +184,11 @@ func (t *track) race(ctx context.Context, r race, results map[string][]heat) (er
 	fmt.Printf("### %s\n\n", r.title)
 	printHeatHeader()
 	t.heats = nil
-	if r.ownData {
-		err = t.onGraph(ctx, func() error { return r.run(t, ctx) })
-	} else {
-		err = t.onEachShape(ctx, func() error { return r.run(t, ctx) })
+	on := r.on
+	if on == nil {
+		on = (*track).onEachShape
 	}
+	err = on(t, ctx, func() error { return r.run(t, ctx) })
 	fmt.Println()
 	for _, h := range t.heats {
 		results[r.name] = append(slices.DeleteFunc(results[r.name], func(old heat) bool { return old.Case == h.Case }), h)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -72,7 +73,7 @@ type standing struct {
 const leastShare = 2.0 / 3
 
 // judge reports false if a heat had no peer.
-func judge(title string, target float64, heats []heat) (s standing, ok bool) {
+func judge(title string, target, least float64, heats []heat) (s standing, ok bool) {
 	var ratios []float64
 	var logs float64
 	for _, h := range heats {
@@ -90,14 +91,15 @@ func judge(title string, target float64, heats []heat) (s standing, ok bool) {
 		title: title, target: target, mean: math.Exp(logs / float64(len(ratios))), least: slices.Min(ratios),
 		most: slices.Max(ratios),
 	}
-	s.met = s.mean >= target && s.least >= leastShare*target && !slices.ContainsFunc(heats, heat.behind)
+	s.met = s.mean >= target && s.least >= cmp.Or(least, leastShare*target) && !slices.ContainsFunc(heats, heat.behind)
 	return s, true
 }
 
 func printStandings(all []standing) {
 	printHeader("Work", "Times as fast", "Range", "Target", "Met")
 	for _, s := range all {
-		printRow(s.title, fmt.Sprintf("%.2f", s.mean), fmt.Sprintf("%.2f–%.2f", s.least, s.most), fmt.Sprint(s.target),
+		printRow(s.title, fmt.Sprintf("%.2f", s.mean), fmt.Sprintf("%.2f–%.2f", s.least, s.most),
+			fmt.Sprintf("%.3g", s.target),
 			map[bool]string{true: "yes", false: "**no**"}[s.met])
 	}
 }

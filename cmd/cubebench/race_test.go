@@ -31,7 +31,7 @@ func TestARaceIsJudgedByItsFastestPeers(t *testing.T) {
 		"one slow case":   {[]heat{heatOf(1), heatOf(100)}, 10, false},
 		"a worse outcome": {[]heat{worse}, 8, false},
 	} {
-		if s, ok := judge(name, 3, c.heats); !ok || !(math.Abs(s.mean-c.mean) <= 1e-9) || s.met != c.met {
+		if s, ok := judge(name, 3, 0, c.heats); !ok || !(math.Abs(s.mean-c.mean) <= 1e-9) || s.met != c.met {
 			t.Errorf("%s: got %+v", name, s)
 		}
 	}

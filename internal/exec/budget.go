@@ -11,10 +11,11 @@ import (
 // threadShare does not depend on the threads, so neither does the grid, nor any result.
 func (p *planner) threadShare() int64 { return max(p.Memory/10, 6<<20) }
 
-func (p *planner) room() int64 { return p.Memory - budget.Reserve - p.threadShare() }
+func (p *planner) room() int64 { return p.Memory - budget.Reserve - p.threadShare() - p.lent }
 
 // budgetFor is the least budget that leaves so much room.
 func (p *planner) budgetFor(room int64) int64 {
+	room += p.lent
 	return max((room+budget.Reserve)*10/9+10, room+budget.Reserve+p.threadShare())
 }
 

@@ -114,7 +114,7 @@ func (f *forecaster) addReordering(t freshTable) {
 	f.Later = f.Later.Plus(1, moved)
 	f.Layering += moved.Total()
 	values := float64(f.part.Graph.Edges) * float64(len(t.at.layerBytes()))
-	f.spend(engine.Counts{engine.Sorted: values}, moved, 0)
+	f.spend(engine.Counts{engine.Sorted: values}, moved, 0, 0)
 }
 
 func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
@@ -141,11 +141,16 @@ func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
 		Vertices: float64(f.near.Masters[plan.Side]), Visits: near*chunks - empty, EmptyVisits: empty,
 		Edges: float64(g.Edges), FarShare: 1 / chunks, Split: chunks > 1,
 	}
-	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, pass.workerBytes)
+	// A narrow layer leaves room for the page cache to keep the edges for the next one.
+	var cached int64
+	if !pass.First && f.Memory+moved.Read <= f.machine.Memory {
+		cached = edges.Read
+	}
+	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, cached, pass.workerBytes)
 }
 
-// spend adds the time of a step, in which each thread needs so many bytes.
-func (f *forecaster) spend(counts engine.Counts, moved cost.Traffic, threadBytes int64) {
+// spend adds the time of a step, in which each thread needs so many bytes. What is cached needs no disk.
+func (f *forecaster) spend(counts engine.Counts, moved cost.Traffic, cached, threadBytes int64) {
 	p, m := f.planner, f.machine
 	read, written := float64(moved.Read), float64(moved.Written)
 	if p.OutOfCore {
@@ -155,8 +160,8 @@ func (f *forecaster) spend(counts engine.Counts, moved cost.Traffic, threadBytes
 	// What goes round in a cycle is either all kept by the page cache, or all gone before its turn.
 	var transfer float64
 	if p.OutOfCore && p.inCoreBytes()+f.Memory > m.Memory {
-		counts[engine.Fetched] = read
-		transfer = read/m.DiskRead + written/m.DiskWrite
+		counts[engine.Fetched] = read - float64(cached)
+		transfer = counts[engine.Fetched]/m.DiskRead + written/m.DiskWrite
 	}
 	cores := min(m.Cores, float64(max(p.threadShare()/max(threadBytes, 1), 1)))
 	f.Seconds += counts.Seconds(m)/cores + transfer

@@ -47,6 +47,8 @@ type planner struct {
 	grids  []order
 	// transient is the most that one operation has needed besides.
 	transient int64
+	// lent is held by the program.
+	lent int64
 }
 
 func newPlanner(opts Options) (*planner, error) {

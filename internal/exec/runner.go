@@ -13,6 +13,9 @@ import (
 const (
 	batchTempBytes = 8 << 10
 	batchFarBytes  = 24 << 10
+	// With MinBatch, they may fill the second-level cache instead.
+	wideTempBytes = 48 << 10
+	wideFarBytes  = 256 << 10
 )
 
 // runner calls an operation's kernels on the task in its frame.
@@ -20,6 +23,8 @@ type runner struct {
 	frame.Frame
 	// batchRows and batchEdges bound a batch of a Push or Pull.
 	batchRows, batchEdges int
+	// Up to leastRows, a batch may have wideEdges.
+	leastRows, wideEdges int
 }
 
 // limitBatches sets the bounds from the bytes of a vertex's temporaries that live
@@ -27,10 +32,13 @@ type runner struct {
 func (r *runner) limitBatches(p *engine.Plan, maxRows, tempBytes, farBytes int) {
 	r.batchRows = maxRows
 	r.batchEdges = math.MaxInt
+	r.leastRows = 0
 	if tempBytes == 0 || p.Kind != engine.Aggregate {
 		return
 	}
-	r.batchRows = min(max(batchTempBytes/tempBytes, 1), maxRows)
+	r.leastRows = min(p.MinBatch, wideTempBytes/tempBytes)
+	r.wideEdges = wideFarBytes / max(farBytes, 1)
+	r.batchRows = min(max(batchTempBytes/tempBytes, r.leastRows, 1), maxRows)
 	if p.Rounds > 1 {
 		r.batchEdges = batchFarBytes / max(farBytes, 1)
 	}
@@ -79,12 +87,18 @@ func (r *runner) aggregate(p *engine.Plan, s *sweep, rows int) {
 }
 
 func (r *runner) batchEnd(lo, rows int) int {
-	offsets, limit := r.Task().Offsets, uint64(r.batchEdges)
-	if hi := min(lo+r.batchRows, rows); offsets == nil || offsets[hi]-offsets[lo] <= limit {
-		return hi
+	end := min(lo+r.batchRows, rows)
+	return max(r.within(lo, end, r.batchEdges), r.within(lo, min(lo+r.leastRows, end), r.wideEdges))
+}
+
+// within returns the end of the most rows, from lo up to end, that have so many edges. It takes one at least.
+func (r *runner) within(lo, end, edges int) int {
+	offsets := r.Task().Offsets
+	if end <= lo || offsets == nil || offsets[end]-offsets[lo] <= uint64(edges) {
+		return end
 	}
 	hi := lo + 1
-	for hi < rows && offsets[hi+1]-offsets[lo] <= limit {
+	for hi < end && offsets[hi+1]-offsets[lo] <= uint64(edges) {
 		hi++
 	}
 	return hi

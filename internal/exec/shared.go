@@ -89,3 +89,16 @@ func (x *Executor) Chunks(part *Part, plan *engine.Plan, pass engine.Pass) (int,
 
 // Room is the memory that is free once the buffers are.
 func (x *Executor) Room() int64 { return x.planner.room() - x.planner.residentBytes() }
+
+// Lend sets some bytes aside for the program, if they are at most a third of the room that the budget leaves
+// for data. That does not depend on what the executor holds. A negative number takes them back.
+func (x *Executor) Lend(bytes int64) bool {
+	if bytes > x.planner.room()/3 {
+		return false
+	}
+	if x.planner.OutOfCore {
+		x.FreeBuffers()
+	}
+	x.planner.lent += bytes
+	return true
+}

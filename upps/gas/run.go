@@ -37,7 +37,7 @@ func Run[V, E, A any](ctx context.Context, g *Graph[V, E], p Program[V, E, A], o
 	case Serializable:
 		err = r.inTurn(ctx)
 	}
-	r.stats.Messages = r.protocol.Messages
+	r.stats.Messages = r.protocol.Messages.Load()
 	return r.stats, err
 }
 

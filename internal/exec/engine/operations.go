@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -69,11 +70,20 @@ func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) erro
 // Operations gives an engine the operations of upps.Engine from one function,
 // which receives each as a checked plan. The function adds to Plan.Sums.
 type Operations struct {
+	memoryLender
 	data     *dataset.Dataset
 	run      func(context.Context, *Plan) error
 	schedule Scheduler
 	// closed is shared by the copies of this value.
 	closed *bool
+}
+
+type memoryLender = frame.Lender
+
+// Lending returns the operations of an engine that lends memory, as frame.NewLender describes.
+func Lending(o Operations, lend func(bytes int64) bool) Operations {
+	o.memoryLender = frame.NewLender(lend)
+	return o
 }
 
 // errClosed keeps a closed engine, whose properties are gone, from showing them as zeros.

@@ -2,7 +2,11 @@
 // and how a batch is put together.
 package frame
 
-import "github.com/cube3d/cube3d/layout"
+import (
+	"sync/atomic"
+
+	"github.com/cube3d/cube3d/layout"
+)
 
 // Class says what a variable is attached to, and for how long.
 type Class int
@@ -50,7 +54,7 @@ type Protocol struct {
 	// Uniform tells every mirror, in a message of its own, as PowerGraph does.
 	Uniform bool
 	// Messages is over all processes.
-	Messages int64
+	Messages atomic.Int64
 	// Observe, if set, is told of each message that a mirror on this process sends or receives.
 	Observe func(vertex int)
 }

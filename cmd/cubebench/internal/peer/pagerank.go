@@ -5,42 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"strings"
 
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
-
-// GAPPageRank returns the seconds that a step of pr_spmv takes on an undirected graph, and
-// the few highest ranks, which are all that it prints.
-func (p Installed) GAPPageRank(
-	ctx context.Context, data *dataset.Dataset, steps int,
-) (float64, map[int]float64, error) {
-	if p.GAP == "" {
-		return 0, nil, ErrMissing
-	}
-	edges, info := data.Adjacency(layout.U), data.Info()
-	sizes := []uint64{uint64(info.Edges), uint64(info.Vertices[layout.U])}
-	if err := p.write("graph.sg",
-		[]byte{0}, cast.Bytes(sizes), cast.Bytes(edges.Offsets), cast.Bytes(edges.Neighbors)); err != nil {
-		return 0, nil, err
-	}
-	out, err := p.run(ctx, fmt.Sprint("-f graph.sg -t 0 -n 1 -a -i ", steps), filepath.Join(p.GAP, "pr_spmv"))
-	if err != nil {
-		return 0, nil, err
-	}
-	ranks := map[int]float64{}
-	for _, l := range out {
-		var vertex int
-		var rank float64
-		if _, err := fmt.Sscan(strings.Replace(l.text, ":", " ", 1), &vertex, &rank); err == nil {
-			ranks[vertex] = rank
-		}
-	}
-	seconds, err := out.number("Trial Time:")
-	return seconds / float64(steps), ranks, err
-}
 
 // GridGraphPrepare cuts a graph into GridGraph's blocks.
 func (p Installed) GridGraphPrepare(ctx context.Context, data *dataset.Dataset, partitions int) error {
@@ -63,7 +32,7 @@ func (p Installed) GridGraphPrepare(ctx context.Context, data *dataset.Dataset, 
 	return err
 }
 
-// GridGraphPageRank is GAPPageRank for a prepared graph of n vertices, and returns all the ranks.
+// GridGraphPageRank returns the seconds that a step takes on a prepared graph of n vertices, and the ranks.
 // GridGraph always takes every core.
 func (p Installed) GridGraphPageRank(ctx context.Context, n, steps int) (float64, map[int]float64, error) {
 	if p.GridGraph == "" {

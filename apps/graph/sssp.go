@@ -1,0 +1,194 @@
+package graph
+
+// Shortest paths by delta-stepping (Meyer and Sanders), in the form of Dong, Gu, Sun and Zhang. A vertex
+// whose distance has fallen waits until a rising bound passes it, and only then offers its targets the
+// way through itself. By then its distance is mostly final, so few edges are visited twice.
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/cube3d/cube3d/upps"
+)
+
+// SSSP gives the length of the shortest path from a source to each vertex, or +Inf. In a
+// dataset without values, every edge has length 1.
+func SSSP(source int) Job {
+	j := relaxPaths("sssp", source, true).orInSteps(func(ctx context.Context, r *Result) error {
+		if r.engine.Dataset().Info().Unweighted {
+			return searchLevels(ctx, r, source)
+		}
+		return stepPaths(ctx, r, source)
+	})
+	run := j.run
+	j.run = func(ctx context.Context, r *Result) error {
+		if low := r.engine.Dataset().Info().Min; low < 0 {
+			return fmt.Errorf("an edge has the negative weight %v; shortest paths need weights of 0 or more", low)
+		}
+		return run(ctx, r)
+	}
+	return j
+}
+
+type stepping struct {
+	distance upps.Prop[float64]
+	offer    upps.Inbox[float64]
+	// Waiting vertices that lie within the bound become the frontier.
+	waiting, frontier upps.Set
+	bound             float64
+}
+
+// The sums of releasing, and those of relaxing.
+const (
+	sumReleased, sumHeld                = 0, 1
+	sumEdges, sumSampled, sumWeightBits = 0, 1, 2
+)
+
+func stepPaths(ctx context.Context, r *Result, source int) error {
+	s := &stepping{
+		distance: upps.VertexProp[float64]("distance", upps.Shared(1)),
+		offer:    upps.NewInbox("offer", 1, math.Inf(1), least[float64]),
+		waiting:  r.newSet("waiting"), frontier: r.newSet("frontier"),
+	}
+	defer r.engine.Drop(s.offer)
+	resultIn(r, s.distance, asFloat)
+	release := upps.Op{
+		Name: "sssp release", Active: s.waiting, Sums: make([]float64, 2),
+		Apply: upps.Stage{Writes: vars{s.distance, s.offer, s.waiting, s.frontier}, Run: s.release},
+	}
+	relax := upps.Op{
+		Name: "sssp relax", From: s.frontier, To: s.waiting, Far: vars{s.distance}, Acc: vars{s.offer},
+		Scatter: s.offerPaths, Dense: 1, Sums: make([]float64, 3),
+		Gather: upps.Stage{Reads: vars{s.distance, upps.Value()}, Run: s.seekPaths},
+	}
+	r.begin()
+	if err := r.engine.UpdateVertex(ctx, s.start(source)); err != nil {
+		return err
+	}
+	info := r.engine.Dataset().Info()
+	pace := pace{degree: float64(info.Edges) / float64(r.vertices()), lightest: float64(info.Min), boost: 1}
+	for {
+		err := r.engine.UpdateVertex(ctx, release)
+		released, held := release.Sums[sumReleased], release.Sums[sumHeld]
+		if err != nil || released+held == 0 {
+			return err
+		}
+		if err := r.engine.Push(ctx, relax); err != nil {
+			return err
+		}
+		r.engine.Drop(s.frontier)
+		s.bound += pace.next(released, held, relax.Sums)
+		r.endStep(released)
+	}
+}
+
+func (s *stepping) start(source int) upps.Op {
+	return upps.Op{Name: "start", Apply: upps.Stage{Writes: vars{s.distance, s.waiting}, Run: func(b *upps.Batch) {
+		distances, waiting := s.distance.In(b).Data, s.waiting.In(b)
+		for i := range distances {
+			distances[i] = math.Inf(1)
+		}
+		clear(waiting)
+		if i, found := placeOf(b, source); found {
+			distances[i] = 0
+			waiting[i] = true
+		}
+	}}}
+}
+
+func (s *stepping) release(b *upps.Batch) {
+	distances, offers := s.distance.In(b).Data, s.offer.In(b).Data
+	waiting, frontier := s.waiting.In(b), s.frontier.In(b)
+	var released int
+	for i, offer := range offers {
+		offers[i] = math.Inf(1)
+		if offer < distances[i] {
+			distances[i] = offer
+		}
+		within := distances[i] <= s.bound
+		frontier[i] = within
+		waiting[i] = !within
+		released += one(within)
+	}
+	b.Sums()[sumReleased] += float64(released)
+	b.Sums()[sumHeld] += float64(len(offers) - released)
+}
+
+func (s *stepping) offerPaths(b *upps.Batch) {
+	far, targets, weights := s.distance.Far(b).Data, b.Neighbors(), upps.Value().In(b).Data
+	for i, distance := range s.distance.In(b).Data {
+		lo, hi := b.Edges(i)
+		for e := lo; e < hi; e++ {
+			if through := distance + float64(weights[e]); through < far[targets[e]] {
+				s.offer.Send(b, targets[e], through)
+			}
+		}
+	}
+	b.Sums()[sumEdges] += float64(len(targets))
+	for _, weight := range weights[:min(len(weights), weightsSampled)] {
+		sample(b.Sums(), weight)
+	}
+}
+
+// seekPaths is offerPaths from the other end, for when the vertices do not fit in memory. Each such
+// step reads whole blocks, so it counts no edges, and the bound rises fast.
+func (s *stepping) seekPaths(b *upps.Batch) {
+	far, sources, weights := s.distance.Far(b).Data, b.Neighbors(), upps.Value().In(b).Data
+	frontier, offers, reached := s.frontier.Far(b), s.offer.In(b).Data, s.waiting.In(b)
+	for i, distance := range s.distance.In(b).Data {
+		for e, end := b.Edges(i); e < end; e++ {
+			if !frontier.Has(sources[e]) {
+				continue
+			}
+			sample(b.Sums(), weights[e])
+			if through := far[sources[e]] + float64(weights[e]); through < distance {
+				offers[i] = min(offers[i], through)
+				reached[i] = true
+			}
+		}
+	}
+}
+
+// weightsSampled is how many of a batch's weights go into the estimate of a typical one.
+const weightsSampled = 16
+
+// sample adds up the bits of weights. Those rise as a logarithm does, so their mean ignores a few huge weights.
+func sample(sums []float64, weight float32) {
+	if weight > 0 {
+		sums[sumSampled]++
+		sums[sumWeightBits] += float64(math.Float32bits(weight))
+	}
+}
+
+// pace decides how far the bound rises, which changes the work but not the result.
+type pace struct {
+	// degree is the mean, and lightest the least weight.
+	degree, lightest    float64
+	sampled, weightBits float64
+	// boost doubles for as long as steps do too little to repay their cost.
+	boost float64
+}
+
+const (
+	// The bound rises by so many typical weights, over the mean degree.
+	usualRise = 2
+	// stepCost is what a step takes however little it does, in visits to edges.
+	stepCost = 256
+)
+
+func (p *pace) next(released, held float64, relaxed []float64) (rise float64) {
+	p.sampled += relaxed[sumSampled]
+	p.weightBits += relaxed[sumWeightBits]
+	typical := float64(math.Float32frombits(uint32(p.weightBits / max(p.sampled, 1))))
+	switch {
+	case held == 0 && released > stepCost:
+		p.boost = 1
+		return 0 // the bound has run ahead of the search
+	case held > 0 && relaxed[sumEdges] < held+stepCost:
+		p.boost *= 2
+	default:
+		p.boost = max(p.boost/4, 1)
+	}
+	return p.boost * max(usualRise*typical/p.degree, p.lightest, math.SmallestNonzeroFloat32)
+}
