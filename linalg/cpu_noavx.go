@@ -35,6 +35,13 @@ func gatherUpdateAVX2(*float32, *float32, *float32, int, int, int, *uint32, int,
 	panic(noAssembly)
 }
 
+func ridgeRowAVX2(
+	*float32, *float32, *float32, int, int, int, *uint32, int, *float32, *float32, *float32, *float32, int, int, int,
+	float32, float32, float32, float32,
+) (loss, fall, norm float32, newAhead int, ok bool) {
+	panic(noAssembly)
+}
+
 func descendAVX2(
 	*float32, *float32, *float32, *float32, int, int, int, *uint32, int, int, *float32, *float32,
 ) (squares float32, ok bool) {

@@ -44,6 +44,9 @@ func solveBlockAVX2(a *float32, diagonal *float32, b *float32)
 func gatherUpdateAVX2(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, weights *float32, shift float32) (ok bool)
 
 //go:noescape
+func ridgeRowAVX2(x *float32, bias *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, targets *float32, weights *float32, band *float32, work *float32, steps int, ahead int, reach int, lambda float32, leastLambda float32, biasLambda float32, biasGain float32) (loss float32, fall float32, norm float32, newAhead int, ok bool)
+
+//go:noescape
 func descendAVX2(x *float32, own *float32, m *float32, far *float32, stride int, rows int, width int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)
 
 //go:noescape

@@ -373,21 +373,21 @@ pastx:
 	VSHUFPS     $0x88, Y2, Y1, Y10
 	VSHUFPS     $0xdd, Y2, Y1, Y1
 	VADDPS      Y10, Y1, Y1
-	VSHUFPS     $0x88, Y5, Y4, Y10
+	VSHUFPS     $0x88, Y5, Y4, Y2
 	VSHUFPS     $0xdd, Y5, Y4, Y4
-	VADDPS      Y10, Y4, Y4
-	VSHUFPS     $0x88, Y7, Y6, Y10
+	VADDPS      Y2, Y4, Y4
+	VSHUFPS     $0x88, Y7, Y6, Y2
 	VSHUFPS     $0xdd, Y7, Y6, Y6
-	VADDPS      Y10, Y6, Y6
-	VSHUFPS     $0x88, Y9, Y8, Y10
+	VADDPS      Y2, Y6, Y6
+	VSHUFPS     $0x88, Y9, Y8, Y2
 	VSHUFPS     $0xdd, Y9, Y8, Y8
-	VADDPS      Y10, Y8, Y8
-	VSHUFPS     $0x88, Y4, Y1, Y10
+	VADDPS      Y2, Y8, Y8
+	VSHUFPS     $0x88, Y4, Y1, Y2
 	VSHUFPS     $0xdd, Y4, Y1, Y1
-	VADDPS      Y10, Y1, Y1
-	VSHUFPS     $0x88, Y8, Y6, Y10
+	VADDPS      Y2, Y1, Y1
+	VSHUFPS     $0x88, Y8, Y6, Y2
 	VSHUFPS     $0xdd, Y8, Y6, Y6
-	VADDPS      Y10, Y6, Y6
+	VADDPS      Y2, Y6, Y6
 	VPERM2F128  $0x21, Y6, Y1, Y10
 	VBLENDPS    $0xf0, Y6, Y1, Y1
 	VADDPS      Y10, Y1, Y1
@@ -584,21 +584,21 @@ pastx:
 	VSHUFPS    $0x88, Y4, Y3, Y11
 	VSHUFPS    $0xdd, Y4, Y3, Y3
 	VADDPS     Y11, Y3, Y3
-	VSHUFPS    $0x88, Y6, Y5, Y11
+	VSHUFPS    $0x88, Y6, Y5, Y4
 	VSHUFPS    $0xdd, Y6, Y5, Y5
-	VADDPS     Y11, Y5, Y5
-	VSHUFPS    $0x88, Y8, Y7, Y11
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y8, Y7, Y4
 	VSHUFPS    $0xdd, Y8, Y7, Y7
-	VADDPS     Y11, Y7, Y7
-	VSHUFPS    $0x88, Y10, Y9, Y11
+	VADDPS     Y4, Y7, Y7
+	VSHUFPS    $0x88, Y10, Y9, Y4
 	VSHUFPS    $0xdd, Y10, Y9, Y9
-	VADDPS     Y11, Y9, Y9
-	VSHUFPS    $0x88, Y5, Y3, Y11
+	VADDPS     Y4, Y9, Y9
+	VSHUFPS    $0x88, Y5, Y3, Y4
 	VSHUFPS    $0xdd, Y5, Y3, Y3
-	VADDPS     Y11, Y3, Y3
-	VSHUFPS    $0x88, Y9, Y7, Y11
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y9, Y7, Y4
 	VSHUFPS    $0xdd, Y9, Y7, Y7
-	VADDPS     Y11, Y7, Y7
+	VADDPS     Y4, Y7, Y7
 	VPERM2F128 $0x21, Y7, Y3, Y11
 	VBLENDPS   $0xf0, Y7, Y3, Y3
 	VADDPS     Y11, Y3, Y3
@@ -2653,216 +2653,6 @@ high6column:
 	JMP          high6
 
 high6end:
-high4:
-	CMPQ         n+64(FP), $0x04
-	JL           high4end
-	MOVQ         bias+32(FP), DX
-	VBROADCASTSS (DX), Y0
-	VBROADCASTSS (DX), Y1
-	VBROADCASTSS 4(DX), Y2
-	VBROADCASTSS 4(DX), Y3
-	VBROADCASTSS 8(DX), Y4
-	VBROADCASTSS 8(DX), Y5
-	VBROADCASTSS 12(DX), Y6
-	VBROADCASTSS 12(DX), Y7
-	MOVQ         AX, DX
-	ADDQ         CX, AX
-	MOVQ         AX, BX
-	ADDQ         CX, AX
-	MOVQ         AX, SI
-	ADDQ         CX, AX
-	MOVQ         AX, DI
-	ADDQ         CX, AX
-	MOVQ         panel+16(FP), R8
-	MOVQ         cols+56(FP), R9
-	XORQ         R10, R10
-
-high4column:
-	VMOVUPS      (R8), Y8
-	VMOVUPS      32(R8), Y9
-	VBROADCASTSS (DX)(R10*4), Y10
-	VFMADD231PS  Y8, Y10, Y0
-	VFMADD231PS  Y9, Y10, Y1
-	VBROADCASTSS (BX)(R10*4), Y10
-	VFMADD231PS  Y8, Y10, Y2
-	VFMADD231PS  Y9, Y10, Y3
-	VBROADCASTSS (SI)(R10*4), Y10
-	VFMADD231PS  Y8, Y10, Y4
-	VFMADD231PS  Y9, Y10, Y5
-	VBROADCASTSS (DI)(R10*4), Y10
-	VFMADD231PS  Y8, Y10, Y6
-	VFMADD231PS  Y9, Y10, Y7
-	ADDQ         $0x00000080, R8
-	INCQ         R10
-	CMPQ         R10, R9
-	JL           high4column
-	MOVQ         scores+0(FP), DX
-	MOVQ         above+8(FP), BX
-	MOVQ         floor+24(FP), SI
-	VMOVUPS      Y0, (DX)
-	VCMPPS       $0x1e, (SI), Y0, Y0
-	VMOVMSKPS    Y0, DI
-	MOVB         DI, (BX)
-	VMOVUPS      Y1, 32(DX)
-	VCMPPS       $0x1e, 32(SI), Y1, Y1
-	VMOVMSKPS    Y1, DI
-	MOVB         DI, 1(BX)
-	VMOVUPS      Y2, 128(DX)
-	VCMPPS       $0x1e, (SI), Y2, Y2
-	VMOVMSKPS    Y2, DI
-	MOVB         DI, 4(BX)
-	VMOVUPS      Y3, 160(DX)
-	VCMPPS       $0x1e, 32(SI), Y3, Y3
-	VMOVMSKPS    Y3, DI
-	MOVB         DI, 5(BX)
-	VMOVUPS      Y4, 256(DX)
-	VCMPPS       $0x1e, (SI), Y4, Y4
-	VMOVMSKPS    Y4, DI
-	MOVB         DI, 8(BX)
-	VMOVUPS      Y5, 288(DX)
-	VCMPPS       $0x1e, 32(SI), Y5, Y5
-	VMOVMSKPS    Y5, DI
-	MOVB         DI, 9(BX)
-	VMOVUPS      Y6, 384(DX)
-	VCMPPS       $0x1e, (SI), Y6, Y6
-	VMOVMSKPS    Y6, DI
-	MOVB         DI, 12(BX)
-	VMOVUPS      Y7, 416(DX)
-	VCMPPS       $0x1e, 32(SI), Y7, Y7
-	VMOVMSKPS    Y7, DX
-	MOVB         DL, 13(BX)
-	ADDQ         $0x00000200, scores+0(FP)
-	ADDQ         $0x10, above+8(FP)
-	ADDQ         $0x10, bias+32(FP)
-	SUBQ         $0x04, n+64(FP)
-	JMP          high4
-
-high4end:
-high3:
-	CMPQ         n+64(FP), $0x03
-	JL           high3end
-	MOVQ         bias+32(FP), DX
-	VBROADCASTSS (DX), Y0
-	VBROADCASTSS (DX), Y1
-	VBROADCASTSS 4(DX), Y2
-	VBROADCASTSS 4(DX), Y3
-	VBROADCASTSS 8(DX), Y4
-	VBROADCASTSS 8(DX), Y5
-	MOVQ         AX, DX
-	ADDQ         CX, AX
-	MOVQ         AX, BX
-	ADDQ         CX, AX
-	MOVQ         AX, SI
-	ADDQ         CX, AX
-	MOVQ         panel+16(FP), DI
-	MOVQ         cols+56(FP), R8
-	XORQ         R9, R9
-
-high3column:
-	VMOVUPS      (DI), Y6
-	VMOVUPS      32(DI), Y7
-	VBROADCASTSS (DX)(R9*4), Y8
-	VFMADD231PS  Y6, Y8, Y0
-	VFMADD231PS  Y7, Y8, Y1
-	VBROADCASTSS (BX)(R9*4), Y8
-	VFMADD231PS  Y6, Y8, Y2
-	VFMADD231PS  Y7, Y8, Y3
-	VBROADCASTSS (SI)(R9*4), Y8
-	VFMADD231PS  Y6, Y8, Y4
-	VFMADD231PS  Y7, Y8, Y5
-	ADDQ         $0x00000080, DI
-	INCQ         R9
-	CMPQ         R9, R8
-	JL           high3column
-	MOVQ         scores+0(FP), DX
-	MOVQ         above+8(FP), BX
-	MOVQ         floor+24(FP), SI
-	VMOVUPS      Y0, (DX)
-	VCMPPS       $0x1e, (SI), Y0, Y0
-	VMOVMSKPS    Y0, DI
-	MOVB         DI, (BX)
-	VMOVUPS      Y1, 32(DX)
-	VCMPPS       $0x1e, 32(SI), Y1, Y1
-	VMOVMSKPS    Y1, DI
-	MOVB         DI, 1(BX)
-	VMOVUPS      Y2, 128(DX)
-	VCMPPS       $0x1e, (SI), Y2, Y2
-	VMOVMSKPS    Y2, DI
-	MOVB         DI, 4(BX)
-	VMOVUPS      Y3, 160(DX)
-	VCMPPS       $0x1e, 32(SI), Y3, Y3
-	VMOVMSKPS    Y3, DI
-	MOVB         DI, 5(BX)
-	VMOVUPS      Y4, 256(DX)
-	VCMPPS       $0x1e, (SI), Y4, Y4
-	VMOVMSKPS    Y4, DI
-	MOVB         DI, 8(BX)
-	VMOVUPS      Y5, 288(DX)
-	VCMPPS       $0x1e, 32(SI), Y5, Y5
-	VMOVMSKPS    Y5, DX
-	MOVB         DL, 9(BX)
-	ADDQ         $0x00000180, scores+0(FP)
-	ADDQ         $0x0c, above+8(FP)
-	ADDQ         $0x0c, bias+32(FP)
-	SUBQ         $0x03, n+64(FP)
-	JMP          high3
-
-high3end:
-high2:
-	CMPQ         n+64(FP), $0x02
-	JL           high2end
-	MOVQ         bias+32(FP), DX
-	VBROADCASTSS (DX), Y0
-	VBROADCASTSS (DX), Y1
-	VBROADCASTSS 4(DX), Y2
-	VBROADCASTSS 4(DX), Y3
-	MOVQ         AX, DX
-	ADDQ         CX, AX
-	MOVQ         AX, BX
-	ADDQ         CX, AX
-	MOVQ         panel+16(FP), SI
-	MOVQ         cols+56(FP), DI
-	XORQ         R8, R8
-
-high2column:
-	VMOVUPS      (SI), Y4
-	VMOVUPS      32(SI), Y5
-	VBROADCASTSS (DX)(R8*4), Y6
-	VFMADD231PS  Y4, Y6, Y0
-	VFMADD231PS  Y5, Y6, Y1
-	VBROADCASTSS (BX)(R8*4), Y6
-	VFMADD231PS  Y4, Y6, Y2
-	VFMADD231PS  Y5, Y6, Y3
-	ADDQ         $0x00000080, SI
-	INCQ         R8
-	CMPQ         R8, DI
-	JL           high2column
-	MOVQ         scores+0(FP), DX
-	MOVQ         above+8(FP), BX
-	MOVQ         floor+24(FP), SI
-	VMOVUPS      Y0, (DX)
-	VCMPPS       $0x1e, (SI), Y0, Y0
-	VMOVMSKPS    Y0, DI
-	MOVB         DI, (BX)
-	VMOVUPS      Y1, 32(DX)
-	VCMPPS       $0x1e, 32(SI), Y1, Y1
-	VMOVMSKPS    Y1, DI
-	MOVB         DI, 1(BX)
-	VMOVUPS      Y2, 128(DX)
-	VCMPPS       $0x1e, (SI), Y2, Y2
-	VMOVMSKPS    Y2, DI
-	MOVB         DI, 4(BX)
-	VMOVUPS      Y3, 160(DX)
-	VCMPPS       $0x1e, 32(SI), Y3, Y3
-	VMOVMSKPS    Y3, DX
-	MOVB         DL, 5(BX)
-	ADDQ         $0x00000100, scores+0(FP)
-	ADDQ         $0x08, above+8(FP)
-	ADDQ         $0x08, bias+32(FP)
-	SUBQ         $0x02, n+64(FP)
-	JMP          high2
-
-high2end:
 high1:
 	CMPQ         n+64(FP), $0x01
 	JL           high1end
@@ -3323,21 +3113,21 @@ pastx:
 	VSHUFPS    $0x88, Y3, Y2, Y10
 	VSHUFPS    $0xdd, Y3, Y2, Y2
 	VADDPS     Y10, Y2, Y2
-	VSHUFPS    $0x88, Y5, Y4, Y10
+	VSHUFPS    $0x88, Y5, Y4, Y3
 	VSHUFPS    $0xdd, Y5, Y4, Y4
-	VADDPS     Y10, Y4, Y4
-	VSHUFPS    $0x88, Y7, Y6, Y10
+	VADDPS     Y3, Y4, Y4
+	VSHUFPS    $0x88, Y7, Y6, Y3
 	VSHUFPS    $0xdd, Y7, Y6, Y6
-	VADDPS     Y10, Y6, Y6
-	VSHUFPS    $0x88, Y9, Y8, Y10
+	VADDPS     Y3, Y6, Y6
+	VSHUFPS    $0x88, Y9, Y8, Y3
 	VSHUFPS    $0xdd, Y9, Y8, Y8
-	VADDPS     Y10, Y8, Y8
-	VSHUFPS    $0x88, Y4, Y2, Y10
+	VADDPS     Y3, Y8, Y8
+	VSHUFPS    $0x88, Y4, Y2, Y3
 	VSHUFPS    $0xdd, Y4, Y2, Y2
-	VADDPS     Y10, Y2, Y2
-	VSHUFPS    $0x88, Y8, Y6, Y10
+	VADDPS     Y3, Y2, Y2
+	VSHUFPS    $0x88, Y8, Y6, Y3
 	VSHUFPS    $0xdd, Y8, Y6, Y6
-	VADDPS     Y10, Y6, Y6
+	VADDPS     Y3, Y6, Y6
 	VPERM2F128 $0x21, Y6, Y2, Y10
 	VBLENDPS   $0xf0, Y6, Y2, Y2
 	VADDPS     Y10, Y2, Y2
@@ -3376,6 +3166,1974 @@ bad:
 	MOVB $0x00, ok+88(FP)
 	VZEROUPPER
 	RET
+
+// func ridgeRowAVX2(x *float32, bias *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, targets *float32, weights *float32, band *float32, work *float32, steps int, ahead int, reach int, lambda float32, leastLambda float32, biasLambda float32, biasGain float32) (loss float32, fall float32, norm float32, newAhead int, ok bool)
+// Requires: AVX, AVX2, FMA3, MMX+, SSE
+TEXT ·ridgeRowAVX2(SB), NOSPLIT, $160-161
+	MOVQ   work+88(FP), AX
+	MOVQ   width+40(FP), CX
+	ADDQ   $0x20, AX
+	MOVQ   AX, 32(SP)
+	ADDQ   CX, AX
+	ADDQ   $0x20, AX
+	MOVQ   AX, 40(SP)
+	ADDQ   CX, AX
+	MOVQ   AX, 48(SP)
+	ADDQ   CX, AX
+	MOVQ   x+0(FP), AX
+	MOVQ   AX, 56(SP)
+	MOVQ   x+0(FP), AX
+	MOVQ   AX, 64(SP)
+	MOVQ   $0x00000000, 72(SP)
+	MOVQ   $0x00000000, 112(SP)
+	MOVQ   $0x00000000, 152(SP)
+	MOVQ   bias+8(FP), AX
+	VMOVSS (AX), X0
+	VMOVSS X0, 96(SP)
+	VMOVSS lambda+120(FP), X0
+	VMOVSS X0, 120(SP)
+
+round:
+	MOVQ         32(SP), AX
+	MOVQ         40(SP), CX
+	MOVQ         56(SP), DX
+	MOVQ         64(SP), BX
+	VBROADCASTSS 112(SP), Y0
+	VBROADCASTSS 120(SP), Y1
+	MOVQ         band+80(FP), SI
+	TESTQ        SI, SI
+	JNZ          banded
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	MOVQ         width+40(FP), DI
+	XORQ         SI, SI
+	TESTQ        $0x00000020, DI
+	JZ           plain
+	VMOVUPS      (BX)(SI*1), Y2
+	VFMADD213PS  (DX)(SI*1), Y0, Y2
+	VMOVUPS      Y2, (AX)(SI*1)
+	VMULPS       Y2, Y1, Y3
+	VMOVUPS      Y3, (CX)(SI*1)
+	VFMADD231PS  Y2, Y3, Y4
+	ADDQ         $0x20, SI
+	CMPQ         SI, DI
+	JAE          plainover
+
+plain:
+	VMOVUPS     (BX)(SI*1), Y2
+	VFMADD213PS (DX)(SI*1), Y0, Y2
+	VMOVUPS     Y2, (AX)(SI*1)
+	VMULPS      Y2, Y1, Y3
+	VMOVUPS     Y3, (CX)(SI*1)
+	VFMADD231PS Y2, Y3, Y4
+	VMOVUPS     32(BX)(SI*1), Y2
+	VFMADD213PS 32(DX)(SI*1), Y0, Y2
+	VMOVUPS     Y2, 32(AX)(SI*1)
+	VMULPS      Y2, Y1, Y3
+	VMOVUPS     Y3, 32(CX)(SI*1)
+	VFMADD231PS Y2, Y3, Y5
+	ADDQ        $0x40, SI
+	CMPQ        SI, DI
+	JB          plain
+
+plainover:
+	VADDPS  Y5, Y4, Y4
+	VMOVAPS Y4, Y0
+	JMP     penalised
+
+banded:
+	MOVQ        width+40(FP), R8
+	XORQ        DI, DI
+	TESTQ       $0x00000020, R8
+	JZ          direction
+	VMOVUPS     (BX)(DI*1), Y2
+	VFMADD213PS (DX)(DI*1), Y0, Y2
+	VMOVUPS     Y2, (AX)(DI*1)
+	ADDQ        $0x20, DI
+	CMPQ        DI, R8
+	JAE         directionover
+
+direction:
+	VMOVUPS     (BX)(DI*1), Y2
+	VFMADD213PS (DX)(DI*1), Y0, Y2
+	VMOVUPS     Y2, (AX)(DI*1)
+	VMOVUPS     32(BX)(DI*1), Y2
+	VFMADD213PS 32(DX)(DI*1), Y0, Y2
+	VMOVUPS     Y2, 32(AX)(DI*1)
+	ADDQ        $0x40, DI
+	CMPQ        DI, R8
+	JB          direction
+
+directionover:
+	MOVQ        width+40(FP), DX
+	ADDQ        SI, DX
+	VXORPS      Y4, Y4, Y4
+	VXORPS      Y5, Y5, Y5
+	MOVQ        width+40(FP), DI
+	XORQ        BX, BX
+	TESTQ       $0x00000020, DI
+	JZ          band
+	VMOVUPS     (AX)(BX*1), Y2
+	VADDPS      (SI)(BX*1), Y1, Y3
+	VMULPS      Y2, Y3, Y3
+	VMOVUPS     -4(AX)(BX*1), Y0
+	VFMADD231PS (DX)(BX*1), Y0, Y3
+	VMOVUPS     4(AX)(BX*1), Y0
+	VFMADD231PS 4(DX)(BX*1), Y0, Y3
+	VMOVUPS     Y3, (CX)(BX*1)
+	VFMADD231PS Y2, Y3, Y4
+	ADDQ        $0x20, BX
+	CMPQ        BX, DI
+	JAE         bandover
+
+band:
+	VMOVUPS     (AX)(BX*1), Y2
+	VADDPS      (SI)(BX*1), Y1, Y3
+	VMULPS      Y2, Y3, Y3
+	VMOVUPS     -4(AX)(BX*1), Y0
+	VFMADD231PS (DX)(BX*1), Y0, Y3
+	VMOVUPS     4(AX)(BX*1), Y0
+	VFMADD231PS 4(DX)(BX*1), Y0, Y3
+	VMOVUPS     Y3, (CX)(BX*1)
+	VFMADD231PS Y2, Y3, Y4
+	VMOVUPS     32(AX)(BX*1), Y2
+	VADDPS      32(SI)(BX*1), Y1, Y3
+	VMULPS      Y2, Y3, Y3
+	VMOVUPS     28(AX)(BX*1), Y0
+	VFMADD231PS 32(DX)(BX*1), Y0, Y3
+	VMOVUPS     36(AX)(BX*1), Y0
+	VFMADD231PS 36(DX)(BX*1), Y0, Y3
+	VMOVUPS     Y3, 32(CX)(BX*1)
+	VFMADD231PS Y2, Y3, Y5
+	ADDQ        $0x40, BX
+	CMPQ        BX, DI
+	JB          band
+
+bandover:
+	VADDPS  Y5, Y4, Y4
+	VMOVAPS Y4, Y0
+
+penalised:
+	VXORPS       Y1, Y1, Y1
+	VBROADCASTSS 96(SP), Y2
+	MOVQ         $0x00000000, 80(SP)
+	MOVQ         n+56(FP), AX
+	MOVQ         AX, 88(SP)
+
+groups:
+	CMPQ   88(SP), $0x08
+	JL     few
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   8(AX), BX
+	CMPQ   BX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), BX
+	MOVL   12(AX), SI
+	CMPQ   SI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), SI
+	MOVL   16(AX), DI
+	CMPQ   DI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DI
+	MOVL   20(AX), R8
+	CMPQ   R8, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R8
+	MOVL   24(AX), R9
+	CMPQ   R9, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R9
+	MOVL   28(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	MOVQ   ahead+104(FP), R10
+	MOVQ   CX, R11
+	MOVQ   CX, R12
+	CMPQ   R10, reach+112(FP)
+	JGE    group8dotsreached
+	MOVQ   idx+48(FP), R12
+	MOVL   (R12)(R10*4), R11
+	IMULQ  stride+24(FP), R11
+	MOVL   4(R12)(R10*4), R12
+	IMULQ  stride+24(FP), R12
+	ADDQ   $0x02, ahead+104(FP)
+
+group8dotsreached:
+	MOVQ        m+16(FP), R10
+	MOVQ        32(SP), R13
+	MOVQ        width+40(FP), R14
+	TESTQ       $0x00000020, R14
+	JZ          group8dots
+	PREFETCHT0  (R10)(R11*1)
+	PREFETCHT0  (R10)(R12*1)
+	VMOVUPS     (R13), Y11
+	VFMADD231PS (R10)(CX*1), Y11, Y3
+	VFMADD231PS (R10)(DX*1), Y11, Y4
+	VFMADD231PS (R10)(BX*1), Y11, Y5
+	VFMADD231PS (R10)(SI*1), Y11, Y6
+	VFMADD231PS (R10)(DI*1), Y11, Y7
+	VFMADD231PS (R10)(R8*1), Y11, Y8
+	VFMADD231PS (R10)(R9*1), Y11, Y9
+	VFMADD231PS (R10)(AX*1), Y11, Y10
+	ADDQ        $0x20, R10
+	ADDQ        $0x20, R13
+	SUBQ        $0x20, R14
+	JZ          group8dotsover
+
+group8dots:
+	PREFETCHT0  (R10)(R11*1)
+	PREFETCHT0  (R10)(R12*1)
+	VMOVUPS     (R13), Y11
+	VFMADD231PS (R10)(CX*1), Y11, Y3
+	VFMADD231PS (R10)(DX*1), Y11, Y4
+	VFMADD231PS (R10)(BX*1), Y11, Y5
+	VFMADD231PS (R10)(SI*1), Y11, Y6
+	VFMADD231PS (R10)(DI*1), Y11, Y7
+	VFMADD231PS (R10)(R8*1), Y11, Y8
+	VFMADD231PS (R10)(R9*1), Y11, Y9
+	VFMADD231PS (R10)(AX*1), Y11, Y10
+	VMOVUPS     32(R13), Y11
+	VFMADD231PS 32(R10)(CX*1), Y11, Y3
+	VFMADD231PS 32(R10)(DX*1), Y11, Y4
+	VFMADD231PS 32(R10)(BX*1), Y11, Y5
+	VFMADD231PS 32(R10)(SI*1), Y11, Y6
+	VFMADD231PS 32(R10)(DI*1), Y11, Y7
+	VFMADD231PS 32(R10)(R8*1), Y11, Y8
+	VFMADD231PS 32(R10)(R9*1), Y11, Y9
+	VFMADD231PS 32(R10)(AX*1), Y11, Y10
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R13
+	SUBQ        $0x40, R14
+	JNZ         group8dots
+
+group8dotsover:
+	VSHUFPS    $0x88, Y4, Y3, Y11
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y11, Y3, Y3
+	VSHUFPS    $0x88, Y6, Y5, Y4
+	VSHUFPS    $0xdd, Y6, Y5, Y5
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y8, Y7, Y4
+	VSHUFPS    $0xdd, Y8, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VSHUFPS    $0x88, Y10, Y9, Y4
+	VSHUFPS    $0xdd, Y10, Y9, Y9
+	VADDPS     Y4, Y9, Y9
+	VSHUFPS    $0x88, Y5, Y3, Y4
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y9, Y7, Y4
+	VSHUFPS    $0xdd, Y9, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y3, Y11
+	VBLENDPS   $0xf0, Y7, Y3, Y3
+	VADDPS     Y11, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), R10
+	TESTQ      R10, R10
+	JNZ        group8weighted
+	CMPQ       72(SP), $0x00
+	JNE        group8plain
+	MOVQ       targets+64(FP), R10
+	ADDQ       80(SP), R10
+	VMOVUPS    (R10), Y4
+	VSUBPS     Y4, Y3, Y3
+
+group8plain:
+	VMOVAPS Y3, Y4
+	JMP     group8weighed
+
+group8weighted:
+	ADDQ         80(SP), R10
+	VMOVUPS      (R10), Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group8weighed
+	MOVQ         targets+64(FP), R10
+	ADDQ         80(SP), R10
+	VMOVUPS      (R10), Y5
+	VSUBPS       Y5, Y4, Y4
+	VFNMADD231PS Y5, Y3, Y5
+	VADDPS       Y5, Y0, Y0
+
+group8weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), R10
+	CMPQ         R10, steps+96(FP)
+	JE           group8done
+	VBROADCASTSS (SP), Y3
+	VBROADCASTSS 4(SP), Y4
+	VBROADCASTSS 8(SP), Y5
+	VBROADCASTSS 12(SP), Y6
+	VBROADCASTSS 16(SP), Y7
+	VBROADCASTSS 20(SP), Y8
+	VBROADCASTSS 24(SP), Y9
+	VBROADCASTSS 28(SP), Y10
+	MOVQ         ahead+104(FP), R10
+	MOVQ         CX, R11
+	MOVQ         CX, R12
+	CMPQ         R10, reach+112(FP)
+	JGE          group8addreached
+	MOVQ         idx+48(FP), R12
+	MOVL         (R12)(R10*4), R11
+	IMULQ        stride+24(FP), R11
+	MOVL         4(R12)(R10*4), R12
+	IMULQ        stride+24(FP), R12
+	ADDQ         $0x02, ahead+104(FP)
+
+group8addreached:
+	MOVQ        m+16(FP), R10
+	MOVQ        40(SP), R13
+	MOVQ        width+40(FP), R14
+	TESTQ       $0x00000020, R14
+	JZ          group8add
+	PREFETCHT0  (R10)(R11*1)
+	PREFETCHT0  (R10)(R12*1)
+	VMOVUPS     (R13), Y11
+	VFMADD231PS (R10)(CX*1), Y3, Y11
+	VFMADD231PS (R10)(DX*1), Y4, Y11
+	VFMADD231PS (R10)(BX*1), Y5, Y11
+	VFMADD231PS (R10)(SI*1), Y6, Y11
+	VFMADD231PS (R10)(DI*1), Y7, Y11
+	VFMADD231PS (R10)(R8*1), Y8, Y11
+	VFMADD231PS (R10)(R9*1), Y9, Y11
+	VFMADD231PS (R10)(AX*1), Y10, Y11
+	VMOVUPS     Y11, (R13)
+	ADDQ        $0x20, R10
+	ADDQ        $0x20, R13
+	SUBQ        $0x20, R14
+	JZ          group8addover
+
+group8add:
+	PREFETCHT0  (R10)(R11*1)
+	PREFETCHT0  (R10)(R12*1)
+	VMOVUPS     (R13), Y11
+	VFMADD231PS (R10)(CX*1), Y3, Y11
+	VFMADD231PS (R10)(DX*1), Y4, Y11
+	VFMADD231PS (R10)(BX*1), Y5, Y11
+	VFMADD231PS (R10)(SI*1), Y6, Y11
+	VFMADD231PS (R10)(DI*1), Y7, Y11
+	VFMADD231PS (R10)(R8*1), Y8, Y11
+	VFMADD231PS (R10)(R9*1), Y9, Y11
+	VFMADD231PS (R10)(AX*1), Y10, Y11
+	VMOVUPS     Y11, (R13)
+	VMOVUPS     32(R13), Y11
+	VFMADD231PS 32(R10)(CX*1), Y3, Y11
+	VFMADD231PS 32(R10)(DX*1), Y4, Y11
+	VFMADD231PS 32(R10)(BX*1), Y5, Y11
+	VFMADD231PS 32(R10)(SI*1), Y6, Y11
+	VFMADD231PS 32(R10)(DI*1), Y7, Y11
+	VFMADD231PS 32(R10)(R8*1), Y8, Y11
+	VFMADD231PS 32(R10)(R9*1), Y9, Y11
+	VFMADD231PS 32(R10)(AX*1), Y10, Y11
+	VMOVUPS     Y11, 32(R13)
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R13
+	SUBQ        $0x40, R14
+	JNZ         group8add
+
+group8addover:
+group8done:
+	ADDQ $0x20, 80(SP)
+	SUBQ $0x08, 88(SP)
+	JMP  groups
+
+few:
+	CMPQ   88(SP), $0x01
+	JL     gathered
+	JG     over1
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	MOVQ   ahead+104(FP), CX
+	MOVQ   AX, DX
+	MOVQ   AX, BX
+	CMPQ   CX, reach+112(FP)
+	JGE    group1dotsreached
+	MOVQ   idx+48(FP), BX
+	MOVL   (BX)(CX*4), DX
+	IMULQ  stride+24(FP), DX
+	MOVL   4(BX)(CX*4), BX
+	IMULQ  stride+24(FP), BX
+	ADDQ   $0x02, ahead+104(FP)
+
+group1dotsreached:
+	MOVQ        m+16(FP), CX
+	MOVQ        32(SP), SI
+	MOVQ        width+40(FP), DI
+	TESTQ       $0x00000020, DI
+	JZ          group1dots
+	PREFETCHT0  (CX)(DX*1)
+	PREFETCHT0  (CX)(BX*1)
+	VMOVUPS     (SI), Y5
+	VFMADD231PS (CX)(AX*1), Y5, Y3
+	ADDQ        $0x20, CX
+	ADDQ        $0x20, SI
+	SUBQ        $0x20, DI
+	JZ          group1dotsover
+
+group1dots:
+	PREFETCHT0  (CX)(DX*1)
+	PREFETCHT0  (CX)(BX*1)
+	VMOVUPS     (SI), Y5
+	VFMADD231PS (CX)(AX*1), Y5, Y3
+	VMOVUPS     32(SI), Y5
+	VFMADD231PS 32(CX)(AX*1), Y5, Y4
+	ADDQ        $0x40, CX
+	ADDQ        $0x40, SI
+	SUBQ        $0x40, DI
+	JNZ         group1dots
+
+group1dotsover:
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y3, Y3, Y4
+	VSHUFPS    $0xdd, Y3, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y3, Y3, Y4
+	VSHUFPS    $0xdd, Y3, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y5
+	VBLENDPS   $0xf0, Y3, Y3, Y3
+	VADDPS     Y5, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+28(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), CX
+	TESTQ      CX, CX
+	JNZ        group1weighted
+	CMPQ       72(SP), $0x00
+	JNE        group1plain
+	MOVQ       targets+64(FP), CX
+	ADDQ       80(SP), CX
+	VMASKMOVPS (CX), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group1plain:
+	VMOVAPS Y3, Y4
+	JMP     group1weighed
+
+group1weighted:
+	ADDQ         80(SP), CX
+	VMASKMOVPS   (CX), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group1weighed
+	MOVQ         targets+64(FP), CX
+	ADDQ         80(SP), CX
+	VMASKMOVPS   (CX), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group1weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), CX
+	CMPQ         CX, steps+96(FP)
+	JE           group1done
+	VBROADCASTSS (SP), Y2
+	MOVQ         ahead+104(FP), CX
+	MOVQ         AX, DX
+	MOVQ         AX, BX
+	CMPQ         CX, reach+112(FP)
+	JGE          group1addreached
+	MOVQ         idx+48(FP), BX
+	MOVL         (BX)(CX*4), DX
+	IMULQ        stride+24(FP), DX
+	MOVL         4(BX)(CX*4), BX
+	IMULQ        stride+24(FP), BX
+	ADDQ         $0x02, ahead+104(FP)
+
+group1addreached:
+	MOVQ        m+16(FP), CX
+	MOVQ        40(SP), SI
+	MOVQ        width+40(FP), DI
+	TESTQ       $0x00000020, DI
+	JZ          group1add
+	PREFETCHT0  (CX)(DX*1)
+	PREFETCHT0  (CX)(BX*1)
+	VMOVUPS     (SI), Y3
+	VFMADD231PS (CX)(AX*1), Y2, Y3
+	VMOVUPS     Y3, (SI)
+	ADDQ        $0x20, CX
+	ADDQ        $0x20, SI
+	SUBQ        $0x20, DI
+	JZ          group1addover
+
+group1add:
+	PREFETCHT0  (CX)(DX*1)
+	PREFETCHT0  (CX)(BX*1)
+	VMOVUPS     (SI), Y3
+	VFMADD231PS (CX)(AX*1), Y2, Y3
+	VMOVUPS     Y3, (SI)
+	VMOVUPS     32(SI), Y3
+	VFMADD231PS 32(CX)(AX*1), Y2, Y3
+	VMOVUPS     Y3, 32(SI)
+	ADDQ        $0x40, CX
+	ADDQ        $0x40, SI
+	SUBQ        $0x40, DI
+	JNZ         group1add
+
+group1addover:
+group1done:
+	JMP gathered
+
+over1:
+	CMPQ   88(SP), $0x02
+	JL     gathered
+	JG     over2
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	MOVQ   ahead+104(FP), DX
+	MOVQ   CX, BX
+	MOVQ   CX, SI
+	CMPQ   DX, reach+112(FP)
+	JGE    group2dotsreached
+	MOVQ   idx+48(FP), SI
+	MOVL   (SI)(DX*4), BX
+	IMULQ  stride+24(FP), BX
+	MOVL   4(SI)(DX*4), SI
+	IMULQ  stride+24(FP), SI
+	ADDQ   $0x02, ahead+104(FP)
+
+group2dotsreached:
+	MOVQ        m+16(FP), DX
+	MOVQ        32(SP), DI
+	MOVQ        width+40(FP), R8
+	TESTQ       $0x00000020, R8
+	JZ          group2dots
+	PREFETCHT0  (DX)(BX*1)
+	PREFETCHT0  (DX)(SI*1)
+	VMOVUPS     (DI), Y7
+	VFMADD231PS (DX)(CX*1), Y7, Y3
+	VFMADD231PS (DX)(AX*1), Y7, Y4
+	ADDQ        $0x20, DX
+	ADDQ        $0x20, DI
+	SUBQ        $0x20, R8
+	JZ          group2dotsover
+
+group2dots:
+	PREFETCHT0  (DX)(BX*1)
+	PREFETCHT0  (DX)(SI*1)
+	VMOVUPS     (DI), Y7
+	VFMADD231PS (DX)(CX*1), Y7, Y3
+	VFMADD231PS (DX)(AX*1), Y7, Y4
+	VMOVUPS     32(DI), Y7
+	VFMADD231PS 32(DX)(CX*1), Y7, Y5
+	VFMADD231PS 32(DX)(AX*1), Y7, Y6
+	ADDQ        $0x40, DX
+	ADDQ        $0x40, DI
+	SUBQ        $0x40, R8
+	JNZ         group2dots
+
+group2dotsover:
+	VADDPS     Y5, Y3, Y3
+	VADDPS     Y6, Y4, Y4
+	VSHUFPS    $0x88, Y4, Y3, Y5
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y5, Y3, Y3
+	VSHUFPS    $0x88, Y3, Y3, Y4
+	VSHUFPS    $0xdd, Y3, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y7
+	VBLENDPS   $0xf0, Y3, Y3, Y3
+	VADDPS     Y7, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+24(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), DX
+	TESTQ      DX, DX
+	JNZ        group2weighted
+	CMPQ       72(SP), $0x00
+	JNE        group2plain
+	MOVQ       targets+64(FP), DX
+	ADDQ       80(SP), DX
+	VMASKMOVPS (DX), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group2plain:
+	VMOVAPS Y3, Y4
+	JMP     group2weighed
+
+group2weighted:
+	ADDQ         80(SP), DX
+	VMASKMOVPS   (DX), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group2weighed
+	MOVQ         targets+64(FP), DX
+	ADDQ         80(SP), DX
+	VMASKMOVPS   (DX), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group2weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), DX
+	CMPQ         DX, steps+96(FP)
+	JE           group2done
+	VBROADCASTSS (SP), Y2
+	VBROADCASTSS 4(SP), Y3
+	MOVQ         ahead+104(FP), DX
+	MOVQ         CX, BX
+	MOVQ         CX, SI
+	CMPQ         DX, reach+112(FP)
+	JGE          group2addreached
+	MOVQ         idx+48(FP), SI
+	MOVL         (SI)(DX*4), BX
+	IMULQ        stride+24(FP), BX
+	MOVL         4(SI)(DX*4), SI
+	IMULQ        stride+24(FP), SI
+	ADDQ         $0x02, ahead+104(FP)
+
+group2addreached:
+	MOVQ        m+16(FP), DX
+	MOVQ        40(SP), DI
+	MOVQ        width+40(FP), R8
+	TESTQ       $0x00000020, R8
+	JZ          group2add
+	PREFETCHT0  (DX)(BX*1)
+	PREFETCHT0  (DX)(SI*1)
+	VMOVUPS     (DI), Y4
+	VFMADD231PS (DX)(CX*1), Y2, Y4
+	VFMADD231PS (DX)(AX*1), Y3, Y4
+	VMOVUPS     Y4, (DI)
+	ADDQ        $0x20, DX
+	ADDQ        $0x20, DI
+	SUBQ        $0x20, R8
+	JZ          group2addover
+
+group2add:
+	PREFETCHT0  (DX)(BX*1)
+	PREFETCHT0  (DX)(SI*1)
+	VMOVUPS     (DI), Y4
+	VFMADD231PS (DX)(CX*1), Y2, Y4
+	VFMADD231PS (DX)(AX*1), Y3, Y4
+	VMOVUPS     Y4, (DI)
+	VMOVUPS     32(DI), Y4
+	VFMADD231PS 32(DX)(CX*1), Y2, Y4
+	VFMADD231PS 32(DX)(AX*1), Y3, Y4
+	VMOVUPS     Y4, 32(DI)
+	ADDQ        $0x40, DX
+	ADDQ        $0x40, DI
+	SUBQ        $0x40, R8
+	JNZ         group2add
+
+group2addover:
+group2done:
+	JMP gathered
+
+over2:
+	CMPQ   88(SP), $0x03
+	JL     gathered
+	JG     over3
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   8(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	MOVQ   ahead+104(FP), BX
+	MOVQ   CX, SI
+	MOVQ   CX, DI
+	CMPQ   BX, reach+112(FP)
+	JGE    group3dotsreached
+	MOVQ   idx+48(FP), DI
+	MOVL   (DI)(BX*4), SI
+	IMULQ  stride+24(FP), SI
+	MOVL   4(DI)(BX*4), DI
+	IMULQ  stride+24(FP), DI
+	ADDQ   $0x02, ahead+104(FP)
+
+group3dotsreached:
+	MOVQ        m+16(FP), BX
+	MOVQ        32(SP), R8
+	MOVQ        width+40(FP), R9
+	TESTQ       $0x00000020, R9
+	JZ          group3dots
+	PREFETCHT0  (BX)(SI*1)
+	PREFETCHT0  (BX)(DI*1)
+	VMOVUPS     (R8), Y9
+	VFMADD231PS (BX)(CX*1), Y9, Y3
+	VFMADD231PS (BX)(DX*1), Y9, Y4
+	VFMADD231PS (BX)(AX*1), Y9, Y5
+	ADDQ        $0x20, BX
+	ADDQ        $0x20, R8
+	SUBQ        $0x20, R9
+	JZ          group3dotsover
+
+group3dots:
+	PREFETCHT0  (BX)(SI*1)
+	PREFETCHT0  (BX)(DI*1)
+	VMOVUPS     (R8), Y9
+	VFMADD231PS (BX)(CX*1), Y9, Y3
+	VFMADD231PS (BX)(DX*1), Y9, Y4
+	VFMADD231PS (BX)(AX*1), Y9, Y5
+	VMOVUPS     32(R8), Y9
+	VFMADD231PS 32(BX)(CX*1), Y9, Y6
+	VFMADD231PS 32(BX)(DX*1), Y9, Y7
+	VFMADD231PS 32(BX)(AX*1), Y9, Y8
+	ADDQ        $0x40, BX
+	ADDQ        $0x40, R8
+	SUBQ        $0x40, R9
+	JNZ         group3dots
+
+group3dotsover:
+	VADDPS     Y6, Y3, Y3
+	VADDPS     Y7, Y4, Y4
+	VADDPS     Y8, Y5, Y5
+	VSHUFPS    $0x88, Y4, Y3, Y6
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y6, Y3, Y3
+	VSHUFPS    $0x88, Y5, Y5, Y4
+	VSHUFPS    $0xdd, Y5, Y5, Y5
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y5, Y3, Y4
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y9
+	VBLENDPS   $0xf0, Y3, Y3, Y3
+	VADDPS     Y9, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+20(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), BX
+	TESTQ      BX, BX
+	JNZ        group3weighted
+	CMPQ       72(SP), $0x00
+	JNE        group3plain
+	MOVQ       targets+64(FP), BX
+	ADDQ       80(SP), BX
+	VMASKMOVPS (BX), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group3plain:
+	VMOVAPS Y3, Y4
+	JMP     group3weighed
+
+group3weighted:
+	ADDQ         80(SP), BX
+	VMASKMOVPS   (BX), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group3weighed
+	MOVQ         targets+64(FP), BX
+	ADDQ         80(SP), BX
+	VMASKMOVPS   (BX), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group3weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), BX
+	CMPQ         BX, steps+96(FP)
+	JE           group3done
+	VBROADCASTSS (SP), Y2
+	VBROADCASTSS 4(SP), Y3
+	VBROADCASTSS 8(SP), Y4
+	MOVQ         ahead+104(FP), BX
+	MOVQ         CX, SI
+	MOVQ         CX, DI
+	CMPQ         BX, reach+112(FP)
+	JGE          group3addreached
+	MOVQ         idx+48(FP), DI
+	MOVL         (DI)(BX*4), SI
+	IMULQ        stride+24(FP), SI
+	MOVL         4(DI)(BX*4), DI
+	IMULQ        stride+24(FP), DI
+	ADDQ         $0x02, ahead+104(FP)
+
+group3addreached:
+	MOVQ        m+16(FP), BX
+	MOVQ        40(SP), R8
+	MOVQ        width+40(FP), R9
+	TESTQ       $0x00000020, R9
+	JZ          group3add
+	PREFETCHT0  (BX)(SI*1)
+	PREFETCHT0  (BX)(DI*1)
+	VMOVUPS     (R8), Y5
+	VFMADD231PS (BX)(CX*1), Y2, Y5
+	VFMADD231PS (BX)(DX*1), Y3, Y5
+	VFMADD231PS (BX)(AX*1), Y4, Y5
+	VMOVUPS     Y5, (R8)
+	ADDQ        $0x20, BX
+	ADDQ        $0x20, R8
+	SUBQ        $0x20, R9
+	JZ          group3addover
+
+group3add:
+	PREFETCHT0  (BX)(SI*1)
+	PREFETCHT0  (BX)(DI*1)
+	VMOVUPS     (R8), Y5
+	VFMADD231PS (BX)(CX*1), Y2, Y5
+	VFMADD231PS (BX)(DX*1), Y3, Y5
+	VFMADD231PS (BX)(AX*1), Y4, Y5
+	VMOVUPS     Y5, (R8)
+	VMOVUPS     32(R8), Y5
+	VFMADD231PS 32(BX)(CX*1), Y2, Y5
+	VFMADD231PS 32(BX)(DX*1), Y3, Y5
+	VFMADD231PS 32(BX)(AX*1), Y4, Y5
+	VMOVUPS     Y5, 32(R8)
+	ADDQ        $0x40, BX
+	ADDQ        $0x40, R8
+	SUBQ        $0x40, R9
+	JNZ         group3add
+
+group3addover:
+group3done:
+	JMP gathered
+
+over3:
+	CMPQ   88(SP), $0x04
+	JL     gathered
+	JG     over4
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   8(AX), BX
+	CMPQ   BX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), BX
+	MOVL   12(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	MOVQ   ahead+104(FP), SI
+	MOVQ   CX, DI
+	MOVQ   CX, R8
+	CMPQ   SI, reach+112(FP)
+	JGE    group4dotsreached
+	MOVQ   idx+48(FP), R8
+	MOVL   (R8)(SI*4), DI
+	IMULQ  stride+24(FP), DI
+	MOVL   4(R8)(SI*4), R8
+	IMULQ  stride+24(FP), R8
+	ADDQ   $0x02, ahead+104(FP)
+
+group4dotsreached:
+	MOVQ        m+16(FP), SI
+	MOVQ        32(SP), R9
+	MOVQ        width+40(FP), R10
+	TESTQ       $0x00000020, R10
+	JZ          group4dots
+	PREFETCHT0  (SI)(DI*1)
+	PREFETCHT0  (SI)(R8*1)
+	VMOVUPS     (R9), Y11
+	VFMADD231PS (SI)(CX*1), Y11, Y3
+	VFMADD231PS (SI)(DX*1), Y11, Y4
+	VFMADD231PS (SI)(BX*1), Y11, Y5
+	VFMADD231PS (SI)(AX*1), Y11, Y6
+	ADDQ        $0x20, SI
+	ADDQ        $0x20, R9
+	SUBQ        $0x20, R10
+	JZ          group4dotsover
+
+group4dots:
+	PREFETCHT0  (SI)(DI*1)
+	PREFETCHT0  (SI)(R8*1)
+	VMOVUPS     (R9), Y11
+	VFMADD231PS (SI)(CX*1), Y11, Y3
+	VFMADD231PS (SI)(DX*1), Y11, Y4
+	VFMADD231PS (SI)(BX*1), Y11, Y5
+	VFMADD231PS (SI)(AX*1), Y11, Y6
+	VMOVUPS     32(R9), Y11
+	VFMADD231PS 32(SI)(CX*1), Y11, Y7
+	VFMADD231PS 32(SI)(DX*1), Y11, Y8
+	VFMADD231PS 32(SI)(BX*1), Y11, Y9
+	VFMADD231PS 32(SI)(AX*1), Y11, Y10
+	ADDQ        $0x40, SI
+	ADDQ        $0x40, R9
+	SUBQ        $0x40, R10
+	JNZ         group4dots
+
+group4dotsover:
+	VADDPS     Y7, Y3, Y3
+	VADDPS     Y8, Y4, Y4
+	VADDPS     Y9, Y5, Y5
+	VADDPS     Y10, Y6, Y6
+	VSHUFPS    $0x88, Y4, Y3, Y7
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y7, Y3, Y3
+	VSHUFPS    $0x88, Y6, Y5, Y4
+	VSHUFPS    $0xdd, Y6, Y5, Y5
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y5, Y3, Y4
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VPERM2F128 $0x21, Y3, Y3, Y11
+	VBLENDPS   $0xf0, Y3, Y3, Y3
+	VADDPS     Y11, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+16(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), SI
+	TESTQ      SI, SI
+	JNZ        group4weighted
+	CMPQ       72(SP), $0x00
+	JNE        group4plain
+	MOVQ       targets+64(FP), SI
+	ADDQ       80(SP), SI
+	VMASKMOVPS (SI), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group4plain:
+	VMOVAPS Y3, Y4
+	JMP     group4weighed
+
+group4weighted:
+	ADDQ         80(SP), SI
+	VMASKMOVPS   (SI), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group4weighed
+	MOVQ         targets+64(FP), SI
+	ADDQ         80(SP), SI
+	VMASKMOVPS   (SI), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group4weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), SI
+	CMPQ         SI, steps+96(FP)
+	JE           group4done
+	VBROADCASTSS (SP), Y2
+	VBROADCASTSS 4(SP), Y3
+	VBROADCASTSS 8(SP), Y4
+	VBROADCASTSS 12(SP), Y5
+	MOVQ         ahead+104(FP), SI
+	MOVQ         CX, DI
+	MOVQ         CX, R8
+	CMPQ         SI, reach+112(FP)
+	JGE          group4addreached
+	MOVQ         idx+48(FP), R8
+	MOVL         (R8)(SI*4), DI
+	IMULQ        stride+24(FP), DI
+	MOVL         4(R8)(SI*4), R8
+	IMULQ        stride+24(FP), R8
+	ADDQ         $0x02, ahead+104(FP)
+
+group4addreached:
+	MOVQ        m+16(FP), SI
+	MOVQ        40(SP), R9
+	MOVQ        width+40(FP), R10
+	TESTQ       $0x00000020, R10
+	JZ          group4add
+	PREFETCHT0  (SI)(DI*1)
+	PREFETCHT0  (SI)(R8*1)
+	VMOVUPS     (R9), Y6
+	VFMADD231PS (SI)(CX*1), Y2, Y6
+	VFMADD231PS (SI)(DX*1), Y3, Y6
+	VFMADD231PS (SI)(BX*1), Y4, Y6
+	VFMADD231PS (SI)(AX*1), Y5, Y6
+	VMOVUPS     Y6, (R9)
+	ADDQ        $0x20, SI
+	ADDQ        $0x20, R9
+	SUBQ        $0x20, R10
+	JZ          group4addover
+
+group4add:
+	PREFETCHT0  (SI)(DI*1)
+	PREFETCHT0  (SI)(R8*1)
+	VMOVUPS     (R9), Y6
+	VFMADD231PS (SI)(CX*1), Y2, Y6
+	VFMADD231PS (SI)(DX*1), Y3, Y6
+	VFMADD231PS (SI)(BX*1), Y4, Y6
+	VFMADD231PS (SI)(AX*1), Y5, Y6
+	VMOVUPS     Y6, (R9)
+	VMOVUPS     32(R9), Y6
+	VFMADD231PS 32(SI)(CX*1), Y2, Y6
+	VFMADD231PS 32(SI)(DX*1), Y3, Y6
+	VFMADD231PS 32(SI)(BX*1), Y4, Y6
+	VFMADD231PS 32(SI)(AX*1), Y5, Y6
+	VMOVUPS     Y6, 32(R9)
+	ADDQ        $0x40, SI
+	ADDQ        $0x40, R9
+	SUBQ        $0x40, R10
+	JNZ         group4add
+
+group4addover:
+group4done:
+	JMP gathered
+
+over4:
+	CMPQ   88(SP), $0x05
+	JL     gathered
+	JG     over5
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   8(AX), BX
+	CMPQ   BX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), BX
+	MOVL   12(AX), SI
+	CMPQ   SI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), SI
+	MOVL   16(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	MOVQ   ahead+104(FP), DI
+	MOVQ   CX, R8
+	MOVQ   CX, R9
+	CMPQ   DI, reach+112(FP)
+	JGE    group5dotsreached
+	MOVQ   idx+48(FP), R9
+	MOVL   (R9)(DI*4), R8
+	IMULQ  stride+24(FP), R8
+	MOVL   4(R9)(DI*4), R9
+	IMULQ  stride+24(FP), R9
+	ADDQ   $0x02, ahead+104(FP)
+
+group5dotsreached:
+	MOVQ        m+16(FP), DI
+	MOVQ        32(SP), R10
+	MOVQ        width+40(FP), R11
+	TESTQ       $0x00000020, R11
+	JZ          group5dots
+	PREFETCHT0  (DI)(R8*1)
+	PREFETCHT0  (DI)(R9*1)
+	VMOVUPS     (R10), Y8
+	VFMADD231PS (DI)(CX*1), Y8, Y3
+	VFMADD231PS (DI)(DX*1), Y8, Y4
+	VFMADD231PS (DI)(BX*1), Y8, Y5
+	VFMADD231PS (DI)(SI*1), Y8, Y6
+	VFMADD231PS (DI)(AX*1), Y8, Y7
+	ADDQ        $0x20, DI
+	ADDQ        $0x20, R10
+	SUBQ        $0x20, R11
+	JZ          group5dotsover
+
+group5dots:
+	PREFETCHT0  (DI)(R8*1)
+	PREFETCHT0  (DI)(R9*1)
+	VMOVUPS     (R10), Y8
+	VFMADD231PS (DI)(CX*1), Y8, Y3
+	VFMADD231PS (DI)(DX*1), Y8, Y4
+	VFMADD231PS (DI)(BX*1), Y8, Y5
+	VFMADD231PS (DI)(SI*1), Y8, Y6
+	VFMADD231PS (DI)(AX*1), Y8, Y7
+	VMOVUPS     32(R10), Y8
+	VFMADD231PS 32(DI)(CX*1), Y8, Y3
+	VFMADD231PS 32(DI)(DX*1), Y8, Y4
+	VFMADD231PS 32(DI)(BX*1), Y8, Y5
+	VFMADD231PS 32(DI)(SI*1), Y8, Y6
+	VFMADD231PS 32(DI)(AX*1), Y8, Y7
+	ADDQ        $0x40, DI
+	ADDQ        $0x40, R10
+	SUBQ        $0x40, R11
+	JNZ         group5dots
+
+group5dotsover:
+	VSHUFPS    $0x88, Y4, Y3, Y8
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y8, Y3, Y3
+	VSHUFPS    $0x88, Y6, Y5, Y4
+	VSHUFPS    $0xdd, Y6, Y5, Y5
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y7, Y7, Y4
+	VSHUFPS    $0xdd, Y7, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VSHUFPS    $0x88, Y5, Y3, Y4
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y7, Y7, Y4
+	VSHUFPS    $0xdd, Y7, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y3, Y8
+	VBLENDPS   $0xf0, Y7, Y3, Y3
+	VADDPS     Y8, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+12(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), DI
+	TESTQ      DI, DI
+	JNZ        group5weighted
+	CMPQ       72(SP), $0x00
+	JNE        group5plain
+	MOVQ       targets+64(FP), DI
+	ADDQ       80(SP), DI
+	VMASKMOVPS (DI), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group5plain:
+	VMOVAPS Y3, Y4
+	JMP     group5weighed
+
+group5weighted:
+	ADDQ         80(SP), DI
+	VMASKMOVPS   (DI), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group5weighed
+	MOVQ         targets+64(FP), DI
+	ADDQ         80(SP), DI
+	VMASKMOVPS   (DI), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group5weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), DI
+	CMPQ         DI, steps+96(FP)
+	JE           group5done
+	VBROADCASTSS (SP), Y2
+	VBROADCASTSS 4(SP), Y3
+	VBROADCASTSS 8(SP), Y4
+	VBROADCASTSS 12(SP), Y5
+	VBROADCASTSS 16(SP), Y6
+	MOVQ         ahead+104(FP), DI
+	MOVQ         CX, R8
+	MOVQ         CX, R9
+	CMPQ         DI, reach+112(FP)
+	JGE          group5addreached
+	MOVQ         idx+48(FP), R9
+	MOVL         (R9)(DI*4), R8
+	IMULQ        stride+24(FP), R8
+	MOVL         4(R9)(DI*4), R9
+	IMULQ        stride+24(FP), R9
+	ADDQ         $0x02, ahead+104(FP)
+
+group5addreached:
+	MOVQ        m+16(FP), DI
+	MOVQ        40(SP), R10
+	MOVQ        width+40(FP), R11
+	TESTQ       $0x00000020, R11
+	JZ          group5add
+	PREFETCHT0  (DI)(R8*1)
+	PREFETCHT0  (DI)(R9*1)
+	VMOVUPS     (R10), Y7
+	VFMADD231PS (DI)(CX*1), Y2, Y7
+	VFMADD231PS (DI)(DX*1), Y3, Y7
+	VFMADD231PS (DI)(BX*1), Y4, Y7
+	VFMADD231PS (DI)(SI*1), Y5, Y7
+	VFMADD231PS (DI)(AX*1), Y6, Y7
+	VMOVUPS     Y7, (R10)
+	ADDQ        $0x20, DI
+	ADDQ        $0x20, R10
+	SUBQ        $0x20, R11
+	JZ          group5addover
+
+group5add:
+	PREFETCHT0  (DI)(R8*1)
+	PREFETCHT0  (DI)(R9*1)
+	VMOVUPS     (R10), Y7
+	VFMADD231PS (DI)(CX*1), Y2, Y7
+	VFMADD231PS (DI)(DX*1), Y3, Y7
+	VFMADD231PS (DI)(BX*1), Y4, Y7
+	VFMADD231PS (DI)(SI*1), Y5, Y7
+	VFMADD231PS (DI)(AX*1), Y6, Y7
+	VMOVUPS     Y7, (R10)
+	VMOVUPS     32(R10), Y7
+	VFMADD231PS 32(DI)(CX*1), Y2, Y7
+	VFMADD231PS 32(DI)(DX*1), Y3, Y7
+	VFMADD231PS 32(DI)(BX*1), Y4, Y7
+	VFMADD231PS 32(DI)(SI*1), Y5, Y7
+	VFMADD231PS 32(DI)(AX*1), Y6, Y7
+	VMOVUPS     Y7, 32(R10)
+	ADDQ        $0x40, DI
+	ADDQ        $0x40, R10
+	SUBQ        $0x40, R11
+	JNZ         group5add
+
+group5addover:
+group5done:
+	JMP gathered
+
+over5:
+	CMPQ   88(SP), $0x06
+	JL     gathered
+	JG     over6
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   8(AX), BX
+	CMPQ   BX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), BX
+	MOVL   12(AX), SI
+	CMPQ   SI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), SI
+	MOVL   16(AX), DI
+	CMPQ   DI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DI
+	MOVL   20(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	MOVQ   ahead+104(FP), R8
+	MOVQ   CX, R9
+	MOVQ   CX, R10
+	CMPQ   R8, reach+112(FP)
+	JGE    group6dotsreached
+	MOVQ   idx+48(FP), R10
+	MOVL   (R10)(R8*4), R9
+	IMULQ  stride+24(FP), R9
+	MOVL   4(R10)(R8*4), R10
+	IMULQ  stride+24(FP), R10
+	ADDQ   $0x02, ahead+104(FP)
+
+group6dotsreached:
+	MOVQ        m+16(FP), R8
+	MOVQ        32(SP), R11
+	MOVQ        width+40(FP), R12
+	TESTQ       $0x00000020, R12
+	JZ          group6dots
+	PREFETCHT0  (R8)(R9*1)
+	PREFETCHT0  (R8)(R10*1)
+	VMOVUPS     (R11), Y9
+	VFMADD231PS (R8)(CX*1), Y9, Y3
+	VFMADD231PS (R8)(DX*1), Y9, Y4
+	VFMADD231PS (R8)(BX*1), Y9, Y5
+	VFMADD231PS (R8)(SI*1), Y9, Y6
+	VFMADD231PS (R8)(DI*1), Y9, Y7
+	VFMADD231PS (R8)(AX*1), Y9, Y8
+	ADDQ        $0x20, R8
+	ADDQ        $0x20, R11
+	SUBQ        $0x20, R12
+	JZ          group6dotsover
+
+group6dots:
+	PREFETCHT0  (R8)(R9*1)
+	PREFETCHT0  (R8)(R10*1)
+	VMOVUPS     (R11), Y9
+	VFMADD231PS (R8)(CX*1), Y9, Y3
+	VFMADD231PS (R8)(DX*1), Y9, Y4
+	VFMADD231PS (R8)(BX*1), Y9, Y5
+	VFMADD231PS (R8)(SI*1), Y9, Y6
+	VFMADD231PS (R8)(DI*1), Y9, Y7
+	VFMADD231PS (R8)(AX*1), Y9, Y8
+	VMOVUPS     32(R11), Y9
+	VFMADD231PS 32(R8)(CX*1), Y9, Y3
+	VFMADD231PS 32(R8)(DX*1), Y9, Y4
+	VFMADD231PS 32(R8)(BX*1), Y9, Y5
+	VFMADD231PS 32(R8)(SI*1), Y9, Y6
+	VFMADD231PS 32(R8)(DI*1), Y9, Y7
+	VFMADD231PS 32(R8)(AX*1), Y9, Y8
+	ADDQ        $0x40, R8
+	ADDQ        $0x40, R11
+	SUBQ        $0x40, R12
+	JNZ         group6dots
+
+group6dotsover:
+	VSHUFPS    $0x88, Y4, Y3, Y9
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y9, Y3, Y3
+	VSHUFPS    $0x88, Y6, Y5, Y4
+	VSHUFPS    $0xdd, Y6, Y5, Y5
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y8, Y7, Y4
+	VSHUFPS    $0xdd, Y8, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VSHUFPS    $0x88, Y5, Y3, Y4
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y7, Y7, Y4
+	VSHUFPS    $0xdd, Y7, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y3, Y9
+	VBLENDPS   $0xf0, Y7, Y3, Y3
+	VADDPS     Y9, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+8(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), R8
+	TESTQ      R8, R8
+	JNZ        group6weighted
+	CMPQ       72(SP), $0x00
+	JNE        group6plain
+	MOVQ       targets+64(FP), R8
+	ADDQ       80(SP), R8
+	VMASKMOVPS (R8), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group6plain:
+	VMOVAPS Y3, Y4
+	JMP     group6weighed
+
+group6weighted:
+	ADDQ         80(SP), R8
+	VMASKMOVPS   (R8), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group6weighed
+	MOVQ         targets+64(FP), R8
+	ADDQ         80(SP), R8
+	VMASKMOVPS   (R8), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group6weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), R8
+	CMPQ         R8, steps+96(FP)
+	JE           group6done
+	VBROADCASTSS (SP), Y2
+	VBROADCASTSS 4(SP), Y3
+	VBROADCASTSS 8(SP), Y4
+	VBROADCASTSS 12(SP), Y5
+	VBROADCASTSS 16(SP), Y6
+	VBROADCASTSS 20(SP), Y7
+	MOVQ         ahead+104(FP), R8
+	MOVQ         CX, R9
+	MOVQ         CX, R10
+	CMPQ         R8, reach+112(FP)
+	JGE          group6addreached
+	MOVQ         idx+48(FP), R10
+	MOVL         (R10)(R8*4), R9
+	IMULQ        stride+24(FP), R9
+	MOVL         4(R10)(R8*4), R10
+	IMULQ        stride+24(FP), R10
+	ADDQ         $0x02, ahead+104(FP)
+
+group6addreached:
+	MOVQ        m+16(FP), R8
+	MOVQ        40(SP), R11
+	MOVQ        width+40(FP), R12
+	TESTQ       $0x00000020, R12
+	JZ          group6add
+	PREFETCHT0  (R8)(R9*1)
+	PREFETCHT0  (R8)(R10*1)
+	VMOVUPS     (R11), Y8
+	VFMADD231PS (R8)(CX*1), Y2, Y8
+	VFMADD231PS (R8)(DX*1), Y3, Y8
+	VFMADD231PS (R8)(BX*1), Y4, Y8
+	VFMADD231PS (R8)(SI*1), Y5, Y8
+	VFMADD231PS (R8)(DI*1), Y6, Y8
+	VFMADD231PS (R8)(AX*1), Y7, Y8
+	VMOVUPS     Y8, (R11)
+	ADDQ        $0x20, R8
+	ADDQ        $0x20, R11
+	SUBQ        $0x20, R12
+	JZ          group6addover
+
+group6add:
+	PREFETCHT0  (R8)(R9*1)
+	PREFETCHT0  (R8)(R10*1)
+	VMOVUPS     (R11), Y8
+	VFMADD231PS (R8)(CX*1), Y2, Y8
+	VFMADD231PS (R8)(DX*1), Y3, Y8
+	VFMADD231PS (R8)(BX*1), Y4, Y8
+	VFMADD231PS (R8)(SI*1), Y5, Y8
+	VFMADD231PS (R8)(DI*1), Y6, Y8
+	VFMADD231PS (R8)(AX*1), Y7, Y8
+	VMOVUPS     Y8, (R11)
+	VMOVUPS     32(R11), Y8
+	VFMADD231PS 32(R8)(CX*1), Y2, Y8
+	VFMADD231PS 32(R8)(DX*1), Y3, Y8
+	VFMADD231PS 32(R8)(BX*1), Y4, Y8
+	VFMADD231PS 32(R8)(SI*1), Y5, Y8
+	VFMADD231PS 32(R8)(DI*1), Y6, Y8
+	VFMADD231PS 32(R8)(AX*1), Y7, Y8
+	VMOVUPS     Y8, 32(R11)
+	ADDQ        $0x40, R8
+	ADDQ        $0x40, R11
+	SUBQ        $0x40, R12
+	JNZ         group6add
+
+group6addover:
+group6done:
+	JMP gathered
+
+over6:
+	CMPQ   88(SP), $0x07
+	JL     gathered
+	JG     over7
+	MOVQ   idx+48(FP), AX
+	ADDQ   80(SP), AX
+	MOVL   (AX), CX
+	CMPQ   CX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), CX
+	MOVL   4(AX), DX
+	CMPQ   DX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DX
+	MOVL   8(AX), BX
+	CMPQ   BX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), BX
+	MOVL   12(AX), SI
+	CMPQ   SI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), SI
+	MOVL   16(AX), DI
+	CMPQ   DI, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), DI
+	MOVL   20(AX), R8
+	CMPQ   R8, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), R8
+	MOVL   24(AX), AX
+	CMPQ   AX, rows+32(FP)
+	JAE    bad
+	IMULQ  stride+24(FP), AX
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	MOVQ   ahead+104(FP), R9
+	MOVQ   CX, R10
+	MOVQ   CX, R11
+	CMPQ   R9, reach+112(FP)
+	JGE    group7dotsreached
+	MOVQ   idx+48(FP), R11
+	MOVL   (R11)(R9*4), R10
+	IMULQ  stride+24(FP), R10
+	MOVL   4(R11)(R9*4), R11
+	IMULQ  stride+24(FP), R11
+	ADDQ   $0x02, ahead+104(FP)
+
+group7dotsreached:
+	MOVQ        m+16(FP), R9
+	MOVQ        32(SP), R12
+	MOVQ        width+40(FP), R13
+	TESTQ       $0x00000020, R13
+	JZ          group7dots
+	PREFETCHT0  (R9)(R10*1)
+	PREFETCHT0  (R9)(R11*1)
+	VMOVUPS     (R12), Y10
+	VFMADD231PS (R9)(CX*1), Y10, Y3
+	VFMADD231PS (R9)(DX*1), Y10, Y4
+	VFMADD231PS (R9)(BX*1), Y10, Y5
+	VFMADD231PS (R9)(SI*1), Y10, Y6
+	VFMADD231PS (R9)(DI*1), Y10, Y7
+	VFMADD231PS (R9)(R8*1), Y10, Y8
+	VFMADD231PS (R9)(AX*1), Y10, Y9
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R12
+	SUBQ        $0x20, R13
+	JZ          group7dotsover
+
+group7dots:
+	PREFETCHT0  (R9)(R10*1)
+	PREFETCHT0  (R9)(R11*1)
+	VMOVUPS     (R12), Y10
+	VFMADD231PS (R9)(CX*1), Y10, Y3
+	VFMADD231PS (R9)(DX*1), Y10, Y4
+	VFMADD231PS (R9)(BX*1), Y10, Y5
+	VFMADD231PS (R9)(SI*1), Y10, Y6
+	VFMADD231PS (R9)(DI*1), Y10, Y7
+	VFMADD231PS (R9)(R8*1), Y10, Y8
+	VFMADD231PS (R9)(AX*1), Y10, Y9
+	VMOVUPS     32(R12), Y10
+	VFMADD231PS 32(R9)(CX*1), Y10, Y3
+	VFMADD231PS 32(R9)(DX*1), Y10, Y4
+	VFMADD231PS 32(R9)(BX*1), Y10, Y5
+	VFMADD231PS 32(R9)(SI*1), Y10, Y6
+	VFMADD231PS 32(R9)(DI*1), Y10, Y7
+	VFMADD231PS 32(R9)(R8*1), Y10, Y8
+	VFMADD231PS 32(R9)(AX*1), Y10, Y9
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R12
+	SUBQ        $0x40, R13
+	JNZ         group7dots
+
+group7dotsover:
+	VSHUFPS    $0x88, Y4, Y3, Y10
+	VSHUFPS    $0xdd, Y4, Y3, Y3
+	VADDPS     Y10, Y3, Y3
+	VSHUFPS    $0x88, Y6, Y5, Y4
+	VSHUFPS    $0xdd, Y6, Y5, Y5
+	VADDPS     Y4, Y5, Y5
+	VSHUFPS    $0x88, Y8, Y7, Y4
+	VSHUFPS    $0xdd, Y8, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VSHUFPS    $0x88, Y9, Y9, Y4
+	VSHUFPS    $0xdd, Y9, Y9, Y9
+	VADDPS     Y4, Y9, Y9
+	VSHUFPS    $0x88, Y5, Y3, Y4
+	VSHUFPS    $0xdd, Y5, Y3, Y3
+	VADDPS     Y4, Y3, Y3
+	VSHUFPS    $0x88, Y9, Y7, Y4
+	VSHUFPS    $0xdd, Y9, Y7, Y7
+	VADDPS     Y4, Y7, Y7
+	VPERM2F128 $0x21, Y7, Y3, Y10
+	VBLENDPS   $0xf0, Y7, Y3, Y3
+	VADDPS     Y10, Y3, Y3
+	VADDPS     Y2, Y3, Y3
+	VMOVUPS    laneMasks<>+4(SB), Y2
+	VANDPS     Y2, Y3, Y3
+	MOVQ       weights+72(FP), R9
+	TESTQ      R9, R9
+	JNZ        group7weighted
+	CMPQ       72(SP), $0x00
+	JNE        group7plain
+	MOVQ       targets+64(FP), R9
+	ADDQ       80(SP), R9
+	VMASKMOVPS (R9), Y2, Y2
+	VSUBPS     Y2, Y3, Y3
+
+group7plain:
+	VMOVAPS Y3, Y4
+	JMP     group7weighed
+
+group7weighted:
+	ADDQ         80(SP), R9
+	VMASKMOVPS   (R9), Y2, Y4
+	VMULPS       Y4, Y3, Y4
+	CMPQ         72(SP), $0x00
+	JNE          group7weighed
+	MOVQ         targets+64(FP), R9
+	ADDQ         80(SP), R9
+	VMASKMOVPS   (R9), Y2, Y2
+	VSUBPS       Y2, Y4, Y4
+	VFNMADD231PS Y2, Y3, Y2
+	VADDPS       Y2, Y0, Y0
+
+group7weighed:
+	VMOVUPS      Y4, (SP)
+	VFMADD231PS  Y4, Y3, Y0
+	VADDPS       Y4, Y1, Y1
+	MOVQ         72(SP), R9
+	CMPQ         R9, steps+96(FP)
+	JE           group7done
+	VBROADCASTSS (SP), Y2
+	VBROADCASTSS 4(SP), Y3
+	VBROADCASTSS 8(SP), Y4
+	VBROADCASTSS 12(SP), Y5
+	VBROADCASTSS 16(SP), Y6
+	VBROADCASTSS 20(SP), Y7
+	VBROADCASTSS 24(SP), Y8
+	MOVQ         ahead+104(FP), R9
+	MOVQ         CX, R10
+	MOVQ         CX, R11
+	CMPQ         R9, reach+112(FP)
+	JGE          group7addreached
+	MOVQ         idx+48(FP), R11
+	MOVL         (R11)(R9*4), R10
+	IMULQ        stride+24(FP), R10
+	MOVL         4(R11)(R9*4), R11
+	IMULQ        stride+24(FP), R11
+	ADDQ         $0x02, ahead+104(FP)
+
+group7addreached:
+	MOVQ        m+16(FP), R9
+	MOVQ        40(SP), R12
+	MOVQ        width+40(FP), R13
+	TESTQ       $0x00000020, R13
+	JZ          group7add
+	PREFETCHT0  (R9)(R10*1)
+	PREFETCHT0  (R9)(R11*1)
+	VMOVUPS     (R12), Y9
+	VFMADD231PS (R9)(CX*1), Y2, Y9
+	VFMADD231PS (R9)(DX*1), Y3, Y9
+	VFMADD231PS (R9)(BX*1), Y4, Y9
+	VFMADD231PS (R9)(SI*1), Y5, Y9
+	VFMADD231PS (R9)(DI*1), Y6, Y9
+	VFMADD231PS (R9)(R8*1), Y7, Y9
+	VFMADD231PS (R9)(AX*1), Y8, Y9
+	VMOVUPS     Y9, (R12)
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R12
+	SUBQ        $0x20, R13
+	JZ          group7addover
+
+group7add:
+	PREFETCHT0  (R9)(R10*1)
+	PREFETCHT0  (R9)(R11*1)
+	VMOVUPS     (R12), Y9
+	VFMADD231PS (R9)(CX*1), Y2, Y9
+	VFMADD231PS (R9)(DX*1), Y3, Y9
+	VFMADD231PS (R9)(BX*1), Y4, Y9
+	VFMADD231PS (R9)(SI*1), Y5, Y9
+	VFMADD231PS (R9)(DI*1), Y6, Y9
+	VFMADD231PS (R9)(R8*1), Y7, Y9
+	VFMADD231PS (R9)(AX*1), Y8, Y9
+	VMOVUPS     Y9, (R12)
+	VMOVUPS     32(R12), Y9
+	VFMADD231PS 32(R9)(CX*1), Y2, Y9
+	VFMADD231PS 32(R9)(DX*1), Y3, Y9
+	VFMADD231PS 32(R9)(BX*1), Y4, Y9
+	VFMADD231PS 32(R9)(SI*1), Y5, Y9
+	VFMADD231PS 32(R9)(DI*1), Y6, Y9
+	VFMADD231PS 32(R9)(R8*1), Y7, Y9
+	VFMADD231PS 32(R9)(AX*1), Y8, Y9
+	VMOVUPS     Y9, 32(R12)
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R12
+	SUBQ        $0x40, R13
+	JNZ         group7add
+
+group7addover:
+group7done:
+	JMP gathered
+
+over7:
+gathered:
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPS       X0, X2, X2
+	VMOVHLPS     X2, X2, X0
+	VADDPS       X0, X2, X2
+	VMOVSHDUP    X2, X0
+	VADDSS       X0, X2, X2
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPS       X1, X0, X0
+	VMOVHLPS     X0, X0, X1
+	VADDPS       X1, X0, X0
+	VMOVSHDUP    X0, X1
+	VADDSS       X1, X0, X0
+	VMOVSS       96(SP), X1
+	VMULSS       biasLambda+128(FP), X1, X3
+	VFMADD231SS  X3, X1, X2
+	VADDSS       X3, X0, X0
+	VMULSS       biasGain+132(FP), X0, X0
+	CMPQ         72(SP), $0x00
+	JNE          step
+	VMOVSS       X2, 144(SP)
+	MOVQ         40(SP), AX
+	MOVQ         48(SP), CX
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	MOVQ         width+40(FP), BX
+	XORQ         DX, DX
+	TESTQ        $0x00000020, BX
+	JZ           negate
+	VSUBPS       (AX)(DX*1), Y1, Y2
+	VMOVUPS      Y2, (CX)(DX*1)
+	VFMADD231PS  Y2, Y2, Y3
+	ADDQ         $0x20, DX
+	CMPQ         DX, BX
+	JAE          negateover
+
+negate:
+	VSUBPS      (AX)(DX*1), Y1, Y2
+	VMOVUPS     Y2, (CX)(DX*1)
+	VFMADD231PS Y2, Y2, Y3
+	VSUBPS      32(AX)(DX*1), Y1, Y2
+	VMOVUPS     Y2, 32(CX)(DX*1)
+	VFMADD231PS Y2, Y2, Y4
+	ADDQ        $0x40, DX
+	CMPQ        DX, BX
+	JB          negate
+
+negateover:
+	VADDPS       Y4, Y3, Y3
+	VEXTRACTF128 $0x01, Y3, X2
+	VADDPS       X3, X2, X2
+	VMOVHLPS     X2, X2, X3
+	VADDPS       X3, X2, X2
+	VMOVSHDUP    X2, X3
+	VADDSS       X3, X2, X2
+	VFMADD231SS  X0, X0, X2
+	VMOVSS       X2, 128(SP)
+	VMULSS       settledShare<>+0(SB), X2, X2
+	VMAXSS       tiny<>+0(SB), X2, X2
+	VMOVSS       X2, 136(SP)
+	VSUBSS       X0, X1, X0
+	VMOVSS       X0, 104(SP)
+	MOVQ         CX, 56(SP)
+	MOVQ         CX, 64(SP)
+	VMOVSS       120(SP), X0
+	VMAXSS       leastLambda+124(FP), X0, X0
+	VMOVSS       X0, 120(SP)
+	JMP          turn
+
+step:
+	CMPQ        band+80(FP), $0x00
+	JE          matched
+	MOVQ        72(SP), AX
+	CMPQ        AX, steps+96(FP)
+	JE          matched
+	MOVQ        32(SP), AX
+	MOVQ        40(SP), CX
+	VXORPS      Y2, Y2, Y2
+	VXORPS      Y3, Y3, Y3
+	MOVQ        width+40(FP), BX
+	XORQ        DX, DX
+	TESTQ       $0x00000020, BX
+	JZ          match
+	VMOVUPS     (AX)(DX*1), Y1
+	VFMADD231PS (CX)(DX*1), Y1, Y2
+	ADDQ        $0x20, DX
+	CMPQ        DX, BX
+	JAE         matchover
+
+match:
+	VMOVUPS     (AX)(DX*1), Y1
+	VFMADD231PS (CX)(DX*1), Y1, Y2
+	VMOVUPS     32(AX)(DX*1), Y1
+	VFMADD231PS 32(CX)(DX*1), Y1, Y3
+	ADDQ        $0x40, DX
+	CMPQ        DX, BX
+	JB          match
+
+matchover:
+	VADDPS       Y3, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X1
+	VADDPS       X2, X1, X1
+	VMOVHLPS     X1, X1, X2
+	VADDPS       X2, X1, X1
+	VMOVSHDUP    X1, X2
+	VADDSS       X2, X1, X1
+	VMOVAPS      X1, X2
+	VFMADD231SS  96(SP), X0, X2
+
+matched:
+	VUCOMISS     tiny<>+0(SB), X2
+	JBE          stop
+	VMOVSS       128(SP), X1
+	VDIVSS       X2, X1, X2
+	MOVQ         bias+8(FP), AX
+	VMOVSS       152(SP), X3
+	VFMADD231SS  128(SP), X2, X3
+	VMOVSS       X3, 152(SP)
+	VMOVSS       (AX), X3
+	VFMADD231SS  96(SP), X2, X3
+	VMOVSS       X3, (AX)
+	VBROADCASTSS X2, Y2
+	MOVQ         72(SP), AX
+	CMPQ         AX, steps+96(FP)
+	JE           finish
+	MOVQ         x+0(FP), AX
+	MOVQ         32(SP), CX
+	MOVQ         40(SP), DX
+	MOVQ         48(SP), BX
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	MOVQ         width+40(FP), DI
+	XORQ         SI, SI
+	TESTQ        $0x00000020, DI
+	JZ           move
+	VMOVUPS      (AX)(SI*1), Y3
+	VFMADD231PS  (CX)(SI*1), Y2, Y3
+	VMOVUPS      Y3, (AX)(SI*1)
+	VMOVUPS      (BX)(SI*1), Y3
+	VFNMADD231PS (DX)(SI*1), Y2, Y3
+	VMOVUPS      Y3, (BX)(SI*1)
+	VFMADD231PS  Y3, Y3, Y4
+	ADDQ         $0x20, SI
+	CMPQ         SI, DI
+	JAE          moveover
+
+move:
+	VMOVUPS      (AX)(SI*1), Y3
+	VFMADD231PS  (CX)(SI*1), Y2, Y3
+	VMOVUPS      Y3, (AX)(SI*1)
+	VMOVUPS      (BX)(SI*1), Y3
+	VFNMADD231PS (DX)(SI*1), Y2, Y3
+	VMOVUPS      Y3, (BX)(SI*1)
+	VFMADD231PS  Y3, Y3, Y4
+	VMOVUPS      32(AX)(SI*1), Y3
+	VFMADD231PS  32(CX)(SI*1), Y2, Y3
+	VMOVUPS      Y3, 32(AX)(SI*1)
+	VMOVUPS      32(BX)(SI*1), Y3
+	VFNMADD231PS 32(DX)(SI*1), Y2, Y3
+	VMOVUPS      Y3, 32(BX)(SI*1)
+	VFMADD231PS  Y3, Y3, Y5
+	ADDQ         $0x40, SI
+	CMPQ         SI, DI
+	JB           move
+
+moveover:
+	VADDPS       Y5, Y4, Y4
+	VEXTRACTF128 $0x01, Y4, X3
+	VADDPS       X4, X3, X3
+	VMOVHLPS     X3, X3, X4
+	VADDPS       X4, X3, X3
+	VMOVSHDUP    X3, X4
+	VADDSS       X4, X3, X3
+	VMOVSS       104(SP), X4
+	VFNMADD231SS X0, X2, X4
+	VMOVSS       X4, 104(SP)
+	VFMADD231SS  X4, X4, X3
+	VMOVSS       X3, 128(SP)
+	VDIVSS       X1, X3, X3
+	VMOVSS       X3, 112(SP)
+	MOVQ         CX, 64(SP)
+
+turn:
+	VMOVSS      104(SP), X0
+	VMOVSS      112(SP), X1
+	VFMADD231SS 96(SP), X1, X0
+	VMOVSS      X0, 96(SP)
+	INCQ        72(SP)
+	VMOVSS      128(SP), X0
+	VUCOMISS    136(SP), X0
+	JA          round
+
+stop:
+	VXORPS Y2, Y2, Y2
+	MOVQ   x+0(FP), AX
+	MOVQ   AX, 32(SP)
+
+finish:
+	MOVQ        x+0(FP), AX
+	MOVQ        32(SP), CX
+	VXORPS      Y1, Y1, Y1
+	VXORPS      Y3, Y3, Y3
+	MOVQ        width+40(FP), BX
+	XORQ        DX, DX
+	TESTQ       $0x00000020, BX
+	JZ          last
+	VMOVUPS     (AX)(DX*1), Y0
+	VFMADD231PS (CX)(DX*1), Y2, Y0
+	VMOVUPS     Y0, (AX)(DX*1)
+	VFMADD231PS Y0, Y0, Y1
+	ADDQ        $0x20, DX
+	CMPQ        DX, BX
+	JAE         lastover
+
+last:
+	VMOVUPS     (AX)(DX*1), Y0
+	VFMADD231PS (CX)(DX*1), Y2, Y0
+	VMOVUPS     Y0, (AX)(DX*1)
+	VFMADD231PS Y0, Y0, Y1
+	VMOVUPS     32(AX)(DX*1), Y0
+	VFMADD231PS 32(CX)(DX*1), Y2, Y0
+	VMOVUPS     Y0, 32(AX)(DX*1)
+	VFMADD231PS Y0, Y0, Y3
+	ADDQ        $0x40, DX
+	CMPQ        DX, BX
+	JB          last
+
+lastover:
+	VADDPS       Y3, Y1, Y1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPS       X1, X0, X0
+	VMOVHLPS     X0, X0, X1
+	VADDPS       X1, X0, X0
+	VMOVSHDUP    X0, X1
+	VADDSS       X1, X0, X0
+	VMOVSS       144(SP), X1
+	VMOVSS       152(SP), X2
+	VZEROUPPER
+	MOVSS        X1, loss+136(FP)
+	MOVSS        X2, fall+140(FP)
+	MOVSS        X0, norm+144(FP)
+	MOVQ         ahead+104(FP), AX
+	MOVQ         AX, newAhead+152(FP)
+	MOVB         $0x01, ok+160(FP)
+	VZEROUPPER
+	RET
+
+bad:
+	MOVB $0x00, ok+160(FP)
+	VZEROUPPER
+	RET
+
+DATA tiny<>+0(SB)/4, $(0.000000000000000000000000000001)
+GLOBL tiny<>(SB), RODATA|NOPTR, $4
+
+DATA settledShare<>+0(SB)/4, $(0.00000000001)
+GLOBL settledShare<>(SB), RODATA|NOPTR, $4
 
 // func descendAVX2(x *float32, own *float32, m *float32, far *float32, stride int, rows int, width int, idx *uint32, n int, reach int, values *float32, settings *float32) (squares float32, ok bool)
 // Requires: AVX, AVX2, FMA3, MMX+, SSE

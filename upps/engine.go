@@ -85,9 +85,6 @@ type Op struct {
 	// at each vertex: where a vertex's edges are together, all its rounds run
 	// back to back while its neighbours are in the cache. The default is 1.
 	Rounds int
-	// MinBatch asks that a Push's or Pull's batches have so many vertices, where the caches allow. By default
-	// they are kept very small. It suits an Apply that multiplies all its rows by one matrix.
-	MinBatch int
 	// Far lists the vertex properties that Gather reads at the other end of edges.
 	Far []Var
 	// FarWrites lists those of them that a Sink also changes.
@@ -96,6 +93,10 @@ type Op struct {
 	Acc []Var
 
 	Gather, Apply Stage
+	// AllRounds, if set, does what every round of a Push's or Pull's Gather and Apply would do together, for
+	// a batch of vertices that have all their edges in it. It sees what both stages list, but for Acc and State.
+	// The engine may run it or them, so the two should differ only in rounding.
+	AllRounds func(b *Batch)
 
 	// Active restricts an UpdateVertex, a Push or a Pull to a set of its own vertices,
 	// and its time to theirs. The other vertices keep their values.

@@ -32,9 +32,9 @@ var ones = slices.Repeat([]float32{1}, max(segment, blockSegment))
 // half is the state of a half-step.
 type half struct {
 	*problem
-	// gram is the other side's YᵀY, for implicit feedback.
-	gram       linalg.Matrix
-	packedGram *linalg.Packed
+	// gram is the other side's YᵀY, for implicit feedback. CG has it as band instead.
+	gram linalg.Matrix
+	band *linalg.Tridiagonal
 	// minCurvature is the least that stands clear of the rounding error in gram.
 	// Without it, an unregularised row would run off along a flat direction.
 	minCurvature float32
@@ -46,12 +46,14 @@ func (p *problem) wholeRows() upps.Program {
 	h := &half{problem: p}
 	var iteration steps
 	for _, side := range itemsThenUsers {
-		if p.Implicit {
-			iteration = append(iteration, h.gramOf(side.Other(), h.setGram))
-		}
 		solve := h.cgOp()
 		if p.Solver == Cholesky {
 			solve = h.choleskyOp()
+		}
+		if p.Implicit && p.Solver == Cholesky {
+			iteration = append(iteration, h.gramOf(side.Other(), h.setGram))
+		} else if p.Implicit {
+			iteration = append(iteration, h.tridiagonalise(side.Other())...)
 		}
 		addUpLoss := func() error { return h.total(side, solve.Sums) }
 		iteration = append(iteration, upps.Step{Kind: aggregate[side], Op: solve, Then: addUpLoss})
@@ -66,7 +68,6 @@ func (h *half) setGram(gram []float64) error {
 	for at, v := range gram {
 		h.gram.Data[at] = float32(v)
 	}
-	h.packedGram = linalg.Pack(h.gram)
 	h.minCurvature = 0
 	for k := range h.width {
 		h.minCurvature += 1e-5 * h.gram.Row(k)[k]
@@ -151,14 +152,20 @@ func (h *half) rows(b *upps.Batch, extra int) (rowView, []float32) {
 }
 
 // penalise completes row i's descent and loss with the terms that no edge gives.
-// For implicit feedback, it is given the row times the Gram matrix. It returns the bias's descent.
-func (v *rowView) penalise(i int, g []float32, gBias float32, timesGram []float32) float32 {
+// It returns the bias's descent.
+func (v *rowView) penalise(i int, g []float32, gBias float32) float32 {
 	x := v.own.Row(i)
 	v.sums[sumLoss] += v.penalty(i, linalg.Dot(x, x))
 	linalg.Axpy(g, -v.lambda[i], x)
 	if v.Implicit {
-		v.sums[sumLoss] += float64(linalg.Dot(x, timesGram))
-		linalg.Axpy(g, -1, timesGram)
+		clear(v.scratch)
+		if v.band != nil {
+			v.band.MulAdd(v.scratch, x)
+		} else {
+			linalg.VecMul(v.scratch, x, v.gram)
+		}
+		v.sums[sumLoss] += float64(linalg.Dot(v.scratch, x))
+		linalg.Axpy(g, -1, v.scratch)
 	}
 	if !v.Biases {
 		return 0
@@ -176,12 +183,14 @@ func (v *rowView) penalty(i int, squaredNorm float32) float64 {
 
 // finish records the penalty of row i's final values.
 func (v *rowView) finish(i int) {
-	x := v.own.Row(i)
-	squaredNorm := linalg.Dot(x, x)
+	v.finishAt(i, linalg.Dot(v.own.Row(i), v.own.Row(i)))
+}
+
+func (v *rowView) finishAt(i int, squaredNorm float32) {
 	// Factors that the penalty is driving to zero would otherwise pass through
 	// the denormal range, where arithmetic is many times slower.
 	if squaredNorm < 1e-24 {
-		clear(x)
+		clear(v.own.Row(i))
 	}
 	v.sums[sumPenalty] += v.penalty(i, squaredNorm)
 }

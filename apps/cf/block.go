@@ -9,7 +9,6 @@ package cf
 // next block's system; its Apply solves that.
 
 import (
-	"slices"
 	"unsafe"
 
 	"gonum.org/v1/gonum/floats"
@@ -219,15 +218,14 @@ func (s *blockSolver) addUnobservedLoss() steps {
 // That changes no score and no penalty, and it means that the unobserved pairs no
 // longer tie one block to the others.
 func (s *blockSolver) diagonalise(side layout.Side) steps {
-	var rotation linalg.Matrix
-	find := func(gram []float64) error {
+	return s.rotate(side, func(gram []float64) (rotation linalg.Matrix, err error) {
 		var eigen mat.EigenSym
 		if !eigen.Factorize(mat.NewSymDense(s.width, gram).SliceSym(0, s.Rank), true) {
-			return option.Errorf("%w; raise Options.Lambda", ErrDiverged)
+			return rotation, option.Errorf("%w; raise Options.Lambda", ErrDiverged)
 		}
 		values, vectors := eigen.RawValues(), eigen.RawQ()
 		s.minCurvature = float32(blockDamping*floats.Sum(values)) + 1e-20
-		rotation = linalg.NewMatrix(s.Rank, s.width, make([]float32, s.Rank*s.width))
+		rotation = linalg.NewMatrix(s.width, s.width, make([]float32, s.width*s.width))
 		for k := range s.Rank {
 			from := s.Rank - 1 - k // the strongest direction comes first
 			s.spectrum[k] = float32(max(values[from], 0))
@@ -235,17 +233,6 @@ func (s *blockSolver) diagonalise(side layout.Side) steps {
 				rotation.Row(i)[k] = float32(vectors.At(i, from))
 			}
 		}
-		return nil
-	}
-	rotate := func(b *upps.Batch) {
-		x, old := s.factors.In(b), b.Scratch(s.width)
-		for row := range slices.Chunk(x.Data, x.Width) {
-			copy(old, row)
-			clear(row)
-			linalg.VecMul(row, old, rotation)
-		}
-	}
-	op := upps.Op{Name: "rotate", Apply: upps.Stage{Reads: vars{s.factors}, Writes: vars{s.factors}, Run: rotate}}
-	op.Work.Vertex = float64(s.width * s.width)
-	return steps{s.gramOf(side, find), {Kind: upps.UpdateVertex, Op: op}}
+		return rotation, nil
+	})
 }

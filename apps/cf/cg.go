@@ -2,17 +2,16 @@ package cf
 
 // The conjugate-gradient solver (Takács, Pilászy and Tikk). Round 0 finds each
 // row's descent. Each later round is one step: Gather multiplies the search
-// direction by the row's normal matrix, edge by edge, without forming it.
+// direction by the row's normal matrix, edge by edge, without forming it. A row
+// whose edges are all in one place takes the same steps in one call of linalg.Ridge.
 
 import (
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
 const cgSteps = 3
-
-// So many rows are multiplied by the Gram matrix together, which is batchedGain times as fast as other work.
-const gramRows, batchedGain = 12, 2
 
 // A row's product, direction and residual are each a vector, with these numbers after it.
 const (
@@ -39,16 +38,68 @@ func (h *half) cgOp() upps.Op {
 	}
 	op := h.op("cg", s.product, s.gather, s.apply)
 	op.Rounds = 1 + cgSteps
+	op.AllRounds = s.solveWholeRows
 	op.Gather.Reads = append(op.Gather.Reads, s.direction)
 	op.Apply.Writes = append(vars{s.direction, s.residual}, op.Apply.Writes...)
 
 	n, rounds := float64(h.width), float64(op.Rounds)
 	op.Work = upps.Work{Edge: 2 * n * rounds, Vertex: 6 * n * rounds}
-	if h.Implicit {
-		op.Work.Vertex += n * n * rounds / batchedGain
-		op.MinBatch = gramRows
-	}
 	return op
+}
+
+// tridiagonalise rotates both sides so that one side's Gram matrix is tridiagonal. CG's
+// steps are the same in any basis, and in this one they need no product with a full matrix.
+func (h *half) tridiagonalise(side layout.Side) steps {
+	return h.rotate(side, func(gram []float64) (rotation linalg.Matrix, err error) {
+		err = h.setGram(gram)
+		h.band, rotation = linalg.Tridiagonalize(h.gram)
+		return rotation, err
+	})
+}
+
+func (s *cg) solveWholeRows(b *upps.Batch) {
+	rows, targets := s.rows(b, b.NumEdges())
+	edges := s.edges(b)
+	edges.setTargets(targets)
+	ridge := linalg.Ridge{M: edges.far, Band: s.band, Steps: cgSteps, LeastLambda: s.minCurvature}
+	if s.Biases {
+		ridge.BiasGain = 1
+		ridge.BiasLambda = float32(s.BiasLambda)
+	}
+	var noBias float32
+	for i, lambda := range rows.lambda {
+		bias := &noBias
+		if s.Biases {
+			bias = &rows.bias[i]
+		}
+		lo, hi := b.Edges(i)
+		loss, squaredNorm := ridge.Refine(rows.own.Row(i), bias, lambda, edges.neighbors[lo:hi], targets[lo:hi],
+			part(edges.weights, lo, hi))
+		rows.sums[sumLoss] += loss
+		rows.finishAt(i, squaredNorm)
+	}
+}
+
+// setTargets gives each edge what linalg.Ridge should fit.
+func (v *edgeView) setTargets(targets []float32) {
+	values := v.values[:len(targets)]
+	if v.Implicit {
+		for e, weight := range v.weights[:len(targets)] {
+			targets[e] = 0
+			if values[e] > 0 {
+				targets[e] = 1 + weight
+			}
+		}
+		return
+	}
+	mean, scale, farBias := v.mean, 1/v.spread, v.farBias
+	for e, neighbor := range v.neighbors[:len(targets)] {
+		target := float32((float64(values[e]) - mean) * scale)
+		if farBias != nil {
+			target -= farBias[neighbor]
+		}
+		targets[e] = target
+	}
 }
 
 func (s *cg) gather(b *upps.Batch) {
@@ -93,11 +144,6 @@ func (s *cg) apply(b *upps.Batch) {
 	products := s.product.In(b)
 	directions, residuals := s.direction.In(b), s.residual.In(b)
 	first, last := b.Round() == 0, b.Round() == cgSteps
-	if s.Implicit && first {
-		s.packedGram.MulAdd(s.vectors(residuals), upps.AsMatrix(rows.own))
-	} else if s.Implicit {
-		s.packedGram.MulAdd(s.vectors(products), s.vectors(directions))
-	}
 	for i := range b.Len() {
 		if first {
 			rows.startCG(i, directions.Row(i), residuals.Row(i), products.Row(i))
@@ -110,15 +156,10 @@ func (s *cg) apply(b *upps.Batch) {
 	}
 }
 
-// vectors leaves out the numbers after each row's vector.
-func (s *cg) vectors(rows upps.Rows[float32]) linalg.Matrix {
-	return upps.AsMatrix(rows).ColRange(0, s.width)
-}
-
-// startCG makes row i's descent g its direction d and its residual r. Until then, r has the row times the Gram matrix.
+// startCG makes row i's descent g its direction d and its residual r.
 func (v *rowView) startCG(i int, d, r, g []float32) {
 	n := v.width
-	g[n+biasPart] = v.penalise(i, g[:n], g[n+biasPart], r)
+	g[n+biasPart] = v.penalise(i, g[:n], g[n+biasPart])
 	copy(r[:n+biasPart+1], g)
 	copy(d[:n+biasPart+1], g)
 	squared := linalg.Dot(g[:n], g) + g[n+biasPart]*g[n+biasPart]
@@ -128,7 +169,7 @@ func (v *rowView) startCG(i int, d, r, g []float32) {
 	}
 }
 
-// stepCG moves row i along its direction d, given the edges' and the Gram matrix's product with that.
+// stepCG moves row i along its direction d, given the edges' product with that.
 func (v *rowView) stepCG(i int, d, r, fromEdges []float32, last bool) {
 	n := v.width
 	squared := d[n+squaredResidual]
@@ -137,8 +178,11 @@ func (v *rowView) stepCG(i int, d, r, fromEdges []float32, last bool) {
 		return // the row has converged
 	}
 
-	// Complete the product A·d with the penalty.
+	// Complete the product A·d with the terms that no edge gives.
 	product := fromEdges[:n]
+	if v.Implicit {
+		v.band.MulAdd(product, d)
+	}
 	dBias := d[n+biasPart]
 	var productBias float32
 	if v.Biases {

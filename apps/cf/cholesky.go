@@ -70,12 +70,10 @@ func solveWork(n int) float64 { return float64(n*n) * (float64(n)/24 + 16) }
 
 // solve moves row i to the solution of the system that its edges gave.
 func (v *rowView) solve(i int, s system, scratch []float32) {
+	gBias := v.penalise(i, s.g, s.scalars[descentBias])
 	if v.Implicit {
-		clear(v.scratch)
-		linalg.VecMul(v.scratch, v.own.Row(i), v.gram)
 		linalg.Axpy(s.a.Data, 1, v.gram.Data)
 	}
-	gBias := v.penalise(i, s.g, s.scalars[descentBias], v.scratch)
 	step := v.scratch
 	copy(step, s.g)
 	// Eliminating the bias leaves its Schur complement in a.

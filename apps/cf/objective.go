@@ -134,3 +134,21 @@ func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps
 		return then(op.Sums)
 	}}
 }
+
+// rotate turns both sides by the orthogonal matrix that find makes of one side's Gram matrix.
+// That changes no score and no penalty.
+func (p *problem) rotate(side layout.Side, find func(gram []float64) (linalg.Matrix, error)) steps {
+	var rotation *linalg.Packed
+	prepare := func(gram []float64) error {
+		matrix, err := find(gram)
+		rotation = linalg.Pack(matrix)
+		return err
+	}
+	turn := func(b *upps.Batch) {
+		rotation.Transform(upps.AsMatrix(p.factors.In(b)), b.Scratch(linalg.PanelRows*p.width))
+	}
+	op := upps.Op{Name: "rotate", Apply: upps.Stage{Reads: vars{p.factors}, Writes: vars{p.factors}, Run: turn}}
+	// A product of matrices goes about twice as fast as other arithmetic.
+	op.Work.Vertex = float64(p.width * p.width / 2)
+	return steps{p.gramOf(side, prepare), {Kind: upps.UpdateVertex, Op: op}}
+}

@@ -13,9 +13,6 @@ import (
 const (
 	batchTempBytes = 8 << 10
 	batchFarBytes  = 24 << 10
-	// With MinBatch, they may fill the second-level cache instead.
-	wideTempBytes = 48 << 10
-	wideFarBytes  = 256 << 10
 )
 
 // runner calls an operation's kernels on the task in its frame.
@@ -23,8 +20,6 @@ type runner struct {
 	frame.Frame
 	// batchRows and batchEdges bound a batch of a Push or Pull.
 	batchRows, batchEdges int
-	// Up to leastRows, a batch may have wideEdges.
-	leastRows, wideEdges int
 }
 
 // limitBatches sets the bounds from the bytes of a vertex's temporaries that live
@@ -32,13 +27,10 @@ type runner struct {
 func (r *runner) limitBatches(p *engine.Plan, maxRows, tempBytes, farBytes int) {
 	r.batchRows = maxRows
 	r.batchEdges = math.MaxInt
-	r.leastRows = 0
 	if tempBytes == 0 || p.Kind != engine.Aggregate {
 		return
 	}
-	r.leastRows = min(p.MinBatch, wideTempBytes/tempBytes)
-	r.wideEdges = wideFarBytes / max(farBytes, 1)
-	r.batchRows = min(max(batchTempBytes/tempBytes, r.leastRows, 1), maxRows)
+	r.batchRows = min(max(batchTempBytes/tempBytes, 1), maxRows)
 	if p.Rounds > 1 {
 		r.batchEdges = batchFarBytes / max(farBytes, 1)
 	}
@@ -74,6 +66,12 @@ func (r *runner) callKernel(p *engine.Plan, stage frame.Stage, round int) {
 
 // aggregate takes each batch through all the sweep's rounds before the next.
 func (r *runner) aggregate(p *engine.Plan, s *sweep, rows int) {
+	if p.AllRounds != nil && s.partials == nil {
+		r.SelectVertices(0, rows)
+		r.Enter(frame.Gather|frame.Apply, 0)
+		p.AllRounds((*upps.Batch)(&r.Frame))
+		return
+	}
 	for lo := 0; lo < rows; {
 		hi := r.batchEnd(lo, rows)
 		r.SelectVertices(lo, hi)
@@ -87,18 +85,12 @@ func (r *runner) aggregate(p *engine.Plan, s *sweep, rows int) {
 }
 
 func (r *runner) batchEnd(lo, rows int) int {
-	end := min(lo+r.batchRows, rows)
-	return max(r.within(lo, end, r.batchEdges), r.within(lo, min(lo+r.leastRows, end), r.wideEdges))
-}
-
-// within returns the end of the most rows, from lo up to end, that have so many edges. It takes one at least.
-func (r *runner) within(lo, end, edges int) int {
-	offsets := r.Task().Offsets
-	if end <= lo || offsets == nil || offsets[end]-offsets[lo] <= uint64(edges) {
-		return end
+	offsets, limit := r.Task().Offsets, uint64(r.batchEdges)
+	if hi := min(lo+r.batchRows, rows); offsets == nil || offsets[hi]-offsets[lo] <= limit {
+		return hi
 	}
 	hi := lo + 1
-	for hi < end && offsets[hi+1]-offsets[lo] <= uint64(edges) {
+	for hi < rows && offsets[hi+1]-offsets[lo] <= limit {
 		hi++
 	}
 	return hi

@@ -55,6 +55,8 @@ func (p *Plan) checkKernels(rounds int) error {
 		return errors.New("its Span is not one of the constants")
 	case rounds < 0 || rounds > 1 && p.Kind != Aggregate:
 		return errors.New("only Push and Pull have Rounds, and not a negative number")
+	case p.AllRounds != nil && (p.Kind != Aggregate || !apply):
+		return errors.New("only a Push or Pull with an Apply has AllRounds")
 	case !gather && (!update && !onlyCollects || len(p.Gather.Reads)+len(p.Gather.Writes) > 0):
 		return errors.New("it needs Gather.Run")
 	case !apply && (update || acc && !p.Restricted() || len(p.Apply.Reads)+len(p.Apply.Writes) > 0):

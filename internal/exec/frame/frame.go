@@ -129,6 +129,9 @@ func (f *Frame) Edges(i int) (lo, hi int) {
 func (f *Frame) View(s *Spec, far bool) *View {
 	for i := range f.task.Views {
 		if v := &f.task.Views[i]; v.Spec == s && (v.Axis == Far) == far && v.Stages&f.stage != 0 {
+			if f.stage == Gather|Apply && s.Temporary() {
+				panic(fmt.Errorf("its AllRounds uses %q, which is for the rounds; use Batch.Scratch", s.Name))
+			}
 			return v
 		}
 	}

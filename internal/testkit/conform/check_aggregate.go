@@ -3,6 +3,8 @@ package conform
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -73,13 +75,32 @@ func (c *check) fold() {
 
 // rounds makes each round's Gather depend on the Apply before it.
 func (c *check) rounds() {
+	c.inRounds(false)
+	c.inRounds(true)
+}
+
+func (c *check) inRounds(withAllRounds bool) {
 	const rounds = 3
 	acc := upps.Sum[float64]("acc", vector)
 	state := upps.State[float64]("state", vector)
 	out := upps.VertexProp[float64]("out", vector)
 	step := func(total float64, round int) float64 { return math.Mod(total, 7) + float64(round) }
+	allRounds := func(b *upps.Batch) {
+		x, results := c.x.Far(b), out.In(b)
+		totals := make([]float64, len(results.Data))
+		eachEdge(b, func(i, _, far int) { floats.Add(totals[i*x.Width:][:x.Width], x.Row(far)) })
+		clear(results.Data)
+		for round := range rounds {
+			for at, total := range totals {
+				results.Data[at] = step(total*(1+results.Data[at]), round)
+			}
+		}
+	}
+	if !withAllRounds {
+		allRounds = nil
+	}
 	c.aggregate(layout.V, upps.Op{
-		Rounds: rounds, Far: vars{c.x}, Acc: vars{acc},
+		AllRounds: allRounds, Rounds: rounds, Far: vars{c.x}, Acc: vars{acc},
 		Gather: upps.Stage{Reads: vars{state}, Run: func(b *upps.Batch) {
 			x := c.x.Far(b)
 			totals := acc.In(b)

@@ -116,17 +116,7 @@ func (g *group) dots() VecVirtual {
 			VFMADD231PS(row(i), x, acc[i])
 		}
 	})
-	// This is VHADDPS, which is slower than its parts.
-	addPairs := func(high, low VecVirtual) {
-		VSHUFPS(U8(0x88), high, low, x)
-		VSHUFPS(U8(0xdd), high, low, low)
-		VADDPS(x, low, low)
-	}
-	for i := 0; i < lanes; i += 2 {
-		addPairs(acc[i+1], acc[i])
-	}
-	addPairs(acc[2], acc[0])
-	addPairs(acc[6], acc[4])
+	addPairs(addPairs(acc))
 	VPERM2F128(U8(0x21), acc[4], acc[0], x)
 	VBLENDPS(U8(0xf0), acc[4], acc[0], acc[0])
 	VADDPS(x, acc[0], acc[0])

@@ -32,6 +32,7 @@ func main() {
 	blockSystem()
 	solveBlock()
 	gatherUpdate(masks)
+	ridgeRow(masks)
 	descend()
 	factorStrip()
 	wideKernels()

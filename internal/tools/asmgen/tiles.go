@@ -91,7 +91,7 @@ func scorePanel() {
 		"func(scores *float32, above *uint16, panel, floor, bias, m *float32, stride, cols, n int)")
 	m, stride := arg("m"), arg("stride")
 
-	eachHeight([]int{6, 4, 3, 2, 1}, func(name string, height int) {
+	eachHeight([]int{6, 1}, func(name string, height int) {
 		acc, bias := make([]VecVirtual, height*regs), arg("bias")
 		for k := range acc {
 			acc[k] = YMM()
