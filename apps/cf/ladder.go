@@ -1,8 +1,8 @@
 package cf
 
-// A score is at most the item's bias plus the product of the two vectors' lengths. With the
-// longest items first, a user is finished once that bound falls below the N-th best score so far.
-// Rarely rated items are short, so most are never scored.
+// A score is at most the item's bias plus the product of the two vectors' lengths. With the items in falling
+// order of that bound, a user is finished once the highest that remains is below the N-th best score so far.
+// Rarely rated items are short and have small biases, so most are never scored.
 
 import (
 	"math"
@@ -18,17 +18,27 @@ const (
 	ladderBytes = 9
 )
 
-// ladder is a model's items, longest first.
+// ladder is a model's items, in falling order of their bounds for a typical user.
 type ladder struct {
 	side *modelSide
-	// items have their lengths for scores.
+	// items have those bounds for scores.
 	items []candidate
 	// rungs has an entry for each block of items.
 	rungs []rung
+	// spacing is that of the users' lengths at which rungs are worked out.
+	spacing float64
 }
 
+// A rung is worked out at so many lengths, of which one is the typical user's.
+const rungLengths, typicalAt = 8, 2
+
 // rung bounds the items of a block and of all later ones.
-type rung struct{ length, bias float64 }
+type rung struct {
+	// highest is for users of length 0, and of each multiple of the spacing. It is convex in the
+	// length, so a line between two of them lies above it. Beyond the last, it rises by at most longest.
+	highest [rungLengths]float64
+	longest float64
+}
 
 // length is never below that of x, nor below what rounding can make of a product with x.
 func length(x []float32) float64 {
@@ -42,18 +52,40 @@ func length(x []float32) float64 {
 // roundingSlack is over the relative error of a float32 sum of so many products.
 func roundingSlack(terms int) float64 { return float64(terms+4) * 0x1p-22 }
 
-func newLadder(side *modelSide) *ladder {
+// typicalLength is that of a fairly long user, since those go furthest down the ladder.
+func typicalLength(users *modelSide) float64 {
+	const samples = 64
+	lengths := make([]float64, min(samples, users.factors.Rows))
+	for k := range lengths {
+		lengths[k] = length(users.factors.Row(k * (users.factors.Rows / len(lengths))))
+	}
+	slices.Sort(lengths)
+	return lengths[len(lengths)*5/6]
+}
+
+func newLadder(side *modelSide, typical float64) *ladder {
 	n := side.factors.Rows
-	l := &ladder{side: side, items: make([]candidate, n), rungs: make([]rung, (n+blockItems-1)/blockItems)}
+	l := &ladder{
+		side: side, items: make([]candidate, n), rungs: make([]rung, (n+blockItems-1)/blockItems),
+		spacing: typical / typicalAt,
+	}
 	for i := range l.items {
-		l.items[i] = candidate{uint32(i), float32(length(side.factors.Row(i)))}
+		l.items[i] = candidate{uint32(i), float32(float64(side.biases[i]) + typical*length(side.factors.Row(i)))}
 	}
 	slices.SortFunc(l.items, compareCandidates)
-	highest := math.Inf(-1)
+	var later rung
+	for k := range later.highest {
+		later.highest[k] = math.Inf(-1)
+	}
 	for at, c := range slices.Backward(l.items) {
-		highest = max(highest, float64(side.biases[c.item]))
+		bias, itemLength := float64(side.biases[c.item]), length(side.factors.Row(int(c.item)))
+		bias += math.Abs(bias) * roundingSlack(side.factors.Cols)
+		for k, highest := range later.highest {
+			later.highest[k] = max(highest, bias+float64(k)*l.spacing*itemLength)
+		}
+		later.longest = max(later.longest, itemLength)
 		if at%blockItems == 0 {
-			l.rungs[at/blockItems] = rung{float64(c.score), highest + math.Abs(highest)*roundingSlack(side.factors.Cols)}
+			l.rungs[at/blockItems] = later
 		}
 	}
 	return l
@@ -61,8 +93,13 @@ func newLadder(side *modelSide) *ladder {
 
 // outOfReach reports that no item from a place on can score above floor for a user of such a length.
 func (l *ladder) outOfReach(first int, length float64, floor float32) bool {
-	r := l.rungs[first/blockItems]
-	return r.bias+r.length*length < float64(floor)
+	const last = rungLengths - 1
+	r, at := &l.rungs[first/blockItems], length/l.spacing
+	if !(at < last) {
+		return r.highest[last]+(length-last*l.spacing)*r.longest < float64(floor)
+	}
+	below := int(at)
+	return r.highest[below]+(at-float64(below))*(r.highest[below+1]-r.highest[below]) < float64(floor)
 }
 
 // fill copies the items from place first up to end into b.

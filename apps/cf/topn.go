@@ -53,7 +53,7 @@ func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visi
 	from := m.source(r)
 	var byLength *ladder
 	if from == nil && !q.cosine && q.count >= ladderQueries && spare >= ladderBytes*int64(m.info.Items) {
-		byLength = newLadder(&m.sides[Items])
+		byLength = newLadder(&m.sides[Items], typicalLength(&m.sides[Users]))
 	}
 	source, next := m.newUserSource(from), 0
 	size := min(max(tileValues/max(n, m.info.Settings.Rank), 1), tileUsers)
