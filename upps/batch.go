@@ -1,6 +1,8 @@
 package upps
 
 import (
+	"slices"
+
 	"github.com/cube3d/cube3d/internal/exec/frame"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout"
@@ -35,6 +37,17 @@ func (b *Batch) Vertex(i int) int {
 		return int(numbers[start+i])
 	}
 	return b.frame().Task().Vertex + start + i
+}
+
+// Find returns the place in the batch of a vertex, given by the dataset's number.
+func (b *Batch) Find(vertex int) (i int, found bool) {
+	start, n := b.frame().Span(frame.ByVertex)
+	if numbers := b.frame().Task().Vertices; numbers != nil {
+		i = slices.Index(numbers[start:start+n], uint32(vertex))
+	} else {
+		i = vertex - b.frame().Task().Vertex - start
+	}
+	return i, i >= 0 && i < n
 }
 
 // Edges says that vertex i has the batch's edges lo up to hi. It is for Gather

@@ -55,6 +55,9 @@ func (r *Reader) refuse(side layout.Side, vertex int) {
 // layout.V its in-degree. It is quick for a batch's own vertices. To have it at far ends, put it in a property.
 func (r *Reader) Degree(side layout.Side, vertex int) int {
 	r.check(side, vertex)
+	if offsets := r.inCore[side].Offsets; offsets != nil {
+		return int(offsets[vertex+1] - offsets[vertex])
+	}
 	if r.degrees[side] == nil {
 		r.degrees[side] = mapping.NewWindow(r.file, r.data.Adjacency(side).Offsets, orderedStep)
 	}

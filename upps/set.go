@@ -45,6 +45,12 @@ func (s Set) Reach(b *Batch, neighbor uint32) {
 	out.Reached = append(out.Reached, neighbor)
 }
 
+// ReachAll is Reach for each of some neighbours. It lets a kernel choose them without a branch.
+func (s Set) ReachAll(b *Batch, neighbors []uint32) {
+	out := b.frame().Outbox(frame.RefSpec(s.ref))
+	out.Reached = append(out.Reached, neighbors...)
+}
+
 // Members is a [Set] as it is seen at far ends.
 type Members struct {
 	words []uint64
@@ -70,6 +76,12 @@ func NewInbox[T Number](name string, n int, identity T, combine func(a, b T) T) 
 	setFold(spec, identity, combine)
 	spec.Deliver = func(table []byte, to []uint32, rows []byte) {
 		totals, values := cast.Slice[T](table), cast.Slice[T](rows)
+		if n == 1 {
+			for k, vertex := range to {
+				totals[vertex] = combine(totals[vertex], values[k])
+			}
+			return
+		}
 		for k, vertex := range to {
 			total := totals[int(vertex)*n:][:n]
 			for j, v := range values[k*n:][:n] {
@@ -93,4 +105,16 @@ func (x Inbox[T]) Send(b *Batch, neighbor uint32, row ...T) {
 	}
 	out.To = append(out.To, neighbor)
 	out.Rows = append(out.Rows, cast.Bytes(row)...)
+}
+
+// SendAll is Send for each of some neighbours, whose rows follow each other. It is several times as fast.
+func (x Inbox[T]) SendAll(b *Batch, neighbors []uint32, rows []T) {
+	spec := frame.RefSpec(x.ref)
+	out := b.frame().Outbox(spec)
+	if len(rows) != len(neighbors)*spec.Size {
+		b.Fail(fmt.Errorf("%q has rows of %d elements, and was sent %d for %d neighbours",
+			spec.Name, spec.Size, len(rows), len(neighbors)))
+	}
+	out.To = append(out.To, neighbors...)
+	out.Rows = append(out.Rows, cast.Bytes(rows)...)
 }

@@ -54,6 +54,9 @@ func afforest(ctx context.Context, r *Result, forest *upps.Forest) error {
 }
 
 // link joins each vertex to at most so many of the neighbours that it comes with.
+// Inlining it would copy its kernel, and the compiler inlines nothing within such a copy.
+//
+//go:noinline
 func link(forest *upps.Forest, most int) upps.Op {
 	return upps.Op{Name: "wcc link", Gather: upps.Stage{Run: func(b *upps.Batch) {
 		neighbors := b.Neighbors()
@@ -89,6 +92,8 @@ func majority(ctx context.Context, e upps.Engine, root upps.Prop[uint32]) (winne
 }
 
 // allBut makes a set of the vertices outside one tree, and counts them.
+//
+//go:noinline
 func allBut(tree uint32, root upps.Prop[uint32], outside upps.Set) upps.Op {
 	choose := func(b *upps.Batch) {
 		members, count := outside.In(b), 0

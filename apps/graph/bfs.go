@@ -7,6 +7,7 @@ package graph
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/cube3d/cube3d/upps"
 )
@@ -67,7 +68,7 @@ func startAt(source int, set upps.Set) upps.Op {
 	return upps.Op{Name: "start", Apply: upps.Stage{Writes: vars{set}, Run: func(b *upps.Batch) {
 		members := set.In(b)
 		clear(members)
-		if i, found := placeOf(b, source); found {
+		if i, found := b.Find(source); found {
 			members[i] = true
 		}
 	}}}
@@ -83,10 +84,14 @@ func (s *levelSearch) mark(b *upps.Batch) {
 
 func (s *levelSearch) reachOut(b *upps.Batch) {
 	levels := s.level.Far(b).Data
-	for _, target := range b.Neighbors() {
-		if levels[target] == 0 {
-			s.next.Reach(b, target)
+	var fresh [sendChunk]uint32
+	for targets := range slices.Chunk(b.Neighbors(), sendChunk) {
+		n := 0
+		for _, target := range targets {
+			fresh[uint8(n)] = target
+			n += one(levels[target] == 0)
 		}
+		s.next.ReachAll(b, fresh[:n])
 	}
 }
 

@@ -75,17 +75,9 @@ func (r *Result) endStep(applied float64) {
 
 func (r *Result) vertices() int { return r.engine.Dataset().Info().Vertices[layout.U] }
 
-// placeOf finds a vertex among those of a batch.
-func placeOf(b *upps.Batch, vertex int) (i int, found bool) {
-	for i := range b.Len() {
-		if b.Vertex(i) == vertex {
-			return i, true
-		}
-	}
-	return 0, false
-}
-
 // storeDegrees gives each vertex its number of out-edges.
+//
+//go:noinline
 func storeDegrees[T uint32 | float32](e upps.Engine, degree upps.Prop[T]) upps.Op {
 	store := func(b *upps.Batch) {
 		graph, degrees := upps.NewReader(e), degree.In(b).Data
@@ -95,3 +87,7 @@ func storeDegrees[T uint32 | float32](e upps.Engine, degree upps.Prop[T]) upps.O
 	}
 	return upps.Op{Name: "degrees", Apply: upps.Stage{Writes: vars{degree}, Run: store}}
 }
+
+// sendChunk is how many edges a kernel looks at before it sends. It writes down each, and keeps
+// those that pass its test, since a branch on that test would be mispredicted half of the time.
+const sendChunk = 256

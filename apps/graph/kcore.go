@@ -119,12 +119,18 @@ func (p *peeling) peel(b *upps.Batch) {
 
 func (p *peeling) tell(b *upps.Batch) {
 	left := p.left.Far(b).Data
-	for _, neighbor := range b.Neighbors() {
-		if left[neighbor] > p.k {
-			p.lost.Send(b, neighbor, 1)
+	var told [sendChunk]uint32
+	for neighbors := range slices.Chunk(b.Neighbors(), sendChunk) {
+		n := 0
+		for _, neighbor := range neighbors {
+			told[uint8(n)] = neighbor
+			n += one(left[neighbor] > p.k)
 		}
+		p.lost.SendAll(b, told[:n], oneEach[:n])
 	}
 }
+
+var oneEach = slices.Repeat([]uint32{1}, sendChunk)
 
 // countLost is tell from the other end, for when the vertices do not fit in memory.
 func (p *peeling) countLost(b *upps.Batch) {

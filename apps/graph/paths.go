@@ -29,8 +29,8 @@ type relaxation struct {
 	bound    float64
 }
 
-// phases is about the most runs that a search takes, each of which looks at every vertex once.
-const phases = 128
+// A search takes about so many runs, each of which looks at every vertex once, and should update at least so many.
+const phases, leastPhase = 128, 256
 
 func relaxPaths(name string, source int, weighted bool) Job {
 	return Job{
@@ -53,18 +53,22 @@ func (x relaxation) run(ctx context.Context, r *Result, source int) error {
 			v.Data = path{length: math.Inf(1), offered: true}
 		}
 	})
-	rise := float64(r.engine.Dataset().Info().Max)
+	info := r.engine.Dataset().Info()
+	rise := max(float64(info.Min), float64(info.Max)*0x1p-30)
 	if !x.weighted {
 		x.bound = math.Inf(1) // paths of equal edges are found nearly in order
 	}
+	share := int64(max(r.vertices()/phases, leastPhase))
 	for waiting := []float64{1}; err == nil && waiting[0] > 0; {
 		before := r.Applied
 		x.bound += rise
 		if err := runOn(ctx, r, g, x.program()); err != nil {
 			return err
 		}
-		if r.Applied-before < int64(r.vertices()/phases) {
+		if applied := r.Applied - before; applied <= share {
 			rise *= 2
+		} else if applied > 8*share {
+			rise /= 2
 		}
 		err = g.Update(ctx, waiting, func(v *pathVertex) { v.Sums[0] += float64(one(!v.Data.offered)) })
 	}

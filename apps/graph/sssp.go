@@ -36,25 +36,26 @@ type stepping struct {
 	offer    upps.Inbox[float64]
 	// Waiting vertices that lie within the bound become the frontier.
 	waiting, frontier upps.Set
-	bound             float64
+	// earlierBound is that of the step before.
+	bound, earlierBound float64
 }
 
 // The sums of releasing, and those of relaxing.
 const (
-	sumReleased, sumHeld                = 0, 1
-	sumEdges, sumSampled, sumWeightBits = 0, 1, 2
+	sumReleased, sumHeld, sumRepeated, sumDistances = 0, 1, 2, 3
+	sumEdges, sumSampled, sumWeightBits             = 0, 1, 2
 )
 
 func stepPaths(ctx context.Context, r *Result, source int) error {
 	s := &stepping{
 		distance: upps.VertexProp[float64]("distance", upps.Shared(1)),
-		offer:    upps.NewInbox("offer", 1, math.Inf(1), least[float64]),
+		offer:    upps.NewInbox("offer", 1, math.Inf(1), shorter),
 		waiting:  r.newSet("waiting"), frontier: r.newSet("frontier"),
 	}
 	defer r.engine.Drop(s.offer)
 	resultIn(r, s.distance, asFloat)
 	release := upps.Op{
-		Name: "sssp release", Active: s.waiting, Sums: make([]float64, 2),
+		Name: "sssp release", Active: s.waiting, Sums: make([]float64, 4),
 		Apply: upps.Stage{Writes: vars{s.distance, s.offer, s.waiting, s.frontier}, Run: s.release},
 	}
 	relax := upps.Op{
@@ -78,7 +79,8 @@ func stepPaths(ctx context.Context, r *Result, source int) error {
 			return err
 		}
 		r.engine.Drop(s.frontier)
-		s.bound += pace.next(released, held, relax.Sums)
+		s.earlierBound = s.bound
+		s.bound = pace.next(s.bound, release.Sums, relax.Sums)
 		r.endStep(released)
 	}
 }
@@ -90,41 +92,57 @@ func (s *stepping) start(source int) upps.Op {
 			distances[i] = math.Inf(1)
 		}
 		clear(waiting)
-		if i, found := placeOf(b, source); found {
+		if i, found := b.Find(source); found {
 			distances[i] = 0
 			waiting[i] = true
 		}
 	}}}
 }
 
+// shorter is min without a branch or a test for NaN. Lengths are not negative, so their bits are in their order.
+func shorter(a, b float64) float64 {
+	return math.Float64frombits(min(math.Float64bits(a), math.Float64bits(b)))
+}
+
 func (s *stepping) release(b *upps.Batch) {
 	distances, offers := s.distance.In(b).Data, s.offer.In(b).Data
 	waiting, frontier := s.waiting.In(b), s.frontier.In(b)
-	var released int
+	var released, repeated int
+	var total float64
 	for i, offer := range offers {
 		offers[i] = math.Inf(1)
-		if offer < distances[i] {
-			distances[i] = offer
-		}
+		repeated += one(distances[i] <= s.earlierBound)
+		distances[i] = shorter(distances[i], offer)
 		within := distances[i] <= s.bound
 		frontier[i] = within
 		waiting[i] = !within
 		released += one(within)
+		total += distances[i] * float64(one(within))
 	}
 	b.Sums()[sumReleased] += float64(released)
+	b.Sums()[sumRepeated] += float64(repeated)
+	b.Sums()[sumDistances] += total
 	b.Sums()[sumHeld] += float64(len(offers) - released)
 }
 
 func (s *stepping) offerPaths(b *upps.Batch) {
 	far, targets, weights := s.distance.Far(b).Data, b.Neighbors(), upps.Value().In(b).Data
+	var to [sendChunk]uint32
+	var offers [sendChunk]float64
+	n := 0
 	for i, distance := range s.distance.In(b).Data {
-		lo, hi := b.Edges(i)
-		for e := lo; e < hi; e++ {
-			if through := distance + float64(weights[e]); through < far[targets[e]] {
-				s.offer.Send(b, targets[e], through)
+		for e, end := b.Edges(i); e < end; e++ {
+			through := distance + float64(weights[e])
+			to[uint8(n)] = targets[e]
+			offers[uint8(n)] = through
+			n += one(through < far[targets[e]])
+			if n == sendChunk {
+				s.offer.SendAll(b, to[:], offers[:])
+				n = 0
 			}
 		}
 	}
+	s.offer.SendAll(b, to[:n], offers[:n])
 	b.Sums()[sumEdges] += float64(len(targets))
 	for _, weight := range weights[:min(len(weights), weightsSampled)] {
 		sample(b.Sums(), weight)
@@ -148,47 +166,4 @@ func (s *stepping) seekPaths(b *upps.Batch) {
 			}
 		}
 	}
-}
-
-// weightsSampled is how many of a batch's weights go into the estimate of a typical one.
-const weightsSampled = 16
-
-// sample adds up the bits of weights. Those rise as a logarithm does, so their mean ignores a few huge weights.
-func sample(sums []float64, weight float32) {
-	if weight > 0 {
-		sums[sumSampled]++
-		sums[sumWeightBits] += float64(math.Float32bits(weight))
-	}
-}
-
-// pace decides how far the bound rises, which changes the work but not the result.
-type pace struct {
-	// degree is the mean, and lightest the least weight.
-	degree, lightest    float64
-	sampled, weightBits float64
-	// boost doubles for as long as steps do too little to repay their cost.
-	boost float64
-}
-
-const (
-	// The bound rises by so many typical weights, over the mean degree.
-	usualRise = 2
-	// stepCost is what a step takes however little it does, in visits to edges.
-	stepCost = 256
-)
-
-func (p *pace) next(released, held float64, relaxed []float64) (rise float64) {
-	p.sampled += relaxed[sumSampled]
-	p.weightBits += relaxed[sumWeightBits]
-	typical := float64(math.Float32frombits(uint32(p.weightBits / max(p.sampled, 1))))
-	switch {
-	case held == 0 && released > stepCost:
-		p.boost = 1
-		return 0 // the bound has run ahead of the search
-	case held > 0 && relaxed[sumEdges] < held+stepCost:
-		p.boost *= 2
-	default:
-		p.boost = max(p.boost/4, 1)
-	}
-	return p.boost * max(usualRise*typical/p.degree, p.lightest, math.SmallestNonzeroFloat32)
 }

@@ -2,6 +2,7 @@ package exec
 
 import (
 	"context"
+	"slices"
 
 	"github.com/cube3d/cube3d/internal/exec/engine"
 	"github.com/cube3d/cube3d/internal/exec/frame"
@@ -118,11 +119,10 @@ func (p *Pass) ahead() int { return p.x.planner.aheadBytes() / min(len(p.vars), 
 func (p *Pass) snapshot(ctx context.Context, b *binding) error {
 	original := b.table
 	rows, size := original[0].rows, original.rowBytes()
-	snapshot, err := p.x.newTable(rows, p.x.planner.verticesInFiles, size)
+	snapshot, err := p.newSnapshot(rows, size)
 	if err != nil {
 		return err
 	}
-	p.snapshots = append(p.snapshots, snapshot)
 	snapshot.expect(rows, p.ahead())
 	b.table = snapshot
 	return p.inSteps(ctx, rows, size, func(lo, hi int, buf, spare []byte) error {
@@ -135,6 +135,29 @@ func (p *Pass) snapshot(ctx context.Context, b *binding) error {
 		}
 		return snapshot.write(buf, lo, nil)
 	})
+}
+
+// newSnapshot takes the memory of the last pass's, if that fits. A step of a small graph costs less than fresh pages do.
+func (p *Pass) newSnapshot(rows, rowBytes int) (t table, err error) {
+	sameShape := func(spare table) bool { return spare[0].rows == rows && spare[0].rowBytes == rowBytes }
+	if at := slices.IndexFunc(p.x.spareSnapshots, sameShape); at >= 0 {
+		t = p.x.spareSnapshots[at]
+		p.x.spareSnapshots = slices.Delete(p.x.spareSnapshots, at, at+1)
+	} else {
+		p.x.freeSpareSnapshots()
+		t, err = p.x.newTable(rows, p.x.planner.verticesInFiles, rowBytes)
+	}
+	if err == nil {
+		p.snapshots = append(p.snapshots, t)
+	}
+	return t, err
+}
+
+func (x *Executor) freeSpareSnapshots() {
+	for _, t := range x.spareSnapshots {
+		t.close()
+	}
+	x.spareSnapshots = nil
 }
 
 // inSteps visits so many rows a few at a time, in parallel, with two buffers.

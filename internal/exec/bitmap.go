@@ -111,12 +111,27 @@ func (b *Bitmap) eachWord(lo, hi int, visit func(word int, members uint64) bool)
 
 // Append adds the members from lo up to hi to a list, in order, until the list is so long.
 func (b *Bitmap) Append(list []uint32, lo, hi, limit int) []uint32 {
-	b.eachWord(lo, hi, func(word int, members uint64) bool {
-		for ; members != 0 && len(list) < limit; members &= members - 1 {
-			list = append(list, uint32(word*64+bits.TrailingZeros64(members)))
+	if lo >= hi {
+		return list
+	}
+	wordsFromLo := ^uint64(0) << (lo / 64 % 64)
+	for at := lo / 4096; at*4096 < hi; at++ {
+		for inUse := atomic.LoadUint64(&b.summary[at]) & wordsFromLo; inUse != 0; inUse &= inUse - 1 {
+			word := at*64 + bits.TrailingZeros64(inUse)
+			members := atomic.LoadUint64(&b.words[word])
+			if word == lo/64 {
+				members &= ^uint64(0) << (lo % 64)
+			}
+			for ; members != 0; members &= members - 1 {
+				v := word*64 + bits.TrailingZeros64(members)
+				if v >= hi || len(list) >= limit {
+					return list
+				}
+				list = append(list, uint32(v))
+			}
 		}
-		return len(list) < limit
-	})
+		wordsFromLo = ^uint64(0)
+	}
 	return list
 }
 
@@ -127,6 +142,15 @@ func (b *Bitmap) Count(lo, hi, limit int) (n int) {
 		return n < limit
 	})
 	return n
+}
+
+// hasAtMost reports whether there are so few members. The summary often settles that.
+func (b *Bitmap) hasAtMost(members int) bool {
+	var words int
+	for _, inUse := range b.summary {
+		words += bits.OnesCount64(inUse)
+	}
+	return 64*words <= members || words <= members && b.Count(0, b.size, members+1) <= members
 }
 
 // IsEmpty reports whether there are no members.
@@ -141,34 +165,11 @@ func (b *Bitmap) RemoveRange(lo, hi int) {
 }
 
 // Clear removes every member.
-func (b *Bitmap) Clear() { b.RemoveRange(0, b.size) }
-
-// loadFlags gives each of a task's vertices a byte that says whether it is a member.
-func (b *Bitmap) loadFlags(flags []byte, t *task) {
-	for i := range flags {
-		v := t.vertex(i)
-		flags[i] = byte(atomic.LoadUint64(&b.words[v/64]) >> (v % 64) & 1)
+func (b *Bitmap) Clear() {
+	for at, inUse := range b.summary {
+		for ; inUse != 0; inUse &= inUse - 1 {
+			b.words[at*64+bits.TrailingZeros64(inUse)] = 0
+		}
 	}
-}
-
-// storeFlags is the reverse of loadFlags. With onlyAdd, no vertex leaves.
-func (b *Bitmap) storeFlags(flags []byte, t *task, onlyAdd bool) {
-	var mask, members uint64
-	for i, flag := range flags {
-		v := t.vertex(i)
-		mask |= 1 << (v % 64)
-		members |= uint64(flag) << (v % 64)
-		if i+1 < len(flags) && t.vertex(i+1)/64 == v/64 {
-			continue
-		}
-		if onlyAdd {
-			mask = members
-		}
-		if t.alone {
-			b.storeAlone(int(v/64), mask, members)
-		} else {
-			b.store(int(v/64), mask, members)
-		}
-		mask, members = 0, 0
-	}
+	clear(b.summary)
 }

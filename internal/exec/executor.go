@@ -50,7 +50,9 @@ type Executor struct {
 	sets    map[place]*Bitmap
 	// spareSets are empty. A frontier is dropped and made again at each step.
 	spareSets []*Bitmap
-	residence residence
+	// spareSnapshots are the last pass's, in core.
+	spareSnapshots []table
+	residence      residence
 
 	workers []*worker
 	slots   []slot
@@ -180,6 +182,7 @@ func (x *Executor) FreeBuffers() {
 	x.freeThreadBuffers()
 	x.held.free()
 	x.kept.free()
+	x.freeSpareSnapshots()
 }
 
 func (x *Executor) freeThreadBuffers() {

@@ -22,7 +22,7 @@ func (x *Executor) hasFewEdges(part *Part, plan *engine.Plan) bool {
 	few := share * float64(part.Graph.Edges)
 	// So many members have few edges, whichever they are.
 	surelyFew := int(few) / max(part.Graph.MaxDegree[side], 1)
-	if from.Count(0, from.size, surelyFew+1) <= surelyFew {
+	if from.hasAtMost(surelyFew) {
 		return true
 	}
 	var file *mapping.Region
@@ -34,8 +34,8 @@ func (x *Executor) hasFewEdges(part *Part, plan *engine.Plan) bool {
 	from.eachWord(0, from.size, func(word int, members uint64) bool {
 		for ; members != 0; members &= members - 1 {
 			v := word*64 + bits.TrailingZeros64(members)
-			start := offsets.At(v)
-			edges += offsets.At(v+1) - start
+			span := offsets.Slice(v, v+2)
+			edges += span[1] - span[0]
 		}
 		return float64(edges) <= few
 	})

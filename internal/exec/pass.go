@@ -41,14 +41,15 @@ func (x *Executor) newPass(ctx context.Context, plan *engine.Plan, s *schedule, 
 
 // Close frees what the pass has taken for itself.
 func (p *Pass) Close() {
-	for _, t := range p.snapshots {
-		t.close()
-	}
+	p.x.freeSpareSnapshots()
+	p.x.spareSnapshots = p.snapshots
+	p.snapshots = nil
 	for i := range p.bound {
 		p.bound[i].windows.close()
 	}
 	if p.x.planner.OutOfCore {
 		p.x.kept.free()
+		p.x.freeSpareSnapshots()
 	}
 }
 

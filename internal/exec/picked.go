@@ -47,7 +47,7 @@ func (b *binding) movePicked(staged []byte, t *task, d direction, spare []byte) 
 	case !b.inMemory:
 		return b.moveInGroups(staged, t, d, spare)
 	case b.Axis == frame.ByEdge && b.rowBytes == 4:
-		moveRuns(cast.Slice[uint32](staged), cast.Slice[uint32](b.direct), t, b.base, d)
+		b.moveRuns(cast.Slice[uint32](staged), t, d)
 	case b.Axis == frame.ByVertex:
 		moveListed(staged, b.direct, b.rowBytes, t.picked, b.base, d)
 	default:
@@ -99,14 +99,24 @@ func moveRows[T shortRow](staged, stored []T, picked []uint32, base int, d direc
 	}
 }
 
+// shortRun is the most words that are copied without a call. Copying too many is faster than
+// finding how many, if no other thread may be writing the rest.
+const shortRun = 8
+
 // moveRuns is for a word on each edge.
-func moveRuns(staged, stored []uint32, t *task, base int, d direction) {
+func (b *binding) moveRuns(staged []uint32, t *task, d direction) {
+	stored, base := cast.Slice[uint32](b.direct), b.base
+	offsets := t.offsets[:len(t.starts)+1]
 	for i, start := range t.starts {
-		run := staged[t.offsets[i]:t.offsets[i+1]]
-		if d == toTask {
-			copy(run, stored[int(start)-base:])
-		} else {
-			copy(stored[int(start)-base:], run)
+		lo, hi, from := int(offsets[i]), int(offsets[i+1]), int(start)-base
+		switch {
+		case d == toTable:
+			copy(stored[from:], staged[lo:hi])
+		case hi-lo <= shortRun && lo+shortRun <= len(staged) && from+shortRun <= len(stored) && !b.write:
+			run := [shortRun]uint32(stored[from:])
+			*(*[shortRun]uint32)(staged[lo:]) = run
+		default:
+			copy(staged[lo:hi], stored[from:])
 		}
 	}
 }

@@ -13,6 +13,9 @@ import (
 // provide brings the tables and grids into line with what the planner has decided.
 func (x *Executor) provide(ctx context.Context, s *schedule) error {
 	defer x.closeStale()
+	if len(s.fresh) > 0 || x.planner.OutOfCore {
+		x.freeSpareSnapshots()
+	}
 	err := x.relocate()
 	if err == nil && s.hasEdges {
 		err = x.cutGrid(ctx, s.order)

@@ -208,8 +208,7 @@ func (c *cutter) cut(t *task, buf *taskBuffers, span *Span) {
 		return
 	}
 	offsets := c.offsets.Slice(c.base+t.row, c.base+t.endRow+1)
-	tooMany := func(i int) bool { return offsets[i]-offsets[0] > uint64(c.edges) }
-	n := max(sort.Search(len(offsets), tooMany)-1, 1)
+	n := c.rowsWithin(offsets)
 	t.endRow = t.row + n
 	t.edge = int(offsets[0])
 	t.endEdge = int(offsets[n])
@@ -243,33 +242,52 @@ func (c *cutter) pick(t *task, buf *taskBuffers, span *Span) {
 }
 
 func (c *cutter) pickWithEdges(t *task, buf *taskBuffers, span *Span) []uint32 {
-	// Members are listed a few at a time, since the edges of a few may fill the task.
+	// Members are listed a few at first, and then more at a time, since the edges of a few may fill the task.
 	const lookAhead = 64
 	picked := buf.picked[:0]
-	starts := buf.starts[:0]
 	offsets := append(buf.offsets[:0], 0)
-	var edges uint64
-	for from, full := span.Lo, false; !full && len(picked) < c.rows; {
-		picked = c.members.Append(picked, from, span.Hi, min(len(picked)+lookAhead, c.rows))
-		if len(picked) == len(starts) {
+	for from := span.Lo; len(picked) < c.rows && offsets[len(picked)] <= uint64(c.edges); {
+		known := len(picked)
+		picked = c.members.Append(picked, from, span.Hi, min(2*known+lookAhead, c.rows))
+		if len(picked) == known {
 			break
 		}
-		for _, v := range picked[len(starts):] {
-			start, end := c.offsets.At(c.base+int(v)), c.offsets.At(c.base+int(v)+1)
-			full = len(starts) > 0 && edges+end-start > uint64(c.edges)
-			if full {
-				break
-			}
-			edges += end - start
-			starts = append(starts, start)
-			offsets = append(offsets, edges)
-		}
+		offsets = c.measure(picked[known:], buf.starts[known:len(picked)], offsets)
 		from = int(picked[len(picked)-1]) + 1
 	}
-	t.starts = starts
-	t.offsets = offsets
-	t.endEdge = int(edges)
-	return picked[:len(starts)]
+	n := min(c.rowsWithin(offsets), len(picked))
+	t.starts = buf.starts[:n]
+	t.offsets = offsets[:n+1]
+	t.endEdge = int(offsets[n])
+	return picked[:n]
+}
+
+// measure finds where some rows start, and appends the running total of their edges to offsets.
+func (c *cutter) measure(rows []uint32, starts, offsets []uint64) []uint64 {
+	edges := offsets[len(offsets)-1]
+	if c.buffered {
+		for i, v := range rows {
+			span := c.offsets.Slice(c.base+int(v), c.base+int(v)+2)
+			starts[i] = span[0]
+			edges += span[1] - span[0]
+			offsets = append(offsets, edges)
+		}
+		return offsets
+	}
+	// With no call in the loop, its cache misses overlap.
+	all := c.offsets.Slice(c.base, c.base+int(rows[len(rows)-1])+2)
+	for i, v := range rows {
+		starts[i] = all[v]
+		edges += all[v+1] - all[v]
+		offsets = append(offsets, edges)
+	}
+	return offsets
+}
+
+// rowsWithin is how many of some rows have the edges of one task, and at least 1.
+func (l limits) rowsWithin(offsets []uint64) int {
+	tooMany := func(i int) bool { return offsets[i]-offsets[0] > uint64(l.edges) }
+	return max(sort.Search(len(offsets), tooMany)-1, 1)
 }
 
 // shared is next with each giant vertex cut into shares.

@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cube3d/cube3d/internal/store/mapping"
 )
@@ -48,12 +49,11 @@ func (p Pipeline) Run(ctx context.Context) error {
 			return r.err
 		}
 	}
-	var workers sync.WaitGroup
 	for w := 1; w < p.Threads; w++ {
-		workers.Go(func() { r.work(ctx, w) })
+		go r.help(ctx, w)
 	}
 	r.work(ctx, 0)
-	workers.Wait()
+	r.awaitHelpers()
 	return r.err
 }
 
@@ -74,6 +74,9 @@ type run struct {
 	started int
 	drained bool
 
+	// helpers counts the other workers that have started and not ended. Once closed is added, no more may start.
+	helpers atomic.Int64
+
 	mu         sync.Mutex // guards the rest
 	moved      sync.Cond
 	committed  int
@@ -81,6 +84,33 @@ type run struct {
 	done       []bool
 	errs       []error
 	err        error
+}
+
+const closed = 1 << 32
+
+// help does nothing if it wakes after the last item, so that the caller need not wait for it.
+func (r *run) help(ctx context.Context, worker int) {
+	if r.helpers.Add(1) < closed {
+		r.work(ctx, worker)
+	}
+	r.mu.Lock()
+	r.helpers.Add(-1)
+	r.moved.Broadcast()
+	r.mu.Unlock()
+}
+
+// awaitHelpers yields for a while before it sleeps, since a last item often ends sooner than a thread wakes.
+func (r *run) awaitHelpers() {
+	const yields = 200
+	r.helpers.Add(closed)
+	for i := 0; i < yields && r.helpers.Load() != closed; i++ {
+		runtime.Gosched()
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for r.helpers.Load() != closed {
+		r.moved.Wait()
+	}
 }
 
 func (r *run) work(ctx context.Context, worker int) {
