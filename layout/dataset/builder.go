@@ -1,11 +1,11 @@
 package dataset
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
 	"math"
+	"sync"
 
 	"github.com/cube3d/cube3d/internal/cluster/collective"
 	"github.com/cube3d/cube3d/internal/host/budget"
@@ -61,7 +61,7 @@ func NewBuilder(opts Options) *Builder {
 	opts.Group = collective.Or(opts.Group)
 	// A sixteenth is left for whatever is parsing the input.
 	room := opts.Memory - budget.Reserve - opts.Memory/16
-	return &Builder{opts: opts, room: room, run: newRun(!opts.Graph, room)}
+	return &Builder{opts: opts, room: room, run: newRun(opts, room)}
 }
 
 // SetUnweighted changes Options.Unweighted, for a reader that learns it late.
@@ -72,14 +72,6 @@ func (b *Builder) Add(u, v []byte, value float32) error {
 	if !(math.Abs(float64(value)) <= math.MaxFloat32) {
 		return fmt.Errorf("the pair %q, %q has the value %v; give a finite number", u, v, value)
 	}
-	err := b.add(u, v, value)
-	if err == nil && b.opts.Undirected && !bytes.Equal(u, v) {
-		err = b.add(v, u, value)
-	}
-	return err
-}
-
-func (b *Builder) add(u, v []byte, value float32) error {
 	if err := b.makeRoom(); err != nil {
 		return err
 	}
@@ -121,8 +113,7 @@ func (b *Builder) AddVertex(side layout.Side, id []byte) error {
 	if err := b.makeRoom(); err != nil {
 		return err
 	}
-	_, err := b.run.intern(side, id)
-	return err
+	return b.run.addVertex(side, id)
 }
 
 // Discard frees what was added. It does nothing after Build.
@@ -150,6 +141,9 @@ func (b *Builder) Build(ctx context.Context) (d *Dataset, err error) {
 
 // write returns no file on the ranks but 0.
 func (b *Builder) write(ctx context.Context) (*container.File, error) {
+	if err := b.run.flush(); err != nil {
+		return nil, err
+	}
 	if err := b.agreeOnOptions(); err != nil {
 		return nil, err
 	}
@@ -201,18 +195,49 @@ func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info)
 	if pair, ok := byTarget.mergeRepeats(info.Duplicates); !ok {
 		return info.Duplicates.refusal(ids[layout.U].At(pair[layout.U]), ids[layout.V].At(pair[layout.V]))
 	}
-	for _, v := range byTarget.Values {
-		info.count(v)
-	}
+	info.countAll(byTarget.Values)
 	info.Repeats = rows - info.Edges
-	byTarget.write(w, info)
-	bySource, err := byTarget.transpose(ctx, info.Vertices[layout.U], b.opts.Threads)
+	return b.writeSides(ctx, w, info, byTarget)
+}
+
+// writeSides writes the edges by target, and meanwhile sorts them by source.
+func (b *Builder) writeSides(ctx context.Context, w *container.Writer, info *Info, byTarget *sortedEdges) error {
+	if info.Undirected {
+		byTarget.write(w, info)
+		byTarget.side = layout.U // The graph is its own transpose.
+		byTarget.write(w, info)
+		return nil
+	}
+	var writing sync.WaitGroup
+	writing.Go(func() { byTarget.write(w, info) })
+	edges := edgeSource{byTarget.visitPart, len(byTarget.Neighbors), info.Min != 1 || info.Max != 1}
+	bySource, err := groupBy(ctx, edges, layout.U, info.Vertices[layout.U], b.opts.Threads)
+	writing.Wait()
 	if err != nil {
 		return err
 	}
 	defer bySource.mem.Close()
+	byTarget.mem.Close()
+	bySource.storeOnes()
 	bySource.write(w, info)
 	return nil
+}
+
+// countAll is count for the first edges.
+func (info *Info) countAll(values []float32) {
+	if len(values) == 0 {
+		return
+	}
+	least, most := values[0], values[0]
+	for _, value := range values {
+		if value < least {
+			least = value
+		}
+		if value > most {
+			most = value
+		}
+	}
+	info.Min, info.Max, info.Edges = least, most, int64(len(values))
 }
 
 // count takes one more edge into account.

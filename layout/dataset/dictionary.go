@@ -3,8 +3,10 @@ package dataset
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"hash/maphash"
+	"math"
 	"math/bits"
 	"slices"
 	"unsafe"
@@ -29,7 +31,6 @@ type slot struct {
 // times the memory and the time: here a short id is its own key, so finding it
 // costs one cache miss and no comparison of text.
 type dictionary struct {
-	seed    maphash.Seed
 	table   mapping.Region
 	slots   []slot
 	shift   int
@@ -52,38 +53,104 @@ func sortKey(id []byte) uint64 {
 	if len(id) >= 0xfe {
 		return longKey
 	}
-	var key uint64
-	head := id[:min(len(id), keyBytes)]
-	for _, c := range head {
-		key = key<<8 | uint64(c)
+	key, n := uint64(len(id)+1)<<56, min(len(id), keyBytes)
+	if n >= 4 {
+		// The two words overlap.
+		return key | uint64(binary.BigEndian.Uint32(id))<<24 | uint64(binary.BigEndian.Uint32(id[n-4:]))<<(8*(keyBytes-n))
 	}
-	return uint64(len(id)+1)<<56 | key<<(8*(keyBytes-len(head)))
+	for i, c := range id {
+		key |= uint64(c) << (48 - 8*i)
+	}
+	return key
 }
+
+// hashSeed differs from run to run, so that no input can be made to collide.
+var hashSeed = maphash.MakeSeed()
 
 func (d *dictionary) firstSlot(key uint64) int {
 	hi, lo := bits.Mul64(key, 0x9e3779b97f4a7c15)
 	return int((hi ^ lo) * 0xbf58476d1ce4e5b9 >> d.shift)
 }
 
-// intern returns the number of id, giving it the next one if it is new.
-func (d *dictionary) intern(id []byte) (uint32, error) {
+// unknown is the number that find gives an id that is new. No vertex has it.
+const unknown = math.MaxUint32
+
+// findAll looks up some ids, at most findBatch. It changes nothing in the dictionary, so threads may share that. Its first
+// passes only fetch what the last will need. No load of theirs waits for another, so their cache misses overlap.
+func (d *dictionary) findAll(ids *pendingIDs, lo, hi int) {
+	keys, numbers := ids.keys[lo:hi], ids.numbers[lo:hi]
+	for i := 0; i < len(keys) && len(ids.text) > 0; i++ {
+		if keys[i] == longKey {
+			keys[i] |= maphash.Bytes(hashSeed, ids.long(lo+i))
+		}
+	}
+	if d.len() == 0 {
+		for i := range numbers {
+			numbers[i] = unknown
+		}
+		return
+	}
+	for i, key := range keys {
+		numbers[i] = uint32(d.slots[d.firstSlot(key)].index)
+	}
+	if len(ids.text) > 0 {
+		d.fetchText(numbers)
+	}
+	for i, key := range keys {
+		if s := d.slots[d.firstSlot(key)]; s.key == key && key < longKey {
+			numbers[i] = uint32(s.index)
+		} else {
+			numbers[i], _ = d.find(key, ids.long(lo+i))
+		}
+	}
+}
+
+// fetchText brings the text of some ids into the cache. It stores what it reads, or the compiler would leave that out.
+func (d *dictionary) fetchText(numbers []uint32) {
+	var ends [findBatch]uint64
+	for i, number := range numbers {
+		ends[i] = d.offsets.values[number]
+	}
+	for i := 0; i < len(numbers) && len(d.text.values) > 0; i++ {
+		numbers[i] = uint32(d.text.values[max(ends[i], 1)-1])
+	}
+}
+
+// find returns an id's number, or unknown and the slot where it would go. Only a long one needs its text.
+func (d *dictionary) find(key uint64, id []byte) (number uint32, at int) {
+	for at = d.firstSlot(key); d.slots[at].key != 0; at = (at + 1) & (len(d.slots) - 1) {
+		if s := d.slots[at]; s.key == key && (key < longKey || bytes.Equal(d.id(s.index), id)) {
+			return uint32(s.index), at
+		}
+	}
+	return unknown, at
+}
+
+// internUnknown numbers the ids that findAll did not find.
+func (d *dictionary) internUnknown(ids *pendingIDs) (err error) {
+	for i := 0; i < ids.n && err == nil; i++ {
+		if ids.numbers[i] == unknown {
+			ids.numbers[i], err = d.intern(ids.keys[i], ids.long(i))
+		}
+	}
+	return err
+}
+
+// intern returns an id's number, giving it the next one if it is new.
+func (d *dictionary) intern(key uint64, id []byte) (uint32, error) {
 	if 2*d.len() >= len(d.slots) {
 		if err := d.grow(); err != nil {
 			return 0, err
 		}
 	}
-	short := len(id) <= keyBytes
-	var key uint64
-	if short {
-		key = sortKey(id)
-	} else {
-		key = longKey | maphash.Bytes(d.seed, id)
+	number, at := d.find(key, id)
+	if number != unknown {
+		return number, nil
 	}
-	at := d.firstSlot(key)
-	for ; d.slots[at].key != 0; at = (at + 1) & (len(d.slots) - 1) {
-		if s := d.slots[at]; s.key == key && (short || bytes.Equal(d.id(s.index), id)) {
-			return uint32(s.index), nil
-		}
+	var spelled [8]byte
+	if key < longKey {
+		binary.BigEndian.PutUint64(spelled[:], key)
+		id = spelled[1:spelled[0]]
 	}
 	index := d.len()
 	if index == MaxVertices {
@@ -108,9 +175,6 @@ func (d *dictionary) grow() error {
 	if err != nil {
 		return err
 	}
-	if d.slots == nil {
-		d.seed = maphash.MakeSeed()
-	}
 	old := d.slots
 	d.slots = unsafe.Slice((*slot)(unsafe.Pointer(&table.Bytes[0])), n)
 	d.shift = 64 - bits.TrailingZeros(uint(n))
@@ -128,17 +192,11 @@ func (d *dictionary) grow() error {
 	return nil
 }
 
-// sorted returns the ids in order, and the place in that order of each number
+// sort fills in the ids in order, and the place in that order of each number
 // that intern gave. It empties the dictionary.
-func (d *dictionary) sorted(mem *mapping.Arena) (ids IDs, rank []uint32, err error) {
+func (d *dictionary) sort(ids IDs, rank []uint32) {
 	defer d.close()
-	n := d.len()
-	ids = IDs{Offsets: mapping.Make[uint64](mem, n+1), Text: mapping.Make[byte](mem, len(d.text.values))}
-	rank = mapping.Make[uint32](mem, n)
-	if mem.Err() != nil {
-		return IDs{}, nil, mem.Err()
-	}
-	order := d.slots[:n]
+	order := d.slots[:d.len()]
 	for i := range order {
 		order[i] = slot{sortKey(d.id(uint64(i))), uint64(i)}
 	}
@@ -152,7 +210,6 @@ func (d *dictionary) sorted(mem *mapping.Arena) (ids IDs, rank []uint32, err err
 		rank[s.index] = uint32(i)
 		ids.Offsets[i+1] = ids.Offsets[i] + uint64(copy(ids.Text[ids.Offsets[i]:], d.id(s.index)))
 	}
-	return ids, rank, nil
 }
 
 func (d *dictionary) close() {

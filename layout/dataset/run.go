@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"context"
+	"slices"
 
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/mapping"
@@ -16,7 +17,7 @@ const (
 
 // The most memory that a run takes while it is filled and sorted, in bytes.
 const (
-	edgeCost = 24  // its triple, its sorted form and a share of the cursors
+	edgeCost = 24  // its triple, its sorted form and what sorting takes beside
 	idCost   = 128 // a hash table that is doubling, offsets and ranks
 	textCost = 4   // for each byte of an id: an array that is doubling, and the sorted copy
 )
@@ -27,49 +28,72 @@ type run struct {
 	blocks []triples
 	edges  int
 	mem    mapping.Arena
-	cost   int64
 	// blockSize bounds the memory that is allocated and not yet used.
 	blockSize int
+	// bothWays adds the reverse of each edge.
+	bothWays bool
+	// valued is set once a value is not 1. Until then none is stored.
+	valued bool
+	// cost does not count what is pending: the ends and values of edges, and vertices that may have none.
+	cost           int64
+	ends, vertices [2]pendingIDs
+	values         []float32
+	threads        int
 }
 
-func newRun(bipartite bool, room int64) *run {
-	r := &run{dicts: [2]*dictionary{{}, {}}, blockSize: int(min(room/256, maxBlock))}
-	if !bipartite {
+func newRun(opts Options, room int64) *run {
+	pending := int(min(max(room/pendingShare, 1), mostPending))
+	r := &run{
+		dicts: [2]*dictionary{{}, {}}, blockSize: int(min(room/256, maxBlock)), bothWays: opts.Undirected,
+		values: make([]float32, pending), threads: opts.Threads,
+	}
+	for side := range r.ends {
+		r.ends[side] = newPendingIDs(pending)
+		r.vertices[side] = newPendingIDs(min(pending, findBatch))
+	}
+	if opts.Graph {
 		r.dicts[layout.V] = r.dicts[layout.U]
 	}
 	return r
 }
 
-func (r *run) intern(side layout.Side, id []byte) (uint32, error) {
-	known := r.dicts[side].len()
-	index, err := r.dicts[side].intern(id)
-	if int(index) == known {
-		r.cost += idCost + textCost*int64(len(id))
+// storeOnes writes the values that were left out.
+func (r *run) storeOnes() {
+	for i := 0; i < len(r.blocks) && !r.valued; i++ {
+		fillOnes(r.blocks[i].values)
 	}
-	return index, err
+	r.valued = true
 }
 
-func (r *run) add(u, v []byte, value float32) error {
-	from, err := r.intern(layout.U, u)
-	if err != nil {
-		return err
+func fillOnes(values []float32) {
+	for i := range values {
+		values[i] = 1
 	}
-	to, err := r.intern(layout.V, v)
-	if err != nil {
-		return err
-	}
-	if n := len(r.blocks); n == 0 || len(r.blocks[n-1].values) == cap(r.blocks[n-1].values) {
-		b, err := r.newBlock(max(min(r.edges, r.blockSize), minBlock))
-		if err != nil {
-			return err
+}
+
+func (r *run) store(edges triples) error {
+	for len(edges.values) > 0 {
+		if n := len(r.blocks); n == 0 || len(r.blocks[n-1].values) == cap(r.blocks[n-1].values) {
+			b, err := r.newBlock(max(min(r.edges, r.blockSize), minBlock))
+			if err != nil {
+				return err
+			}
+			r.blocks = append(r.blocks, b.slice(0, 0))
 		}
-		r.blocks = append(r.blocks, b.slice(0, 0))
+		b := &r.blocks[len(r.blocks)-1]
+		used := len(b.values)
+		n := min(len(edges.values), cap(b.values)-used)
+		*b = b.slice(0, used+n)
+		for side, ends := range edges.ends {
+			copy(b.ends[side][used:], ends)
+		}
+		if r.valued {
+			copy(b.values[used:], edges.values)
+		}
+		r.edges += n
+		r.cost += int64(n * edgeCost)
+		edges = edges.slice(n, len(edges.values))
 	}
-	b := &r.blocks[len(r.blocks)-1]
-	b.ends[layout.U], b.ends[layout.V] = append(b.ends[layout.U], from), append(b.ends[layout.V], to)
-	b.values = append(b.values, value)
-	r.edges++
-	r.cost += edgeCost
 	return nil
 }
 
@@ -80,15 +104,27 @@ func (r *run) newBlock(size int) (triples, error) {
 
 // number sorts the ids, into mem, and renumbers the edges to match.
 func (r *run) number(ctx context.Context, mem *mapping.Arena, threads int) (ids [2]IDs, err error) {
-	var rank [2][]uint32
-	for side, d := range r.dicts {
-		if side > 0 && d == r.dicts[0] {
-			ids[side] = ids[0]
-			rank[side] = rank[0]
-		} else if ids[side], rank[side], err = d.sorted(mem); err != nil {
-			return ids, err
-		}
+	if err := r.flush(); err != nil {
+		return ids, err
 	}
+	var rank [2][]uint32
+	sides := slices.Compact([]*dictionary{r.dicts[layout.U], r.dicts[layout.V]})
+	for side, d := range sides {
+		ids[side] = IDs{Offsets: mapping.Make[uint64](mem, d.len()+1), Text: mapping.Make[byte](mem, len(d.text.values))}
+		rank[side] = mapping.Make[uint32](mem, d.len())
+	}
+	if mem.Err() != nil {
+		return ids, mem.Err()
+	}
+	err = parallel.For(ctx, threads, len(sides), func(_, side int) error {
+		sides[side].sort(ids[side], rank[side])
+		return nil
+	})
+	if err != nil {
+		return ids, err
+	}
+	ids[layout.V] = ids[len(sides)-1]
+	rank[layout.V] = rank[len(sides)-1]
 	return ids, parallel.For(ctx, threads, len(r.blocks), func(_, i int) error {
 		for side, ends := range r.blocks[i].ends {
 			for e, old := range ends {
@@ -102,7 +138,7 @@ func (r *run) number(ctx context.Context, mem *mapping.Arena, threads int) (ids 
 // byTarget sorts the numbered edges by target, then source, then arrival, and
 // frees the run.
 func (r *run) byTarget(ctx context.Context, vertices [2]int, threads int) (*sortedEdges, error) {
-	bySource, err := groupBy(ctx, r.source, layout.U, vertices[layout.U], r.edges, threads)
+	bySource, err := groupBy(ctx, edgeSource{r.visitPart, r.edges, r.valued}, layout.U, vertices[layout.U], threads)
 	r.close()
 	if err != nil {
 		return nil, err
@@ -110,7 +146,7 @@ func (r *run) byTarget(ctx context.Context, vertices [2]int, threads int) (*sort
 	return bySource.transpose(ctx, vertices[layout.V], threads)
 }
 
-func (r *run) source(part, parts int, visit func(triples)) {
+func (r *run) visitPart(part, parts int, visit func(triples)) {
 	lo, hi := layout.Range(r.edges, parts, part)
 	for _, b := range r.blocks {
 		if from, to := max(lo, 0), min(hi, len(b.values)); from < to {
@@ -128,4 +164,6 @@ func (r *run) close() {
 	r.blocks = nil
 	r.edges = 0
 	r.cost = 0
+	r.valued = false
+	r.clearPending()
 }

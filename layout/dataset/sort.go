@@ -4,7 +4,6 @@ import (
 	"context"
 	"sort"
 
-	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/layout"
 )
@@ -19,90 +18,43 @@ func (t triples) slice(lo, hi int) triples {
 	return triples{[2][]uint32{t.ends[0][lo:hi], t.ends[1][lo:hi]}, t.values[lo:hi]}
 }
 
-// edgeSource hands visit, in order, the edges of one of several equal parts.
-type edgeSource func(part, parts int, visit func(triples))
+// edgeSource is so many edges. Unless they are valued, their values are all 1 and are not stored.
+type edgeSource struct {
+	// visitPart hands visit, in order, the edges of one of several equal parts.
+	visitPart func(part, parts int, visit func(triples))
+	edges     int
+	valued    bool
+}
 
 // sortedEdges is an Adjacency together with its memory.
 type sortedEdges struct {
 	Adjacency
 	side layout.Side
 	mem  mapping.Arena
-}
-
-// groupBy is a parallel, stable counting sort of edges by their end on one side.
-func groupBy(ctx context.Context, source edgeSource, side layout.Side, rows, edges, threads int) (*sortedEdges, error) {
-	// Each part needs a cursor per row; keep those small beside the edges.
-	parts := max(1, min(threads, edges/(8*rows+1)))
-	out := &sortedEdges{side: side}
-	out.Offsets = mapping.Make[uint64](&out.mem, rows+1)
-	out.Neighbors = mapping.Make[uint32](&out.mem, edges)
-	out.Values = mapping.Make[float32](&out.mem, edges)
-	var scratch mapping.Arena
-	defer scratch.Close()
-	cursors := mapping.Make[uint64](&scratch, parts*rows)
-
-	var err error
-	each := func(visit func(cursor []uint64, t triples)) {
-		if err == nil {
-			err = parallel.For(ctx, threads, parts, func(_, part int) error {
-				source(part, parts, func(t triples) { visit(cursors[part*rows:][:rows], t) })
-				return nil
-			})
-		}
-	}
-	err = scratch.Err()
-	if err == nil {
-		err = out.mem.Err()
-	}
-	each(func(count []uint64, t triples) {
-		for _, row := range t.ends[side] {
-			count[row]++
-		}
-	})
-	var total uint64
-	for row := 0; row < rows && err == nil; row++ {
-		for at := row; at < len(cursors); at += rows {
-			cursors[at], total = total, total+cursors[at]
-		}
-		out.Offsets[row+1] = total
-	}
-	each(func(cursor []uint64, t triples) {
-		far := t.ends[side.Other()]
-		neighbors := out.Neighbors
-		values := out.Values
-		for e, row := range t.ends[side] {
-			at := cursor[row]
-			cursor[row]++
-			neighbors[at] = far[e]
-			values[at] = t.values[e]
-		}
-	})
-	if err != nil {
-		out.mem.Close()
-		return nil, err
-	}
-	return out, nil
+	// valued is as in an edgeSource. Pages of Values take no memory until they are written.
+	valued bool
 }
 
 // transpose groups the edges by their other end, and frees s. Being stable, it
 // leaves each new row in order of neighbour.
 func (s *sortedEdges) transpose(ctx context.Context, rows, threads int) (*sortedEdges, error) {
 	defer s.mem.Close()
-	return groupBy(ctx, s.source, s.side.Other(), rows, len(s.Neighbors), threads)
+	return groupBy(ctx, edgeSource{s.visitPart, len(s.Neighbors), s.valued}, s.side.Other(), rows, threads)
 }
 
-func (s *sortedEdges) source(part, parts int, visit func(triples)) {
+func (s *sortedEdges) visitPart(part, parts int, visit func(triples)) {
 	lo, hi := layout.Range(len(s.Neighbors), parts, part)
 	row := sort.Search(len(s.Offsets), func(i int) bool { return s.Offsets[i] > uint64(lo) }) - 1
 	rows := make([]uint32, min(hi-lo, 4096))
 	for ; lo < hi; lo += len(rows) {
 		rows = rows[:min(len(rows), hi-lo)]
-		for e := range rows {
-			for s.Offsets[row+1] <= uint64(lo+e) {
-				row++
+		for e := 0; e < len(rows); row++ {
+			end := min(int(s.Offsets[row+1])-lo, len(rows))
+			for ; e < end; e++ {
+				rows[e] = uint32(row)
 			}
-			rows[e] = uint32(row)
 		}
+		row-- // The last may go on.
 		t := triples{values: s.Values[lo:]}
 		t.ends[s.side] = rows
 		t.ends[s.side.Other()] = s.Neighbors[lo : lo+len(rows)]
@@ -110,14 +62,29 @@ func (s *sortedEdges) source(part, parts int, visit func(triples)) {
 	}
 }
 
+// storeOnes writes the values, if they were left out.
+func (s *sortedEdges) storeOnes() {
+	if !s.valued {
+		fillOnes(s.Values)
+	}
+	s.valued = true
+}
+
 // mergeRepeats replaces each run of equal neighbours by one edge. If the rule
 // fails it returns the pair, by side.
 func (s *sortedEdges) mergeRepeats(rule Duplicates) (pair [2]int, ok bool) {
+	s.storeOnes()
 	var at, kept uint64
 	for row := range len(s.Offsets) - 1 {
 		for end := s.Offsets[row+1]; at < end; kept++ {
-			var same repeats
 			neighbor := s.Neighbors[at]
+			if at+1 == end || s.Neighbors[at+1] != neighbor {
+				s.Neighbors[kept] = neighbor
+				s.Values[kept] = s.Values[at]
+				at++
+				continue
+			}
+			var same repeats
 			for ; at < end && s.Neighbors[at] == neighbor; at++ {
 				same.add(s.Values[at])
 			}

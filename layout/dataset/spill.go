@@ -79,6 +79,7 @@ func (b *Builder) spillRun() error {
 	if err != nil {
 		return err
 	}
+	b.run.storeOnes()
 	r := spilledRun{edges: b.run.edges, first: s.edges}
 	w := spill.NewWriter(s.file, s.end, spill.BufferSize(1))
 	var length [idLengthBytes]byte
@@ -154,6 +155,7 @@ func (b *Builder) sortRun(ctx context.Context, m *merger, run int) error {
 	}
 	b.run.blocks = []triples{block}
 	b.run.edges = r.edges
+	b.run.valued = true
 	byTarget, err := b.run.byTarget(ctx, r.vertices, b.opts.Threads)
 	if err != nil {
 		return err

@@ -16,6 +16,8 @@ import (
 // receiver takes what an input holds.
 type receiver struct {
 	row func(Row) error
+	// rows, if set, does what row would for each of a chunk's. Whoever wraps row must clear it.
+	rows func(text []byte, rows []parsedRow, unweighted bool) error
 	// vertex, if set, is told of vertices that may have no edge.
 	vertex func(side layout.Side, id []byte) error
 	// matrix, if set, is told that the ids number a matrix's rows and columns.
@@ -53,6 +55,7 @@ func (r receiver) bothWays(opts Options) receiver {
 		return r
 	}
 	next := r.row
+	r.rows = nil
 	r.row = func(row Row) error {
 		if err := next(row); err != nil || bytes.Equal(row.U, row.V) {
 			return err

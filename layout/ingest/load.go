@@ -85,7 +85,9 @@ func (l *loader) read(ctx context.Context, opts Options, paths []string) error {
 
 // readShares adds a share of each path, and then the vertices.
 func (l *loader) readShares(ctx context.Context, opts Options, paths []string, shares []*share) error {
-	to := receiver{row: l.add, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) }}
+	to := receiver{
+		row: l.add, rows: l.addAll, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) },
+	}
 	for i, path := range paths {
 		l.path = path
 		l.rows = 0
@@ -154,18 +156,35 @@ func (l *loader) open() *dataset.Builder {
 func (l *loader) addVertex(side layout.Side, id []byte) error { return l.open().AddVertex(side, id) }
 
 func (l *loader) add(r Row) error {
-	if err := l.start(r.Unweighted); err != nil {
+	if err := l.count(1, r.Unweighted); err != nil {
 		return err
 	}
-	l.rows++
-	if l.rows == sampleLength && l.total.Load() > 0 {
-		// Reading runs ahead of the rows, so this errs on the low side.
-		if err := l.builder.CheckDisk(
-			int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load()))); err != nil {
-			return err
-		}
-	}
 	return l.builder.Add(r.U, r.V, r.Value)
+}
+
+func (l *loader) addAll(text []byte, rows []parsedRow, unweighted bool) (err error) {
+	if len(rows) > 0 {
+		err = l.count(len(rows), unweighted)
+	}
+	for i := 0; i < len(rows) && err == nil; i++ {
+		r := &rows[i]
+		err = l.builder.Add(text[r.u[0]:r.u[1]], text[r.v[0]:r.v[1]], r.value)
+	}
+	return err
+}
+
+// count is told of rows before they are added. Once it has a sample, it checks that there is room for the file.
+func (l *loader) count(rows int, unweighted bool) error {
+	if err := l.start(unweighted); err != nil {
+		return err
+	}
+	sampled := l.rows >= sampleLength
+	l.rows += int64(rows)
+	if sampled || l.rows < sampleLength || l.total.Load() <= 0 {
+		return nil
+	}
+	// Reading runs ahead of the rows, so this errs on the low side.
+	return l.builder.CheckDisk(int64(float64(l.rows) * float64(l.total.Load()) / float64(l.done.Load())))
 }
 
 // addIndices gives a matrix a vertex for each row and column, unless it is so

@@ -137,6 +137,6 @@ func ScanMatrix(ctx context.Context, opts Options, path string, m MatrixReceiver
 		return err
 	}
 	add := entries(h, func(i, j int, value float32, _ int64) error { return m.Add(i, j, value, !h.Dense) })
-	return newTableReader(in, d, opts).inParallel(ctx,
-		func(_ []byte, r parsedRow, line int64) error { return add(r, line) })
+	t := newTableReader(in, d, opts)
+	return t.inParallel(ctx, t.eachRow(func(_ []byte, r parsedRow, line int64) error { return add(r, line) }))
 }

@@ -49,7 +49,12 @@ type chunk struct {
 type recordFunc func(c *chunk, fields []field) error
 
 // parse gives take each record of a chunk that should hold data. Unless skipBad is set it stops at a bad one.
+// Without a take, it appends rows to the chunk.
 func (d *dialect) parse(c *chunk, skipBad bool, take recordFunc) error {
+	plain := take == nil && d.hasPlainRows()
+	if take == nil {
+		take = d.appendRow
+	}
 	text := c.text
 	*c = chunk{text: text, rows: c.rows[:0], keys: c.keys[:0]}
 	for _, key := range d.keys {
@@ -59,6 +64,12 @@ func (d *dialect) parse(c *chunk, skipBad bool, take recordFunc) error {
 	text = c.text[:len(text)]
 	r := record{fields: make([]field, 0, 16)}
 	for at := 0; at < len(text); at, c.lines = r.next, c.lines+r.lines {
+		if plain {
+			at = d.appendPlainRows(c, text, at)
+		}
+		if at == len(text) {
+			break
+		}
 		// Files joined end to end keep their marks.
 		if text[at] == byteOrderMark[0] && bytes.HasPrefix(text[at:], []byte(byteOrderMark)) {
 			at += len(byteOrderMark)

@@ -42,6 +42,7 @@ func (c *collection) scanParts(ctx context.Context, opts Options, to receiver) e
 		total += shares[i].bytes(m.size)
 	}
 	row := to.row
+	to.rows = nil
 	to.row = func(r Row) error {
 		rows++
 		return row(r)

@@ -81,7 +81,7 @@ func (t *tableReader) read(ctx context.Context, to receiver) error {
 			return err
 		}
 		add := matrixRows(h, t.opts.Dataset.Undirected, to.row)
-		return t.inParallel(ctx, func(_ []byte, r parsedRow, line int64) error { return add(r, line) })
+		return t.inParallel(ctx, t.eachRow(func(_ []byte, r parsedRow, line int64) error { return add(r, line) }))
 	}
 	to, err := t.asGraph(to)
 	switch {
@@ -89,8 +89,11 @@ func (t *tableReader) read(ctx context.Context, to receiver) error {
 		return err
 	case t.inOrder(t.opts):
 		return t.oneByOne(ctx, to)
+	case to.rows != nil:
+		return t.inParallel(ctx, func(c *chunk) error { return to.rows(c.text, c.rows, t.columns.Value == columns.None) })
 	}
-	return t.inParallel(ctx, func(text []byte, r parsedRow, line int64) error { return to.row(t.finish(text, r, line)) })
+	pass := func(text []byte, r parsedRow, line int64) error { return to.row(t.finish(text, r, line)) }
+	return t.inParallel(ctx, t.eachRow(pass))
 }
 
 // asGraph heeds what the file, or one beside it, says of its graph.
@@ -115,19 +118,25 @@ func (t *tableReader) asGraph(to receiver) (receiver, error) {
 // rowFunc takes one parsed row, which points into text.
 type rowFunc func(text []byte, r parsedRow, line int64) error
 
-func (t *tableReader) inParallel(ctx context.Context, visit rowFunc) error {
-	// Each parser's two chunks and their rows take about a megabyte.
-	threads := min(parallel.Threads(t.opts.Dataset.Threads), maxParsers,
-		int(max(budget.Resolve(t.opts.Dataset.Memory)/(16<<20), 1)))
-	parse := func(c *chunk) error { return t.parse(c, t.opts.SkipBadRows, t.appendRow) }
-	return t.eachChunk(ctx, threads, parse, func(c *chunk) error {
+func (t *tableReader) eachRow(visit rowFunc) func(*chunk) error {
+	return func(c *chunk) error {
 		for _, r := range c.rows {
 			if err := visit(c.text, r, t.line+int64(r.line)); err != nil {
 				return err
 			}
 		}
-		t.found.Pairs += int64(c.records)
 		return nil
+	}
+}
+
+func (t *tableReader) inParallel(ctx context.Context, visit func(*chunk) error) error {
+	// Each parser's two chunks and their rows take about a megabyte.
+	threads := min(parallel.Threads(t.opts.Dataset.Threads), maxParsers,
+		int(max(budget.Resolve(t.opts.Dataset.Memory)/(16<<20), 1)))
+	parse := func(c *chunk) error { return t.parse(c, t.opts.SkipBadRows, nil) }
+	return t.eachChunk(ctx, threads, parse, func(c *chunk) error {
+		t.found.Pairs += int64(c.records)
+		return visit(c)
 	})
 }
 
