@@ -137,7 +137,8 @@ func (p *Pass) snapshot(ctx context.Context, b *binding) error {
 	})
 }
 
-// newSnapshot takes the memory of the last pass's, if that fits. A step of a small graph costs less than fresh pages do.
+// newSnapshot takes the memory of the last pass's, if that fits. A step of a small graph costs less than fresh
+// pages do.
 func (p *Pass) newSnapshot(rows, rowBytes int) (t table, err error) {
 	sameShape := func(spare table) bool { return spare[0].rows == rows && spare[0].rowBytes == rowBytes }
 	if at := slices.IndexFunc(p.x.spareSnapshots, sameShape); at >= 0 {

@@ -15,13 +15,6 @@ import (
 	"github.com/cube3d/cube3d/internal/store/mapping"
 )
 
-const (
-	// keyBytes is how much of an id fits in a key beside its length.
-	keyBytes = 7
-	// longKey is the length byte of a key that does not spell its id.
-	longKey = 0xff << 56
-)
-
 // slot is an entry of the hash table. A key of 0 marks a free one.
 type slot struct {
 	key, index uint64
@@ -31,9 +24,12 @@ type slot struct {
 // times the memory and the time: here a short id is its own key, so finding it
 // costs one cache miss and no comparison of text.
 type dictionary struct {
-	table   mapping.Region
-	slots   []slot
-	shift   int
+	table mapping.Region
+	slots []slot
+	shift int
+	// byValue has one more than the number of each id that is a small whole number, or 0. It
+	// has as many entries as there are slots, and such ids fill the cache an eighth as fast.
+	byValue []uint32
 	offsets growing[uint64] // the end of each id in text
 	text    growing[byte]
 }
@@ -48,24 +44,26 @@ func (d *dictionary) id(index uint64) []byte {
 	return d.text.values[lo:d.offsets.values[index]]
 }
 
-// sortKey orders ids as CompareIDs does, up to ties. It is never 0.
-func sortKey(id []byte) uint64 {
-	if len(id) >= 0xfe {
-		return longKey
+// findValues is findAll for ids that all lie in byValue. It reports whether they do.
+func (d *dictionary) findValues(keys []uint64, numbers []uint32) bool {
+	for i, key := range keys {
+		value := valueOf(key)
+		if value >= uint64(len(d.byValue)) {
+			return false
+		}
+		numbers[i] = uint32(value)
 	}
-	key, n := uint64(len(id)+1)<<56, min(len(id), keyBytes)
-	if n >= 4 {
-		// The two words overlap.
-		return key | uint64(binary.BigEndian.Uint32(id))<<24 | uint64(binary.BigEndian.Uint32(id[n-4:]))<<(8*(keyBytes-n))
+	for i, value := range numbers {
+		numbers[i] = d.byValue[value] - 1 // 0 becomes unknown
 	}
-	for i, c := range id {
-		key |= uint64(c) << (48 - 8*i)
-	}
-	return key
+	return true
 }
 
-// hashSeed differs from run to run, so that no input can be made to collide.
-var hashSeed = maphash.MakeSeed()
+func (d *dictionary) noteValue(s slot) {
+	if value := valueOf(s.key); value < uint64(len(d.byValue)) {
+		d.byValue[value] = uint32(s.index + 1)
+	}
+}
 
 func (d *dictionary) firstSlot(key uint64) int {
 	hi, lo := bits.Mul64(key, 0x9e3779b97f4a7c15)
@@ -75,10 +73,14 @@ func (d *dictionary) firstSlot(key uint64) int {
 // unknown is the number that find gives an id that is new. No vertex has it.
 const unknown = math.MaxUint32
 
-// findAll looks up some ids, at most findBatch. It changes nothing in the dictionary, so threads may share that. Its first
-// passes only fetch what the last will need. No load of theirs waits for another, so their cache misses overlap.
+// findAll looks up some ids, at most findBatch. It changes nothing in the dictionary, so threads may share
+// that. Its first passes only fetch what the last will need. No load of theirs waits for another, so their
+// cache misses overlap.
 func (d *dictionary) findAll(ids *pendingIDs, lo, hi int) {
 	keys, numbers := ids.keys[lo:hi], ids.numbers[lo:hi]
+	if d.findValues(keys, numbers) {
+		return
+	}
 	for i := 0; i < len(keys) && len(ids.text) > 0; i++ {
 		if keys[i] == longKey {
 			keys[i] |= maphash.Bytes(hashSeed, ids.long(lo+i))
@@ -163,6 +165,7 @@ func (d *dictionary) intern(key uint64, id []byte) (uint32, error) {
 		return 0, err
 	}
 	d.slots[at] = slot{key, uint64(index)}
+	d.noteValue(d.slots[at])
 	return uint32(index), nil
 }
 
@@ -171,12 +174,14 @@ var errTooManyVertices = fmt.Errorf("one side has more than %d distinct ids; che
 
 func (d *dictionary) grow() error {
 	n := max(2*len(d.slots), 64)
-	table, err := mapping.Alloc(n * int(unsafe.Sizeof(slot{})))
+	slotBytes := n * int(unsafe.Sizeof(slot{}))
+	table, err := mapping.Alloc(slotBytes + 4*n)
 	if err != nil {
 		return err
 	}
 	old := d.slots
 	d.slots = unsafe.Slice((*slot)(unsafe.Pointer(&table.Bytes[0])), n)
+	d.byValue = cast.Slice[uint32](table.Bytes[slotBytes:])
 	d.shift = 64 - bits.TrailingZeros(uint(n))
 	for _, s := range old {
 		if s.key != 0 {
@@ -185,6 +190,7 @@ func (d *dictionary) grow() error {
 				at = (at + 1) & (n - 1)
 			}
 			d.slots[at] = s
+			d.noteValue(s)
 		}
 	}
 	d.table.Close()

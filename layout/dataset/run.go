@@ -18,7 +18,7 @@ const (
 // The most memory that a run takes while it is filled and sorted, in bytes.
 const (
 	edgeCost = 24  // its triple, its sorted form and what sorting takes beside
-	idCost   = 128 // a hash table that is doubling, offsets and ranks
+	idCost   = 152 // a hash table that is doubling, offsets and ranks
 	textCost = 4   // for each byte of an id: an array that is doubling, and the sorted copy
 )
 
@@ -138,12 +138,31 @@ func (r *run) number(ctx context.Context, mem *mapping.Arena, threads int) (ids 
 // byTarget sorts the numbered edges by target, then source, then arrival, and
 // frees the run.
 func (r *run) byTarget(ctx context.Context, vertices [2]int, threads int) (*sortedEdges, error) {
-	bySource, err := groupBy(ctx, edgeSource{r.visitPart, r.edges, r.valued}, layout.U, vertices[layout.U], threads)
+	edges := edgeSource{r.visitPart, r.edges, r.valued}
+	if r.isBySource() {
+		defer r.close()
+		return groupBy(ctx, edges, layout.V, vertices[layout.V], threads)
+	}
+	bySource, err := groupBy(ctx, edges, layout.U, vertices[layout.U], threads)
 	r.close()
 	if err != nil {
 		return nil, err
 	}
 	return bySource.transpose(ctx, vertices[layout.V], threads)
+}
+
+// isBySource reports whether the edges came in order of source, as those of many files do.
+func (r *run) isBySource() bool {
+	var last uint32
+	for _, b := range r.blocks {
+		for _, source := range b.ends[layout.U] {
+			if source < last {
+				return false
+			}
+			last = source
+		}
+	}
+	return true
 }
 
 func (r *run) visitPart(part, parts int, visit func(triples)) {
