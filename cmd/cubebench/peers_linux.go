@@ -50,6 +50,12 @@ var races = []race{
 	{name: "sgd-disk", title: "SGD from text, in a budget: LIBMF on disk", target: 4, run: (*track).sgdOnDisk},
 	{name: "spmm", title: "SpMM: Eigen, GraphBLAS", target: 2.5, run: (*track).spmm},
 	{name: "top", title: "Top 10 unseen items: implicit", target: 5, run: (*track).top},
+	{
+		name: "top-earlier", title: "Top 10 of a ratings model: an earlier cube3d", target: 4,
+		run: (*track).topBesideEarlier,
+	},
+	{name: "import", title: "Text to dataset: Polars and SciPy", target: 1, least: 1, run: (*track).importBesidePolars},
+	{name: "import-earlier", title: "Text to dataset: an earlier cube3d", target: 1.7, run: (*track).importBesideEarlier},
 	{name: "start", title: "Text to first iteration: pandas and implicit", target: 1, run: (*track).start},
 	{
 		name: "gridgraph", title: "PageRank step: GridGraph", target: 3, run: (*track).besideGridGraph,
@@ -70,7 +76,7 @@ type track struct {
 	gridSide                       int
 	ranks, widths                  []int
 	rounds, iters, scale, topUsers int
-	results, chart                 string
+	results, chart, earlier        string
 
 	// shape is the file of the current data, and title what the tables call it.
 	shape, title string
@@ -98,6 +104,8 @@ func peersCommand() *cobra.Command {
 		"`prefix` under which SuiteSparse:GraphBLAS is installed, such as /usr")
 	flags.StringVar(&p.GridGraph, "gridgraph", "", "`folder` in which GridGraph was built")
 	flags.StringVar(&p.GAP, "gap", "", "`folder` in which the GAP suite was built")
+	flags.StringVar(&p.Polars, "polars", "", "`folder` that holds the Python package polars")
+	flags.StringVar(&t.earlier, "earlier", "", "`path` of an earlier version's cube command")
 	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
 	shared.StringVar(&p.Compiler, "compiler", "g++", "compiler of the C++ drivers")
 	flags.StringSliceVar(&t.only, "only", nil, "`races` to run (default: all): "+fmt.Sprint(raceNames()))
@@ -128,7 +136,9 @@ func (t *track) on(run func(context.Context) error) func(context.Context, runner
 		}
 		p := &t.peers
 		t.runner, p.Dir = r, r.dir
-		for _, path := range []*string{&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP} {
+		for _, path := range []*string{
+			&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP, &p.Polars, &t.earlier,
+		} {
 			if *path != "" && err == nil {
 				*path, err = filepath.Abs(*path)
 				if err == nil {

@@ -131,8 +131,12 @@ func (d *dictionary) find(key uint64, id []byte) (number uint32, at int) {
 // internUnknown numbers the ids that findAll did not find.
 func (d *dictionary) internUnknown(ids *pendingIDs) (err error) {
 	for i := 0; i < ids.n && err == nil; i++ {
-		if ids.numbers[i] == unknown {
-			ids.numbers[i], err = d.intern(ids.keys[i], ids.long(i))
+		switch key := ids.keys[i]; {
+		case ids.numbers[i] != unknown:
+		case i > 0 && key == ids.keys[i-1] && key < longKey:
+			ids.numbers[i] = ids.numbers[i-1] // The rows of a new id often come together.
+		default:
+			ids.numbers[i], err = d.intern(key, ids.long(i))
 		}
 	}
 	return err

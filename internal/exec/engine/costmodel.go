@@ -130,6 +130,9 @@ func (p *Plan) Count(g cost.Graph, on Extent, layers int, pass Pass) (c Counts) 
 	}
 	c[edgeVisits] = on.Edges * rounds
 	c[rowVisits] = on.Visits * rounds
+	if p.AllRounds != nil && !on.Split {
+		c[rowVisits] = on.Visits
+	}
 	if on.Split {
 		c[rowRefetches] = on.Visits * rounds * sizes.elements[frame.ByVertex]
 	}

@@ -128,7 +128,16 @@ func (p Installed) ImplicitTop(
 // ImplicitStart returns the seconds from a CSV file to implicit's first iteration, by way
 // of pandas, and the pairs that it found.
 func (p Installed) ImplicitStart(ctx context.Context, file string, rank int) (seconds float64, pairs int64, err error) {
-	out, err := p.script(ctx, "implicit_start.py", p.Implicit, fmt.Sprintln(file, rank, p.Threads))
+	return p.reading(ctx, "implicit_start.py", p.Implicit, fmt.Sprintln(file, rank, p.Threads))
+}
+
+// PolarsImport is ImplicitStart for building a dataset's arrays in memory, with Polars and SciPy.
+func (p Installed) PolarsImport(ctx context.Context, file string) (seconds float64, pairs int64, err error) {
+	return p.reading(ctx, "polars_import.py", p.Polars, fmt.Sprintln(file, p.Threads))
+}
+
+func (p Installed) reading(ctx context.Context, driver, path, words string) (seconds float64, pairs int64, err error) {
+	out, err := p.script(ctx, driver, path, words)
 	if err != nil {
 		return 0, 0, err
 	}

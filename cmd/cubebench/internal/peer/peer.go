@@ -26,9 +26,9 @@ var ErrMissing = errors.New("missing")
 
 // Installed says where the peers are, and how to run them.
 type Installed struct {
-	Cmfrec, Implicit, LIBMF, Eigen, GraphBLAS, GridGraph, GAP string
-	Python, Compiler                                          string
-	Threads                                                   int
+	Cmfrec, Implicit, LIBMF, Eigen, GraphBLAS, GridGraph, GAP, Polars string
+	Python, Compiler                                                  string
+	Threads                                                           int
 	// Dir holds their inputs and outputs.
 	Dir string
 	// Confine, if set, changes a command line so that it runs with little memory.
