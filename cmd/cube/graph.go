@@ -145,7 +145,7 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 		settings: fmt.Sprintf("%s %v %+v %s %s %v", name, sources, f.rank, f.Mode, f.Cache, f.Uniform),
 		disk:     budget.Disk{TempDir: a.tempDir},
 		paper:    equations{elements: max(len(sources), 1), disk: cost.Disk.Push, network: cost.Network.Push},
-		sparse:   !algo.ranks && !traits.Synchronous || f.Mode != gas.Sync || f.Cache != "" || f.Uniform,
+		sparse:   !algo.ranks && len(sources) <= 1 || f.Mode != gas.Sync || f.Cache != "" || f.Uniform,
 	}
 	return a.on(ctx, &f.engine, w, func(s *session) error { return a.runJob(ctx, f, s, algo, job) })
 }
