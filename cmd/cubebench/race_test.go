@@ -42,7 +42,7 @@ func TestAMissingPeerGivesNoRatio(t *testing.T) {
 	if h.record("a", peer.ErrMissing, 0) != nil || !errors.Is(h.record("b", broken, 0), broken) {
 		t.Error("only a missing peer is no failure")
 	}
-	if s, ok := judge("", 1, []heat{heatOf(5), h}); ok {
+	if s, ok := judge("", 1, 0, []heat{heatOf(5), h}); ok {
 		t.Errorf("got %+v", s)
 	}
 }
