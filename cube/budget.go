@@ -142,6 +142,15 @@ func (p *planner) inCoreNeed(in forecast) int64 {
 	return cast.Count(float64(in.Memory) + forecastMargin*float64(data))
 }
 
+// leastInCore is a budget in which a program stays in core. A larger budget gives the links larger windows.
+func (p planner) leastInCore(in forecast, program upps.Program) int64 {
+	for p.inCoreNeed(in) > p.memory {
+		p.memory = p.inCoreNeed(in) + 1<<16
+		in, _ = p.foresee(program, in.machine) // The program has been foreseen without an error.
+	}
+	return p.memory
+}
+
 // fit turns the forecast of a program in core into one that keeps within each process's budget.
 func (p *planner) fit(in forecast, program upps.Program) (budgeted, error) {
 	fitsInCore := !p.outOfCore && p.inCoreNeed(in) <= p.memory
@@ -156,7 +165,7 @@ func (p *planner) fit(in forecast, program upps.Program) (budgeted, error) {
 	estimate.Memory = min(local.Memory+memory-local.Options.Memory, memory)
 	if memory > p.memory {
 		if !p.outOfCore {
-			memory = min(memory, p.inCoreNeed(in))
+			memory = min(memory, p.leastInCore(in, program))
 		}
 		estimate.Memory = memory
 		estimate.Limit = tooSmall(p.memory, memory)

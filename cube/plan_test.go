@@ -165,3 +165,23 @@ func TestMoreLayersTakeLongerToStart(t *testing.T) {
 		inCore = last.Start
 	}
 }
+
+func TestTheBudgetThatARefusalNamesIsEnough(t *testing.T) {
+	for _, vertices := range []int{300_000, 1_000_000, 3_000_000} {
+		g := cost.Imagine([2]int{vertices, vertices / 2}, int64(3*vertices), [2]cost.Law{cost.Uniform(), cost.Uniform()})
+		reached, next := upps.VertexSet("reached"), upps.VertexSet("next")
+		search := upps.Op{From: reached, To: next, Gather: upps.Stage{Run: func(*upps.Batch) {}}}
+		opts := cube.Options{Size: 3, Layers: 1, Memory: 33 << 20, Program: func(int) upps.Program {
+			return upps.Program{Iteration: []upps.Step{{Kind: upps.Push, Op: search}}}
+		}}
+		refused, err := cube.Plan(g, opts)
+		if must(t, err); refused[0].Limit == nil {
+			t.Fatalf("%d vertices fit in %d bytes", vertices, opts.Memory)
+		}
+		opts.Memory = refused[0].Memory
+		again, err := cube.Plan(g, opts)
+		if must(t, err); again[0].Limit != nil {
+			t.Errorf("%v, and then %v", refused[0].Limit, again[0].Limit)
+		}
+	}
+}

@@ -51,9 +51,9 @@ func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visi
 		return err
 	}
 	from := m.source(r)
-	var byLength *ladder
+	var byBound *ladder
 	if from == nil && !q.cosine && q.count >= ladderQueries && spare >= ladderBytes*int64(m.info.Items) {
-		byLength = newLadder(&m.sides[Items], typicalLength(&m.sides[Users]))
+		byBound = newLadder(&m.sides[Items], typicalLength(&m.sides[Users]))
 	}
 	source, next := m.newUserSource(from), 0
 	size := min(max(tileValues/max(n, m.info.Settings.Rank), 1), tileUsers)
@@ -66,8 +66,8 @@ func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visi
 				t.items = m.newReader(Items, from, orderedStep)
 				t.filter = q.filter
 				t.cosine = q.cosine
-				t.ladder = byLength
-				if q.cosine || byLength != nil {
+				t.ladder = byBound
+				if q.cosine || byBound != nil {
 					t.block.factorBuffer = make([]float32, blockItems*source.rank)
 				}
 			}

@@ -34,19 +34,19 @@ const (
 	leastBoost = 1.0 / 64
 )
 
-// next returns the next bound, given the sums of a step's two operations.
-func (p *pace) next(bound float64, release, relax []float64) float64 {
-	p.sampled += relax[sumSampled]
-	p.weightBits += relax[sumWeightBits]
-	released, held, edges := release[sumReleased], release[sumHeld], relax[sumEdges]
+// next returns the next bound, given a step's sums.
+func (p *pace) next(bound float64, sums []float64) float64 {
+	p.sampled += sums[sumSampled]
+	p.weightBits += sums[sumWeightBits]
+	released, held, edges := sums[sumReleased], sums[sumHeld], sums[sumEdges]
 	typical := float64(math.Float32frombits(uint32(p.weightBits / max(p.sampled, 1))))
 	degree := max(p.degree, edges/max(released, 1))
 	rise := max(usualRise*typical/degree, p.lightest, math.SmallestNonzeroFloat32)
 	switch {
-	case edges > stepCost/4 && release[sumRepeated] > mostRepeated*released:
+	case edges > stepCost/4 && sums[sumRepeated] > mostRepeated*released:
 		// The bound has run ahead of the search.
 		p.boost = max(min(p.boost, 1)/2, leastBoost)
-		return min(bound, release[sumDistances]/released+rise)
+		return min(bound, sums[sumDistances]/released+rise)
 	case held > released && edges < held+stepCost:
 		p.boost *= 2
 	default:

@@ -29,7 +29,7 @@ type relaxation struct {
 	bound    float64
 }
 
-// A search takes about so many runs, each of which looks at every vertex once, and should update at least so many.
+// A search takes about so many runs, each of which looks at every vertex once, and should settle at least so many.
 const phases, leastPhase = 128, 256
 
 func relaxPaths(name string, source int, weighted bool) Job {
@@ -58,26 +58,31 @@ func (x relaxation) run(ctx context.Context, r *Result, source int) error {
 	if !x.weighted {
 		x.bound = math.Inf(1) // paths of equal edges are found nearly in order
 	}
-	share := int64(max(r.vertices()/phases, leastPhase))
-	for waiting := []float64{1}; err == nil && waiting[0] > 0; {
-		before := r.Applied
+	share := float64(max(r.vertices()/phases, leastPhase))
+	const sumWaiting, sumSettled = 0, 1
+	for counts := []float64{sumWaiting: 1, sumSettled: 0}; err == nil && counts[sumWaiting] > 0; {
+		before := counts[sumSettled]
 		x.bound += rise
 		if err := runOn(ctx, r, g, x.program()); err != nil {
 			return err
 		}
-		if applied := r.Applied - before; applied <= share {
+		err = g.Update(ctx, counts, func(v *pathVertex) {
+			v.Sums[sumWaiting] += float64(one(!v.Data.offered))
+			v.Sums[sumSettled] += float64(one(v.Data.length <= x.bound))
+		})
+		if settled := counts[sumSettled] - before; settled <= share {
 			rise *= 2
-		} else if applied > 8*share {
+		} else if settled > 8*share {
 			rise /= 2
 		}
-		err = g.Update(ctx, waiting, func(v *pathVertex) { v.Sums[0] += float64(one(!v.Data.offered)) })
 	}
 	return err
 }
 
 func (x relaxation) program() gas.Program[path, gas.None, float64] {
 	return gas.Program[path, gas.None, float64]{
-		Name: x.name, Start: func(v *pathVertex) bool { return !v.Data.offered }, Sum: least[float64], Zero: math.Inf(1),
+		Name: x.name, Start: func(v *pathVertex) bool { return !v.Data.offered && v.Data.length <= x.bound },
+		Sum: least[float64], Zero: math.Inf(1),
 		Apply: func(v *pathVertex, offer float64) bool {
 			if v.Data.offered && offer >= v.Data.length {
 				return false

@@ -117,15 +117,19 @@ func (o PageRankOptions) outDegrees(e upps.Engine, degree upps.Prop[float32]) up
 	apply := func(b *upps.Batch) {
 		degrees := degree.In(b).Data
 		for i, sum := range count.In(b).Data {
-			if !usableOutWeight(sum) {
-				b.Fail(errOutWeight)
-			}
+			b.Sums()[0] += float64(one(!usableOutWeight(sum)))
 			degrees[i] = float32(sum)
 		}
 	}
-	return upps.Step{Kind: upps.Pull, Op: upps.Op{
-		Name: "degrees", Acc: vars{count},
+	op := upps.Op{
+		Name: "degrees", Acc: vars{count}, Sums: make([]float64, 1),
 		Gather: upps.Stage{Reads: o.weights(), Run: gather}, Apply: upps.Stage{Writes: vars{degree}, Run: apply},
+	}
+	return upps.Step{Kind: upps.Pull, Op: op, Then: func() error {
+		if op.Sums[0] > 0 {
+			return errOutWeight
+		}
+		return nil
 	}}
 }
 

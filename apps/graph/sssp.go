@@ -40,10 +40,16 @@ type stepping struct {
 	bound, earlierBound float64
 }
 
-// The sums of releasing, and those of relaxing.
+// The sums of a step. Releasing has the first few, and relaxing the rest.
 const (
-	sumReleased, sumHeld, sumRepeated, sumDistances = 0, 1, 2, 3
-	sumEdges, sumSampled, sumWeightBits             = 0, 1, 2
+	sumReleased = iota
+	sumHeld
+	sumRepeated
+	sumDistances
+	sumEdges
+	sumSampled
+	sumWeightBits
+	stepSums
 )
 
 func stepPaths(ctx context.Context, r *Result, source int) error {
@@ -55,12 +61,12 @@ func stepPaths(ctx context.Context, r *Result, source int) error {
 	defer r.engine.Drop(s.offer)
 	resultIn(r, s.distance, asFloat)
 	release := upps.Op{
-		Name: "sssp release", Active: s.waiting, Sums: make([]float64, 4),
+		Name: "sssp release", Active: s.waiting, Sums: make([]float64, sumEdges),
 		Apply: upps.Stage{Writes: vars{s.distance, s.offer, s.waiting, s.frontier}, Run: s.release},
 	}
 	relax := upps.Op{
 		Name: "sssp relax", From: s.frontier, To: s.waiting, Far: vars{s.distance}, Acc: vars{s.offer},
-		Scatter: s.offerPaths, Dense: 1, Sums: make([]float64, 3),
+		Scatter: s.offerPaths, Dense: 1, Sums: make([]float64, stepSums),
 		Gather: upps.Stage{Reads: vars{s.distance, upps.Value()}, Run: s.seekPaths},
 	}
 	r.begin()
@@ -80,7 +86,8 @@ func stepPaths(ctx context.Context, r *Result, source int) error {
 		}
 		r.engine.Drop(s.frontier)
 		s.earlierBound = s.bound
-		s.bound = pace.next(s.bound, release.Sums, relax.Sums)
+		copy(relax.Sums, release.Sums)
+		s.bound = pace.next(s.bound, relax.Sums)
 		r.endStep(released)
 	}
 }

@@ -1,6 +1,7 @@
 package graph_test
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"strconv"
@@ -11,6 +12,7 @@ import (
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
+	"github.com/cube3d/cube3d/upps"
 	"github.com/cube3d/cube3d/upps/gas"
 )
 
@@ -121,4 +123,27 @@ func TestTrianglesOfAGraphWithMoreVerticesThanMarks(t *testing.T) {
 	want := make([]float64, span+10)
 	want[0], want[3], want[span+5] = 1, 1, 1
 	runChecks(t, d, []way{{}}, []check{{"triangles", graph.Triangles(), near(0, want)}})
+}
+
+func TestShortestPathsEndThoughManyVerticesWait(t *testing.T) {
+	b := dataset.NewBuilder(dataset.Options{Graph: true})
+	for leaf := range 6000 {
+		must(t, b.Add([]byte("0"), []byte(strconv.Itoa(leaf+1)), float32(1+4*min(leaf, 1))))
+	}
+	d, err := b.Build(t.Context())
+	must(t, err)
+	defer d.Close()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	steps := 0
+	opts := gas.Options{Uniform: true, OnStep: func(int) {
+		if steps++; steps > 100 {
+			cancel()
+		}
+	}}
+	must(t, enginetest.Layout{}.Run(ctx, d, func(e upps.Engine) error {
+		_, err := graph.SSSP(0).Run(ctx, e, opts)
+		return err
+	}))
+	runChecks(t, d, usualWays(), []check{{"sssp", graph.SSSP(0), near(0, dijkstra(d, 0, true))}})
 }

@@ -24,6 +24,9 @@ import (
 	"github.com/cube3d/cube3d/upps/gas"
 )
 
+// leastTolerance is also the default.
+const leastTolerance = 3e-7
+
 type graphFlags struct {
 	gas.Options
 	rank        graph.PageRankOptions
@@ -69,7 +72,7 @@ The last four take the graph as undirected and ignore self-loops.`,
 	flags.StringArrayVar(&f.sources, "source", nil, "`id` of the vertex to start from; repeatable for bfs and ppr")
 	flags.IntVar(&f.rank.Iterations, "iters", 0,
 		"exact number of steps of pagerank and ppr (default: until the ranks settle)")
-	flags.Float64Var(&f.rank.Tolerance, "tolerance", 3e-7,
+	flags.Float64Var(&f.rank.Tolerance, "tolerance", leastTolerance,
 		"total change of rank in a step at which pagerank and ppr stop")
 	flags.Float64Var(&f.rank.Damping, "damping", 0.85, "chance that pagerank and ppr follow an edge")
 	flags.BoolVar(&f.rank.Weighted, "weighted", false, "pagerank and ppr follow an edge in proportion to its weight")
@@ -96,8 +99,9 @@ func (f *graphFlags) check(algo algorithm) error {
 		return usagef("%s runs to its end; leave out --iters and --damping", algo.name)
 	case f.flags.Changed("tolerance") && (!algo.ranks || f.flags.Changed("iters")):
 		return usagef("--tolerance is for pagerank and ppr without --iters; leave it out")
-	case !(f.rank.Tolerance > 0 && f.rank.Tolerance < 1):
-		return usagef("--tolerance cannot be %v; use a number above 0 and below 1", f.rank.Tolerance)
+	case !(f.rank.Tolerance >= leastTolerance && f.rank.Tolerance < 1):
+		return usagef("--tolerance cannot be %v; use a number below 1, and at least %v, which is what rounding leaves",
+			f.rank.Tolerance, leastTolerance)
 	case f.rank.Weighted && !algo.ranks && !algo.weighted:
 		return usagef("%s does not use weights; leave out --weighted, or run sssp for distances by weight", algo.name)
 	case f.flags.Changed("iters") && f.rank.Iterations < 1:

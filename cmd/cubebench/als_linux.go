@@ -11,6 +11,8 @@ import (
 // tolerance is how far behind a peer's loss or error we may end, and still claim its work.
 const tolerance = 0.01
 
+func (t *track) cg(ctx context.Context) error { return t.als(ctx, "cg") }
+
 func (t *track) als(ctx context.Context, solver string) error {
 	spread := standardDeviation(t.data.Adjacency(cf.Users).Values)
 	for i, kind := range []string{"explicit", "implicit"} {

@@ -85,7 +85,7 @@ func (t *track) importRatings(ctx context.Context, file, name string) error {
 				if data.Info().Unweighted {
 					value = float32(1 + random.IntN(5))
 				}
-				fmt.Fprintf(out, "%d,%d,%g\n", user, item, value)
+				_, _ = fmt.Fprintf(out, "%d,%d,%g\n", user, item, value) // writeText reports the error.
 			}
 		}
 	})

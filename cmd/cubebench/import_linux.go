@@ -57,7 +57,7 @@ func (t *track) writeRows(file string, form rowForm) error {
 	return t.writeText(file, func(out *bufio.Writer) {
 		fmt.Fprintln(out, "user,item,rating")
 		for _, r := range rows {
-			fmt.Fprintf(out, form.line, r.user, r.item, r.user*0x9e3779b1, r.value)
+			_, _ = fmt.Fprintf(out, form.line, r.user, r.item, r.user*0x9e3779b1, r.value) // writeText reports the error.
 		}
 	})
 }

@@ -26,12 +26,10 @@ type race struct {
 	on  func(t *track, ctx context.Context, use func() error) error
 }
 
-func cgRace(t *track, ctx context.Context) error { return t.als(ctx, "cg") }
-
 var races = []race{
 	{
 		name: "cg-real", title: "ALS `cg` iteration on real data: cmfrec, implicit", target: 3.5, least: 2.5,
-		run: cgRace, on: (*track).onEachFile,
+		run: (*track).cg, on: (*track).onEachFile,
 	},
 	{
 		name: "gap", title: "Five graph algorithms: GAP", target: 1 / 1.1, least: 1 / 2.5,
@@ -41,7 +39,7 @@ var races = []race{
 		name: "gap-text", title: "The same, from text to result: GAP", target: 1, least: 1,
 		run: (*track).besideGAPFromText, on: (*track).onEachGraph,
 	},
-	{name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4.5, run: cgRace},
+	{name: "cg", title: "ALS `cg` iteration: cmfrec, implicit", target: 4.5, run: (*track).cg},
 	{
 		name: "cholesky", title: "ALS `cholesky` iteration: cmfrec, implicit", target: 3.5,
 		run: func(t *track, ctx context.Context) error { return t.als(ctx, "cholesky") },
