@@ -1,6 +1,6 @@
 // Package linalg holds the float32 kernels that UPPS programs are built from.
 //
-// Each kernel has an AVX2+FMA form and a pure Go twin. The hottest have AVX-512 and NEON
+// Each kernel has an AVX2+FMA form and a pure Go twin, or is made of those that have. The hottest have AVX-512 and NEON
 // forms too. The best that the processor has is chosen at run time; the build tag purego
 // leaves only the twins, and GODEBUG=cpu.avx512f=off rules out AVX-512. The forms round
 // differently, so they agree to float32 precision and not bit for bit. Each one always

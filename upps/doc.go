@@ -26,7 +26,7 @@
 // element-at-a-time form for trying out an idea.
 //
 // Kernels run concurrently on different batches. They must keep no slice from a
-// batch, and change nothing but what their operation declares.
+// batch, and change nothing but what their operation declares, or a [Forest].
 //
 // # Active sets
 //

@@ -10,7 +10,7 @@ import (
 	"github.com/cube3d/cube3d/upps/gas"
 )
 
-// inSteps reports whether options leave the choice of method to the job. The other modes, and
+// inSteps reports whether the options leave the choice of method to the job. The other modes, and
 // the comparison with PowerGraph, are ways to run a vertex program.
 func inSteps(opts gas.Options) bool {
 	return (opts.Mode == "" || opts.Mode == gas.Sync) && !opts.Uniform

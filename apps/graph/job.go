@@ -1,9 +1,10 @@
 // Package graph holds graph algorithms. Each function describes a [Job], which can be
 // planned and then run on any engine whose dataset has one set of vertices.
 //
-// PageRank, BFS, SSSP and WCC follow the definitions of LDBC Graphalytics. Most are
-// vertex programs of package gas. [PersonalizedPageRank], and [BFS] from several
-// sources, give each vertex a vector with an element for each source, and use layers.
+// PageRank, BFS, SSSP and WCC follow the definitions of LDBC Graphalytics. In the mode Sync they
+// are written on the active sets of package upps, and in the other modes they are vertex programs of
+// package gas. [PersonalizedPageRank], and [BFS] from several sources, give each vertex a vector
+// with an element for each source, and use layers.
 package graph
 
 import (

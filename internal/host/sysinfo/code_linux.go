@@ -25,7 +25,10 @@ func ReleaseCode() {
 		case fixed && len(words) > 1 && words[0] == "Anonymous:" && words[1] != "0":
 			fixed = false
 		case fixed && len(words) > 1 && words[0] == "Swap:" && words[1] == "0":
-			_, _, _ = unix.Syscall(unix.SYS_MADVISE, lo, hi-lo, unix.MADV_DONTNEED) // It only saves memory.
+			// A program that was just linked is cached in large pages. Without the first two, each would come back whole.
+			for _, advice := range []uintptr{unix.MADV_NOHUGEPAGE, unix.MADV_RANDOM, unix.MADV_DONTNEED} {
+				_, _, _ = unix.Syscall(unix.SYS_MADVISE, lo, hi-lo, advice) // It only saves memory.
+			}
 		}
 	}
 }
