@@ -5,9 +5,11 @@ package cf
 // Rarely rated items are short and have small biases, so most are never scored.
 
 import (
+	"context"
 	"math"
 	"slices"
 
+	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/linalg"
 )
 
@@ -63,32 +65,54 @@ func typicalLength(users *modelSide) float64 {
 	return lengths[len(lengths)*5/6]
 }
 
-func newLadder(side *modelSide, typical float64) *ladder {
+func newLadder(ctx context.Context, threads int, side *modelSide, typical float64) (*ladder, error) {
 	n := side.factors.Rows
 	l := &ladder{
 		side: side, items: make([]candidate, n), rungs: make([]rung, (n+blockItems-1)/blockItems),
 		spacing: typical / typicalAt,
 	}
-	for i := range l.items {
-		l.items[i] = candidate{uint32(i), float32(float64(side.biases[i]) + typical*length(side.factors.Row(i)))}
-	}
-	slices.SortFunc(l.items, compareCandidates)
-	var later rung
-	for k := range later.highest {
-		later.highest[k] = math.Inf(-1)
-	}
-	for at, c := range slices.Backward(l.items) {
-		bias, itemLength := float64(side.biases[c.item]), length(side.factors.Row(int(c.item)))
-		bias += math.Abs(bias) * roundingSlack(side.factors.Cols)
-		for k, highest := range later.highest {
-			later.highest[k] = max(highest, bias+float64(k)*l.spacing*itemLength)
+	err := parallel.Ranges(ctx, threads, n, func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			l.items[i] = candidate{uint32(i), float32(float64(side.biases[i]) + typical*length(side.factors.Row(i)))}
 		}
-		later.longest = max(later.longest, itemLength)
-		if at%blockItems == 0 {
-			l.rungs[at/blockItems] = later
-		}
+	})
+	if err != nil {
+		return nil, err
 	}
-	return l
+	if err := parallel.Sort(ctx, threads, l.items, compareCandidates); err != nil {
+		return nil, err
+	}
+	err = parallel.For(ctx, threads, len(l.rungs), func(_, block int) error {
+		l.rungs[block] = l.rungOf(l.items[block*blockItems : min((block+1)*blockItems, n)])
+		return nil
+	})
+	for block := len(l.rungs) - 1; block > 0; block-- {
+		l.rungs[block-1].cover(&l.rungs[block])
+	}
+	return l, err
+}
+
+// rungOf bounds some items alone.
+func (l *ladder) rungOf(items []candidate) (r rung) {
+	for k := range r.highest {
+		r.highest[k] = math.Inf(-1)
+	}
+	for _, c := range items {
+		bias, itemLength := float64(l.side.biases[c.item]), length(l.side.factors.Row(int(c.item)))
+		bias += math.Abs(bias) * roundingSlack(l.side.factors.Cols)
+		for k, highest := range r.highest {
+			r.highest[k] = max(highest, bias+float64(k)*l.spacing*itemLength)
+		}
+		r.longest = max(r.longest, itemLength)
+	}
+	return r
+}
+
+func (r *rung) cover(later *rung) {
+	for k, highest := range later.highest {
+		r.highest[k] = max(r.highest[k], highest)
+	}
+	r.longest = max(r.longest, later.longest)
 }
 
 // outOfReach reports that no item from a place on can score above floor for a user of such a length.

@@ -79,6 +79,24 @@ type RecommendOptions struct {
 func (m *Model) RecommendEach(
 	ctx context.Context, n int, opts RecommendOptions, visit func(Recommendation) error,
 ) error {
+	return m.RecommendInBatches(ctx, n, opts, func(lists []Recommendation) func() error {
+		return func() error {
+			for _, list := range lists {
+				if err := visit(list); err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+	})
+}
+
+// RecommendInBatches is RecommendEach for a caller whose own work, such as encoding the lists, should
+// use all threads too. It may call prepare for several batches of users at once. The functions that
+// prepare returns are called in the users' order, and do not overlap.
+func (m *Model) RecommendInBatches(
+	ctx context.Context, n int, opts RecommendOptions, prepare func([]Recommendation) func() error,
+) error {
 	from := m.source(opts.Resources)
 	items := m.newReader(Items, from, scatteredStep)
 	count := m.info.Users
@@ -99,21 +117,26 @@ func (m *Model) RecommendEach(
 		names = func() func(int) []byte { return func(k int) []byte { return []byte(opts.Users[k]) } }
 	}
 	added, visited := names(), names()
+	ofModel := opts.Users == nil && histories == nil
 	parts := max(opts.Parts, 1)
 	if opts.Part < 0 || opts.Part >= parts {
 		return fmt.Errorf("there is no part %d among %d", opts.Part, parts)
 	}
 	nth := func(k int) int { return opts.Part + k*parts }
 	add := func(t *tile, source *userSource, k int) {
-		if opts.Users == nil && histories == nil {
+		if ofModel {
 			t.add(source, nth(k))
 		} else {
 			t.addHistory(m, source, histories.of(added(nth(k))), added(nth(k)))
 		}
 	}
-	q := queries{count: (count - opts.Part + parts - 1) / parts, filter: opts.Filter, add: add}
-	return m.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
-		return visit(m.recommendation(string(visited(nth(k))), r, items))
+	q := queries{count: (count - opts.Part + parts - 1) / parts, filter: opts.Filter, add: add, anyOrder: ofModel}
+	return m.topTiles(ctx, opts.Resources, n, q, func(t *tile) func() error {
+		lists := make([]Recommendation, len(t.users))
+		for j := range lists {
+			lists[j] = m.recommendation(string(visited(nth(t.first+j))), &t.users[j], items)
+		}
+		return prepare(lists)
 	})
 }
 

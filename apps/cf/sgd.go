@@ -34,6 +34,9 @@ func (p *problem) sgd() upps.Program {
 		squares := 0.0
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
+			if lo == hi {
+				continue // On many threads, most rows have no edge in a stripe.
+			}
 			squares += float64(d.Run(x.Row(i), own.Row(i), y, far, neighbors[lo:hi], values[lo:hi]))
 		}
 		b.Sums()[0] += squares

@@ -82,6 +82,25 @@ type tile struct {
 	above  [blockItems]uint32
 }
 
+// equip readies a tile for its first use.
+func (t *tile) equip(items *sideReader, q queries, byBound *ladder) {
+	t.items = items
+	t.filter = q.filter
+	t.cosine = q.cosine
+	t.ladder = byBound
+	if q.cosine || byBound != nil {
+		t.block.factorBuffer = make([]float32, blockItems*items.rank)
+	}
+}
+
+// reset empties the tile for the queries from first on.
+func (t *tile) reset(first int) {
+	t.first = first
+	t.users = t.users[:0]
+	t.panels = t.panels[:0]
+	t.seen = t.seen[:0]
+}
+
 // add puts a user of the model on the tile, or one that is unknown.
 func (t *tile) add(source *userSource, user int) {
 	if user == unknown {

@@ -9,6 +9,9 @@ import (
 	"github.com/cube3d/cube3d/internal/host/parallel"
 )
 
+// preparedBytes is about the most that an item of a list takes as an id, a score and a row of text.
+const preparedBytes = 512
+
 // topThreads is how many threads top-N can use, and the memory that they leave. It fails if not even one fits.
 func (m *Model) topThreads(r Resources, n int) (threads int, spare int64, err error) {
 	// A thread has two tiles. Each list also becomes ids and scores, once.
@@ -27,10 +30,11 @@ func (m *Model) topThreads(r Resources, n int) (threads int, spare int64, err er
 // queries are count things to rank the items for.
 type queries struct {
 	count int
-	// add puts the k-th on a tile. Calls come in order.
-	add    func(t *tile, source *userSource, k int)
-	filter *Filter
-	cosine bool
+	// add puts the k-th on a tile. Calls come in order, unless anyOrder allows them all at once.
+	add      func(t *tile, source *userSource, k int)
+	anyOrder bool
+	filter   *Filter
+	cosine   bool
 }
 
 // usersAt is the queries of users that a function finds.
@@ -42,10 +46,25 @@ func usersAt(count int, user func(k int, in *idReader) int) queries {
 
 // topN calls visit, in order, with the n best items for each query.
 func (m *Model) topN(ctx context.Context, r Resources, n int, q queries, visit func(k int, r *ranking) error) error {
-	return m.file.Guard(func() error { return m.rankAll(ctx, r, min(max(n, 0), m.info.Items), q, visit) })
+	return m.topTiles(ctx, r, n, q, func(t *tile) func() error {
+		return func() error {
+			for j := range t.users {
+				if err := visit(t.first+j, &t.users[j]); err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+	})
 }
 
-func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visit func(k int, r *ranking) error) error {
+// topTiles calls prepare for each ranked tile, and what that returns in order. With anyOrder, calls to prepare
+// may overlap.
+func (m *Model) topTiles(ctx context.Context, r Resources, n int, q queries, prepare func(*tile) func() error) error {
+	return m.file.Guard(func() error { return m.rankAll(ctx, r, min(max(n, 0), m.info.Items), q, prepare) })
+}
+
+func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, prepare func(*tile) func() error) error {
 	threads, spare, err := m.topThreads(r, n)
 	if err != nil {
 		return err
@@ -53,42 +72,51 @@ func (m *Model) rankAll(ctx context.Context, r Resources, n int, q queries, visi
 	from := m.source(r)
 	var byBound *ladder
 	if from == nil && !q.cosine && q.count >= ladderQueries && spare >= ladderBytes*int64(m.info.Items) {
-		byBound = newLadder(&m.sides[Items], typicalLength(&m.sides[Users]))
+		byBound, err = newLadder(ctx, threads, &m.sides[Items], typicalLength(&m.sides[Users]))
+		if err != nil {
+			return err
+		}
+		spare -= ladderBytes * int64(m.info.Items)
 	}
 	source, next := m.newUserSource(from), 0
 	size := min(max(tileValues/max(n, m.info.Settings.Rank), 1), tileUsers)
 	slots := make([]tile, 2*threads)
+	// Readers of the mapping may be shared, so workers can add their tiles' users and prepare their results.
+	spread := q.anyOrder && from == nil && spare >= preparedBytes*int64(len(slots)*size*n)
+	commits := make([]func() error, len(slots))
 	return parallel.Pipeline{
 		Threads: threads, Window: len(slots),
 		Next: func(i int) (bool, error) {
 			t := &slots[i%len(slots)]
 			if t.items == nil {
-				t.items = m.newReader(Items, from, orderedStep)
-				t.filter = q.filter
-				t.cosine = q.cosine
-				t.ladder = byBound
-				if q.cosine || byBound != nil {
-					t.block.factorBuffer = make([]float32, blockItems*source.rank)
+				t.equip(m.newReader(Items, from, orderedStep), q, byBound)
+			}
+			t.reset(next)
+			for ; next < q.count && next-t.first < size && len(t.seen) < tileValues; next++ {
+				if !spread {
+					q.add(t, source, next)
 				}
 			}
-			t.first = next
-			t.users = t.users[:0]
-			t.panels = t.panels[:0]
-			t.seen = t.seen[:0]
-			for ; next < q.count && len(t.users) < size && len(t.seen) < tileValues; next++ {
-				q.add(t, source, next)
-			}
-			return len(t.users) > 0, nil
+			return next > t.first, nil
 		},
-		Work: func(_, i int) error { return slots[i%len(slots)].rank(ctx, m, from, n) },
-		Commit: func(i int) error {
+		Work: func(_, i int) error {
 			t := &slots[i%len(slots)]
-			for j := range t.users {
-				if err := visit(t.first+j, &t.users[j]); err != nil {
-					return err
-				}
+			for k := t.first; spread && k < min(t.first+size, q.count); k++ {
+				q.add(t, source, k)
+			}
+			if err := t.rank(ctx, m, from, n); err != nil {
+				return err
+			}
+			if spread {
+				commits[i%len(slots)] = prepare(t)
 			}
 			return nil
+		},
+		Commit: func(i int) error {
+			if spread {
+				return commits[i%len(slots)]()
+			}
+			return prepare(&slots[i%len(slots)])()
 		},
 	}.Run(ctx)
 }

@@ -118,13 +118,29 @@ func (a *app) recommendCommand() *cobra.Command {
 	return cmd
 }
 
-// recommendations shows visit each user's list, in order.
-type recommendations func(visit func(cf.Recommendation) error) error
+// batchFunc does what it can for some lists, and returns what must be done for them in order.
+type batchFunc func(lists []cf.Recommendation) func() error
+
+// recommendations shows prepare all the users' lists.
+type recommendations func(prepare batchFunc) error
 
 func (f *recommendFlags) source(ctx context.Context, m *cf.Model) recommendations {
-	return func(visit func(cf.Recommendation) error) error {
-		return m.RecommendEach(ctx, f.top, f.RecommendOptions, visit)
+	return func(prepare batchFunc) error { return m.RecommendInBatches(ctx, f.top, f.RecommendOptions, prepare) }
+}
+
+func (f *recommendFlags) writeLists(t listing.Writer, lists []cf.Recommendation) error {
+	for _, r := range lists {
+		for i, scored := range r.Items {
+			t.Text(r.User).Int(i + 1).Text(scored.Item).Float(scored.Score)
+			if f.basis {
+				t.Text(string(r.Basis))
+			}
+			if err := t.End(); err != nil {
+				return err
+			}
+		}
 	}
+	return nil
 }
 
 func (a *app) listRecommendations(m *cf.Model, f *recommendFlags, each recommendations) error {
@@ -138,24 +154,25 @@ func (a *app) listRecommendations(m *cf.Model, f *recommendFlags, each recommend
 	if f.History != nil {
 		total = f.History.Info().Vertices[cf.Users]
 	}
-	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
-		return each(func(r cf.Recommendation) (err error) {
+	count := func(lists []cf.Recommendation) {
+		for i := range lists {
 			done++
 			if done%1024 == 0 && !f.out.standard() {
 				a.progress("recommending", "", done, int64(cmp.Or(len(f.Users), total)))
 			}
-			if r.Basis == cf.Popular {
+			if lists[i].Basis == cf.Popular {
 				unknown++
-				firstUnknown = cmp.Or(firstUnknown, r.User)
+				firstUnknown = cmp.Or(firstUnknown, lists[i].User)
 			}
-			for i := 0; i < len(r.Items) && err == nil; i++ {
-				t.Text(r.User).Int(i + 1).Text(r.Items[i].Item).Float(r.Items[i].Score)
-				if f.basis {
-					t.Text(string(r.Basis))
-				}
-				err = t.End()
+		}
+	}
+	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
+		return each(func(lists []cf.Recommendation) func() error {
+			write := t.Prepare(func(rows listing.Writer) error { return f.writeLists(rows, lists) })
+			return func() error {
+				count(lists)
+				return write()
 			}
-			return err
 		})
 	})
 	if err == nil && unknown > 0 {

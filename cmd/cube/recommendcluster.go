@@ -62,13 +62,41 @@ func (a *app) recommendTogether(ctx context.Context, m *cf.Model, path string, f
 	group := a.group
 	f.Part, f.Parts = group.Rank(), group.Size()
 	f.Memory, f.Threads = group.Resources()
-	if group.Rank() > 0 {
-		return sendLists(group, f.source(ctx, m))
+	own := func(visit func(cf.Recommendation) error) error {
+		return m.RecommendEach(ctx, f.top, f.RecommendOptions, visit)
 	}
-	return a.listRecommendations(m, f, merged(group, f.source(ctx, m)))
+	if group.Rank() > 0 {
+		return sendLists(group, own)
+	}
+	return a.listRecommendations(m, f, inBatches(merged(group, own)))
 }
 
-func sendLists(group *cube.Group, each recommendations) error {
+// listStream shows visit each user's list, in order.
+type listStream func(visit func(cf.Recommendation) error) error
+
+func inBatches(each listStream) recommendations {
+	const batchRows = 1024
+	return func(prepare batchFunc) error {
+		var lists []cf.Recommendation
+		rows := 0
+		err := each(func(r cf.Recommendation) error {
+			lists = append(lists, r)
+			rows += 1 + len(r.Items)
+			if rows < batchRows {
+				return nil
+			}
+			write := prepare(lists)
+			lists, rows = nil, 0
+			return write()
+		})
+		if err != nil {
+			return err
+		}
+		return prepare(lists)()
+	}
+}
+
+func sendLists(group *cube.Group, each listStream) error {
 	packet := []byte{morePackets}
 	err := each(func(r cf.Recommendation) error {
 		packet = appendList(packet, r)
@@ -102,7 +130,7 @@ func appendList(packet []byte, r cf.Recommendation) []byte {
 }
 
 // merged is rank 0's own lists with the others' between them. No rank has more than it.
-func merged(group *cube.Group, own recommendations) recommendations {
+func merged(group *cube.Group, own listStream) listStream {
 	var others []*listReader
 	for rank := 1; rank < group.Size(); rank++ {
 		others = append(others, &listReader{group: group, rank: rank})

@@ -37,12 +37,15 @@ func shape(name string) (synth.Ratings, error) {
 		"tiny":   {Users: 700, Items: 300, Edges: 20_000},
 		"dense":  {Users: 70_000, Items: 10_000, Edges: 10_000_000},
 		"sparse": {Users: 360_000, Items: 160_000, Edges: 10_000_000},
+		// These have ten times the ratings.
+		"large-dense":  {Users: 480_000, Items: 18_000, Edges: 100_000_000},
+		"large-sparse": {Users: 3_600_000, Items: 1_600_000, Edges: 100_000_000},
 		// These have a quarter of the ratings.
 		"small-dense":  {Users: 35_000, Items: 5_000, Edges: 2_500_000},
 		"small-sparse": {Users: 90_000, Items: 40_000, Edges: 2_500_000},
 	}[name]
 	if !ok {
-		return spec, fmt.Errorf("unknown shape %q; use dense, sparse, small-dense, small-sparse or tiny", name)
+		return spec, fmt.Errorf("unknown shape %q; use dense, sparse, either after small- or large-, or tiny", name)
 	}
 	return spec, nil
 }

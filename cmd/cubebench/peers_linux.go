@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/cmd/cubebench/internal/peer"
+	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -75,6 +76,8 @@ type track struct {
 	ranks, widths                  []int
 	rounds, iters, scale, topUsers int
 	results, chart, earlier        string
+	cores                          int
+	meter                          *parallel.Meter
 
 	// shape is the file of the current data, and title what the tables call it.
 	shape, title string
@@ -87,6 +90,8 @@ func peersCommand() *cobra.Command {
 	g := newGroup("peers", "Time cube3d beside other programs, and beside itself")
 	g.add("scaling", "Time one thread beside --threads, and odd ranks beside round ones", t.on(t.scaling))
 	g.add("kernels", "Set each kernel beside the machine's peak", t.on(t.kernels))
+	bound := g.add("bound", "Measure the most that many cores could gain", t.on(t.bounds)).Flags()
+	bound.IntVar(&t.cores, "cores", 64, "cores to cut the work for")
 	flags := g.add("race", "Run each kind of work in cube3d and in each installed peer, in turn", t.on(t.raceAll)).Flags()
 	p, shared := &t.peers, g.PersistentFlags()
 	shared.StringSliceVar(&t.shapes, "shapes", []string{"dense", "sparse"}, "rating sets")
@@ -107,7 +112,7 @@ func peersCommand() *cobra.Command {
 	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
 	shared.StringVar(&p.Compiler, "compiler", "g++", "compiler of the C++ drivers")
 	flags.StringSliceVar(&t.only, "only", nil, "`races` to run (default: all): "+fmt.Sprint(raceNames()))
-	flags.StringSliceVar(&t.files, "ratings", nil, "`files` of real ratings, in any form that cube reads")
+	shared.StringSliceVar(&t.files, "ratings", nil, "`files` of real ratings, in any form that cube reads")
 	flags.StringSliceVar(&t.graphs, "graphs", []string{"kronecker", "grid"}, "graphs: kronecker, grid, or `files`")
 	flags.StringSliceVar(&t.algorithms, "algorithms", nil, "graph `algorithms` to run (default: all five)")
 	flags.IntVar(&t.gridSide, "grid-side", 1000, "vertices along a side of the grid")

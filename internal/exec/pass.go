@@ -125,8 +125,8 @@ func (p *Pass) WithFar(ctx context.Context, sweeps func() error) error {
 	}
 	_, far := p.grid.Far(0)
 	need := p.holdBytes(frame.Far, far) + p.splitBytes(1)
-	if degree := p.order.part.Graph.MaxDegree[p.plan.Side]; p.plan.Rounds > 1 && degree > p.limits.giant {
-		need += p.holdBytes(frame.ByEdge, degree)
+	if degree := p.order.part.Graph.MaxDegree[p.plan.Side]; degree > p.limits.giant {
+		need += p.giantBytes(degree)
 	}
 	if err := p.x.held.reset(need); err != nil {
 		return err
@@ -152,10 +152,8 @@ func (p *Pass) WholeRows(ctx context.Context, spans ...Span) error {
 			if err != nil {
 				return err
 			}
-			for _, giant := range giants {
-				if err := p.giantRow(ctx, giant); err != nil {
-					return err
-				}
+			if err := p.giantRows(ctx, giants); err != nil {
+				return err
 			}
 		}
 		return context.Cause(ctx)
@@ -180,20 +178,6 @@ func (p *Pass) ordinaryRows(ctx context.Context, rows *cutter) (giants []task, e
 	}
 	err = p.sweep(ctx, sweep{next: next, stages: p.Stages, rounds: p.plan.Rounds})
 	return giants, err
-}
-
-// giantRow has all threads share one vertex's edges.
-func (p *Pass) giantRow(ctx context.Context, giant task) error {
-	giant.partialRow = 0
-	gather := func(partials *Partials, round int) error {
-		shares := p.limits.shares(giant)
-		return p.sweep(ctx, sweep{next: shares, partials: partials, stages: frame.Gather, round: round, rounds: 1})
-	}
-	allRounds := func() error { return p.splitRows(ctx, Span{Lo: giant.row, Hi: giant.endRow}, gather) }
-	if p.plan.Rounds == 1 {
-		return allRounds()
-	}
-	return p.hold(ctx, frame.ByEdge, giant.edge, giant.endEdge, allRounds)
 }
 
 // byBlocks runs a pass one near chunk at a time, against each far chunk in

@@ -89,7 +89,7 @@ func (w *stripes) finish(t *slot) {
 type stripe struct {
 	offsets []uint64
 	next    []uint64 // each row's first edge that no stripe has taken
-	picked  []uint32 // for keepTargets
+	picked  []uint32 // the places of its edges in the task
 	// For each variable on edges, the stripe's rows and the whole task's.
 	data, whole [][]byte
 }
@@ -118,48 +118,49 @@ func (s *stripe) prepare(p *Pass, from *slab) {
 	}
 }
 
-// advance takes each row's edges whose far ends are below end.
-func (s *stripe) advance(t *task, neighbors []uint32, end uint32) {
+// advance picks each row's edges whose far ends are below end.
+func (s *stripe) advance(t *task, neighbors []uint32, end uint32) []uint32 {
+	picked, n, first := s.picked, 0, t.offsets[0]
 	s.offsets[0] = 0
-	for i := range t.rows() {
-		at, stop := s.next[i], t.offsets[i+1]-t.offsets[0]
-		for at < stop && neighbors[at] < end {
-			at++
+	for i, at := range s.next[:t.rows()] {
+		for row := neighbors[:t.offsets[i+1]-first]; at < uint64(len(row)) && row[at] < end; at++ {
+			picked[n] = uint32(at)
+			n++
 		}
-		s.offsets[i+1] = s.offsets[i] + at - s.next[i]
+		s.offsets[i+1] = uint64(n)
 		s.next[i] = at
 	}
+	return picked[:n]
 }
 
-// copyEdges returns variable k of the edges that advance took.
-func (s *stripe) copyEdges(k, rows int, size uint64) []byte {
-	data := s.data[k]
-	for i, end := range s.next[:rows] {
-		lo, hi := s.offsets[i], s.offsets[i+1]
-		copy(data[lo*size:hi*size], s.whole[k][(end-(hi-lo))*size:])
+// show points a frame at copies of the picked edges, whose offsets the stripe has.
+func (s *stripe) show(p *Pass, f *frame.Task, rows int, picked []uint32) {
+	for k, v := range p.vars {
+		if v.Axis == frame.ByEdge {
+			f.Views[k].Data = s.data[k][:len(picked)*v.rowBytes]
+			moveListed(f.Views[k].Data, s.whole[k], v.rowBytes, picked, 0, toTask)
+		}
 	}
-	return data[:s.offsets[rows]*size]
+	f.Offsets = s.offsets[:rows+1]
+	f.Neighbors = cast.Slice[uint32](f.Views[0].Data) // They are the first variable.
+}
+
+func (s *stripe) remember(f *frame.Task) {
+	for k, view := range f.Views {
+		s.whole[k] = view.Data
+	}
 }
 
 // callByStripes runs a task one stripe at a time.
 func (w *worker) callByStripes(p *Pass, sw *sweep, t *slot) {
 	s, f := &w.stripe, w.Task()
 	neighbors := f.Neighbors
-	for k, view := range f.Views {
-		s.whole[k] = view.Data
-	}
+	s.remember(f)
 	for i := range t.rows() {
 		s.next[i] = t.offsets[i] - t.offsets[0]
 	}
 	for j, end := range sw.stripes.ends {
-		s.advance(&t.task, neighbors, end)
-		for k, v := range p.vars {
-			if v.Axis == frame.ByEdge {
-				f.Views[k].Data = s.copyEdges(k, t.rows(), uint64(v.rowBytes))
-			}
-		}
-		f.Offsets = s.offsets[:t.rows()+1]
-		f.Neighbors = cast.Slice[uint32](f.Views[0].Data) // They are the first variable.
+		s.show(p, f, t.rows(), s.advance(&t.task, neighbors, end))
 		sw.stripes.await(t, j)
 		w.call(p, sw, t)
 		sw.stripes.complete(t, j)
@@ -180,14 +181,7 @@ func (w *worker) keepTargets(p *Pass, sw *sweep, t *slot) {
 		}
 		s.offsets[i+1] = uint64(len(picked))
 	}
-	for k, v := range p.vars {
-		if v.Axis == frame.ByEdge {
-			staged := s.data[k][:len(picked)*v.rowBytes]
-			moveListed(staged, f.Views[k].Data, v.rowBytes, picked, 0, toTask)
-			f.Views[k].Data = staged
-		}
-	}
-	f.Offsets = s.offsets[:t.rows()+1]
-	f.Neighbors = cast.Slice[uint32](f.Views[0].Data)
+	s.remember(f)
+	s.show(p, f, t.rows(), picked)
 	t.offsets = f.Offsets
 }

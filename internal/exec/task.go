@@ -113,16 +113,24 @@ func (l limits) edgeTasks(n int) tasks {
 	}
 }
 
-// shares cuts the edges of one giant vertex.
-func (l limits) shares(giant task) tasks {
-	next := giant.edge
+// shares cuts the edges of giant vertices.
+func (l limits) shares(giants ...task) tasks {
+	next := giants[0].edge
 	return func(t *task, buf *taskBuffers) bool {
+		if next == giants[0].endEdge {
+			if len(giants) == 1 {
+				return false
+			}
+			giants = giants[1:]
+			next = giants[0].edge
+		}
+		giant := &giants[0]
 		*t = task{row: giant.row, endRow: giant.endRow, partialRow: giant.partialRow, share: true}
 		t.edge = next
 		t.endEdge = min(next+l.edges, giant.endEdge)
 		t.offsets = append(buf.offsets[:0], uint64(t.edge), uint64(t.endEdge))
 		next = t.endEdge
-		return t.edge < giant.endEdge
+		return true
 	}
 }
 

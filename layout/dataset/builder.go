@@ -3,8 +3,6 @@ package dataset
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"math"
 	"sync"
 
 	"github.com/cube3d/cube3d/internal/cluster/collective"
@@ -44,13 +42,15 @@ type Options struct {
 	Group Group
 }
 
-// Builder collects edges for a dataset. It is not safe for concurrent use.
+// Builder collects edges for a dataset. But for Prepare, it is not safe for concurrent use.
 type Builder struct {
 	opts Options
 	run  *run
 	// room is the memory for one run.
 	room    int64
 	spilled *spilled
+	// ids guards the run's dictionaries between Prepare and AddBatch.
+	ids sync.RWMutex
 }
 
 // NewBuilder returns an empty builder. End it with Build or Discard.
@@ -69,18 +69,18 @@ func (b *Builder) SetUnweighted(unweighted bool) { b.opts.Unweighted = unweighte
 
 // Add adds an edge from u to v. It does not keep the slices.
 func (b *Builder) Add(u, v []byte, value float32) error {
-	if !(math.Abs(float64(value)) <= math.MaxFloat32) {
-		return fmt.Errorf("the pair %q, %q has the value %v; give a finite number", u, v, value)
+	if !isFinite(value) {
+		return errNotFinite(u, v, value)
 	}
-	if err := b.makeRoom(); err != nil {
+	if err := b.makeRoom(0); err != nil {
 		return err
 	}
 	return b.run.add(u, v, value)
 }
 
-// makeRoom moves a full run to disk.
-func (b *Builder) makeRoom() error {
-	if b.run.cost < b.room {
+// makeRoom moves the run to disk, if it would be full with so many more bytes.
+func (b *Builder) makeRoom(more int64) error {
+	if b.run.cost+more < b.room {
 		return nil
 	}
 	if err := budget.Check(b.opts.Memory); err != nil {
@@ -110,7 +110,7 @@ func (b *Builder) onDisk() bool { return b.spilled != nil || b.opts.Group.Size()
 
 // AddVertex makes sure that a vertex exists, even if no edge touches it.
 func (b *Builder) AddVertex(side layout.Side, id []byte) error {
-	if err := b.makeRoom(); err != nil {
+	if err := b.makeRoom(0); err != nil {
 		return err
 	}
 	return b.run.addVertex(side, id)
@@ -192,10 +192,9 @@ func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info)
 		return err
 	}
 	defer byTarget.mem.Close()
-	if pair, ok := byTarget.mergeRepeats(info.Duplicates); !ok {
-		return info.Duplicates.refusal(ids[layout.U].At(pair[layout.U]), ids[layout.V].At(pair[layout.V]))
+	if err := byTarget.mergeRepeats(ctx, b.opts.Threads, ids, info); err != nil {
+		return err
 	}
-	info.countAll(byTarget.Values)
 	info.Repeats = rows - info.Edges
 	return b.writeSides(ctx, w, info, byTarget)
 }
@@ -208,36 +207,26 @@ func (b *Builder) writeSides(ctx context.Context, w *container.Writer, info *Inf
 		byTarget.write(w, info)
 		return nil
 	}
-	var writing sync.WaitGroup
-	writing.Go(func() { byTarget.write(w, info) })
-	edges := edgeSource{byTarget.visitPart, len(byTarget.Neighbors), info.Min != 1 || info.Max != 1}
-	bySource, err := groupBy(ctx, edges, layout.U, info.Vertices[layout.U], b.opts.Threads)
-	writing.Wait()
+	var bySource *sortedEdges
+	edges := edgeSource{byTarget.visit, len(byTarget.Neighbors), info.Min != 1 || info.Max != 1}
+	err := parallel.For(ctx, 2, 2, func(_, job int) (err error) {
+		if job == 0 {
+			byTarget.write(w, info)
+			return nil
+		}
+		bySource, err = groupBy(ctx, edges, layout.U, info.Vertices[layout.U], b.opts.Threads)
+		return err
+	})
+	if bySource != nil {
+		defer bySource.mem.Close()
+	}
 	if err != nil {
 		return err
 	}
-	defer bySource.mem.Close()
 	byTarget.mem.Close()
 	bySource.storeOnes()
 	bySource.write(w, info)
 	return nil
-}
-
-// countAll is count for the first edges.
-func (info *Info) countAll(values []float32) {
-	if len(values) == 0 {
-		return
-	}
-	least, most := values[0], values[0]
-	for _, value := range values {
-		if value < least {
-			least = value
-		}
-		if value > most {
-			most = value
-		}
-	}
-	info.Min, info.Max, info.Edges = least, most, int64(len(values))
 }
 
 // count takes one more edge into account.

@@ -3,14 +3,15 @@ package dataset
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/binary"
 	"fmt"
 	"hash/maphash"
 	"math"
 	"math/bits"
-	"slices"
 	"unsafe"
 
+	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 )
@@ -107,6 +108,19 @@ func (d *dictionary) findAll(ids *pendingIDs, lo, hi int) {
 	}
 }
 
+// findRange is findAll for any number of ids. It returns how many are unknown.
+func (d *dictionary) findRange(ids *pendingIDs, lo, hi int) (missing int) {
+	for at := lo; at < hi; at += findBatch {
+		d.findAll(ids, at, min(at+findBatch, hi))
+	}
+	for _, number := range ids.numbers[lo:hi] {
+		if number == unknown {
+			missing++
+		}
+	}
+	return missing
+}
+
 // fetchText brings the text of some ids into the cache. It stores what it reads, or the compiler would leave that out.
 func (d *dictionary) fetchText(numbers []uint32) {
 	var ends [findBatch]uint64
@@ -130,7 +144,7 @@ func (d *dictionary) find(key uint64, id []byte) (number uint32, at int) {
 
 // internUnknown numbers the ids that findAll did not find.
 func (d *dictionary) internUnknown(ids *pendingIDs) (err error) {
-	for i := 0; i < ids.n && err == nil; i++ {
+	for i := 0; i < len(ids.keys) && err == nil; i++ {
 		switch key := ids.keys[i]; {
 		case ids.numbers[i] != unknown:
 		case i > 0 && key == ids.keys[i-1] && key < longKey:
@@ -204,22 +218,45 @@ func (d *dictionary) grow() error {
 
 // sort fills in the ids in order, and the place in that order of each number
 // that intern gave. It empties the dictionary.
-func (d *dictionary) sort(ids IDs, rank []uint32) {
+func (d *dictionary) sort(ctx context.Context, threads int, ids IDs, rank []uint32) error {
 	defer d.close()
 	order := d.slots[:d.len()]
-	for i := range order {
-		order[i] = slot{sortKey(d.id(uint64(i))), uint64(i)}
-	}
-	slices.SortFunc(order, func(a, b slot) int {
-		if a.key != b.key {
-			return cmp.Compare(a.key, b.key)
+	err := parallel.Ranges(ctx, threads, len(order), func(lo, hi int) {
+		for i := uint64(lo); i < uint64(hi); i++ {
+			order[i] = slot{sortKey(d.id(i)), i}
 		}
-		return CompareIDs(d.id(a.index), d.id(b.index))
 	})
-	for i, s := range order {
-		rank[s.index] = uint32(i)
-		ids.Offsets[i+1] = ids.Offsets[i] + uint64(copy(ids.Text[ids.Offsets[i]:], d.id(s.index)))
+	if err != nil {
+		return err
 	}
+	if err := parallel.Sort(ctx, threads, order, d.compare); err != nil {
+		return err
+	}
+	err = parallel.Ranges(ctx, threads, len(order), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			rank[order[i].index] = uint32(i)
+			ids.Offsets[i+1] = uint64(len(d.id(order[i].index)))
+		}
+	})
+	if err != nil {
+		return err
+	}
+	for i := range order {
+		ids.Offsets[i+1] += ids.Offsets[i]
+	}
+	return parallel.Ranges(ctx, threads, len(order), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			copy(ids.Text[ids.Offsets[i]:], d.id(order[i].index))
+		}
+	})
+}
+
+// compare is for slots that hold sort keys.
+func (d *dictionary) compare(a, b slot) int {
+	if a.key != b.key {
+		return cmp.Compare(a.key, b.key)
+	}
+	return CompareIDs(d.id(a.index), d.id(b.index))
 }
 
 func (d *dictionary) close() {

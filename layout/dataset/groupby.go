@@ -2,11 +2,13 @@ package dataset
 
 // A counting sort that sent each edge straight to its row would miss the cache for every one. So edges
 // first go to buckets of consecutive rows, which are few, and each bucket is then sorted within the cache.
+// The buckets are cut by a sample, so that no thread needs a count for every row.
 
 import (
 	"cmp"
 	"context"
-	"math"
+	"math/rand/v2"
+	"slices"
 
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/mapping"
@@ -17,6 +19,8 @@ const (
 	// A bucket has at most so many rows, and one row or else about cachedEdges. Those
 	// are more where that would make far over usualBuckets.
 	bucketRows, cachedEdges, usualBuckets = 1 << 16, 24 << 10, 512
+	// bucketSamples is how many edges of the sample fall in a bucket.
+	bucketSamples = 24
 )
 
 type grouping struct {
@@ -24,14 +28,13 @@ type grouping struct {
 	out            *sortedEdges
 	threads, parts int
 	scratch        mapping.Arena
-	// counts has each part's edges in each row.
-	counts []uint32
-	// firstRows has each bucket's, and then the number of rows.
-	firstRows []int
-	bucketOf  []uint32
+	// firstRows has each bucket's, and then the number of rows. firstEdges is alike.
+	firstRows, firstEdges []int
+	bucketOf              []uint32
+	// cursors has where each part's next edge goes in each bucket.
+	cursors [][]int
 	// tags has, for each edge in a bucket, its row within that.
-	tags        []uint16
-	bucketEdges int
+	tags []uint16
 }
 
 // groupBy is a parallel, stable counting sort of edges by their end on one side.
@@ -40,17 +43,12 @@ func groupBy(ctx context.Context, source edgeSource, side layout.Side, rows, thr
 	out.Offsets = mapping.Make[uint64](&out.mem, rows+1)
 	out.Neighbors = mapping.Make[uint32](&out.mem, source.edges)
 	out.Values = mapping.Make[float32](&out.mem, source.edges)
-	// Each part needs a count for each row. Those must stay small beside the edges, and fit in 32 bits.
-	parts := max(min(threads, source.edges/(4*rows+1)), source.edges/math.MaxInt32+1)
-	g := &grouping{
-		source: source, out: out, threads: threads, parts: parts, bucketEdges: max(cachedEdges, source.edges/usualBuckets),
-	}
+	g := &grouping{source: source, out: out, threads: threads, parts: min(threads, source.edges/cachedEdges+1)}
 	defer g.scratch.Close()
-	g.counts = mapping.Make[uint32](&g.scratch, parts*rows)
 	g.bucketOf = mapping.Make[uint32](&g.scratch, rows)
 	g.tags = mapping.Make[uint16](&g.scratch, source.edges)
 	err := cmp.Or(out.mem.Err(), g.scratch.Err())
-	for _, step := range []func(context.Context) error{g.count, g.distribute, g.sortBuckets} {
+	for _, step := range []func(context.Context) error{g.cutBuckets, g.count, g.distribute, g.sortBuckets} {
 		if err == nil {
 			err = step(ctx)
 		}
@@ -62,60 +60,88 @@ func groupBy(ctx context.Context, source edgeSource, side layout.Side, rows, thr
 	return out, nil
 }
 
-func (g *grouping) countsOf(part int) []uint32 {
-	rows := len(g.bucketOf)
-	return g.counts[part*rows:][:rows]
-}
-
-// count finds the rows' offsets, and cuts the buckets.
-func (g *grouping) count(ctx context.Context) error {
-	err := parallel.For(ctx, g.threads, g.parts, func(_, part int) error {
-		counts := g.countsOf(part)
-		g.source.visitPart(part, g.parts, func(t triples) {
-			for _, row := range t.ends[g.out.side] {
-				counts[row]++
-			}
-		})
+// sample returns the rows of some edges, in order. No result depends on which they are.
+func (g *grouping) sample(ctx context.Context) ([]uint32, error) {
+	rows := make([]uint32, bucketSamples*min(g.source.edges/cachedEdges, usualBuckets))
+	err := parallel.For(ctx, g.threads, len(rows)/bucketSamples, func(_, group int) error {
+		for i := group * bucketSamples; i < (group+1)*bucketSamples; i++ {
+			lo, hi := layout.Range(g.source.edges, len(rows), i)
+			e := lo + rand.IntN(hi-lo)
+			g.source.visit(e, e+1, func(t triples) { rows[i] = t.ends[g.out.side][0] })
+		}
 		return nil
 	})
-	offsets, rows, first := g.out.Offsets, len(g.bucketOf), 0
-	for row := range rows {
-		offsets[row+1] = offsets[row]
-		for at := row; at < len(g.counts); at += rows {
-			offsets[row+1] += uint64(g.counts[at])
-		}
-		if row == 0 || row-first == bucketRows || offsets[row+1]-offsets[first] > uint64(g.bucketEdges) {
-			first = row
-			g.firstRows = append(g.firstRows, row)
-		}
-		g.bucketOf[row] = uint32(len(g.firstRows) - 1)
+	slices.Sort(rows)
+	return rows, err
+}
+
+// cutBuckets gives a row that holds a splitter, and much else of the sample, a bucket of its own.
+func (g *grouping) cutBuckets(ctx context.Context) error {
+	sample, err := g.sample(ctx)
+	if err != nil {
+		return err
 	}
-	g.firstRows = append(g.firstRows, rows)
+	rows := len(g.bucketOf)
+	g.firstRows = []int{0}
+	for at := bucketSamples / 2; at < len(sample); at += bucketSamples {
+		row := sample[at]
+		g.cutAt(int(row))
+		if row == sample[at-bucketSamples/2] {
+			g.cutAt(int(row) + 1)
+		}
+	}
+	g.cutAt(rows)
+	return parallel.For(ctx, g.parts, g.buckets(), func(_, bucket int) error {
+		for row := g.firstRows[bucket]; row < g.firstRows[bucket+1]; row++ {
+			g.bucketOf[row] = uint32(bucket)
+		}
+		return nil
+	})
+}
+
+// cutAt ends buckets until a row is reached.
+func (g *grouping) cutAt(row int) {
+	for last := g.firstRows[g.buckets()]; last < row; last = g.firstRows[g.buckets()] {
+		g.firstRows = append(g.firstRows, min(last+bucketRows, row))
+	}
+}
+
+func (g *grouping) buckets() int { return len(g.firstRows) - 1 }
+
+// eachPart shows visit the edges, with the cursors of the part that they are in.
+func (g *grouping) eachPart(ctx context.Context, visit func(t triples, cursors []int)) error {
+	return parallel.For(ctx, g.threads, g.parts, func(_, part int) error {
+		lo, hi := layout.Range(g.source.edges, g.parts, part)
+		g.source.visit(lo, hi, func(t triples) { visit(t, g.cursors[part]) })
+		return nil
+	})
+}
+
+// count finds where the buckets start, and each part's edges in them.
+func (g *grouping) count(ctx context.Context) error {
+	for range g.parts {
+		g.cursors = append(g.cursors, make([]int, g.buckets()))
+	}
+	err := g.eachPart(ctx, func(t triples, counts []int) {
+		bucketOf := g.bucketOf
+		for _, row := range t.ends[g.out.side] {
+			counts[bucketOf[row]]++
+		}
+	})
+	at := 0
+	for bucket := range g.buckets() {
+		g.firstEdges = append(g.firstEdges, at)
+		for _, cursors := range g.cursors {
+			count := cursors[bucket]
+			cursors[bucket] = at
+			at += count
+		}
+	}
+	g.firstEdges = append(g.firstEdges, at)
 	return err
 }
 
-// cursors returns where each part's edges start in each bucket.
-func (g *grouping) cursors() [][]int {
-	all := make([][]int, g.parts)
-	for bucket, first := range g.firstRows[:len(g.firstRows)-1] {
-		at := int(g.out.Offsets[first])
-		for part := range all {
-			all[part] = append(all[part], at)
-			for _, n := range g.countsOf(part)[first:g.firstRows[bucket+1]] {
-				at += int(n)
-			}
-		}
-	}
-	return all
-}
-
-func (g *grouping) distribute(ctx context.Context) error {
-	cursors := g.cursors()
-	return parallel.For(ctx, g.threads, g.parts, func(_, part int) error {
-		g.source.visitPart(part, g.parts, func(t triples) { g.place(t, cursors[part]) })
-		return nil
-	})
-}
+func (g *grouping) distribute(ctx context.Context) error { return g.eachPart(ctx, g.place) }
 
 // place appends edges to their buckets. A tag is a row's low bits, which tell it from the others of its bucket.
 func (g *grouping) place(t triples, cursors []int) {
@@ -135,36 +161,49 @@ func (g *grouping) place(t triples, cursors []int) {
 }
 
 func (g *grouping) sortBuckets(ctx context.Context) error {
-	// The threads' copies of buckets take at most a byte an edge, or else there is one.
-	room := min(g.bucketEdges, g.source.edges)
-	threads := max(min(g.threads, g.source.edges/(8*room+1)), 1)
+	room := 0
+	for bucket := range g.buckets() {
+		if g.firstRows[bucket+1]-g.firstRows[bucket] > 1 {
+			room = max(room, g.firstEdges[bucket+1]-g.firstEdges[bucket])
+		}
+	}
+	// The threads' copies of buckets take at most two bytes an edge, or else there is one.
+	threads := max(min(g.threads, g.source.edges/(4*room+1)), 1)
 	neighbors := mapping.Make[uint32](&g.scratch, threads*room)
 	values := mapping.Make[float32](&g.scratch, threads*room)
 	if err := g.scratch.Err(); err != nil {
 		return err
 	}
-	return parallel.For(ctx, threads, len(g.firstRows)-1, func(worker, bucket int) error {
-		g.sortBucket(g.firstRows[bucket], g.firstRows[bucket+1], neighbors[worker*room:], values[worker*room:])
+	return parallel.For(ctx, threads, g.buckets(), func(worker, bucket int) error {
+		g.sortBucket(bucket, neighbors[worker*room:], values[worker*room:])
 		return nil
 	})
 }
 
-// sortBucket is given room for a copy of the rows from first up to end.
-func (g *grouping) sortBucket(first, end int, oldNeighbors []uint32, oldValues []float32) {
-	lo, hi := g.out.Offsets[first], g.out.Offsets[end]
-	if end-first == 1 {
+// sortBucket is given room for a copy of the bucket. Each row's cursor starts at its first edge, and so
+// ends as the offset of the next row.
+func (g *grouping) sortBucket(bucket int, oldNeighbors []uint32, oldValues []float32) {
+	lo, hi := g.firstEdges[bucket], g.firstEdges[bucket+1]
+	first, end := g.firstRows[bucket], g.firstRows[bucket+1]
+	cursors, tags := g.out.Offsets[first+1:end+1], g.tags[lo:hi]
+	if len(cursors) == 1 {
+		cursors[0] = uint64(hi)
 		return
 	}
-	neighbors, values, valued := g.out.Neighbors[lo:hi], g.out.Values[lo:hi], g.source.valued
-	copy(oldNeighbors, neighbors)
+	for _, tag := range tags {
+		cursors[tag-uint16(first)]++
+	}
+	start := uint64(lo)
+	for i, count := range cursors {
+		cursors[i] = start
+		start += count
+	}
+	neighbors, values, valued := g.out.Neighbors, g.out.Values, g.source.valued
+	copy(oldNeighbors, neighbors[lo:hi])
 	if valued {
-		copy(oldValues, values)
+		copy(oldValues, values[lo:hi])
 	}
-	cursors := g.counts[first:end]
-	for i := range cursors {
-		cursors[i] = uint32(g.out.Offsets[first+i] - lo)
-	}
-	for e, tag := range g.tags[lo:hi] {
+	for e, tag := range tags {
 		cursor := &cursors[tag-uint16(first)]
 		at := *cursor
 		*cursor++

@@ -3,7 +3,6 @@ package dataset
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/layout"
@@ -18,102 +17,64 @@ const (
 	pendingShare = 16 * 2 * (edgeCost + idCost + textCost*pendingText)
 )
 
-// pendingIDs are one side's.
-type pendingIDs struct {
-	n int
-	// keys spell the short ids. A long one has longKey until it is hashed.
-	keys []uint64
-	// text has the long ids, each of which starts at its entry in starts.
-	text   []byte
-	starts []int32
-	// numbers is for the dictionary's answers.
-	numbers []uint32
-}
-
-func newPendingIDs(size int) pendingIDs {
-	return pendingIDs{keys: make([]uint64, size), starts: make([]int32, size+1), numbers: make([]uint32, size)}
-}
-
-func (p *pendingIDs) add(id []byte) {
-	if len(id) <= keyBytes {
-		p.keys[p.n] = sortKey(id)
-	} else {
-		p.keys[p.n] = longKey
-		p.text = append(p.text, id...)
-	}
-	p.n++
-	p.starts[p.n] = int32(len(p.text))
-}
-
-// long returns an id, or nothing if its key spells it.
-func (p *pendingIDs) long(i int) []byte { return p.text[p.starts[i]:p.starts[i+1]] }
-
-func (p *pendingIDs) full() bool { return p.n == len(p.keys) || len(p.text) >= pendingText*len(p.keys) }
-
-func (p *pendingIDs) clear() {
-	p.n = 0
-	p.text = p.text[:0]
-}
-
 func (r *run) addVertex(side layout.Side, id []byte) error {
 	r.vertices[side].add(id)
-	if r.vertices[side].full() {
+	if r.vertices[side].reaches(min(r.mostPending, findBatch)) {
 		return r.flush()
 	}
 	return nil
 }
 
 func (r *run) add(u, v []byte, value float32) error {
-	from, to := &r.ends[layout.U], &r.ends[layout.V]
-	r.values[from.n] = value
-	from.add(u)
-	to.add(v)
-	if from.full() || to.full() {
+	r.pending.Add(u, v, value)
+	if r.pending.ends[layout.U].reaches(r.mostPending) || r.pending.ends[layout.V].reaches(r.mostPending) {
 		return r.flush()
 	}
 	return nil
 }
 
+func (r *run) hasPending() bool {
+	return len(r.pending.values)+len(r.vertices[layout.U].keys)+len(r.vertices[layout.V].keys) > 0
+}
+
 // flush numbers what is pending, and stores the edges.
 func (r *run) flush() error {
 	defer r.clearPending()
-	if err := cmp.Or(r.intern(&r.vertices), r.intern(&r.ends)); err != nil {
+	if err := cmp.Or(r.intern(&r.vertices), r.intern(&r.pending.ends)); err != nil {
 		return err
 	}
-	n := r.ends[layout.U].n
-	edges := triples{[2][]uint32{r.ends[layout.U].numbers, r.ends[layout.V].numbers}, r.values}.slice(0, n)
-	if !r.valued && slices.ContainsFunc(edges.values, func(v float32) bool { return v != 1 }) {
-		r.storeOnes()
-	}
-	if r.bothWays {
-		return r.storeBothWays(edges)
-	}
-	return r.store(edges)
+	return r.storeBatch(&r.pending)
 }
 
 func (r *run) clearPending() {
-	for side := range r.ends {
-		r.ends[side].clear()
-		r.vertices[side].clear()
-	}
+	r.pending.clear()
+	r.vertices[layout.U].clear()
+	r.vertices[layout.V].clear()
 }
 
 // intern has all threads find the ids that are known, and then adds the others.
 func (r *run) intern(ids *[2]pendingIDs) error {
-	batches := (max(ids[layout.U].n, ids[layout.V].n) + findBatch - 1) / findBatch
+	ids[layout.U].makeNumbers()
+	ids[layout.V].makeNumbers()
+	batches := (max(len(ids[layout.U].keys), len(ids[layout.V].keys)) + findBatch - 1) / findBatch
 	err := parallel.For(context.Background(), r.threads, batches, func(_, batch int) error {
 		for side, d := range r.dicts {
-			n := ids[side].n
+			n := len(ids[side].keys)
 			d.findAll(&ids[side], min(batch*findBatch, n), min((batch+1)*findBatch, n))
 		}
 		return nil
 	})
 	for side := 0; side < len(ids) && err == nil; side++ {
-		d := r.dicts[side]
-		known, text := d.len(), len(d.text.values)
-		err = d.internUnknown(&ids[side])
-		r.cost += int64(idCost*(d.len()-known) + textCost*(len(d.text.values)-text))
+		err = r.addUnknown(layout.Side(side), &ids[side])
 	}
+	return err
+}
+
+func (r *run) addUnknown(side layout.Side, ids *pendingIDs) error {
+	d := r.dicts[side]
+	known, text := d.len(), len(d.text.values)
+	err := d.internUnknown(ids)
+	r.cost += int64(idCost*(d.len()-known) + textCost*(len(d.text.values)-text))
 	return err
 }
 

@@ -3,6 +3,7 @@ package dataset
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/mapping"
@@ -34,22 +35,20 @@ type run struct {
 	bothWays bool
 	// valued is set once a value is not 1. Until then none is stored.
 	valued bool
-	// cost does not count what is pending: the ends and values of edges, and vertices that may have none.
-	cost           int64
-	ends, vertices [2]pendingIDs
-	values         []float32
-	threads        int
+	// cost does not count what is pending: edges, and vertices that may have none.
+	cost        int64
+	pending     Batch
+	vertices    [2]pendingIDs
+	mostPending int
+	// serial counts from 1, and rises when the dictionaries are emptied.
+	serial  int
+	threads int
 }
 
 func newRun(opts Options, room int64) *run {
-	pending := int(min(max(room/pendingShare, 1), mostPending))
 	r := &run{
 		dicts: [2]*dictionary{{}, {}}, blockSize: int(min(room/256, maxBlock)), bothWays: opts.Undirected,
-		values: make([]float32, pending), threads: opts.Threads,
-	}
-	for side := range r.ends {
-		r.ends[side] = newPendingIDs(pending)
-		r.vertices[side] = newPendingIDs(min(pending, findBatch))
+		mostPending: int(min(max(room/pendingShare, 1), mostPending)), serial: 1, threads: opts.Threads,
 	}
 	if opts.Graph {
 		r.dicts[layout.V] = r.dicts[layout.U]
@@ -116,30 +115,32 @@ func (r *run) number(ctx context.Context, mem *mapping.Arena, threads int) (ids 
 	if mem.Err() != nil {
 		return ids, mem.Err()
 	}
-	err = parallel.For(ctx, threads, len(sides), func(_, side int) error {
-		sides[side].sort(ids[side], rank[side])
-		return nil
-	})
-	if err != nil {
-		return ids, err
+	for side, d := range sides {
+		if err := d.sort(ctx, threads, ids[side], rank[side]); err != nil {
+			return ids, err
+		}
 	}
 	ids[layout.V] = ids[len(sides)-1]
 	rank[layout.V] = rank[len(sides)-1]
-	return ids, parallel.For(ctx, threads, len(r.blocks), func(_, i int) error {
-		for side, ends := range r.blocks[i].ends {
-			for e, old := range ends {
-				ends[e] = rank[side][old]
-			}
-		}
-		return nil
+	return ids, parallel.Ranges(ctx, threads, r.edges, func(lo, hi int) {
+		r.visit(lo, hi, func(t triples) {
+			renumber(t.ends[layout.U], rank[layout.U])
+			renumber(t.ends[layout.V], rank[layout.V])
+		})
 	})
+}
+
+func renumber(ends, rank []uint32) {
+	for e, old := range ends {
+		ends[e] = rank[old]
+	}
 }
 
 // byTarget sorts the numbered edges by target, then source, then arrival, and
 // frees the run.
 func (r *run) byTarget(ctx context.Context, vertices [2]int, threads int) (*sortedEdges, error) {
-	edges := edgeSource{r.visitPart, r.edges, r.valued}
-	if r.isBySource() {
+	edges := edgeSource{r.visit, r.edges, r.valued}
+	if r.isBySource(ctx, threads) {
 		defer r.close()
 		return groupBy(ctx, edges, layout.V, vertices[layout.V], threads)
 	}
@@ -152,21 +153,22 @@ func (r *run) byTarget(ctx context.Context, vertices [2]int, threads int) (*sort
 }
 
 // isBySource reports whether the edges came in order of source, as those of many files do.
-func (r *run) isBySource() bool {
-	var last uint32
-	for _, b := range r.blocks {
-		for _, source := range b.ends[layout.U] {
-			if source < last {
-				return false
+func (r *run) isBySource(ctx context.Context, threads int) bool {
+	var disordered atomic.Bool
+	err := parallel.Ranges(ctx, threads, r.edges, func(lo, hi int) {
+		var last uint32
+		r.visit(max(lo-1, 0), hi, func(t triples) {
+			sources := t.ends[layout.U]
+			if sources[0] < last || !slices.IsSorted(sources) {
+				disordered.Store(true)
 			}
-			last = source
-		}
-	}
-	return true
+			last = sources[len(sources)-1]
+		})
+	})
+	return err == nil && !disordered.Load()
 }
 
-func (r *run) visitPart(part, parts int, visit func(triples)) {
-	lo, hi := layout.Range(r.edges, parts, part)
+func (r *run) visit(lo, hi int, visit func(triples)) {
 	for _, b := range r.blocks {
 		if from, to := max(lo, 0), min(hi, len(b.values)); from < to {
 			visit(b.slice(from, to))
@@ -184,5 +186,6 @@ func (r *run) close() {
 	r.edges = 0
 	r.cost = 0
 	r.valued = false
+	r.serial++
 	r.clearPending()
 }

@@ -20,10 +20,10 @@ func (t triples) slice(lo, hi int) triples {
 
 // edgeSource is so many edges. Unless they are valued, their values are all 1 and are not stored.
 type edgeSource struct {
-	// visitPart hands visit, in order, the edges of one of several equal parts.
-	visitPart func(part, parts int, visit func(triples))
-	edges     int
-	valued    bool
+	// visit hands over, in order, the edges from lo up to hi.
+	visit  func(lo, hi int, visit func(triples))
+	edges  int
+	valued bool
 }
 
 // sortedEdges is an Adjacency together with its memory.
@@ -39,11 +39,10 @@ type sortedEdges struct {
 // leaves each new row in order of neighbour.
 func (s *sortedEdges) transpose(ctx context.Context, rows, threads int) (*sortedEdges, error) {
 	defer s.mem.Close()
-	return groupBy(ctx, edgeSource{s.visitPart, len(s.Neighbors), s.valued}, s.side.Other(), rows, threads)
+	return groupBy(ctx, edgeSource{s.visit, len(s.Neighbors), s.valued}, s.side.Other(), rows, threads)
 }
 
-func (s *sortedEdges) visitPart(part, parts int, visit func(triples)) {
-	lo, hi := layout.Range(len(s.Neighbors), parts, part)
+func (s *sortedEdges) visit(lo, hi int, visit func(triples)) {
 	row := sort.Search(len(s.Offsets), func(i int) bool { return s.Offsets[i] > uint64(lo) }) - 1
 	rows := make([]uint32, min(hi-lo, 4096))
 	for ; lo < hi; lo += len(rows) {
@@ -68,37 +67,4 @@ func (s *sortedEdges) storeOnes() {
 		fillOnes(s.Values)
 	}
 	s.valued = true
-}
-
-// mergeRepeats replaces each run of equal neighbours by one edge. If the rule
-// fails it returns the pair, by side.
-func (s *sortedEdges) mergeRepeats(rule Duplicates) (pair [2]int, ok bool) {
-	s.storeOnes()
-	var at, kept uint64
-	for row := range len(s.Offsets) - 1 {
-		for end := s.Offsets[row+1]; at < end; kept++ {
-			neighbor := s.Neighbors[at]
-			if at+1 == end || s.Neighbors[at+1] != neighbor {
-				s.Neighbors[kept] = neighbor
-				s.Values[kept] = s.Values[at]
-				at++
-				continue
-			}
-			var same repeats
-			for ; at < end && s.Neighbors[at] == neighbor; at++ {
-				same.add(s.Values[at])
-			}
-			s.Neighbors[kept] = neighbor
-			s.Values[kept], ok = rule.merge(same)
-			if !ok {
-				pair[s.side] = row
-				pair[s.side.Other()] = int(neighbor)
-				return pair, false
-			}
-		}
-		s.Offsets[row+1] = kept
-	}
-	s.Neighbors = s.Neighbors[:kept]
-	s.Values = s.Values[:kept]
-	return pair, true
 }

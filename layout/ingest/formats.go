@@ -16,8 +16,10 @@ import (
 // receiver takes what an input holds.
 type receiver struct {
 	row func(Row) error
-	// rows, if set, does what row would for each of a chunk's. Whoever wraps row must clear it.
-	rows func(text []byte, rows []parsedRow, unweighted bool) error
+	// rows, if set, does what row would for each of a chunk's. Whoever wraps row must wrap or clear it.
+	// Before that, prepare is called for several chunks at once.
+	rows    func(c *chunk, unweighted bool) error
+	prepare func(c *chunk)
 	// vertex, if set, is told of vertices that may have no edge.
 	vertex func(side layout.Side, id []byte) error
 	// matrix, if set, is told that the ids number a matrix's rows and columns.

@@ -86,7 +86,8 @@ func (l *loader) read(ctx context.Context, opts Options, paths []string) error {
 // readShares adds a share of each path, and then the vertices.
 func (l *loader) readShares(ctx context.Context, opts Options, paths []string, shares []*share) error {
 	to := receiver{
-		row: l.add, rows: l.addAll, vertex: l.addVertex, matrix: func(m matrix) error { return l.addIndices(ctx, m) },
+		row: l.add, rows: l.addAll, prepare: l.prepare, vertex: l.addVertex,
+		matrix: func(m matrix) error { return l.addIndices(ctx, m) },
 	}
 	for i, path := range paths {
 		l.path = path
@@ -116,6 +117,8 @@ const sampleLength = 1 << 19
 type loader struct {
 	opts    dataset.Options
 	builder *dataset.Builder
+	// opened is the builder, for the goroutines that prepare chunks.
+	opened atomic.Pointer[dataset.Builder]
 	// firstPath is that of the first row, or "".
 	firstPath string
 	// path is the current file, of which so many rows and bytes were read.
@@ -149,6 +152,7 @@ func errMixedValues(path string) error {
 func (l *loader) open() *dataset.Builder {
 	if l.builder == nil {
 		l.builder = dataset.NewBuilder(l.opts)
+		l.opened.Store(l.builder)
 	}
 	return l.builder
 }
@@ -162,15 +166,24 @@ func (l *loader) add(r Row) error {
 	return l.builder.Add(r.U, r.V, r.Value)
 }
 
-func (l *loader) addAll(text []byte, rows []parsedRow, unweighted bool) (err error) {
-	if len(rows) > 0 {
-		err = l.count(len(rows), unweighted)
+func (l *loader) prepare(c *chunk) {
+	for i := range c.rows {
+		r := &c.rows[i]
+		c.batch.Add(c.text[r.u[0]:r.u[1]], c.text[r.v[0]:r.v[1]], r.value)
 	}
-	for i := 0; i < len(rows) && err == nil; i++ {
-		r := &rows[i]
-		err = l.builder.Add(text[r.u[0]:r.u[1]], text[r.v[0]:r.v[1]], r.value)
+	if builder := l.opened.Load(); builder != nil {
+		builder.Prepare(&c.batch)
 	}
-	return err
+}
+
+func (l *loader) addAll(c *chunk, unweighted bool) error {
+	if len(c.rows) == 0 {
+		return nil
+	}
+	if err := l.count(len(c.rows), unweighted); err != nil {
+		return err
+	}
+	return l.builder.AddBatch(&c.batch)
 }
 
 // count is told of rows before they are added. Once it has a sample, it checks that there is room for the file.

@@ -138,5 +138,5 @@ func ScanMatrix(ctx context.Context, opts Options, path string, m MatrixReceiver
 	}
 	add := entries(h, func(i, j int, value float32, _ int64) error { return m.Add(i, j, value, !h.Dense) })
 	t := newTableReader(in, d, opts)
-	return t.inParallel(ctx, t.eachRow(func(_ []byte, r parsedRow, line int64) error { return add(r, line) }))
+	return t.inParallel(ctx, nil, t.eachRow(func(_ []byte, r parsedRow, line int64) error { return add(r, line) }))
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/cube3d/cube3d/layout/dataset"
+
 	"github.com/cube3d/cube3d/internal/text/cell"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
@@ -28,6 +30,8 @@ type parsedRow struct {
 type chunk struct {
 	text []byte
 	rows []parsedRow
+	// batch is for a receiver that prepares rows.
+	batch dataset.Batch
 	// keys point to the dialect's keys, which are put after the records.
 	keys     []field
 	lines    int
@@ -56,7 +60,7 @@ func (d *dialect) parse(c *chunk, skipBad bool, take recordFunc) error {
 		take = d.appendRow
 	}
 	text := c.text
-	*c = chunk{text: text, rows: c.rows[:0], keys: c.keys[:0]}
+	*c = chunk{text: text, rows: c.rows[:0], keys: c.keys[:0], batch: c.batch}
 	for _, key := range d.keys {
 		c.keys = append(c.keys, field{lo: int32(len(c.text)), hi: int32(len(c.text) + len(key))})
 		c.text = append(c.text, key...)

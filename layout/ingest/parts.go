@@ -41,8 +41,13 @@ func (c *collection) scanParts(ctx context.Context, opts Options, to receiver) e
 	for i, m := range c.members {
 		total += shares[i].bytes(m.size)
 	}
-	row := to.row
-	to.rows = nil
+	row, chunkRows := to.row, to.rows
+	if chunkRows != nil {
+		to.rows = func(c *chunk, unweighted bool) error {
+			rows += int64(len(c.rows))
+			return chunkRows(c, unweighted)
+		}
+	}
 	to.row = func(r Row) error {
 		rows++
 		return row(r)

@@ -10,9 +10,6 @@ import (
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
 
-// maxParsers is more than enough to keep the one consumer of rows busy.
-const maxParsers = 8
-
 // readTable reads delimited text, Matrix Market, and what a decoder has turned into text.
 func readTable(ctx context.Context, src *source, opts Options, to receiver) error {
 	in := &chunker{src: src}
@@ -81,7 +78,7 @@ func (t *tableReader) read(ctx context.Context, to receiver) error {
 			return err
 		}
 		add := matrixRows(h, t.opts.Dataset.Undirected, to.row)
-		return t.inParallel(ctx, t.eachRow(func(_ []byte, r parsedRow, line int64) error { return add(r, line) }))
+		return t.inParallel(ctx, nil, t.eachRow(func(_ []byte, r parsedRow, line int64) error { return add(r, line) }))
 	}
 	to, err := t.asGraph(to)
 	switch {
@@ -90,10 +87,10 @@ func (t *tableReader) read(ctx context.Context, to receiver) error {
 	case t.inOrder(t.opts):
 		return t.oneByOne(ctx, to)
 	case to.rows != nil:
-		return t.inParallel(ctx, func(c *chunk) error { return to.rows(c.text, c.rows, t.columns.Value == columns.None) })
+		return t.inParallel(ctx, to.prepare, func(c *chunk) error { return to.rows(c, t.columns.Value == columns.None) })
 	}
 	pass := func(text []byte, r parsedRow, line int64) error { return to.row(t.finish(text, r, line)) }
-	return t.inParallel(ctx, t.eachRow(pass))
+	return t.inParallel(ctx, nil, t.eachRow(pass))
 }
 
 // asGraph heeds what the file, or one beside it, says of its graph.
@@ -129,11 +126,17 @@ func (t *tableReader) eachRow(visit rowFunc) func(*chunk) error {
 	}
 }
 
-func (t *tableReader) inParallel(ctx context.Context, visit func(*chunk) error) error {
-	// Each parser's two chunks and their rows take about a megabyte.
-	threads := min(parallel.Threads(t.opts.Dataset.Threads), maxParsers,
-		int(max(budget.Resolve(t.opts.Dataset.Memory)/(16<<20), 1)))
-	parse := func(c *chunk) error { return t.parse(c, t.opts.SkipBadRows, nil) }
+// inParallel parses chunks, and prepares them if that is set. It then visits them in order.
+func (t *tableReader) inParallel(ctx context.Context, prepare func(*chunk), visit func(*chunk) error) error {
+	// Each parser's two chunks, with their rows and batches, take about two megabytes.
+	threads := min(parallel.Threads(t.opts.Dataset.Threads), int(max(budget.Resolve(t.opts.Dataset.Memory)/(32<<20), 1)))
+	parse := func(c *chunk) error {
+		err := t.parse(c, t.opts.SkipBadRows, nil)
+		if err == nil && prepare != nil {
+			prepare(c)
+		}
+		return err
+	}
 	return t.eachChunk(ctx, threads, parse, func(c *chunk) error {
 		t.found.Pairs += int64(c.records)
 		return visit(c)

@@ -42,6 +42,13 @@ type Pipeline struct {
 // Run returns when every item is committed, or with the error of the earliest
 // item that failed. A panic counts as an error. The caller is worker 0.
 func (p Pipeline) Run(ctx context.Context) error {
+	if m, metered := ctx.Value(meterKey{}).(*Meter); metered {
+		return m.run(ctx, p)
+	}
+	return p.run(ctx)
+}
+
+func (p Pipeline) run(ctx context.Context) error {
 	r := &run{Pipeline: p, done: make([]bool, p.Window), errs: make([]error, p.Window)}
 	r.moved.L = &r.mu
 	for range p.Alone {
@@ -60,6 +67,15 @@ func (p Pipeline) Run(ctx context.Context) error {
 // For calls work for each i below n, on at most the given number of goroutines.
 func For(ctx context.Context, threads, n int, work func(worker, i int) error) error {
 	return Pipeline{Threads: min(threads, n), Window: max(n, 1), Next: Count(n), Work: work}.Run(ctx)
+}
+
+// Ranges is For over the numbers below n, some thousands at a time.
+func Ranges(ctx context.Context, threads, n int, work func(lo, hi int)) error {
+	const step = 16 << 10
+	return For(ctx, threads, (n+step-1)/step, func(_, i int) error {
+		work(i*step, min((i+1)*step, n))
+		return nil
+	})
 }
 
 // Count is a Next for n items that need no preparation.

@@ -74,3 +74,8 @@ func (w *jsonWriter) End() error {
 }
 
 func (w *jsonWriter) Close() error { return w.out.Flush() }
+
+func (w *jsonWriter) Prepare(fill func(Writer) error) func() error {
+	like := func(out io.Writer) Writer { return &jsonWriter{out: bufio.NewWriter(out), keys: w.keys} }
+	return encodeAhead(w.out, like, fill)
+}

@@ -57,6 +57,9 @@ type Writer interface {
 	Number(float64) Writer
 	// End finishes a row.
 	End() error
+	// Prepare does what it can for the rows that fill gives, and returns a function that adds them to the listing.
+	// It may be called by many goroutines at once, and while such a function runs.
+	Prepare(fill func(Writer) error) func() error
 	// Close finishes the listing, and leaves its file open.
 	Close() error
 }

@@ -66,3 +66,7 @@ func (w *parquetWriter) End() error {
 }
 
 func (w *parquetWriter) Close() error { return w.out.Close() }
+
+func (w *parquetWriter) Prepare(fill func(Writer) error) func() error {
+	return func() error { return fill(w) }
+}

@@ -63,3 +63,21 @@ func (w *textWriter) Number(v float64) Writer {
 
 func (w *textWriter) End() error   { return w.rows.End() }
 func (w *textWriter) Close() error { return w.rows.Flush() }
+
+func (w *textWriter) Prepare(fill func(Writer) error) func() error {
+	var formulas []string
+	like := func(out io.Writer) Writer {
+		part := &textWriter{rows: w.rows.Continue(out), input: w.input}
+		if w.formula != nil {
+			part.formula = func(text string) { formulas = append(formulas, text) }
+		}
+		return part
+	}
+	write := encodeAhead(w.rows, like, fill)
+	return func() error {
+		for _, text := range formulas {
+			w.formula(text)
+		}
+		return write()
+	}
+}

@@ -55,6 +55,14 @@ func (s Style) NewWriter(w io.Writer, names ...string) *Writer {
 	return t
 }
 
+// Continue returns a writer of further rows like t's, which go to w.
+func (t *Writer) Continue(w io.Writer) *Writer {
+	return &Writer{Separator: t.Separator, style: t.style, special: t.special, out: bufio.NewWriter(w)}
+}
+
+// Write adds whole rows that another writer has encoded.
+func (t *Writer) Write(rows []byte) (int, error) { return t.out.Write(rows) }
+
 // staysText matches what a spreadsheet leaves alone: a short whole number, or a start that is a
 // letter. isValue matches those of the latter that it would take for a date or a truth value.
 var (
