@@ -96,10 +96,10 @@ func TestLossIsTheObjectiveAndNeverRises(t *testing.T) {
 	})
 }
 
-// withGiant adds an item that has more ratings than one thread takes.
+// withGiant adds two items that have more ratings than one thread takes.
 func withGiant(rows []rating) []rating {
 	for u := range 66_000 {
-		rows = append(rows, rating{fmt.Sprint(u), "giant", float32(1 + u%5)})
+		rows = append(rows, rating{fmt.Sprint(u), "giant", float32(1 + u%5)}, rating{fmt.Sprint(u), "1", float32(1 + u%3)})
 	}
 	return rows
 }

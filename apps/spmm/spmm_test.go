@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -198,4 +199,32 @@ func ExampleMultiply() {
 	must(err)
 	fmt.Println(y.Row(0), y.Row(1))
 	// Output: [15 26] [0 0]
+}
+
+func TestGiantRowsKeepTheirSumsApart(t *testing.T) {
+	const cols = 70_000
+	lengths := []int{cols, 3, cols - 1000, cols - 2000}
+	offsets := []int{0}
+	var columns []int
+	var values []float32
+	for i, n := range lengths {
+		for j := range n {
+			columns = append(columns, j)
+			values = append(values, float32(i+1))
+		}
+		offsets = append(offsets, len(columns))
+	}
+	a, err := spmm.FromCSR(t.Context(), cols, offsets, columns, values, dataset.Options{})
+	must(err)
+	defer a.Close()
+	e, err := singlecube.Open(t.Context(), a, singlecube.Options{Layers: 2})
+	must(err)
+	defer e.Close()
+	y, err := spmm.Multiply(t.Context(), e, linalg.NewMatrix(cols, 9, slices.Repeat([]float32{1}, 9*cols)), spmm.Options{})
+	must(err)
+	for i, n := range lengths {
+		if want := slices.Repeat([]float32{float32(n * (i + 1))}, 9); !slices.Equal(y.Row(i), want) {
+			t.Errorf("row %d is %v, want %v", i, y.Row(i), want)
+		}
+	}
 }

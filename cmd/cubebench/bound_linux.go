@@ -3,9 +3,11 @@ package main
 // What many cores could gain. Each job is cut into tasks for all of them, and run on one.
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
@@ -56,7 +58,7 @@ func (t *track) boundsOn(ctx context.Context, title, file string) (err error) {
 		return err
 	}
 	defer t.data.Close()
-	t.printBound("import", start, importBound)
+	t.printBound("import", t.since(start), importBound)
 	for side, name := range []string{layout.U: "A·X", layout.V: "Aᵀ·X"} {
 		if err := t.productBound(ctx, name, layout.Side(side)); err != nil {
 			return err
@@ -68,9 +70,9 @@ func (t *track) boundsOn(ctx context.Context, title, file string) (err error) {
 	return t.modelBounds(ctx, "implicit", true)
 }
 
-// printBound prints the row of what has run since start.
-func (t *track) printBound(work string, start parallel.Times, target int) {
-	took := t.meter.Now().Minus(start)
+func (t *track) since(start parallel.Times) parallel.Times { return t.meter.Now().Minus(start) }
+
+func (t *track) printBound(work string, took parallel.Times, target int) {
 	printRow(t.title+", "+work, fmt.Sprintf("%.2f", took.Work.Seconds()), fmt.Sprintf("%.3f", took.Path.Seconds()),
 		fmt.Sprintf("%.1f", took.Work.Seconds()/took.Least.Seconds()), fmt.Sprint(target))
 }
@@ -86,11 +88,17 @@ func (t *track) productBound(ctx context.Context, name string, side layout.Side)
 	if err := upps.Run(ctx, e, append(program.Setup, program.Iteration...)...); err != nil {
 		return err
 	}
-	start := t.meter.Now()
-	if err := upps.Run(ctx, e, program.Iteration...); err != nil {
-		return err
+	// A product is short enough for one pause of the machine to pass for its path.
+	var runs []parallel.Times
+	for range t.rounds {
+		start := t.meter.Now()
+		if err := upps.Run(ctx, e, program.Iteration...); err != nil {
+			return err
+		}
+		runs = append(runs, t.since(start))
 	}
-	t.printBound(name, start, computeBound)
+	slices.SortFunc(runs, func(a, b parallel.Times) int { return cmp.Compare(a.Least, b.Least) })
+	t.printBound(name, runs[len(runs)/2], computeBound)
 	return nil
 }
 
@@ -109,7 +117,7 @@ func (t *track) modelBounds(ctx context.Context, name string, implicit bool) err
 		AfterUpdate: func() {
 			iteration++
 			if iteration == t.iters {
-				t.printBound("`cg` iteration, "+name, start, computeBound)
+				t.printBound("`cg` iteration, "+name, t.since(start), computeBound)
 			}
 		},
 	})
@@ -121,7 +129,7 @@ func (t *track) modelBounds(ctx context.Context, name string, implicit bool) err
 	if err := t.writeLists(ctx, m); err != nil {
 		return err
 	}
-	t.printBound("top 10, "+name, start, computeBound)
+	t.printBound("top 10, "+name, t.since(start), computeBound)
 	return nil
 }
 

@@ -46,7 +46,8 @@ func (batch *Batch) clear() {
 	*batch = Batch{ends: batch.ends, values: batch.values[:0]}
 }
 
-// Prepare looks up a batch's ids, for this builder alone. It may run beside AddBatch, and beside calls for other batches.
+// Prepare looks up a batch's ids, for this builder alone. It may run beside AddBatch, and beside calls for
+// other batches.
 func (b *Builder) Prepare(batch *Batch) {
 	for side := range batch.ends {
 		batch.ends[side].makeNumbers()

@@ -42,7 +42,7 @@ func TestMeterRunsNestedPipelinesOnTheCaller(t *testing.T) {
 	if err != nil || len(order) != 64 || !slices.IsSorted(order) {
 		t.Fatal(order, err)
 	}
-	if took := m.Now(); !(0 < took.Path && took.Path <= took.Least && took.Least < took.Work) {
+	if took := m.Now(); took.Path <= 0 || took.Path > took.Least || took.Least >= took.Work {
 		t.Errorf("the times are out of order: %+v", took)
 	}
 }
