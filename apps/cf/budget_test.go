@@ -117,3 +117,29 @@ func TestAModelThatDoesNotFitServesTheSame(t *testing.T) {
 		}))
 	}
 }
+
+func TestTopNBatchesFitTheBudgetWithLongIDs(t *testing.T) {
+	var rows []rating
+	for i := range 3000 {
+		rows = append(rows, rating{fmt.Sprint(i % 300), fmt.Sprintf("%01000d", i%271), float32(1 + i%5)})
+	}
+	m, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Rank: 8, Iterations: 1})
+	var all [2][]cf.Recommendation
+	for i, memory := range []int64{40 << 20, 16 << 30} {
+		largest := 0
+		opts := cf.RecommendOptions{Resources: cf.Resources{Memory: memory, Threads: 2}}
+		must(t, m.RecommendInBatches(t.Context(), 100, opts, func(lists []cf.Recommendation) func() error {
+			return func() error {
+				largest = max(largest, len(lists))
+				all[i] = append(all[i], lists...)
+				return nil
+			}
+		}))
+		if roomy := i == 1; (largest > 1) != roomy {
+			t.Errorf("in %d MiB a batch has %d lists", memory>>20, largest)
+		}
+	}
+	if len(all[0]) != 300 || !reflect.DeepEqual(all[0], all[1]) {
+		t.Error("the lists depend on the budget")
+	}
+}

@@ -86,10 +86,13 @@ func newLadder(ctx context.Context, threads int, side *modelSide, typical float6
 		l.rungs[block] = l.rungOf(l.items[block*blockItems : min((block+1)*blockItems, n)])
 		return nil
 	})
+	if err != nil {
+		return nil, err
+	}
 	for block := len(l.rungs) - 1; block > 0; block-- {
 		l.rungs[block-1].cover(&l.rungs[block])
 	}
-	return l, err
+	return l, nil
 }
 
 // rungOf bounds some items alone.
@@ -108,6 +111,7 @@ func (l *ladder) rungOf(items []candidate) (r rung) {
 	return r
 }
 
+// cover makes a rung bound the items of a later one too.
 func (r *rung) cover(later *rung) {
 	for k, highest := range later.highest {
 		r.highest[k] = max(r.highest[k], highest)

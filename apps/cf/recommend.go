@@ -92,7 +92,8 @@ func (m *Model) RecommendEach(
 }
 
 // RecommendInBatches is RecommendEach for a caller whose own work, such as encoding the lists, should
-// use all threads too. It may call prepare for several batches of users at once. The functions that
+// use all threads too. Where the budget has room, it calls prepare for several batches at once.
+// The functions that
 // prepare returns are called in the users' order, and do not overlap.
 func (m *Model) RecommendInBatches(
 	ctx context.Context, n int, opts RecommendOptions, prepare func([]Recommendation) func() error,
@@ -130,13 +131,19 @@ func (m *Model) RecommendInBatches(
 			t.addHistory(m, source, histories.of(added(nth(k))), added(nth(k)))
 		}
 	}
-	q := queries{count: (count - opts.Part + parts - 1) / parts, filter: opts.Filter, add: add, anyOrder: ofModel}
-	return m.topTiles(ctx, opts.Resources, n, q, func(t *tile) func() error {
-		lists := make([]Recommendation, len(t.users))
-		for j := range lists {
-			lists[j] = m.recommendation(string(visited(nth(t.first+j))), &t.users[j], items)
+	list := func(k int, r *ranking) Recommendation { return m.recommendation(string(visited(nth(k))), r, items) }
+	q := queries{count: (count - opts.Part + parts - 1) / parts, filter: opts.Filter, add: add}
+	return m.withSearch(ctx, opts.Resources, n, q, func(s *search) error {
+		if !ofModel || !s.canSpread() {
+			return s.inOrder(ctx, func(k int, r *ranking) error { return prepare([]Recommendation{list(k, r)})() })
 		}
-		return prepare(lists)
+		return s.spread(ctx, func(t *tile) func() error {
+			lists := make([]Recommendation, len(t.users))
+			for j := range lists {
+				lists[j] = list(t.first+j, &t.users[j])
+			}
+			return prepare(lists)
+		})
 	})
 }
 

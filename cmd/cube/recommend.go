@@ -168,7 +168,10 @@ func (a *app) listRecommendations(m *cf.Model, f *recommendFlags, each recommend
 	}
 	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
 		return each(func(lists []cf.Recommendation) func() error {
-			write := t.Prepare(func(rows listing.Writer) error { return f.writeLists(rows, lists) })
+			write := func() error { return f.writeLists(t, lists) }
+			if len(lists) > 1 { // A single list is not worth a buffer of its own.
+				write = t.Prepare(func(rows listing.Writer) error { return f.writeLists(rows, lists) })
+			}
 			return func() error {
 				count(lists)
 				return write()

@@ -68,31 +68,15 @@ func (a *app) recommendTogether(ctx context.Context, m *cf.Model, path string, f
 	if group.Rank() > 0 {
 		return sendLists(group, own)
 	}
-	return a.listRecommendations(m, f, inBatches(merged(group, own)))
+	return a.listRecommendations(m, f, oneByOne(merged(group, own)))
 }
 
 // listStream shows visit each user's list, in order.
 type listStream func(visit func(cf.Recommendation) error) error
 
-func inBatches(each listStream) recommendations {
-	const batchRows = 1024
+func oneByOne(each listStream) recommendations {
 	return func(prepare batchFunc) error {
-		var lists []cf.Recommendation
-		rows := 0
-		err := each(func(r cf.Recommendation) error {
-			lists = append(lists, r)
-			rows += 1 + len(r.Items)
-			if rows < batchRows {
-				return nil
-			}
-			write := prepare(lists)
-			lists, rows = nil, 0
-			return write()
-		})
-		if err != nil {
-			return err
-		}
-		return prepare(lists)()
+		return each(func(r cf.Recommendation) error { return prepare([]cf.Recommendation{r})() })
 	}
 }
 

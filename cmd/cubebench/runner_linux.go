@@ -36,9 +36,10 @@ func newGroup(name, short string) *group {
 func (g *group) add(name, short string, run func(context.Context, runner) error) *cobra.Command {
 	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
 		path, err := exec.LookPath(g.cube)
-		if err == nil {
-			path, err = filepath.Abs(path)
+		if err != nil {
+			return fmt.Errorf("%w; install it with go install ./cmd/cube, or give its path with --cube", err)
 		}
+		path, err = filepath.Abs(path)
 		dir, dirErr := os.MkdirTemp(g.parent, "cubebench")
 		defer os.RemoveAll(dir)
 		if err := cmp.Or(err, dirErr); err != nil {

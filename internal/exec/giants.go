@@ -10,7 +10,8 @@ import (
 )
 
 // giantsAtOnce is how many go through their rounds together, which gives many threads enough tasks between
-// meetings. Out of core it is 1, since a giant's edges then stay in memory for all its rounds.
+// meetings. Out of core it is 1, since a giant's edges then stay in memory for all its rounds. So it is in
+// a pass over a set, whose giants add to inboxes and not to partial sums.
 func (p *Pass) giantsAtOnce() int {
 	if p.x.planner.OutOfCore || p.active != nil {
 		return 1

@@ -145,6 +145,7 @@ func (s *stripe) show(p *Pass, f *frame.Task, rows int, picked []uint32) {
 	f.Neighbors = cast.Slice[uint32](f.Views[0].Data) // They are the first variable.
 }
 
+// remember keeps the whole task's edges, for show to pick from.
 func (s *stripe) remember(f *frame.Task) {
 	for k, view := range f.Views {
 		s.whole[k] = view.Data

@@ -66,6 +66,7 @@ func (b *Builder) Prepare(batch *Batch) {
 	}
 }
 
+// lockedIDs is how many of each side Prepare looks up under one hold of the lock.
 const lockedIDs = 2 * findBatch
 
 // AddBatch is Add for each of a batch's edges, whether or not it was prepared. It empties the batch.

@@ -75,7 +75,7 @@ func (g *grouping) sample(ctx context.Context) ([]uint32, error) {
 	return rows, err
 }
 
-// cutBuckets gives a row that holds a splitter, and much else of the sample, a bucket of its own.
+// cutBuckets starts one at every so many rows of the sample. A row with half a bucket of the sample gets one alone.
 func (g *grouping) cutBuckets(ctx context.Context) error {
 	sample, err := g.sample(ctx)
 	if err != nil {

@@ -30,15 +30,16 @@ func (s *sortedEdges) mergeRepeats(ctx context.Context, threads int, ids [2]IDs,
 	}
 	s.valued = true
 	var edges uint64
+	var bounds []float32
 	for _, r := range ranges {
 		s.moveRange(r, edges)
 		if r.kept > 0 {
-			info.count(r.least)
-			info.count(r.most)
+			bounds = append(bounds, r.least, r.most)
 		}
 		edges += r.kept
-		info.Edges = int64(edges)
 	}
+	info.Edges = int64(edges)
+	info.Min, info.Max = extremes(bounds)
 	s.Neighbors = s.Neighbors[:edges]
 	s.Values = s.Values[:edges]
 	return nil
