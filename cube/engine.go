@@ -142,12 +142,14 @@ func (e *Engine) guard(ctx context.Context, step func() error) error {
 func (e *Engine) run(ctx context.Context, plan *engine.Plan) error {
 	defer e.account(plan.Method + " " + plan.Name)()
 	defer e.Drop(plan.Accumulators()...)
-	return e.guard(ctx, func() error {
+	hop := func() error {
 		sums := make([]float64, len(plan.Sums))
 		err := e.runStages(e.planner.schedule(plan), sums)
 		addTo(plan.Sums, sums)
 		return err
-	})
+	}
+	// Each layer has processes of its own, so all take their hops together.
+	return e.guard(ctx, func() error { return plan.EachHop(1, frame.Whole, hop) })
 }
 
 func (e *Engine) runStages(stages []*stage, sums []float64) error {

@@ -82,7 +82,11 @@ func (f *forecaster) beginIteration() {
 
 func (f *forecaster) add(plan *engine.Plan) error {
 	p := f.planner
-	for _, s := range p.schedule(plan) {
+	var stages []*stage
+	for range plan.Hops {
+		stages = append(stages, p.schedule(plan)...)
+	}
+	for _, s := range stages {
 		bytes := p.traffic(s)
 		seconds, waiting := p.time(s, bytes, f.machine)
 		f.within += bytes.within

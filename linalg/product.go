@@ -1,5 +1,7 @@
 package linalg
 
+import "slices"
+
 // productRows is how many rows [Packed.Transform] takes through all the panels at a time.
 const productRows = 24
 
@@ -9,6 +11,8 @@ type Packed struct {
 	plain Matrix
 	// panels has PanelCols columns of every row, and then the next PanelCols.
 	panels []float32
+	// depths has the rows of each panel, less the zero ones at its end. A triangular matrix so takes half the time.
+	depths []int
 }
 
 // Pack prepares a square matrix for products. It keeps m, which must not change.
@@ -17,10 +21,16 @@ func Pack(m Matrix) *Packed {
 		panic("linalg: only a square matrix can be packed")
 	}
 	p := &Packed{plain: m, panels: alignedFloats((m.Cols + PanelCols - 1) / PanelCols * PanelCols * m.Rows)}
-	for k := range m.Rows {
-		for lo := 0; lo < m.Cols; lo += PanelCols {
-			copy(p.panels[lo*m.Rows+k*PanelCols:], m.Row(k)[lo:min(lo+PanelCols, m.Cols)])
+	for lo := 0; lo < m.Cols; lo += PanelCols {
+		depth := 1
+		for k := range m.Rows {
+			part := m.Row(k)[lo:min(lo+PanelCols, m.Cols)]
+			copy(p.panels[lo*m.Rows+k*PanelCols:], part)
+			if slices.ContainsFunc(part, func(v float32) bool { return v != 0 }) {
+				depth = k + 1
+			}
 		}
+		p.depths = append(p.depths, depth)
 	}
 	return p
 }
@@ -55,7 +65,7 @@ func (p *Packed) multiply(c, a Matrix) {
 	var zeros [PanelCols]float32
 	for lo := 0; lo < c.Cols; lo += PanelCols {
 		cols := min(PanelCols, c.Cols-lo)
-		Score(tile[:], above[:], a, zeros[:], p.panels[lo*a.Cols:], zeros[:cols])
+		Score(tile[:], above[:], a.ColRange(0, p.depths[lo/PanelCols]), zeros[:], p.panels[lo*a.Cols:], zeros[:cols])
 		for i := range a.Rows {
 			copy(c.Data[i*c.Stride+lo:][:cols], tile[i*PanelCols:])
 		}

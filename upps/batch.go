@@ -71,6 +71,9 @@ func (b *Batch) FarVertex(neighbor uint32) int {
 // Round counts an operation's rounds from 0.
 func (b *Batch) Round() int { return b.frame().Round() }
 
+// Hop counts an operation's hops from 0.
+func (b *Batch) Hop() int { return b.frame().Task().Hop }
+
 // Sums is where the kernel adds to the operation's global sums.
 func (b *Batch) Sums() []float64 { return b.frame().Task().Sums }
 

@@ -48,5 +48,5 @@
 // number. Other layer counts or grids may round differently.
 //
 // The model is that of "3-D Partitioning for Large-scale Graph Processing" (Li,
-// Zhang, Chen, Wu, Qian and Zheng), with rounds and spans added.
+// Zhang, Chen, Wu, Qian and Zheng), with rounds, hops and spans added.
 package upps

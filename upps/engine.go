@@ -85,6 +85,13 @@ type Op struct {
 	// at each vertex: where a vertex's edges are together, all its rounds run
 	// back to back while its neighbours are in the cache. The default is 1.
 	Rounds int
+	// Hops repeats a whole Push or Pull, so that each hop sees at far ends what the last one wrote. The
+	// layers must be independent, and an engine may take one through all its hops before the next. Out of core,
+	// that layer then stays in memory if it fits. The default is 1.
+	Hops int
+	// AfterHop, if set, is called when the elements from lo up to hi of the layered variables have ended a hop. Their
+	// kernels' sums are then in Sums, which it may change. It must not use the engine.
+	AfterHop func(lo, hi int)
 	// Far lists the vertex properties that Gather reads at the other end of edges.
 	Far []Var
 	// FarWrites lists those of them that a Sink also changes.
@@ -120,7 +127,7 @@ type Op struct {
 	Dense float64
 
 	// Sums receives global sums. Kernels add to [Batch.Sums], and the totals over
-	// all batches, rounds and layers replace what is here.
+	// all batches, rounds, hops and layers replace what is here.
 	Sums []float64
 
 	// Work helps a planner to foresee the operation's time. It changes no result.

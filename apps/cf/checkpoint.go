@@ -112,21 +112,6 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 	return c, nil
 }
 
-// agree makes sure that all processes found the same checkpoint, or all none.
-func agree(iteration int) upps.Step {
-	op := upps.Op{Name: "resume", Sums: make([]float64, 2), Apply: upps.Stage{Run: func(b *upps.Batch) {
-		b.Sums()[0] += float64(b.Len())
-		b.Sums()[1] += float64(b.Len() * iteration)
-	}}}
-	return upps.Step{Kind: upps.UpdateVertex, Op: op, Then: func() error {
-		if op.Sums[1] != op.Sums[0]*float64(iteration) {
-			return option.Errorf("the processes found different checkpoints; " +
-				"put Options.Checkpoint in a folder that they all see")
-		}
-		return nil
-	}}
-}
-
 // restore takes the place of start.
 func (p *problem) restore(c *checkpoint) upps.Step {
 	fill := func(b *upps.Batch, rows upps.Rows[float32], saved []float32, cols int) {

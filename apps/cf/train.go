@@ -7,6 +7,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
@@ -74,7 +75,7 @@ func (p *problem) begin(ctx context.Context, opts Options) (program upps.Program
 			defer p.resumed.file.Close()
 		}
 		if err == nil {
-			err = upps.Run(ctx, p.engine, agree(done))
+			err = upps.Run(ctx, p.engine, tall.Agree(done))
 		}
 	}
 	program = p.program(p.engine.Layers())

@@ -10,6 +10,8 @@ import (
 // layered is a job whose vertices hold an element for each source.
 type layered[T uint32 | float32] struct {
 	vector upps.Prop[T]
+	// sources is needed only if the iteration has Hops.
+	sources int
 	// others are further properties, which value may read.
 	others  vars
 	program upps.Program
@@ -47,6 +49,9 @@ func (l layered[T]) run(ctx context.Context, r *Result) error {
 		return err
 	}
 	r.begin()
+	if l.program.Iteration[0].Op.Hops > 0 {
+		return l.runHops(ctx, r)
+	}
 	for done := false; !done; done = l.done(r.Steps) {
 		if err := upps.Run(ctx, r.engine, l.program.Iteration...); err != nil {
 			return err
@@ -54,6 +59,21 @@ func (l layered[T]) run(ctx context.Context, r *Result) error {
 		r.endStep(float64(r.vertices()))
 	}
 	return nil
+}
+
+// runHops runs an iteration that is all the steps. Each layer may take those alone, so a
+// step is counted whenever so much of the work is done.
+func (l layered[T]) runHops(ctx context.Context, r *Result) error {
+	step, columns := l.program.Iteration[0], 0
+	afterHop := step.Op.AfterHop
+	step.Op.AfterHop = func(lo, hi int) {
+		afterHop(lo, hi)
+		columns += hi - lo
+		if columns >= (r.Steps+1)*l.sources {
+			r.endStep(float64(r.vertices()))
+		}
+	}
+	return upps.Run(ctx, r.engine, step)
 }
 
 // fill sets each element from its vertex and its source.

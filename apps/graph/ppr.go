@@ -78,8 +78,16 @@ func (w *walks) describe() layered[float32] {
 		copy(w.sunk, sums)
 		return nil
 	}
+	if w.Iterations > 0 {
+		// No source needs another to know when to stop.
+		step.Hops = w.Iterations
+		step.AfterHop = func(lo, hi int) {
+			copy(w.sunk[lo:hi], sums[lo:hi])
+			clear(sums[lo:hi])
+		}
+	}
 	return layered[float32]{
-		vector: w.share, others: vars{w.degree},
+		vector: w.share, sources: len(w.sources), others: vars{w.degree},
 		program: upps.Program{
 			Setup:     []upps.Step{w.outDegrees(w.engine, w.degree), {Kind: upps.UpdateVertex, Op: start, Then: keep}},
 			Iteration: []upps.Step{{Kind: upps.Push, Op: step, Then: keep}},

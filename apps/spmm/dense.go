@@ -3,6 +3,7 @@ package spmm
 import (
 	"fmt"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -62,24 +63,12 @@ func (o *operand) check(size [2]int) error {
 }
 
 func (o *operand) load() upps.Step {
-	step := upps.Step{Kind: upps.UpdateVertexU, Op: upps.Op{Name: "load " + o.name, Apply: upps.Stage{
+	step := upps.Step{Kind: tall.Update[o.side], Op: upps.Op{Name: "load " + o.name, Apply: upps.Stage{
 		Writes: vars{o.prop},
-		Run: func(b *upps.Batch) {
-			rows := o.prop.In(b)
-			block := upps.AsMatrix(rows)
-			// An engine need not hand over consecutive vertices.
-			for lo, hi := 0, 0; lo < b.Len(); lo = hi {
-				for hi = lo + 1; hi < b.Len() && b.Vertex(hi) == b.Vertex(lo)+hi-lo; hi++ {
-				}
-				b.Fail(o.ReadBlock(block.RowRange(lo, hi), b.Vertex(lo), rows.First))
-			}
-		},
+		Run:    func(b *upps.Batch) { tall.Read(b, o.prop.In(b), o.ReadBlock) },
 	}}}
 	if o.byLayer {
 		step.Op.Span = upps.PerLayer
-	}
-	if o.side == layout.V {
-		step.Kind = upps.UpdateVertexV
 	}
 	return step
 }

@@ -9,6 +9,7 @@ package spmm
 import (
 	"context"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
@@ -33,12 +34,8 @@ func Multiply(ctx context.Context, e upps.Engine, x linalg.Matrix, opts Options)
 	if err := p.Run(ctx, e); err != nil {
 		return linalg.Matrix{}, err
 	}
-	y := make([]float32, 0, e.Dataset().Info().Vertices[p.side]*x.Cols)
-	err := p.Scan(ctx, e, func(block linalg.Matrix) error {
-		y = append(y, block.Data...)
-		return nil
-	})
-	return linalg.NewMatrix(len(y)/x.Cols, x.Cols, y), err
+	scan := func(put func(linalg.Matrix) error) error { return p.Scan(ctx, e, put) }
+	return tall.Collect(e.Dataset().Info().Vertices[p.side], x.Cols, scan)
 }
 
 // Product is Y = A·X, which is one Pull, or Y = Aᵀ·X, which is one Push. Each
@@ -107,9 +104,7 @@ func (p *Product) Run(ctx context.Context, e upps.Engine) error {
 
 // Scan hands put the rows of Y in order, on rank 0. A block is valid only during the call.
 func (p *Product) Scan(ctx context.Context, e upps.Engine, put func(block linalg.Matrix) error) error {
-	return e.Scan(ctx, p.side, upps.Stage{Reads: vars{p.y}, Run: func(b *upps.Batch) {
-		b.Fail(put(upps.AsMatrix(p.y.In(b))))
-	}})
+	return tall.Scan(ctx, e, p.side, p.y, put)
 }
 
 // Drop frees X and Y.

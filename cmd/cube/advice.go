@@ -185,6 +185,10 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 	switch f.app {
 	case "spmm":
 		words = slices.Concat([]string{"cube", "spmm"}, inputs, []string{"x.npy", "-o", "y.npy"})
+	case "svd":
+		words = slices.Concat([]string{"cube", "svd"}, inputs, []string{"-o", "factors", "--rank", strconv.Itoa(f.Rank)})
+	case "propagate":
+		words = slices.Concat([]string{"cube", "propagate"}, inputs, []string{"x.npy", "-o", "y.npy"})
 	case "als":
 		words = append(words, "--solver", row.Solver)
 	}
@@ -199,7 +203,8 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 		words = append(words, "--memory", memoryText(memory))
 	}
 	for _, name := range []string{
-		"implicit", "transpose", "partitioner", "temp-dir", "format", "decimal", "encoding", "duplicates", "skip-bad-rows",
+		"implicit", "transpose", "hops", "partitioner", "temp-dir", "format", "decimal", "encoding", "duplicates",
+		"skip-bad-rows",
 	} {
 		if flag := f.flags.Lookup(name); flag.Changed && flag.Value.String() == flag.NoOptDefVal {
 			words = append(words, "--"+name)

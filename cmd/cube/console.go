@@ -47,6 +47,20 @@ func (c *console) notef(format string, args ...any) {
 	}
 }
 
+// warnf is for what even a quiet run must say.
+func (c *console) warnf(format string, args ...any) {
+	c.endBar()
+	fmt.Fprintln(c.out, "warning:", oneLine(fmt.Sprintf(format, args...)))
+}
+
+// counted puts a number before a noun whose plural ends in s.
+func counted(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
 // progress shows how far a task is, on a terminal. A total of -1 is unknown.
 func (c *console) progress(task, detail string, done, total int64) {
 	if c.quiet || !c.terminal || total == 0 {

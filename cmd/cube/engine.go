@@ -34,6 +34,13 @@ func (f *engineFlags) register(flags *pflag.FlagSet) {
 	f.machine.register(flags)
 }
 
+// registerCheckpoints is for a job that goes in steps of some name.
+func registerCheckpoints(flags *pflag.FlagSet, steps string, dir *string, every *int, resume *bool) {
+	flags.StringVar(dir, "checkpoint", "", "`folder` to save progress in")
+	flags.IntVar(every, "checkpoint-every", 0, steps+" between checkpoints (default 1)")
+	flags.BoolVar(resume, "resume", false, "go on from the checkpoint, if there is one")
+}
+
 // checkEngine validates the flags, and finds out whether this process leads its job.
 func (a *app) checkEngine(f *engineFlags) (err error) {
 	if f.layersFlag != "auto" {
@@ -58,6 +65,8 @@ type work struct {
 	choose func(cost.Plan) cost.Estimate
 	// sparse is set if an iteration does less than the program says, by an amount that cannot be foreseen.
 	sparse bool
+	// hops, if set, is how many of the job's iterations the program has as one.
+	hops int
 	// spare is memory that the engine must leave for something else.
 	spare int64
 	// settings is what all processes of a job must agree on.
@@ -78,7 +87,7 @@ func (w work) rate(verb string, bytes int64) string {
 	if w.sparse {
 		return ""
 	}
-	return fmt.Sprintf("%s %s an iteration", verb, budget.Format(bytes))
+	return fmt.Sprintf("%s %s an iteration", verb, budget.Format(bytes/int64(max(w.hops, 1))))
 }
 
 // explain restates a refusal for lack of memory in terms of the whole budget.
@@ -95,18 +104,21 @@ func (w work) explain(err error) error {
 type equations struct {
 	elements int
 	// shared is the number of further elements of which each layer has a copy.
-	shared  int
+	shared int
+	// repeats, if set, is how many times the program's iteration does what they describe.
+	repeats int
 	disk    func(p cost.Disk, layers, grid int) int64
 	network func(cost.Network) float64
 }
 
 // bytes is what the equations give for an iteration.
 func (q equations) bytes(g cost.Graph, f *engineFlags, e cost.Estimate) int64 {
+	repeats := float64(max(q.repeats, 1))
 	if f.cluster.wanted() {
-		return cast.Count(q.network(g.Network(q.elements+q.shared*e.Layers, e.Layers, e.Replication)))
+		return cast.Count(repeats * q.network(g.Network(q.elements+q.shared*e.Layers, e.Layers, e.Replication)))
 	}
 	sizes := g.Disk(4 * int64(q.elements))
-	return q.disk(sizes, e.Layers, max(sizes.Grid(e.Layers, e.VertexMemory), f.grid))
+	return cast.Count(repeats * float64(q.disk(sizes, e.Layers, max(sizes.Grid(e.Layers, e.VertexMemory), f.grid))))
 }
 
 // engine is either kind.
@@ -121,6 +133,8 @@ type session struct {
 	engine
 	report   report
 	estimate cost.Estimate
+	// hops is the work's, or 1.
+	hops int64
 	// end closes the engine after the work ended with err, and returns the job's error.
 	end func(err error) error
 }
@@ -143,7 +157,8 @@ func (a *app) on(ctx context.Context, f *engineFlags, w work, body func(*session
 	r.OutOfCore = e.OutOfCore
 	r.MemoryBytes = cmp.Or(r.MemoryBytes, a.memory)
 	r.ScratchBytes = e.Scratch
-	r.Traffic.Paper = w.paper.bytes(cost.SizesOf(w.data.Info()), f, e)
+	s.hops = int64(max(w.hops, 1))
+	r.Traffic.Paper = w.paper.bytes(cost.SizesOf(w.data.Info()), f, e) / s.hops
 	trimHeap()
 	return s.end(body(s))
 }

@@ -151,6 +151,10 @@ func (a *app) runGraph(ctx context.Context, f *graphFlags, name string, inputs [
 		paper:    equations{elements: max(len(sources), 1), disk: cost.Disk.Push, network: cost.Network.Push},
 		sparse:   !algo.ranks && len(sources) <= 1 || f.Mode != gas.Sync || f.Cache != "" || f.Uniform,
 	}
+	if steps := job.Program().Iteration; len(steps) == 1 {
+		w.hops = steps[0].Op.Hops
+		w.paper.repeats = w.hops
+	}
 	return a.on(ctx, &f.engine, w, func(s *session) error { return a.runJob(ctx, f, s, algo, job) })
 }
 
@@ -181,15 +185,21 @@ func idsOf(data *dataset.Dataset, step int) mapping.Strings {
 	return mapping.NewStrings(container.FileOf(data).Region(), ids.Offsets, ids.Text, step)
 }
 
-func findSources(data *dataset.Dataset, names []string) (sources []int, _ error) {
+// vertexFinder looks a graph's ids up without keeping them resident.
+func vertexFinder(data *dataset.Dataset) func(id []byte) (vertex int, found bool) {
 	ids := idsOf(data, 256)
+	return func(id []byte) (int, bool) {
+		return sort.Find(data.IDs(layout.U).Len(), func(i int) int { return dataset.CompareIDs(id, ids.At(i)) })
+	}
+}
+
+func findSources(data *dataset.Dataset, names []string) (sources []int, _ error) {
+	find := vertexFinder(data)
 	for _, name := range names {
-		at, found := sort.Find(data.IDs(layout.U).Len(), func(i int) int {
-			return dataset.CompareIDs([]byte(name), ids.At(i))
-		})
+		at, found := find([]byte(name))
 		if !found {
 			return nil, fmt.Errorf("the graph has no vertex %q; give --source an id as the input has it, such as %.40q",
-				name, ids.At(0))
+				name, data.IDs(layout.U).At(0))
 		}
 		sources = append(sources, at)
 	}
@@ -216,12 +226,7 @@ func (a *app) runJob(ctx context.Context, f *graphFlags, s *session, algo algori
 	if err != nil {
 		return err
 	}
-	s.mark(ctx, 1)
-	// Steps differ, so the report gives their mean.
-	t, steps := &s.report.Traffic, int64(max(result.Steps, 1))
-	t.Measured = t.Measured / steps
-	t.Storage = t.Storage / steps
-	t.Control = t.Control / steps
+	s.markMean(ctx, result.Steps)
 	s.report.Graph = &graphReport{
 		Mode: f.Mode, Steps: result.Steps, Applied: result.Applied, Messages: result.Messages,
 		Seconds: time.Since(start).Seconds(),

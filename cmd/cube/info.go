@@ -56,6 +56,8 @@ func (a *app) infoCommand() *cobra.Command {
 				return record(&out, asJSON, m.Summary())
 			case len(args) == 1 && kind == formats.Checkpoint.Kind:
 				return describeCheckpoint(ctx, &out, asJSON, args[0])
+			case len(args) == 1 && kind == formats.VectorCheckpoint.Kind:
+				return describeVectors(ctx, &out, asJSON, args[0])
 			}
 			d, err := a.load(ctx, &input, false, args)
 			if err != nil {
@@ -104,4 +106,24 @@ func describeCheckpoint(ctx context.Context, out *output, asJSON bool, path stri
 		return f.Err()
 	}
 	return record(out, asJSON, checkpointSummary{f.Format.Kind, f.Format.Version, meta.Iteration, meta.Settings})
+}
+
+type vectorSummary struct {
+	Kind          string `json:"kind"`
+	FormatVersion int    `json:"format_version"`
+	Job           string `json:"job"`
+	Iteration     int    `json:"iteration"`
+}
+
+func describeVectors(ctx context.Context, out *output, asJSON bool, path string) error {
+	f, err := container.Open(ctx, path, formats.VectorCheckpoint)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	meta := container.Meta[formats.VectorCheckpointMeta[struct{}, struct{}]](f)
+	if f.Err() != nil {
+		return f.Err()
+	}
+	return record(out, asJSON, vectorSummary{formats.Checkpoint.Kind, f.Format.Version, meta.Job, meta.Iteration})
 }

@@ -109,7 +109,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.splitCommand(), a.tuneCommand(),
 		a.similarCommand(),
 		a.trainCommand(), a.predictCommand(),
-		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(), a.planCommand(), a.graphCommand(),
+		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(),
+		a.svdCommand(), a.propagateCommand(), a.planCommand(), a.graphCommand(),
 		a.partitionCommand(),
 		a.genCommand(), a.certsCommand(), a.versionCommand())
 	return root

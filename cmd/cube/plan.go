@@ -12,7 +12,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/apps/propagate"
 	"github.com/cube3d/cube3d/apps/spmm"
+	"github.com/cube3d/cube3d/apps/svd"
 	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/synth"
@@ -27,6 +29,7 @@ type planFlags struct {
 	cf.Options
 	app, solver string
 	transpose   bool
+	hops        int
 	sizes       synth.Ratings
 	laws        [2]string
 	input       inputFlags
@@ -61,11 +64,12 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 	f.flags = flags
 	flags.SortFlags = false
 	f.engine.grid = 1
-	flags.StringVar(&f.app, "app", "als", "the job: als, sgd, gd or spmm")
-	flags.IntVar(&f.Rank, "rank", cf.DefaultRank, "number of factors, or of columns for spmm")
+	flags.StringVar(&f.app, "app", "als", "the job: als, sgd, gd, spmm, svd or propagate")
+	flags.IntVar(&f.Rank, "rank", cf.DefaultRank, "number of factors, or of columns for spmm and propagate")
 	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
 	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
 	flags.BoolVar(&f.transpose, "transpose", false, "spmm multiplies by the transpose")
+	flags.IntVar(&f.hops, "hops", 1, "hops of propagate, which are planned as one iteration")
 	flags.IntVar(&f.engine.cluster.Workers, "workers", 0, "number of processes (default: one, which may go out of core)")
 	registerPartitioner(flags, &f.engine.cluster.Partition.Name)
 	f.engine.machine.register(flags)
@@ -112,13 +116,28 @@ func parseLaw(text string) (cost.Law, error) {
 	return nil, usagef("%q is not a law of degrees; use uniform, or zipf:X or lognormal:X with X from 0 to 8", text)
 }
 
+func (f *planFlags) trains() bool { return slices.Contains([]string{"als", "sgd", "gd"}, f.app) }
+
+// validate checks the app's own options.
+func (f *planFlags) validate() error {
+	switch f.app {
+	case "spmm":
+		return nil
+	case "svd":
+		return svd.Options{Rank: f.Rank}.Validate()
+	case "propagate":
+		return propagate.Options{Hops: f.hops}.Validate()
+	}
+	return f.Validate()
+}
+
 func (f *planFlags) check(inputs []string) error {
 	sized := slices.ContainsFunc([]string{"users", "items", "edges", "user-degrees", "item-degrees"}, f.flags.Changed)
 	f.Algorithm = cf.Algorithm(f.app)
 	f.Solver = cmp.Or(cf.Solver(f.solver), cf.Auto)
 	switch workers := f.engine.cluster.Workers; {
-	case !slices.Contains([]string{"als", "sgd", "gd", "spmm"}, f.app):
-		return usagef("unknown app %q; use als, sgd, gd or spmm", f.app)
+	case !f.trains() && !slices.Contains([]string{"spmm", "svd", "propagate"}, f.app):
+		return usagef("unknown app %q; use als, sgd, gd, spmm, svd or propagate", f.app)
 	case sized && len(inputs) > 0:
 		return usagef("give either an input or its sizes, not both")
 	case len(inputs) == 0 && (f.sizes.Users == 0 || f.sizes.Items == 0 || f.sizes.Edges == 0):
@@ -127,17 +146,22 @@ func (f *planFlags) check(inputs []string) error {
 		return usagef("--workers cannot be %d; use 1 to %d", workers, maxPlannedWorkers)
 	case workers == 0 && f.flags.Changed("network"):
 		return usagef("--network is for a cluster; give --workers too")
-	case f.app == "spmm" && (f.Solver != cf.Auto || f.Implicit), f.app != "spmm" && f.transpose:
-		return usagef("--solver and --implicit are for training, and --transpose for spmm; leave out what --app %s lacks",
-			f.app)
-	case f.app == "spmm" && f.Rank > maxPlannedColumns:
+	case !f.trains() && (f.Solver != cf.Auto || f.Implicit), f.app != "spmm" && f.transpose,
+		f.app != "propagate" && f.flags.Changed("hops"):
+		return usagef("--solver and --implicit are for training, --transpose for spmm and --hops for propagate; "+
+			"leave out what --app %s lacks", f.app)
+	case f.app == "propagate" && f.sizes.Users != f.sizes.Items:
+		return usagef("a graph has one set of vertices; give their number as both --users and --items")
+	case f.app == "propagate" && sized && workers > 0:
+		return usagef("how processes would share a graph depends on its edges; name an input")
+	case !f.trains() && f.Rank > maxPlannedColumns:
 		return usagef("--rank cannot be %d; use at most %d columns", f.Rank, maxPlannedColumns)
-	case f.app != "spmm" && f.Validate() != nil:
-		return usage(f.Validate())
+	case f.validate() != nil:
+		return usage(f.validate())
 	case sized && f.sizes.Validate() != nil:
 		return usage(f.sizes.Validate())
 	}
-	return cmp.Or(positive("rank", f.Rank), checkPartitioner(f.engine.cluster.Partition.Name),
+	return cmp.Or(positive("rank", f.Rank), positive("hops", f.hops), checkPartitioner(f.engine.cluster.Partition.Name),
 		f.out.check(inputs...), f.html.check(append(slices.Clone(inputs), f.out.path)...))
 }
 
@@ -151,17 +175,21 @@ func (a *app) graph(
 		if err := cmp.Or(err, itemErr); err != nil {
 			return g, nil, err
 		}
-		return cost.Imagine([2]int{f.sizes.Users, f.sizes.Items}, f.sizes.Edges, [2]cost.Law{users, items}), nil, nil
+		g = cost.Imagine([2]int{f.sizes.Users, f.sizes.Items}, f.sizes.Edges, [2]cost.Law{users, items})
+		g.Bipartite = f.app != "propagate"
+		return g, nil, nil
 	}
 	// The budget may be that of a larger machine.
 	here := *a
 	here.memory = min(a.memory, budget.Resolve(0))
-	data, err = here.load(ctx, &f.input, f.Implicit || f.app == "spmm", inputs)
+	f.input.Dataset.Undirected = f.app == "propagate"
+	f.input.IgnoreValues = f.app == "propagate"
+	data, err = here.load(ctx, &f.input, f.Implicit || !f.trains(), inputs)
 	here.endBar()
 	if err != nil {
 		return g, nil, err
 	}
-	if f.app != "spmm" {
+	if f.trains() {
 		err = f.Check(data.Info())
 	}
 	if err == nil {
@@ -174,15 +202,22 @@ func (a *app) graph(
 }
 
 func (f *planFlags) work(g cost.Graph) work {
-	if f.app != "spmm" {
-		return trainingWork(dataset.Info{Bipartite: true, Vertices: g.Vertices, Edges: g.Edges}, f.Options)
+	info := dataset.Info{Bipartite: true, Vertices: g.Vertices, Edges: g.Edges}
+	x := spmm.InMemory(linalg.Matrix{Cols: f.Rank})
+	switch {
+	case f.trains():
+		return trainingWork(info, f.Options)
+	case f.app == "svd":
+		return svdWork(info, svd.Options{Rank: f.Rank})
+	case f.app == "propagate":
+		return propagationWork(x, propagate.Options{Hops: f.hops, ByLayer: f.engine.cluster.wanted()})
 	}
 	opts := spmm.Options{Transpose: f.transpose, ByLayer: f.engine.cluster.wanted()}
 	rows := g.Vertices[layout.U]
 	if f.transpose {
 		rows = g.Vertices[layout.V]
 	}
-	return productWork(spmm.NewProduct(spmm.InMemory(linalg.Matrix{Cols: f.Rank}), opts), rows, f.Rank)
+	return productWork(spmm.NewProduct(x, opts), rows, f.Rank)
 }
 
 func (a *app) plan(ctx context.Context, f *planFlags, inputs []string) error {

@@ -28,6 +28,15 @@ type report struct {
 	Traffic           traffic        `json:"traffic"`
 	Operations        []operation    `json:"operations"`
 	Graph             *graphReport   `json:"graph,omitempty"`
+	SVD               *svdReport     `json:"svd,omitempty"`
+}
+
+// svdReport is what only "cube svd" reports.
+type svdReport struct {
+	Values    []float64 `json:"values"`
+	Residuals []float64 `json:"residuals"`
+	Converged bool      `json:"converged"`
+	Seconds   float64   `json:"seconds"`
 }
 
 // graphReport is what only "cube graph" reports.
@@ -91,11 +100,21 @@ func (s *session) mark(ctx context.Context, sign int64) {
 	t.Storage += sign * (read + written)
 }
 
+// markMean ends so many steps. They differ, so the report gives their mean.
+func (s *session) markMean(ctx context.Context, steps int) {
+	s.mark(ctx, 1)
+	t, n := &s.report.Traffic, int64(max(steps, 1))
+	t.Measured /= n
+	t.Storage /= n
+	t.Control /= n
+}
+
 func (s *session) beginIteration(ctx context.Context) {
 	s.report.Traffic = traffic{Paper: s.report.Traffic.Paper, Predicted: s.estimate.Later.Total()}
 	if len(s.report.Iterations) == 0 {
 		s.report.Traffic.Predicted = s.estimate.First.Total()
 	}
+	s.report.Traffic.Predicted /= s.hops
 	s.mark(ctx, -1)
 }
 

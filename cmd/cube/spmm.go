@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"strconv"
 	"time"
 
@@ -12,7 +11,6 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
-	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/text/dense"
@@ -57,14 +55,10 @@ func (a *app) spmm(ctx context.Context, f *spmmFlags, aPath, xPath string) error
 	if err == nil && !a.follower {
 		err = cmp.Or(f.out.check(aPath, xPath), f.engine.report.check(aPath, xPath, f.out.path))
 	}
-	if err == nil && xPath == "-" && f.engine.cluster.wanted() {
-		err = usagef("every process reads X, so it cannot be standard input; give a file")
-	}
-	read, readErr := a.readOptions(&inputFlags{})
-	if err := cmp.Or(err, readErr); err != nil {
+	if err != nil {
 		return err
 	}
-	x, err := dense.Open(ctx, xPath, read)
+	x, err := a.openDense(ctx, &f.engine, xPath)
 	if err != nil {
 		return err
 	}
@@ -123,13 +117,7 @@ func (a *app) multiply(ctx context.Context, f *spmmFlags, data *dataset.Dataset,
 		a.notef("multiplied in %.3f s", s.report.Iterations[0].Seconds)
 
 		rows := func(put func(linalg.Matrix) error) error { return product.Scan(ctx, s, put) }
-		var err error
-		if a.follower {
-			err = rows(nil) // they go to rank 0
-		} else {
-			err = a.writeDense(ctx, y, rows)
-		}
-		if err != nil {
+		if err := a.writeDense(ctx, y, rows); err != nil {
 			return err
 		}
 		return s.finish(ctx, &f.engine.report)
@@ -155,46 +143,4 @@ func checkIndices(name string, data *dataset.Dataset) error {
 		}
 	}
 	return nil
-}
-
-// denseOutput is a matrix to be written, in the format that its name asks for.
-type denseOutput struct {
-	output
-	rows, cols int
-	vector     bool
-}
-
-func (d denseOutput) isNumPy() bool { return dense.IsNumPy("." + d.file().Extension()) }
-
-func (d denseOutput) disk(tempDir string) budget.Disk {
-	size := int64(min(4*float64(d.rows)*float64(d.cols), 1<<60))
-	switch {
-	case d.isNumPy():
-		return budget.Disk{TempDir: tempDir, Path: d.path, Output: size}
-	case d.standard():
-		return budget.Disk{TempDir: tempDir, Scratch: size}
-	}
-	return budget.Disk{TempDir: tempDir, Path: d.path, Output: 3 * size, Scratch: size}
-}
-
-func (a *app) writeDense(ctx context.Context, d denseOutput, rows dense.Rows) error {
-	var done int64
-	shown := func(put func(linalg.Matrix) error) error {
-		return rows(func(block linalg.Matrix) error {
-			done += int64(block.Rows)
-			if !d.standard() {
-				a.progress("writing", "", done, int64(d.rows))
-			}
-			return put(block)
-		})
-	}
-	return d.write(func(w io.Writer) error {
-		switch {
-		case !d.isNumPy():
-			return dense.WriteMatrixMarket(ctx, w, shown, d.rows, d.cols, a.tempDir)
-		case d.vector:
-			return dense.WriteNumPy(w, shown, d.rows)
-		}
-		return dense.WriteNumPy(w, shown, d.rows, d.cols)
-	})
 }

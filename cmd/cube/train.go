@@ -72,9 +72,7 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	flags.IntVar(&f.Patience, "patience", 3,
 		"with --test, stop after so many iterations that are no better; 0 never stops")
 	flags.StringVar(&f.html.path, "html", "", "write the losses, times and traffic to `file` as a web page")
-	flags.StringVar(&f.Checkpoint, "checkpoint", "", "`folder` to save progress in")
-	flags.IntVar(&f.CheckpointEvery, "checkpoint-every", 0, "iterations between checkpoints (default 1)")
-	flags.BoolVar(&f.Resume, "resume", false, "go on from the checkpoint, if there is one")
+	registerCheckpoints(flags, "iterations", &f.Checkpoint, &f.CheckpointEvery, &f.Resume)
 	f.engine.register(flags)
 	f.input.registerBuild(flags)
 	return cmd

@@ -56,9 +56,26 @@ func (t *track) onEachShape(ctx context.Context, use func() error) error {
 // onEachFile is for real ratings. A set without values gets seeded ones from 1 to 5, so that it can be raced as
 // ratings too.
 func (t *track) onEachFile(ctx context.Context, use func() error) error {
+	return t.importEach(ctx, "ratings", t.importRatings, use)
+}
+
+// onEachMatrix is for the same files as they are.
+func (t *track) onEachMatrix(ctx context.Context, use func() error) error {
+	return t.importEach(ctx, "matrix", func(ctx context.Context, file, name string) error {
+		data, err := ingest.Load(ctx, ingest.Options{Dataset: dataset.Options{Path: t.path(name), TempDir: t.dir}}, file)
+		if err == nil {
+			data.Close()
+		}
+		return err
+	}, use)
+}
+
+func (t *track) importEach(
+	ctx context.Context, prefix string, store func(ctx context.Context, file, name string) error, use func() error,
+) error {
 	for i, file := range t.files {
-		name := fmt.Sprint("ratings", i)
-		err := t.with(ctx, name, func() error { return t.importRatings(ctx, file, name) }, func() error {
+		name := fmt.Sprint(prefix, i)
+		err := t.with(ctx, name, func() error { return store(ctx, file, name) }, func() error {
 			t.title = filepath.Join(filepath.Base(filepath.Dir(file)), filepath.Base(file))
 			return use()
 		})

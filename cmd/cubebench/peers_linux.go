@@ -48,6 +48,27 @@ var races = []race{
 	{name: "sgd", title: "SGD to the same RMSE: LIBMF", target: 1.5, run: (*track).sgd},
 	{name: "sgd-disk", title: "SGD from text, in a budget: LIBMF on disk", target: 4, run: (*track).sgdOnDisk},
 	{name: "spmm", title: "SpMM: Eigen, GraphBLAS", target: 2.5, run: (*track).spmm},
+	{
+		name: "svd", title: "Truncated SVD: SciPy, scikit-learn", target: 3, least: 3,
+		run: (*track).svd, on: (*track).onEachMatrix,
+	},
+	{
+		name: "svd-budget", title: "SVD in an eighth of its memory: in memory", target: 1.0 / 3, least: 1.0 / 3,
+		run: (*track).svdInBudget,
+	},
+	{
+		name: "propagate", title: "Propagation: SciPy, PyTorch", target: 2, least: 2,
+		run: (*track).propagate, on: (*track).onEachGraph,
+	},
+	{
+		name: "propagate-layers", title: "Propagation in a budget: one layer", target: 3, least: 3,
+		on:  (*track).onEachGraph,
+		run: func(t *track, ctx context.Context) error { return t.propagateInBudget(ctx, true) },
+	},
+	{
+		name: "propagate-budget", title: "Propagation in a budget: in memory", target: 0.5, least: 0.5,
+		run: func(t *track, ctx context.Context) error { return t.propagateInBudget(ctx, false) }, on: (*track).onEachGraph,
+	},
 	{name: "top", title: "Top 10 unseen items: implicit", target: 5, run: (*track).top},
 	{
 		name: "top-earlier", title: "Top 10 of a ratings model: an earlier cube3d", target: 4,
@@ -76,7 +97,7 @@ type track struct {
 	ranks, widths                  []int
 	rounds, iters, scale, topUsers int
 	results, chart, earlier        string
-	cores                          int
+	cores, features, hops          int
 	meter                          *parallel.Meter
 
 	// shape is the file of the current data, and title what the tables call it.
@@ -108,6 +129,10 @@ func peersCommand() *cobra.Command {
 	flags.StringVar(&p.GridGraph, "gridgraph", "", "`folder` in which GridGraph was built")
 	flags.StringVar(&p.GAP, "gap", "", "`folder` in which the GAP suite was built")
 	flags.StringVar(&p.Polars, "polars", "", "`folder` that holds the Python package polars")
+	flags.StringVar(&p.Sklearn, "sklearn", "", "`folder` that holds the Python packages scikit-learn and SciPy")
+	flags.StringVar(&p.Torch, "torch", "", "`folder` that holds the Python packages torch and SciPy")
+	flags.IntVar(&t.features, "features", 128, "columns to propagate")
+	flags.IntVar(&t.hops, "hops", 3, "hops of a propagation")
 	flags.StringVar(&t.earlier, "earlier", "", "`path` of an earlier version's cube command")
 	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
 	shared.StringVar(&p.Compiler, "compiler", "g++", "compiler of the C++ drivers")
@@ -140,7 +165,8 @@ func (t *track) on(run func(context.Context) error) func(context.Context, runner
 		p := &t.peers
 		t.runner, p.Dir = r, r.dir
 		for _, path := range []*string{
-			&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP, &p.Polars, &t.earlier,
+			&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP, &p.Polars,
+			&p.Sklearn, &p.Torch, &t.earlier,
 		} {
 			if *path != "" && err == nil {
 				*path, err = filepath.Abs(*path)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -71,7 +72,11 @@ type outcome struct {
 		Control int64 `json:"control_bytes"`
 	}
 	Iterations []iteration
-	Traffic    struct {
+	SVD        struct {
+		Seconds float64
+		Values  []float64
+	}
+	Traffic struct {
 		Measured  int64 `json:"measured_bytes"`
 		Predicted int64 `json:"predicted_bytes"`
 		Paper     int64 `json:"paper_bytes"`
@@ -104,7 +109,7 @@ func confine(memory int64) (cgroup, error) { return newCgroup(memory + memory/4)
 // as its budget, in a cgroup a quarter larger, with none of the folder's files cached.
 func (r runner) run(ctx context.Context, memory int64, line string) (o outcome, err error) {
 	args := append(append([]string{r.cube}, strings.Fields(line)...), "--quiet", "--temp-dir", ".")
-	reports := strings.HasPrefix(line, "train") || strings.HasPrefix(line, "spmm") || strings.HasPrefix(line, "graph")
+	reports := slices.Contains([]string{"train", "spmm", "graph", "svd", "propagate"}, args[1])
 	if reports {
 		args = append(args, "--report", "report.json")
 	}

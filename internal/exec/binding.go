@@ -108,7 +108,10 @@ func (p *Pass) bindOne(ctx context.Context, b *binding) error {
 			return err
 		}
 	}
-	b.direct, b.inMemory = b.table.direct()
+	// A far side that is pinned must still be copied if the pass overwrites it, as reading it from its file would.
+	if !x.planner.verticesInFiles || !p.overwrites(b.variable, p.order) {
+		b.direct, b.inMemory = b.table.direct()
+	}
 	return nil
 }
 

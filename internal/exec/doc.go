@@ -6,6 +6,7 @@
 //
 //	planner.go  decides where its variables lie and how fine a grid it needs, touching no data
 //	store.go    makes those tables, in memory or in scratch files
+//	hops.go     takes each layer through the operation's hops
 //	pass.go     goes over the graph once for each layer, by whole rows or by blocks
 //	task.go     cuts the rows into tasks, by the data alone
 //	sweep.go    runs the tasks on all threads, and adds up their results in order

@@ -100,7 +100,7 @@ func (x *Executor) Run(ctx context.Context, part *Part, plan *engine.Plan) error
 		return err
 	}
 	for i := range s.passes {
-		if err := x.runPass(ctx, plan, s, i); err != nil {
+		if err := x.runLayer(ctx, plan, s, i); err != nil {
 			return err
 		}
 	}

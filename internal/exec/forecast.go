@@ -93,8 +93,9 @@ func (f *forecaster) add(plan *engine.Plan) error {
 			f.addReordering(t)
 		}
 	}
+	var pinned int64
 	for i := range s.passes {
-		f.addPass(plan, &s.passes[i], s.order)
+		pinned = max(pinned, f.addLayer(plan, s, &s.passes[i]))
 	}
 	f.verticesInFiles = f.verticesInFiles || plan.Restricted() && p.verticesInFiles
 	scratch := p.scratchBytes()
@@ -103,7 +104,7 @@ func (f *forecaster) add(plan *engine.Plan) error {
 	}
 	f.Grid = max(f.Grid, s.order.chunks)
 	f.Scratch = max(f.Scratch, scratch)
-	f.Memory = max(f.Memory, f.resident(s), budget.Reserve)
+	f.Memory = max(f.Memory, f.resident(s)+pinned, budget.Reserve)
 	p.dropTemporaries(plan)
 	return nil
 }
@@ -117,9 +118,37 @@ func (f *forecaster) addReordering(t freshTable) {
 	f.spend(engine.Counts{engine.Sorted: values}, moved, 0, 0)
 }
 
-func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
+// addLayer adds a pass's hops, and returns the memory that it pins.
+func (f *forecaster) addLayer(plan *engine.Plan, s *schedule, pass *passPlan) (pinned int64) {
+	var vars []pinnedVar
+	// A part that has mirrors must exchange them after each hop.
+	if f.near.Masters == f.part.Graph.Vertices {
+		vars, pinned = f.planner.pinned(plan, s, pass)
+	}
+	for hop := range plan.Hops {
+		vertices, edges := f.planner.cost(f.part, plan, pass).Traffic(f.part.Graph, s.order.chunks)
+		if vars != nil {
+			vertices = pinnedTraffic(vars, hop == 0, hop == plan.Hops-1)
+		}
+		f.addPass(plan, pass, s.order, vertices, edges, pass.First && hop == 0)
+	}
+	return pinned
+}
+
+func pinnedTraffic(vars []pinnedVar, first, last bool) (moved cost.Traffic) {
+	for _, v := range vars {
+		if first && v.read {
+			moved.Read += v.bytes()
+		}
+		if last && v.write {
+			moved.Written += v.bytes()
+		}
+	}
+	return moved
+}
+
+func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order, vertices, edges cost.Traffic, first bool) {
 	p, g := f.planner, f.part.Graph
-	vertices, edges := p.cost(f.part, plan, pass).Traffic(g, o.chunks)
 	for _, v := range pass.vars {
 		if v.Spec == frame.Value {
 			f.touched[place{frame.Value, o}] = true
@@ -143,7 +172,7 @@ func (f *forecaster) addPass(plan *engine.Plan, pass *passPlan, o order) {
 	}
 	// A narrow layer leaves room for the page cache to keep the edges for the next one.
 	var cached int64
-	if !pass.First && f.Memory+moved.Read <= f.machine.Memory {
+	if !first && f.Memory+moved.Read <= f.machine.Memory {
 		cached = edges.Read
 	}
 	f.spend(plan.Count(g, on, f.part.Layers, pass.Pass), moved, cached, pass.workerBytes)

@@ -178,6 +178,7 @@ func (p *planner) arrange(part *Part, plan *engine.Plan, s *schedule, least int)
 	for i := range s.passes {
 		pass := &s.passes[i]
 		s.held = max(s.held, p.cost(part, plan, pass).Memory(part.Graph, s.order.chunks))
+		var snapshots int64
 		for _, v := range pass.vars {
 			if !v.stored || v.inGrid() {
 				continue
@@ -190,12 +191,12 @@ func (p *planner) arrange(part *Part, plan *engine.Plan, s *schedule, least int)
 				written = append(written, at)
 			}
 			if p.needsSnapshot(pass, v, s.order) {
-				size := int64(v.rowBytes) * at.rows()
-				s.snapshots += size
-				besides += size
+				snapshots += int64(v.rowBytes) * at.rows()
 			}
 		}
+		s.snapshots = max(s.snapshots, snapshots)
 	}
+	besides += s.snapshots
 	for _, at := range written {
 		p.keepOnly(at)
 	}
@@ -284,10 +285,14 @@ func (part *Part) vertices(spec *frame.Spec, side layout.Side) place {
 // reads at far ends. A far side that is read from a file in one piece is a copy
 // already.
 func (p *planner) needsSnapshot(pass *passPlan, v variable, o order) bool {
-	if v.Axis != frame.Far || o.part.Graph.Bipartite || p.verticesInFiles && o.chunks == 1 {
+	return pass.overwrites(v, o) && (!p.verticesInFiles || o.chunks > 1)
+}
+
+func (p *passPlan) overwrites(v variable, o order) bool {
+	if v.Axis != frame.Far || o.part.Graph.Bipartite {
 		return false
 	}
-	return slices.ContainsFunc(pass.vars, func(own variable) bool {
+	return slices.ContainsFunc(p.vars, func(own variable) bool {
 		return own.Spec == v.Spec && own.Axis == frame.ByVertex && own.write
 	})
 }

@@ -113,7 +113,9 @@ func (w *worker) bufferBytes(p *Pass, s *sweep, b *binding) int {
 func (w *worker) load(p *Pass, s *sweep, t *slot) error {
 	clear(t.sums)
 	f := w.Task()
-	*f = frame.Task{Side: p.plan.Side, Vertex: t.row, Offsets: t.offsets, Sums: t.sums, Views: f.Views[:0]}
+	*f = frame.Task{
+		Side: p.plan.Side, Hop: p.plan.Hop, Vertex: t.row, Offsets: t.offsets, Sums: t.sums, Views: f.Views[:0],
+	}
 	f.Vertices = w.vertexNumbers(p, &t.task)
 	if t.offsets != nil {
 		lo, hi := p.grid.Far(s.strip)

@@ -32,6 +32,15 @@ func ReadList(ctx context.Context, opts Options, path string) ([]string, error) 
 	return ids, nil
 }
 
+// ScanVertices shows visit, in order, the ids of a file such as Options.Vertices names. Each is valid during the call.
+func ScanVertices(ctx context.Context, opts Options, path string, visit func(id []byte) error) error {
+	src, err := openSource(ctx, path, nil)
+	if err != nil {
+		return err
+	}
+	return idList{src: src, vertices: true}.read(ctx, opts, visit)
+}
+
 // readVertices reads a list of ids, as in Graphalytics' .v files, or a table such as Gephi's of nodes.
 func readVertices(ctx context.Context, opts Options, src *source, to receiver) error {
 	return idList{src: src, vertices: true}.read(ctx, opts, func(id []byte) error { return to.addVertex(layout.U, id) })

@@ -39,7 +39,8 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		d, err := dataset.Open(ctx, paths[0])
 		want := opts.Dataset
 		if err != nil ||
-			(!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) {
+			(!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) &&
+				d.Info().Vertices[layout.U] >= opts.Numbered {
 			return d, err
 		}
 		d.Close()
@@ -101,14 +102,15 @@ func (l *loader) readShares(ctx context.Context, opts Options, paths []string, s
 			return err
 		}
 	}
+	if opts.Numbered > 0 && !l.countsFromOne && collective.Or(opts.Dataset.Group).Rank() == 0 {
+		if err := l.addNumbers(ctx, layout.U, 0, opts.Numbered); err != nil {
+			return err
+		}
+	}
 	if opts.Vertices == "" {
 		return nil
 	}
-	src, err := openSource(ctx, opts.Vertices, nil)
-	if err != nil {
-		return err
-	}
-	return readVertices(ctx, opts, src, to)
+	return ScanVertices(ctx, opts, opts.Vertices, func(id []byte) error { return l.addVertex(layout.U, id) })
 }
 
 // sampleLength is the number of rows after which a file's size is estimated.
@@ -119,6 +121,8 @@ type loader struct {
 	builder *dataset.Builder
 	// opened is the builder, for the goroutines that prepare chunks.
 	opened atomic.Pointer[dataset.Builder]
+	// countsFromOne is set if a file has said that its vertices do.
+	countsFromOne bool
 	// firstPath is that of the first row, or "".
 	firstPath string
 	// path is the current file, of which so many rows and bytes were read.
@@ -202,7 +206,8 @@ func (l *loader) count(rows int, unweighted bool) error {
 
 // addIndices gives a matrix a vertex for each row and column, unless it is so
 // sparse that its indices must really be ids.
-func (l *loader) addIndices(ctx context.Context, m matrix) (err error) {
+func (l *loader) addIndices(ctx context.Context, m matrix) error {
+	l.countsFromOne = l.countsFromOne || m.first == 1
 	if m.sums {
 		l.opts.Duplicates = cmp.Or(l.opts.Duplicates, dataset.Sum)
 	}
@@ -210,12 +215,17 @@ func (l *loader) addIndices(ctx context.Context, m matrix) (err error) {
 	if int64(max(m.rows, m.cols)) > 1<<24+16*min(m.entries, 1<<40) {
 		return nil
 	}
+	if err := l.addNumbers(ctx, layout.U, m.first, m.rows); err != nil {
+		return err
+	}
+	return l.addNumbers(ctx, layout.V, m.first, m.cols)
+}
+
+func (l *loader) addNumbers(ctx context.Context, side layout.Side, first, count int) (err error) {
 	var id []byte
-	for side, n := range []int{m.rows, m.cols} {
-		for i := m.first; i < m.first+n && err == nil; i++ {
-			id = strconv.AppendInt(id[:0], int64(i), 10)
-			err = cmp.Or(l.builder.AddVertex(layout.Side(side), id), ctx.Err())
-		}
+	for i := first; i < first+count && err == nil; i++ {
+		id = strconv.AppendInt(id[:0], int64(i), 10)
+		err = cmp.Or(l.addVertex(side, id), ctx.Err())
 	}
 	return err
 }

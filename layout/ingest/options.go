@@ -36,6 +36,9 @@ type Options struct {
 	Time string
 	// Vertices, for Load, names a file of ids, one a line, that are vertices even without edges.
 	Vertices string
+	// Numbered, for Load, makes the ids from 0 up to that number vertices of a graph even without edges. It
+	// is passed over for a file that numbers its own vertices from 1, as Matrix Market does.
+	Numbered int
 	// IgnoreValues reads only the two ids of each row.
 	IgnoreValues bool
 	// ValuesIgnored, if set, is told of each file that had values, if IgnoreValues is set.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/safefile"
+	"github.com/cube3d/cube3d/internal/text/numpy"
 	"github.com/cube3d/cube3d/layout/ingest/internal/literal"
 )
 
@@ -52,6 +53,8 @@ func (s *source) unpack(opts Options) (contents, error) {
 			found.several, err = s.openTar(opts)
 		case starts("PAR1") && len(head) > 4 && head[4] < ' ' && !strings.ContainsRune("\t\r\n\x01", rune(head[4])):
 			found.table = &format{read: readParquet, timed: true, divisible: true}
+		case numpy.HasMagic(head) && opts.graph():
+			found.table = &format{read: readEdgeIndex}
 		default:
 			return contents{}, s.refuseBinary(head)
 		}

@@ -31,7 +31,7 @@ type shown struct {
 // call runs a kernel on copies of one vertex's and one edge's rows.
 func (r *serialPass) call(stage frame.Stage, vertex, edge int) error {
 	task := r.frame.Task()
-	*task = frame.Task{Side: r.plan.Side, Vertex: vertex, Sums: r.plan.Sums, Views: task.Views[:0]}
+	*task = frame.Task{Side: r.plan.Side, Hop: r.plan.Hop, Vertex: vertex, Sums: r.plan.Sums, Views: task.Views[:0]}
 	far := none
 	if vertex != none && edge != none {
 		far = r.edges[edge][r.plan.Side.Other()]

@@ -136,19 +136,26 @@ func (s *serial) run(ctx context.Context, p *engine.Plan) error {
 		}
 	}
 	for _, pass := range p.Passes(s.layers) {
-		r := &serialPass{serial: s, plan: p}
-		if p.ActiveSet != nil {
-			r.active = slices.Clone(s.array(engine.Use{Spec: p.ActiveSet}, p.Side, pass.Layer).all)
+		if err := p.EachHop(s.layers, pass.Layer, func() error { return s.runPass(ctx, p, pass) }); err != nil {
+			return err
 		}
-		for _, u := range p.Uses {
-			r.arrays = append(r.arrays, s.array(u, p.Side, pass.Layer))
-		}
-		for round := range p.Rounds {
-			r.round = round
-			r.reset(pass)
-			if err := r.runRound(ctx, pass.Stages); err != nil {
-				return err
-			}
+	}
+	return nil
+}
+
+func (s *serial) runPass(ctx context.Context, p *engine.Plan, pass engine.Pass) error {
+	r := &serialPass{serial: s, plan: p}
+	if p.ActiveSet != nil {
+		r.active = slices.Clone(s.array(engine.Use{Spec: p.ActiveSet}, p.Side, pass.Layer).all)
+	}
+	for _, u := range p.Uses {
+		r.arrays = append(r.arrays, s.array(u, p.Side, pass.Layer))
+	}
+	for round := range p.Rounds {
+		r.round = round
+		r.reset(pass)
+		if err := r.runRound(ctx, pass.Stages); err != nil {
+			return err
 		}
 	}
 	return nil

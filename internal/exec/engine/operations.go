@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/cube3d/cube3d/internal/exec/frame"
+	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -60,6 +61,9 @@ func EachPlan(kind upps.Kind, op upps.Op, bipartite bool, visit func(*Plan) erro
 	if err == nil && kind == upps.UpdateVertex && bipartite {
 		p.Side = layout.V
 		err = visit(p)
+	}
+	if fault, inInput := errors.AsType[option.InputError](err); inInput {
+		return fault
 	}
 	if err != nil {
 		return fmt.Errorf("%s %q: %w", method.name, op.Name, err)

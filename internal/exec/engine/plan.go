@@ -31,6 +31,8 @@ type Plan struct {
 	ActiveSet, FromSet, ToSet *frame.Spec
 	// Scatters is set for a plan from [Plan.Pushed].
 	Scatters bool
+	// Hop is the one that is under way.
+	Hop int
 	// layered is one of the layered variables, if layers are run apart.
 	layered *frame.Spec
 }
@@ -136,6 +138,23 @@ func (p *Plan) Passes(layers int) []Pass {
 		passes = append(passes, Pass{Layer: layer, Stages: stages, First: layer == 0})
 	}
 	return passes
+}
+
+// EachHop takes one of so many layers, or frame.Whole, through the operation's hops.
+func (p *Plan) EachHop(layers, layer int, run func() error) error {
+	lo, hi := 0, 0
+	if p.layered != nil {
+		lo, hi = p.layered.Range(layers, layer)
+	}
+	for p.Hop = range p.Hops {
+		if err := run(); err != nil {
+			return err
+		}
+		if p.AfterHop != nil {
+			p.AfterHop(lo, hi)
+		}
+	}
+	return nil
 }
 
 // share is the part of the layered variables' elements that a layer has.

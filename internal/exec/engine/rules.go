@@ -18,6 +18,7 @@ func newPlan(kind Kind, op upps.Op, bipartite bool) (*Plan, error) {
 		ActiveSet: frame.SpecOf(op.Active), FromSet: frame.SpecOf(op.From), ToSet: frame.SpecOf(op.To),
 	}
 	p.Rounds = max(p.Rounds, 1)
+	p.Hops = max(p.Hops, 1)
 	if p.Span == upps.Usual {
 		p.Span = upps.PerLayer
 		if op.Gather.Run == nil {
@@ -39,7 +40,22 @@ func newPlan(kind Kind, op upps.Op, bipartite bool) (*Plan, error) {
 	if err := p.checkSets(); err != nil {
 		return nil, err
 	}
+	if err := p.checkHops(op.Hops); err != nil {
+		return nil, err
+	}
 	return p, p.checkSharedWrites()
+}
+
+func (p *Plan) checkHops(hops int) error {
+	switch {
+	case hops < 0:
+		return errors.New("its Hops cannot be negative")
+	case hops < 2 && p.AfterHop == nil:
+		return nil
+	case p.Kind != Aggregate || p.Span != upps.PerLayer || p.UsesSets():
+		return errors.New("only a Push or Pull with independent layers, and without sets, has Hops")
+	}
+	return nil
 }
 
 func (p *Plan) checkKernels(rounds int) error {

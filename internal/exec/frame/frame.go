@@ -45,6 +45,7 @@ type View struct {
 // Batches are cut from it.
 type Task struct {
 	Side layout.Side
+	Hop  int
 	// Vertex numbers the first vertex, and FarVertex the first row of far views.
 	Vertex, FarVertex int
 	FarRows           int

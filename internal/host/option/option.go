@@ -42,3 +42,9 @@ func Errorf(format string, args ...any) error {
 	}
 	return err
 }
+
+// InputError is a fault in the user's data, which a kernel has found. It is told without the name of the operation.
+type InputError struct{ error }
+
+// Inputf makes an InputError.
+func Inputf(format string, args ...any) error { return InputError{Errorf(format, args...)} }

@@ -12,6 +12,8 @@ var (
 	Dataset    = container.Format{Kind: "dataset", Version: 1}
 	Checkpoint = container.Format{Kind: "checkpoint", Version: 1}
 	Model      = container.Format{Kind: "model", Version: 1}
+	// VectorCheckpoint is that of a job whose state is one dense matrix. Version 1 has none.
+	VectorCheckpoint = container.Format{Kind: "vectors", Version: 2}
 )
 
 // CheckpointPath is where a folder's checkpoint lies.
@@ -24,6 +26,15 @@ type CheckpointMeta[S any] struct {
 	Iteration int    `json:"iteration"`
 	// Best is the iteration of the best model, which lies beside the checkpoint, if there is one.
 	Best int `json:"best,omitempty"`
+}
+
+// VectorCheckpointMeta describes a VectorCheckpoint. Each job has types of its own for its settings and its state.
+type VectorCheckpointMeta[Settings, State any] struct {
+	Dataset   string   `json:"dataset"`
+	Job       string   `json:"job"`
+	Settings  Settings `json:"settings"`
+	Iteration int      `json:"iteration"`
+	State     State    `json:"state"`
 }
 
 // The sizes of a stored graph's parts, in bytes.

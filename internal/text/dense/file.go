@@ -4,11 +4,9 @@ package dense
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"strings"
 	"sync"
@@ -36,7 +34,7 @@ type File struct {
 type element struct {
 	size int
 	// decode is nil for float32 in the machine's order.
-	decode func(b []byte) float32
+	decode func(out []float32, stride int, raw []byte)
 }
 
 // IsNumPy reports whether path's extension asks for a NumPy file.
@@ -75,6 +73,9 @@ func (f *File) ReadBlock(dst linalg.Matrix, row, col int) error {
 	if !f.byColumn && dst.Cols == f.cols && dst.Stride == f.cols {
 		return f.read(dst.Data[:dst.Rows*dst.Cols], row*f.cols, 1, dst.Rows*dst.Cols)
 	}
+	if !f.byColumn && dst.Rows > 1 && f.cols*f.element.size <= shortRowBytes {
+		return f.readColumns(dst, row, col)
+	}
 	var err error
 	for i := 0; i < dst.Rows && !f.byColumn && err == nil; i++ {
 		err = f.read(dst.Row(i), (row+i)*f.cols+col, 1, dst.Cols)
@@ -83,6 +84,46 @@ func (f *File) ReadBlock(dst linalg.Matrix, row, col int) error {
 		err = f.read(dst.Data[j:], (col+j)*f.rows+row, dst.Stride, dst.Rows)
 	}
 	return err
+}
+
+// shortRowBytes is the longest row that is read whole for some of its columns, which spares a system call for each.
+const shortRowBytes = 4 << 10
+
+func (f *File) readColumns(dst linalg.Matrix, row, col int) error {
+	buf := f.buffer()
+	defer f.buffers.Put(buf)
+	size := f.element.size
+	rowBytes, room := f.cols*size, cast.Bytes(buf[:])
+	for lo := 0; lo < dst.Rows; lo += len(room) / rowBytes {
+		rows := min(len(room)/rowBytes, dst.Rows-lo)
+		offset := f.base + int64(row+lo)*int64(rowBytes)
+		hint.ReadAhead(f.file, offset+4*int64(len(room)), int64(len(room)))
+		if err := f.readAt(room[:rows*rowBytes], offset); err != nil {
+			return err
+		}
+		for i := range rows {
+			f.element.convert(dst.Row(lo+i), 1, room[i*rowBytes+col*size:][:dst.Cols*size])
+		}
+	}
+	return nil
+}
+
+func (f *File) buffer() *[readStep]uint64 {
+	if buf, pooled := f.buffers.Get().(*[readStep]uint64); pooled {
+		return buf
+	}
+	return new([readStep]uint64)
+}
+
+// convert puts the elements of raw into every stride-th place of out.
+func (e element) convert(out []float32, stride int, raw []byte) {
+	if e.decode != nil {
+		e.decode(out, stride, raw)
+		return
+	}
+	for k, v := range cast.Slice[float32](raw) {
+		out[k*stride] = v
+	}
 }
 
 // readStep is how many elements are converted at a time.
@@ -97,23 +138,14 @@ func (f *File) read(out []float32, at, stride, n int) error {
 	if f.element.decode == nil && stride == 1 {
 		return f.readAt(cast.Bytes(out[:n]), offset)
 	}
-	buf, _ := f.buffers.Get().(*[readStep]uint64)
-	if buf == nil {
-		buf = new([readStep]uint64)
-	}
+	buf := f.buffer()
 	defer f.buffers.Put(buf)
 	for done := 0; done < n; done += readStep {
 		raw := cast.Bytes(buf[:])[:min(n-done, readStep)*size]
 		if err := f.readAt(raw, offset+int64(done*size)); err != nil {
 			return err
 		}
-		for k := range len(raw) / size {
-			if f.element.decode != nil {
-				out[(done+k)*stride] = f.element.decode(raw[k*size:])
-			} else {
-				out[(done+k)*stride] = math.Float32frombits(binary.NativeEndian.Uint32(raw[4*k:]))
-			}
-		}
+		f.element.convert(out[done*stride:], stride, raw)
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/hint"
 	"github.com/cube3d/cube3d/internal/text/numpy"
@@ -71,7 +72,27 @@ func elementOf(dtype string) (element, bool) {
 	if dtype == "<f4" || decode == nil {
 		return element{size: size}, decode != nil
 	}
-	return element{size, func(b []byte) float32 { return float32(decode(b)) }}, true
+	if dtype == "<f2" {
+		return element{size, halves(decode)}, true
+	}
+	return element{size, func(out []float32, stride int, raw []byte) {
+		for k := range len(raw) / size {
+			out[k*stride] = float32(decode(raw[k*size:]))
+		}
+	}}, true
+}
+
+// halves looks float16 values up in a table, since features often come so.
+func halves(decode func([]byte) float64) func(out []float32, stride int, raw []byte) {
+	table := new([1 << 16]float32)
+	for bits := range table {
+		table[bits] = float32(decode([]byte{byte(bits), byte(bits >> 8)}))
+	}
+	return func(out []float32, stride int, raw []byte) {
+		for k, bits := range cast.Slice[uint16](raw) {
+			out[k*stride] = table[bits]
+		}
+	}
 }
 
 // numPyHeader starts a file of float32 values in row order.

@@ -22,6 +22,10 @@ func WriteNumPy(w io.Writer, rows Rows, shape ...int) error {
 		return err
 	}
 	return rows(func(block linalg.Matrix) (err error) {
+		if block.Stride == block.Cols {
+			_, err = w.Write(cast.Bytes(block.Data[:block.Rows*block.Cols]))
+			return err
+		}
 		for i := 0; i < block.Rows && err == nil; i++ {
 			_, err = w.Write(cast.Bytes(block.Row(i)))
 		}

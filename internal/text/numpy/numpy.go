@@ -133,6 +133,13 @@ func NewStream(r io.Reader) *Stream {
 	return s
 }
 
+// From returns a stream of elements like those of s, which r holds without a header.
+func (s *Stream) From(r io.Reader) *Stream {
+	other := *s
+	other.Rest = bufio.NewReaderSize(r, 64<<10)
+	return &other
+}
+
 // Next returns the following element.
 func (s *Stream) Next() float64 {
 	if s.Err == nil && s.decode == nil {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/linalg"
@@ -39,8 +38,7 @@ func (p Installed) product(
 		return nil, nil, ErrMissing
 	}
 	edges, rows := job.Data.Adjacency(job.Side), job.Data.Info().Vertices[job.Side]
-	if err := p.write("operands", cast.Bytes(edges.Offsets), cast.Bytes(edges.Neighbors), cast.Bytes(edges.Values),
-		cast.Bytes(job.X.Data)); err != nil {
+	if err := p.writeOperands(edges, job.X.Data); err != nil {
 		return nil, nil, err
 	}
 	out, err := p.program(ctx, driver, fmt.Sprintln(rows, job.X.Rows, job.X.Cols, job.Repeats), flags...)

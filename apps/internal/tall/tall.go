@@ -1,0 +1,48 @@
+// Package tall moves matrices that have a row for each vertex into and out of an engine.
+package tall
+
+import (
+	"context"
+
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
+)
+
+// Update has the kind of operation that updates each side.
+var Update = [2]upps.Kind{layout.U: upps.UpdateVertexU, layout.V: upps.UpdateVertexV}
+
+// Read has a source of blocks fill a batch's rows.
+func Read(b *upps.Batch, rows upps.Rows[float32], source func(dst linalg.Matrix, row, col int) error) {
+	block := upps.AsMatrix(rows)
+	// An engine need not hand over consecutive vertices.
+	for lo := 0; lo < b.Len(); {
+		hi := lo + 1
+		for hi < b.Len() && b.Vertex(hi) == b.Vertex(lo)+hi-lo {
+			hi++
+		}
+		b.Fail(source(block.RowRange(lo, hi), b.Vertex(lo), rows.First))
+		lo = hi
+	}
+}
+
+// Scan hands put a property's rows in order, on rank 0. A block is valid only during the call.
+func Scan(
+	ctx context.Context, e upps.Engine, side layout.Side, prop upps.Prop[float32], put func(block linalg.Matrix) error,
+) error {
+	return e.Scan(ctx, side, upps.Stage{Reads: []upps.Var{prop}, Run: func(b *upps.Batch) {
+		b.Fail(put(upps.AsMatrix(prop.In(b))))
+	}})
+}
+
+// Collect joins the blocks that scan gives, of which there are at most so many rows.
+func Collect(rows, cols int, scan func(put func(block linalg.Matrix) error) error) (linalg.Matrix, error) {
+	all := make([]float32, 0, rows*cols)
+	err := scan(func(block linalg.Matrix) error {
+		for i := range block.Rows {
+			all = append(all, block.Row(i)...)
+		}
+		return nil
+	})
+	return linalg.NewMatrix(len(all)/cols, cols, all), err
+}

@@ -1,0 +1,82 @@
+package svd
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/cube3d/cube3d/internal/host/option"
+	"github.com/cube3d/cube3d/layout"
+	"github.com/cube3d/cube3d/linalg"
+)
+
+// The defaults, and the highest rank.
+const (
+	defaultRank       = 64
+	defaultTolerance  = 0.01
+	defaultIterations = 200
+	maxRank           = 4096
+)
+
+// Options configures a decomposition. The zero value works.
+type Options struct {
+	// Rank is how many singular values are wanted. The default is 64. A matrix has no more than it has rows or columns.
+	Rank int
+	// Normalize divides each entry by the square roots of its row's and its column's sums.
+	Normalize bool
+	// Center takes each column's mean away, after any normalising. The matrix stays sparse.
+	Center bool
+	// Tolerance bounds every residual. The default is 0.01, at which the values have about four good digits.
+	Tolerance float64
+	// Iterations is the most that are taken. The default is 200.
+	Iterations int
+	// Seed is that of the starting vectors.
+	Seed uint64
+
+	// Checkpoint names a folder in which the vectors are saved every CheckpointEvery iterations, by default 1.
+	// Resume goes on from there, if there is a checkpoint.
+	Checkpoint      string
+	CheckpointEvery int
+	Resume          bool
+
+	// BeforeIteration and OnIteration are called around each iteration.
+	BeforeIteration func()
+	OnIteration     func(Iteration)
+}
+
+// Iteration describes one that has ended.
+type Iteration struct {
+	// Number counts from 1.
+	Number int
+	// Products is how many times it multiplied the vectors by the matrix and by its transpose.
+	Products int
+	// Residual is the largest, if Measured is set. Most iterations do not measure it.
+	Residual float64
+	Measured bool
+}
+
+func (o Options) tolerance() float64 { return cmp.Or(o.Tolerance, defaultTolerance) }
+
+// Validate reports options that no matrix could satisfy.
+func (o Options) Validate() error {
+	switch {
+	case o.Rank < 0 || o.Rank > maxRank:
+		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, maxRank)
+	case !(o.Tolerance >= 0 && o.Tolerance < 1):
+		return fmt.Errorf("the tolerance cannot be %v; use a number above 0 and below 1", o.Tolerance)
+	case o.Iterations < 0:
+		return fmt.Errorf("the iterations cannot be %d; use 1 or more", o.Iterations)
+	case o.CheckpointEvery < 0:
+		return fmt.Errorf("the iterations between checkpoints cannot be %d; use 1 or more", o.CheckpointEvery)
+	case o.Checkpoint == "" && (o.Resume || o.CheckpointEvery > 0):
+		return option.Errorf("there is no folder for checkpoints; name one with Options.Checkpoint")
+	}
+	return nil
+}
+
+// Size returns, for a matrix of so many rows and columns, the rank that will be found, and the number of
+// vectors that are iterated. The spare ones speed up the rest.
+func (o Options) Size(vertices [2]int) (rank, vectors int) {
+	most := min(vertices[layout.U], vertices[layout.V])
+	rank = min(cmp.Or(o.Rank, defaultRank), most)
+	return rank, min(linalg.Pad(rank+max(rank/4, 16)), most)
+}
