@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -113,15 +114,6 @@ func (o PageRankOptions) outDegrees(e upps.Engine, degree upps.Prop[float32]) up
 		return upps.Step{Kind: upps.UpdateVertex, Op: storeDegrees(e, degree)}
 	}
 	count := upps.Sum[float64]("count", upps.Shared(1))
-	gather := func(b *upps.Batch) {
-		counts, weights := count.In(b).Data, upps.Value().In(b).Data
-		for i := range counts {
-			lo, hi := b.Edges(i)
-			for _, weight := range weights[lo:hi] {
-				counts[i] += float64(weight)
-			}
-		}
-	}
 	apply := func(b *upps.Batch) {
 		degrees := degree.In(b).Data
 		for i, sum := range count.In(b).Data {
@@ -131,7 +123,7 @@ func (o PageRankOptions) outDegrees(e upps.Engine, degree upps.Prop[float32]) up
 	}
 	op := upps.Op{
 		Name: "degrees", Acc: vars{count}, Sums: make([]float64, 1),
-		Gather: upps.Stage{Reads: o.weights(), Run: gather}, Apply: upps.Stage{Writes: vars{degree}, Run: apply},
+		Gather: tall.SumEdges(count, upps.Value()), Apply: upps.Stage{Writes: vars{degree}, Run: apply},
 	}
 	return upps.Step{Kind: upps.Pull, Op: op, Then: func() error {
 		if op.Sums[0] > 0 {

@@ -53,7 +53,7 @@ func newMatrix(info dataset.Info, opts Options, width int) *matrix {
 	}
 	if m.normalize {
 		m.weights = upps.EdgeProp[float32]("weight", upps.Shared(1))
-	} else if largest := max(info.Max, -info.Min); largest > 0 {
+	} else if largest := max(info.Max, -info.Min); largest > 0 && (largest < 0x1p-8 || largest > 0x1p8) {
 		_, exponent := math.Frexp(float64(largest))
 		m.scale = float32(math.Ldexp(1, min(-exponent, 126)))
 	}
@@ -87,15 +87,6 @@ func (m *matrix) setup() (all steps) {
 // sumEdges sets a property of one side to a function of the sum of each vertex's weights.
 func sumEdges(side layout.Side, weights, to upps.Prop[float32], of func(sum float64) float64) upps.Step {
 	total := upps.Sum[float64]("total", upps.Shared(1))
-	gather := func(b *upps.Batch) {
-		totals, values := total.In(b).Data, weights.In(b).Data
-		for i := range totals {
-			lo, hi := b.Edges(i)
-			for _, value := range values[lo:hi] {
-				totals[i] += float64(value)
-			}
-		}
-	}
 	apply := func(b *upps.Batch) {
 		out := to.In(b).Data
 		for i, sum := range total.In(b).Data {
@@ -105,7 +96,7 @@ func sumEdges(side layout.Side, weights, to upps.Prop[float32], of func(sum floa
 	}
 	return upps.Step{Kind: aggregate[side], Op: upps.Op{
 		Name: "sums", Acc: vars{total}, Sums: make([]float64, 1),
-		Gather: upps.Stage{Reads: vars{weights}, Run: gather}, Apply: upps.Stage{Writes: vars{to}, Run: apply},
+		Gather: tall.SumEdges(total, weights), Apply: upps.Stage{Writes: vars{to}, Run: apply},
 	}}
 }
 
@@ -223,13 +214,20 @@ func (m *matrix) projectOnOffsets(x block) (upps.Step, []float32) {
 // store sets to = M·from. If squares is not nil, it gets each vector's squared length.
 func (m *matrix) store(to, from block, squares []float64) steps {
 	apply := func(b *upps.Batch, rows upps.Rows[float32]) {
-		linalg.Axpby(rows.Data, 0, rows.Data, m.scale)
-		copy(to.In(b).Data, rows.Data)
+		m.scaleInto(to.In(b), rows)
 		if squares != nil {
 			addSquares(b, rows)
 		}
 	}
 	return m.multiply(product{from: from, writes: to, sums: squares, apply: apply})
+}
+
+// scaleInto scales a product's rows, and copies them.
+func (m *matrix) scaleInto(to, rows upps.Rows[float32]) {
+	if m.scale != 1 {
+		linalg.Axpby(rows.Data, 0, rows.Data, m.scale)
+	}
+	copy(to.Data, rows.Data)
 }
 
 // addSquares adds the squares of a batch's rows to the sum of each column.
@@ -263,9 +261,8 @@ func (m *matrix) recur(x, current, from block, gain, keep, back float32) steps {
 // storeWithResiduals is store, but squares gets those of to − values·near, vector by vector.
 func (m *matrix) storeWithResiduals(to, from, near block, values, squares []float64) steps {
 	apply := func(b *upps.Batch, rows upps.Rows[float32]) {
-		out, nearRows := to.In(b), near.In(b)
-		linalg.Axpby(rows.Data, 0, rows.Data, m.scale)
-		copy(out.Data, rows.Data)
+		m.scaleInto(to.In(b), rows)
+		nearRows := near.In(b)
 		sums, values := b.Sums()[rows.First:][:rows.Width], values[rows.First:][:rows.Width]
 		for i := range b.Len() {
 			row, nearRow := rows.Row(i)[:len(sums)], nearRows.Row(i)[:len(sums)]

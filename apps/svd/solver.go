@@ -29,8 +29,9 @@ const (
 	maxDegree             = 12
 	// maxUnmeasured is the most products between two measurements.
 	maxUnmeasured = 48
-	// firstGain, over the tolerance, is about what random vectors need.
-	firstGain = 0.5
+	// firstGain, over the tolerance, is a little more than random vectors mostly need, since
+	// a measurement that fails costs more than one product too many.
+	firstGain = 1.25
 	// smallValue, times the largest, is the least that a residual is divided by.
 	smallValue = 1e-3
 	// maxStalls is how many measurements in a row may bring no gain.

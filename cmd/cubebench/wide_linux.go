@@ -36,13 +36,13 @@ func (h *heat) recordAll(times map[string][]float64, err error) error {
 	return err
 }
 
-func (t *track) decompose(ctx context.Context, memory int64, rank int) (outcome, error) {
-	return t.command(ctx, memory, fmt.Sprint("svd ", t.shape, " -o factors --rank ", rank))
+func (t *track) decompose(ctx context.Context, memory int64, rank int, flags string) (outcome, error) {
+	return t.command(ctx, memory, fmt.Sprint("svd ", t.shape, " -o factors --rank ", rank, " ", flags))
 }
 
 func (t *track) svd(ctx context.Context) error {
 	return t.eachRank(t.title, func(h *heat, rank int) error {
-		ours, err := t.decompose(ctx, 0, rank)
+		ours, err := t.decompose(ctx, 0, rank, "")
 		if err != nil {
 			return err
 		}
@@ -58,15 +58,29 @@ func (t *track) svd(ctx context.Context) error {
 	})
 }
 
+// svdInBudget runs with the page cache that the machine has, and then with hardly any.
 func (t *track) svdInBudget(ctx context.Context) error {
-	return t.eachRank(t.title, func(h *heat, rank int) error {
+	if err := t.svdCapped(ctx, "page cache", false); err != nil {
+		return err
+	}
+	return t.svdCapped(ctx, "disk only", true)
+}
+
+func (t *track) svdCapped(ctx context.Context, name string, confined bool) error {
+	return t.eachRank(t.title+", "+name, func(h *heat, rank int) error {
 		t.evict()
-		free, err := t.decompose(ctx, 0, rank)
+		free, err := t.decompose(ctx, 0, rank, "")
 		if err != nil {
 			return err
 		}
 		memory := max(free.peakRSS/overBudget, budget.Minimum)
-		capped, err := t.decompose(ctx, memory, rank)
+		var capped outcome
+		if confined {
+			capped, err = t.decompose(ctx, memory, rank, "")
+		} else {
+			t.evict()
+			capped, err = t.decompose(ctx, 0, rank, fmt.Sprint("--memory ", memory))
+		}
 		h.Ours = append(h.Ours, capped.seconds)
 		h.Notes = fmt.Sprintf("%s of %s; L = %d", budget.Format(memory), budget.Format(free.peakRSS), capped.Layers)
 		return h.record("in memory", err, free.seconds)

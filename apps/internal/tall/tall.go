@@ -1,4 +1,5 @@
-// Package tall moves matrices that have a row for each vertex into and out of an engine.
+// Package tall has the steps that programs share for matrices with a row for each vertex: reading, writing
+// and saving them.
 package tall
 
 import (
@@ -45,4 +46,17 @@ func Collect(rows, cols int, scan func(put func(block linalg.Matrix) error) erro
 		return nil
 	})
 	return linalg.NewMatrix(len(all)/cols, cols, all), err
+}
+
+// SumEdges is a Gather that adds one number of each edge to its vertex's total.
+func SumEdges(total upps.Temp[float64], values upps.Prop[float32]) upps.Stage {
+	return upps.Stage{Reads: []upps.Var{values}, Run: func(b *upps.Batch) {
+		totals, all := total.In(b).Data, values.In(b).Data
+		for i := range totals {
+			lo, hi := b.Edges(i)
+			for _, value := range all[lo:hi] {
+				totals[i] += float64(value)
+			}
+		}
+	}}
 }
