@@ -50,7 +50,7 @@ func Stream(
 	}
 	scan := func(put func(linalg.Matrix) error) error { return tall.Scan(ctx, e, layout.U, j.features, put) }
 	for done < opts.hops() {
-		steps := []upps.Step{j.hops(done, min(opts.stride(), opts.hops()-done))}
+		steps := []upps.Step{j.advance(done, min(opts.stride(), opts.hops()-done))}
 		if done > 0 {
 			steps = append([]upps.Step{j.rescale()}, steps...)
 		}
@@ -76,7 +76,7 @@ func Stream(
 // reads nothing of x.
 func Program(x spmm.Dense, opts Options) upps.Program {
 	j := newJob(x, opts)
-	iteration := []upps.Step{j.hops(0, opts.stride())}
+	iteration := []upps.Step{j.advance(0, opts.stride())}
 	once := opts.stride() == opts.hops()
 	if !once {
 		iteration = append(iteration, j.rescale())
@@ -122,7 +122,7 @@ func (j *job) begin(ctx context.Context, e upps.Engine) (done int, _ error) {
 		return 0, err
 	case saved.Features != j.digest:
 		return 0, option.Errorf("%s is of other features; give the same X, or leave out Options.Resume", checkpoint.Path())
-	case done > j.Options.hops():
+	case done > j.hops():
 		return 0, option.Errorf("%s is from hop %d; ask for at least so many, or leave out Options.Resume",
 			checkpoint.Path(), done)
 	}

@@ -144,8 +144,11 @@ func (j *job) setScales(scales []float32, degree, loops float64) {
 
 // scaleRows multiplies each of a batch's rows by the factor of its column.
 func (j *job) scaleRows(b *upps.Batch) {
+	if j.norm() != Symmetric {
+		return
+	}
 	rows, scales := j.features.In(b), j.scales.In(b)
-	for i := 0; i < b.Len() && j.norm() == Symmetric; i++ {
+	for i := range b.Len() {
 		linalg.Axpby(rows.Row(i), 0, rows.Row(i), scales.Row(i)[rowFactor])
 	}
 }
@@ -211,8 +214,8 @@ func digestOf(b *upps.Batch, rows upps.Rows[float32]) float64 {
 	return float64(sum)
 }
 
-// hops takes the features through so many more hops, and leaves them unscaled.
-func (j *job) hops(done, more int) upps.Step {
+// advance takes the features through so many more hops, and leaves them unscaled.
+func (j *job) advance(done, more int) upps.Step {
 	op := upps.Op{
 		Name: "propagate", Hops: more, Far: vars{j.features}, Acc: vars{j.sum}, Sums: make([]float64, 1),
 		Gather: upps.Stage{Reads: j.weights(), Run: j.gather},

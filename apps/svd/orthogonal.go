@@ -1,8 +1,8 @@
 package svd
 
 // A block is made orthonormal by Cholesky QR: its Gram matrix is factored as RᵀR, and it is multiplied
-// by R⁻¹. That takes two passes and no exchange of vectors. The Gram matrix is summed in float32, so a vector
-// that nearly depends on those before it takes several such turns, and one that does is replaced by a random one.
+// by R⁻¹. That takes two sweeps and no exchange of vectors. The Gram matrix is summed in float32, so a vector
+// that nearly depends on those before it takes several such passes, and one that does is replaced by a random one.
 
 import (
 	"context"
@@ -23,10 +23,10 @@ import (
 const (
 	// weakPivot is the share of its length that a vector must keep, for its pivot to be trusted.
 	weakPivot = 1e-2
-	// weakTurns of those in a row leave a vector with nothing but rounding error.
-	weakTurns = 4
-	maxTurns  = 16
-	// The loss of orthogonality is about the square of a turn's amplification, times the rounding error.
+	// weakPasses of those in a row leave a vector with nothing but rounding error.
+	weakPasses = 4
+	maxPasses  = 16
+	// The loss of orthogonality is about the square of a pass's amplification, times the rounding error.
 	strictAmplification, roughAmplification = 4, 300
 )
 
@@ -66,7 +66,10 @@ func (m *matrix) transform(x block, by *mat.Dense, fresh []int, seed uint64) upp
 	run := func(b *upps.Batch) {
 		rows := x.In(b)
 		packed.Transform(upps.AsMatrix(rows), b.Scratch(linalg.PanelRows*m.width))
-		for i := 0; i < b.Len() && len(fresh) > 0; i++ {
+		if len(fresh) == 0 {
+			return
+		}
+		for i := range b.Len() {
 			random := upps.NewRandom(seed, b.Vertex(i))
 			for _, k := range fresh {
 				rows.Row(i)[k] = random.Float32() - 0.5
@@ -79,20 +82,20 @@ func (m *matrix) transform(x block, by *mat.Dense, fresh []int, seed uint64) upp
 	}}
 }
 
-// turn is one factorisation of a block's Gram matrix. But for the dead vectors, the block is (block·inverse)·r.
-type turn struct {
+// pass is one factorisation of a block's Gram matrix. But for the dependent vectors, the block is (block·inverse)·r.
+type pass struct {
 	r, inverse *mat.Dense
-	// dead lists the vectors that have nothing of their own, and weak counts those that have too little to measure.
-	dead []int
-	weak int
+	// dependent lists the vectors that have nothing of their own, and weak counts those that have too little to measure.
+	dependent []int
+	weak      int
 	// amplification is the most that a vector's rounding error grows.
 	amplification float64
 }
 
-// factor is given the triangle that gram sums. weakRuns has the turns in a row that each vector has been weak for.
-func factor(triangle []float64, weakRuns []int) (turn, error) {
+// factor is given the triangle that gram sums. weakRuns has the passes in a row that each vector has been weak for.
+func factor(triangle []float64, weakRuns []int) (pass, error) {
 	n := len(weakRuns)
-	t := turn{r: mat.NewDense(n, n, nil)}
+	t := pass{r: mat.NewDense(n, n, nil)}
 	lengths := make([]float64, n)
 	for i := range n {
 		triangle = triangle[copy(t.r.RawRowView(i)[i:], triangle):]
@@ -116,8 +119,8 @@ func factor(triangle []float64, weakRuns []int) (turn, error) {
 			weakRuns[i] = 0
 		}
 		// Below this length, squares vanish from float32.
-		if weakRuns[i] == weakTurns || length < 1e-15 {
-			t.dead = append(t.dead, i)
+		if weakRuns[i] == weakPasses || length < 1e-15 {
+			t.dependent = append(t.dependent, i)
 			weakRuns[i] = 0
 		}
 	}
@@ -125,13 +128,13 @@ func factor(triangle []float64, weakRuns []int) (turn, error) {
 	return t, nil
 }
 
-func (t *turn) invert(lengths []float64) {
+func (t *pass) invert(lengths []float64) {
 	n := len(lengths)
-	for _, i := range t.dead {
+	for _, i := range t.dependent {
 		clear(t.r.RawRowView(i))
 	}
 	t.inverse = mat.DenseCopyOf(t.r)
-	for _, i := range t.dead {
+	for _, i := range t.dependent {
 		t.inverse.Set(i, i, 1)
 	}
 	lapack64.Trtri(blas64.Triangular{
@@ -146,14 +149,14 @@ func (t *turn) invert(lengths []float64) {
 	t.amplification = math.Sqrt(floats.Max(squares))
 }
 
-// nearlyOrthonormalise takes all turns but the last, whose amplification is at most limit. Multiplying x by the
+// nearlyOrthonormalise takes all passes but the last, whose amplification is at most limit. Multiplying x by the
 // inverse that it returns then gives an orthonormal Q. If withR is set, r is that for which x was Q·r.
 func (s *solver) nearlyOrthonormalise(
 	ctx context.Context, x block, limit float64, withR bool,
 ) (r, inverse *mat.Dense, _ error) {
 	weakRuns := make([]int, s.width)
 	gram := s.gram(x)
-	for number := range maxTurns {
+	for number := range maxPasses {
 		if err := upps.Run(ctx, s.engine, gram); err != nil {
 			return nil, nil, err
 		}
@@ -166,11 +169,11 @@ func (s *solver) nearlyOrthonormalise(
 		} else {
 			r = t.r
 		}
-		if t.weak+len(t.dead) == 0 && t.amplification <= limit {
+		if t.weak+len(t.dependent) == 0 && t.amplification <= limit {
 			return r, t.inverse, nil
 		}
 		seed := upps.NewRandom(s.opts.Seed, s.iteration, int(x.side), number)
-		if err := upps.Run(ctx, s.engine, s.transform(x, t.inverse, t.dead, seed.Uint64())); err != nil {
+		if err := upps.Run(ctx, s.engine, s.transform(x, t.inverse, t.dependent, seed.Uint64())); err != nil {
 			return nil, nil, err
 		}
 	}

@@ -32,16 +32,17 @@ const (
 	// firstGain, over the tolerance, is a little more than random vectors mostly need, since
 	// a measurement that fails costs more than one product too many.
 	firstGain = 1.25
-	// smallValue, times the largest, is the least that a residual is divided by.
-	smallValue = 1e-3
+	// A value below zeroValue, times the largest, is lost in rounding. Its residual is divided by zeroScale
+	// times the largest instead.
+	zeroValue, zeroScale = 2e-6, 1e-3
 	// maxStalls is how many measurements in a row may bring no gain.
 	maxStalls = 4
 )
 
 // schedule is what the iterations so far say of the next. A checkpoint holds it.
 type schedule struct {
-	// Lacking is the logarithm of the gain that the last wanted vector still needs.
-	Lacking float64 `json:"lacking"`
+	// GainNeeded is the logarithm of the gain that the last wanted vector still needs.
+	GainNeeded float64 `json:"gain_needed"`
 	// Spread and Degree are those of the last filter.
 	Spread float64 `json:"spread"`
 	Degree int     `json:"degree"`
@@ -59,8 +60,8 @@ type solver struct {
 	opts      Options
 	rank      int
 	iteration int
-	// basis and spare are on one side, and image on the other.
-	basis, spare, image block
+	// basis is on one side, with room for the next one. image is its product, on the other side.
+	basis, next, image block
 	// values and residuals are those of the last measurement.
 	values, residuals []float64
 }
@@ -74,8 +75,8 @@ func newSolver(e upps.Engine, info dataset.Info, opts Options) *solver {
 	}
 	return &solver{
 		matrix: m, engine: e, opts: opts, rank: rank,
-		schedule: schedule{Lacking: math.Log(firstGain / opts.tolerance()), Spread: 1, Residual: 1},
-		basis:    m.newBlock("basis", side), spare: m.newBlock("spare", side), image: m.newBlock("image", side.Other()),
+		schedule: schedule{GainNeeded: math.Log(firstGain / opts.tolerance()), Spread: 1, Residual: 1},
+		basis:    m.newBlock("basis", side), next: m.newBlock("next", side), image: m.newBlock("image", side.Other()),
 	}
 }
 
@@ -100,7 +101,7 @@ func (s *solver) iterate(ctx context.Context) (it Iteration, ended bool, _ error
 	it = Iteration{Number: s.iteration, Products: 1}
 	last := s.iteration >= cmp.Or(s.opts.Iterations, defaultIterations)
 	complete := s.width == s.vertices[s.basis.side]
-	if !last && !complete && s.Lacking > 0 && s.Unmeasured < maxUnmeasured {
+	if !last && !complete && s.GainNeeded > 0 && s.Unmeasured < maxUnmeasured {
 		err := s.filter(ctx)
 		it.Products = max(s.Degree, 1)
 		return it, false, err
@@ -114,13 +115,13 @@ func (s *solver) iterate(ctx context.Context) (it Iteration, ended bool, _ error
 	if last || it.Residual <= s.opts.tolerance() || s.Stalls == maxStalls {
 		return it, true, nil
 	}
-	// Measuring has left the next power in the spare block.
-	s.basis, s.spare = s.spare, s.basis
+	// Measuring has left the next power in the next block.
+	s.basis, s.next = s.next, s.basis
 	return it, false, nil
 }
 
 func (s *solver) noteResidual(residual float64) {
-	s.Lacking = math.Log(residual / s.opts.tolerance())
+	s.GainNeeded = math.Log(residual / s.opts.tolerance())
 	s.Unmeasured = 0
 	s.Stalls++
 	if residual < 0.9*s.Residual {
@@ -140,14 +141,14 @@ func (s *solver) filter(ctx context.Context) error {
 	}
 	cut := s.plan(quotients)
 	for degree := range s.Degree {
-		step := s.recur(s.spare, s.basis, s.image, float32(2/cut), 1, 0)
+		step := s.recur(s.next, s.basis, s.image, float32(2/cut), 1, 0)
 		if degree > 0 {
-			step = append(s.store(s.image, s.basis, nil), s.recur(s.spare, s.basis, s.image, float32(4/cut), 2, 1)...)
+			step = append(s.store(s.image, s.basis, nil), s.recur(s.next, s.basis, s.image, float32(4/cut), 2, 1)...)
 		}
 		if err := upps.Run(ctx, s.engine, step...); err != nil {
 			return err
 		}
-		s.basis, s.spare = s.spare, s.basis
+		s.basis, s.next = s.next, s.basis
 	}
 	return nil
 }
@@ -160,16 +161,16 @@ func (s *solver) plan(quotients []float64) (cut float64) {
 	cut = min(quotients[0], wanted*(1-min(s.Residual, 0.05)))
 	if !(cut*maxSpread > 100*first) || cut < 1e-20 {
 		s.Degree = 0 // So wide a spectrum needs both sides made orthogonal at each step, as in a measurement.
-		s.Lacking = 0
+		s.GainNeeded = 0
 		return cut
 	}
 	growth := func(value float64) float64 { return math.Acosh(2*value/cut - 1) }
 	affordable := math.Log(min(s.Spread*spreadStep, maxSpread)) / growth(first)
-	enough := math.Ceil((s.Lacking + math.Ln2) / growth(wanted))
+	enough := math.Ceil((s.GainNeeded + math.Ln2) / growth(wanted))
 	s.Degree = max(int(min(affordable, enough, float64(2*s.Degree), maxDegree)), 1)
 	degree := float64(s.Degree)
 	s.Spread = math.Cosh(degree * growth(first))
-	s.Lacking -= math.Log(math.Cosh(degree * growth(wanted)))
+	s.GainNeeded -= math.Log(math.Cosh(degree * growth(wanted)))
 	s.Unmeasured += s.Degree
 	return cut
 }
@@ -192,12 +193,15 @@ func (s *solver) measure(ctx context.Context) error {
 	}
 	squares := make([]float64, s.width)
 	rotate := steps{s.transform(s.basis, right, nil, 0), s.transform(s.image, times(inverse, left), nil, 0)}
-	err = upps.Run(ctx, s.engine, append(rotate, s.storeWithResiduals(s.spare, s.image, s.basis, values, squares)...)...)
+	err = upps.Run(ctx, s.engine, append(rotate, s.storeWithResiduals(s.next, s.image, s.basis, values, squares)...)...)
 	s.values = values[:s.rank]
 	s.residuals = squares[:s.rank]
-	least := max(smallValue*(values[0]+s.offsetNorm), math.SmallestNonzeroFloat32)
-	for k, value := range s.values {
-		s.residuals[k] = math.Sqrt(squares[k]) / max(value, least)
+	largest := max(values[0]+s.offsetNorm, math.SmallestNonzeroFloat32)
+	for k, scale := range s.values {
+		if scale < zeroValue*largest {
+			scale = zeroScale * largest
+		}
+		s.residuals[k] = math.Sqrt(squares[k]) / scale
 	}
 	return err
 }

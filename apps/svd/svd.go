@@ -26,8 +26,9 @@ import (
 type Result struct {
 	// Values are in falling order.
 	Values []float64
-	// Residuals has, for each, the larger of ‖A·v − s·u‖ and ‖Aᵀ·u − s·v‖, over s. A value
-	// below a thousandth of the largest is divided by that instead.
+	// Residuals has, for each, the larger of ‖A·v − s·u‖ and ‖Aᵀ·u − s·v‖, over s. One of the two is only rounding
+	// error, and is not measured. A value below 2e-6 of the largest counts as 0, and its
+	// residual is divided by a thousandth of the largest instead.
 	Residuals []float64
 	// Converged says that all of them are within the tolerance.
 	Converged bool
@@ -47,7 +48,7 @@ func Truncated(ctx context.Context, e upps.Engine, opts Options) (*Result, error
 	}
 	s := newSolver(e, info, opts)
 	err := s.solve(ctx)
-	e.Drop(append(s.stored(), s.spare)...)
+	e.Drop(append(s.stored(), s.next)...)
 	r := &Result{Residuals: s.residuals, engine: e}
 	r.vectors[s.basis.side] = s.basis.Prop
 	r.vectors[s.image.side] = s.image.Prop
@@ -80,7 +81,7 @@ func (o Options) Check(info dataset.Info) error {
 // Program returns the steps for an engine's planner. Its iteration is a usual one, of three products each way.
 func Program(info dataset.Info, opts Options) upps.Program {
 	s := newSolver(nil, info, opts)
-	product := append(s.store(s.image, s.basis, nil), s.recur(s.spare, s.basis, s.image, 1, 1, 1)...)
+	product := append(s.store(s.image, s.basis, nil), s.recur(s.next, s.basis, s.image, 1, 1, 1)...)
 	return upps.Program{
 		Setup:     slices.Concat(s.setup(), s.start(), steps{s.gram(s.image)}),
 		Iteration: append(steps{s.gram(s.basis), s.transform(s.basis, nil, nil, 0)}, slices.Repeat(product, 3)...),
@@ -89,12 +90,11 @@ func Program(info dataset.Info, opts Options) upps.Program {
 
 // settings are what a checkpoint must share with a job that goes on from it.
 type settings struct {
-	Rank      int     `json:"rank"`
-	Vectors   int     `json:"vectors"`
-	Normalize bool    `json:"normalize"`
-	Center    bool    `json:"center"`
-	Seed      uint64  `json:"seed"`
-	Tolerance float64 `json:"tolerance"`
+	Rank      int    `json:"rank"`
+	Vectors   int    `json:"vectors"`
+	Normalize bool   `json:"normalize"`
+	Center    bool   `json:"center"`
+	Seed      uint64 `json:"seed"`
 }
 
 func (s *solver) checkpoint() tall.Checkpoint[settings, schedule] {
@@ -102,7 +102,6 @@ func (s *solver) checkpoint() tall.Checkpoint[settings, schedule] {
 		Dir: s.opts.Checkpoint, Job: "svd", Prop: s.basis.Prop, Side: s.basis.side, Cols: s.width,
 		Settings: settings{
 			Rank: s.rank, Vectors: s.width, Normalize: s.normalize, Center: s.center, Seed: s.opts.Seed,
-			Tolerance: s.opts.tolerance(),
 		},
 	}
 }

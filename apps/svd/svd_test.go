@@ -117,7 +117,7 @@ func check(t *testing.T, on enginetest.Layout, a *mat.Dense, opts svd.Options) {
 	if len(got.values) != min(opts.Rank, len(want)) {
 		t.Fatalf("got %d values", len(got.values))
 	}
-	noise := 1e-5 * mat.Norm(prepared(a, svd.Options{Normalize: opts.Normalize}), 2)
+	noise := 2e-6 * mat.Norm(prepared(a, svd.Options{Normalize: opts.Normalize}), 2)
 	for k, value := range got.values {
 		var forward, back mat.VecDense
 		forward.MulVec(m, v.ColView(k))
@@ -154,17 +154,18 @@ func only(holds bool, v float64) float64 {
 func TestAgreesWithADenseSVDOnHardSpectra(t *testing.T) {
 	type entry = func(i, j int, rng *rand.Rand) float64
 	for name, at := range map[string]entry{
-		"sparse":       sparse,
-		"identity":     func(i, j int, _ *rand.Rand) float64 { return only(i == j, 1) },
-		"equal blocks": func(i, j int, _ *rand.Rand) float64 { return only(i/4 == j/3, float64(1+i%4*(j%3))) },
-		"rank 2":       func(i, j int, _ *rand.Rand) float64 { return float64(1 + i%3*(j%5)) },
-		"three rows":   func(i, _ int, rng *rand.Rand) float64 { return only(i < 3, rng.Float64()) },
-		"one entry":    func(i, j int, _ *rand.Rand) float64 { return only(i == 0 && j == 0, 3) },
-		"graded":       func(i, j int, rng *rand.Rand) float64 { return sparse(i, j, rng) * math.Pow(0.5, float64(j)) },
-		"large mean":   func(_, _ int, rng *rand.Rand) float64 { return 100 + rng.Float64() },
-		"huge":         func(i, j int, rng *rand.Rand) float64 { return 1e30 * sparse(i, j, rng) },
-		"tiny":         func(i, j int, rng *rand.Rand) float64 { return 1e-30 * sparse(i, j, rng) },
-		"path":         func(i, j int, _ *rand.Rand) float64 { return only(i == j || i == j+1, 1) },
+		"sparse":           sparse,
+		"identity":         func(i, j int, _ *rand.Rand) float64 { return only(i == j, 1) },
+		"equal blocks":     func(i, j int, _ *rand.Rand) float64 { return only(i/4 == j/3, float64(1+i%4*(j%3))) },
+		"rank 2":           func(i, j int, _ *rand.Rand) float64 { return float64(1 + i%3*(j%5)) },
+		"three rows":       func(i, _ int, rng *rand.Rand) float64 { return only(i < 3, rng.Float64()) },
+		"one entry":        func(i, j int, _ *rand.Rand) float64 { return only(i == 0 && j == 0, 3) },
+		"graded":           func(i, j int, rng *rand.Rand) float64 { return sparse(i, j, rng) * math.Pow(0.5, float64(j)) },
+		"one large column": func(i, j int, rng *rand.Rand) float64 { return sparse(i, j, rng) * (1 + only(j == 0, 1e4)) },
+		"large mean":       func(_, _ int, rng *rand.Rand) float64 { return 100 + rng.Float64() },
+		"huge":             func(i, j int, rng *rand.Rand) float64 { return 1e30 * sparse(i, j, rng) },
+		"tiny":             func(i, j int, rng *rand.Rand) float64 { return 1e-30 * sparse(i, j, rng) },
+		"path":             func(i, j int, _ *rand.Rand) float64 { return only(i == j || i == j+1, 1) },
 	} {
 		for _, size := range [][3]int{{150, 90, 10}, {70, 160, 33}, {12, 7, 20}, {1, 5, 1}} {
 			for _, opts := range []svd.Options{{}, {Center: true}, {Normalize: true}, {Center: true, Normalize: true}} {
@@ -173,6 +174,21 @@ func TestAgreesWithADenseSVDOnHardSpectra(t *testing.T) {
 					check(t, enginetest.Layout{}, matrixOf(size[0], size[1], at), opts)
 				})
 			}
+		}
+	}
+}
+
+func TestOneLargeColumnLeavesTheOtherValuesTheirDigits(t *testing.T) {
+	a := matrixOf(500, 60, func(_, j int, rng *rand.Rand) float64 { return rng.NormFloat64() * (1 + only(j == 0, 1e5)) })
+	d := datasetOf(a)
+	defer d.Close()
+	got, err := decompose(t.Context(), enginetest.Layout{}, d, svd.Options{Rank: 5})
+	must(err)
+	var exact mat.SVD
+	exact.Factorize(a, mat.SVDNone)
+	for k, want := range exact.Values(nil)[:5] {
+		if math.Abs(got.values[k]/want-1) > 1e-3 {
+			t.Errorf("value %d is %g, want %g", k, got.values[k], want)
 		}
 	}
 }

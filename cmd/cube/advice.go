@@ -203,7 +203,8 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 		words = append(words, "--memory", memoryText(memory))
 	}
 	for _, name := range []string{
-		"implicit", "transpose", "hops", "partitioner", "temp-dir", "format", "decimal", "encoding", "duplicates",
+		"implicit", "transpose", "hops", "teleport", "partitioner", "temp-dir", "format", "decimal", "encoding",
+		"duplicates",
 		"skip-bad-rows",
 	} {
 		if flag := f.flags.Lookup(name); flag.Changed && flag.Value.String() == flag.NoOptDefVal {

@@ -3,7 +3,6 @@ package main
 // A graph's vertices are numbered in order of id. For features, vertex i must be row i.
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -24,10 +23,7 @@ func (a *app) loadByRow(
 	f.input.Dataset.Undirected = !f.directed
 	f.input.IgnoreValues = !f.Weighted
 	f.input.ValuesIgnored = func(string) { ignored = true }
-	if !f.directed {
-		// A sum would double the weights of a matrix that is symmetric already.
-		f.input.duplicates = cmp.Or(f.input.duplicates, string(dataset.Min))
-	}
+	f.input.keepSymmetric()
 	if f.input.Vertices == "" {
 		f.input.Numbered = rows
 	}
@@ -41,6 +37,10 @@ func (a *app) loadByRow(
 	case f.Weighted && info.Unweighted:
 		a.notef("the edges have no weights, so each counts as 1; --columns names a column of them")
 	}
+	if f.directed && data.Info().Undirected {
+		a.notef("%s was imported as undirected, so --directed changes nothing", path)
+	}
+	// A local worker inherits its parent's dataset, which is in order already.
 	if f.input.Vertices != "" && sharedInput() == "" {
 		defer data.Close()
 		return a.renumber(ctx, data, f.input.Vertices, xPath, rows)
@@ -52,6 +52,7 @@ func (a *app) loadByRow(
 	return data, nil
 }
 
+// checkRowIDs is for a graph that was loaded with Numbered. That has vertex 0, unless its file counts from 1.
 func (a *app) checkRowIDs(data *dataset.Dataset, path, xPath string, rows int) error {
 	ids, vertices := idsOf(data, 64<<10), data.IDs(layout.U).Len()
 	for i := range vertices {
@@ -138,7 +139,7 @@ func (a *app) findPlaces(
 			listed++
 			vertex, found := find(id)
 			switch {
-			case !found:
+			case !found: // Loading has made a vertex of each id in the list.
 				return fmt.Errorf("%s has changed while it was read; try again", list)
 			case places[vertex] != 0:
 				return fmt.Errorf("%s lists %.40q twice; give each row an id of its own", list, id)

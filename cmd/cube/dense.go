@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"io"
+	"slices"
 
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/text/dense"
@@ -66,6 +67,9 @@ func (a *app) writeDense(ctx context.Context, d denseOutput, rows dense.Rows) er
 	}
 	if !d.standard() {
 		rows = a.showWriting(rows, d.rows)
+	}
+	if slices.Contains([]string{"npz", "csv", "tsv", "parquet", "pt"}, d.file().Extension()) {
+		a.notef("%s is a Matrix Market array; for NumPy, end the name in .npy", d.path)
 	}
 	return d.write(func(w io.Writer) error {
 		if d.isNumPy() {

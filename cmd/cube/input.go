@@ -17,6 +17,16 @@ import (
 type inputFlags struct {
 	ingest.Options
 	duplicates string
+	// matrix is set if the two sides are not users and items.
+	matrix bool
+}
+
+// keepSymmetric is for an undirected graph whose weights matter. Adding up repeats would
+// double those of a file that lists both directions.
+func (f *inputFlags) keepSymmetric() {
+	if f.Dataset.Undirected {
+		f.duplicates = cmp.Or(f.duplicates, string(dataset.Min))
+	}
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
@@ -94,10 +104,13 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 		return nil, err
 	}
 	info := d.Info()
-	if info.Bipartite {
-		a.notef("%d users, %d items, %d pairs", info.Vertices[layout.U], info.Vertices[layout.V], info.Edges)
-	} else {
+	switch {
+	case !info.Bipartite:
 		a.notef("%d vertices, %d edges", info.Vertices[layout.U], info.Edges)
+	case f.matrix:
+		a.notef("%d rows, %d columns, %d entries", info.Vertices[layout.U], info.Vertices[layout.V], info.Edges)
+	default:
+		a.notef("%d users, %d items, %d pairs", info.Vertices[layout.U], info.Vertices[layout.V], info.Edges)
 	}
 	// An undirected graph's file may well list both directions.
 	if info.Repeats > 0 && !info.Undirected {

@@ -30,6 +30,7 @@ type planFlags struct {
 	app, solver string
 	transpose   bool
 	hops        int
+	teleport    float64
 	sizes       synth.Ratings
 	laws        [2]string
 	input       inputFlags
@@ -70,6 +71,7 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
 	flags.BoolVar(&f.transpose, "transpose", false, "spmm multiplies by the transpose")
 	flags.IntVar(&f.hops, "hops", 1, "hops of propagate, which are planned as one iteration")
+	flags.Float64Var(&f.teleport, "teleport", 0, "`share` of X that each hop of propagate adds back")
 	flags.IntVar(&f.engine.cluster.Workers, "workers", 0, "number of processes (default: one, which may go out of core)")
 	registerPartitioner(flags, &f.engine.cluster.Partition.Name)
 	f.engine.machine.register(flags)
@@ -126,7 +128,7 @@ func (f *planFlags) validate() error {
 	case "svd":
 		return svd.Options{Rank: f.Rank}.Validate()
 	case "propagate":
-		return propagate.Options{Hops: f.hops}.Validate()
+		return propagate.Options{Hops: f.hops, Teleport: f.teleport}.Validate()
 	}
 	return f.Validate()
 }
@@ -147,9 +149,9 @@ func (f *planFlags) check(inputs []string) error {
 	case workers == 0 && f.flags.Changed("network"):
 		return usagef("--network is for a cluster; give --workers too")
 	case !f.trains() && (f.Solver != cf.Auto || f.Implicit), f.app != "spmm" && f.transpose,
-		f.app != "propagate" && f.flags.Changed("hops"):
-		return usagef("--solver and --implicit are for training, --transpose for spmm and --hops for propagate; "+
-			"leave out what --app %s lacks", f.app)
+		f.app != "propagate" && (f.flags.Changed("hops") || f.teleport != 0):
+		return usagef("--solver and --implicit are for training, --transpose for spmm, "+
+			"and --hops and --teleport for propagate; leave out what --app %s lacks", f.app)
 	case f.app == "propagate" && f.sizes.Users != f.sizes.Items:
 		return usagef("a graph has one set of vertices; give their number as both --users and --items")
 	case f.app == "propagate" && sized && workers > 0:
@@ -210,7 +212,7 @@ func (f *planFlags) work(g cost.Graph) work {
 	case f.app == "svd":
 		return svdWork(info, svd.Options{Rank: f.Rank})
 	case f.app == "propagate":
-		return propagationWork(x, propagate.Options{Hops: f.hops, ByLayer: f.engine.cluster.wanted()})
+		return propagationWork(x, propagate.Options{Hops: f.hops, Teleport: f.teleport, ByLayer: f.engine.cluster.wanted()})
 	}
 	opts := spmm.Options{Transpose: f.transpose, ByLayer: f.engine.cluster.wanted()}
 	rows := g.Vertices[layout.U]

@@ -65,7 +65,7 @@ func propagationWork(x spmm.Dense, opts propagate.Options) work {
 	program := propagate.Program(x, opts)
 	hops := program.Iteration[0].Op.Hops
 	return work{
-		name: func(int) string { return fmt.Sprintf("%s of %s", counted(opts.Hops, "hop"), counted(cols, "feature")) },
+		name:   func(int) string { return fmt.Sprintf("%s of %s", counted(opts.Hops, "hop"), counted(cols, "feature")) },
 		solver: func(int) string { return "propagate" }, program: func(int) upps.Program { return program },
 		paper: equations{elements: cols, disk: cost.Disk.Push, network: cost.Network.Push, repeats: hops}, hops: hops,
 	}
@@ -125,10 +125,10 @@ func (a *app) propagate(ctx context.Context, f *propagateFlags, graphPath, xPath
 	w.settings = fmt.Sprintf("propagate columns=%d hops=%d norm=%s loops=%v weighted=%v teleport=%v every-hop=%v "+
 		"checkpoint=%v every=%d resume=%v", y.cols, f.Hops, f.Norm, !f.NoSelfLoops, f.Weighted, f.Teleport, f.EveryHop,
 		f.Checkpoint != "", f.CheckpointEvery, f.Resume)
-	return a.on(ctx, &f.engine, w, func(s *session) error { return a.hop(ctx, f, s, x, y, folder) })
+	return a.on(ctx, &f.engine, w, func(s *session) error { return a.runHops(ctx, f, s, x, y, folder) })
 }
 
-func (a *app) hop(
+func (a *app) runHops(
 	ctx context.Context, f *propagateFlags, s *session, x *dense.File, y denseOutput, folder *resultFolder,
 ) error {
 	var last time.Time

@@ -56,7 +56,8 @@ func (a *app) writeArray(r *resultFolder, name string, rows dense.Rows, shape []
 	return r.write(name, func(w io.Writer) error { return dense.WriteNumPy(w, a.showWriting(rows, shape[0]), shape...) })
 }
 
-// publish marks a mixture of old and new files by the one that was written last, which NumPy then refuses.
+// publish puts all the files in place. If a kill leaves old ones beside new, the file that was written last holds
+// only the word "unfinished", so that NumPy refuses it.
 func (r *resultFolder) publish() error {
 	if r.files == nil {
 		return nil

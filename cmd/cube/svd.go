@@ -102,6 +102,8 @@ func (a *app) svd(ctx context.Context, f *svdFlags, inputs []string) error {
 		return err
 	}
 	defer folder.close()
+	f.input.matrix = true
+	f.input.keepSymmetric()
 	data, err := a.load(ctx, &f.input, true, inputs)
 	if err != nil {
 		return err
@@ -155,8 +157,12 @@ func (a *app) decompose(ctx context.Context, f *svdFlags, s *session, folder *re
 		return err
 	}
 	if !result.Converged {
-		a.warnf("the tolerance %g was not met: the largest residual is %.2g; raise --iters or --tolerance "+
-			"(float32 stops at about 1e-5)", f.Tolerance, slices.Max(result.Residuals))
+		remedy := "it has stopped falling in float32, so raise --tolerance, or bring the columns to like scales"
+		if last := s.report.Iterations[len(s.report.Iterations)-1]; last.Number >= f.Iterations {
+			remedy = "raise --iters or --tolerance"
+		}
+		a.warnf("the tolerance %g was not met: the largest residual is %.2g; %s",
+			f.Tolerance, slices.Max(result.Residuals), remedy)
 	}
 	return printValues(result)
 }

@@ -15,7 +15,7 @@ var foreignBinary = []struct{ magic, remedy string }{
 	{"\x04\x22\x4d\x18", "compressed with LZ4; pipe it in with lz4cat"},
 	{"7z\xbc\xaf", "a 7-Zip archive; unpack it"},
 	{"Rar!\x1a", "a RAR archive; unpack it"},
-	{"\x93NUMPY", "a dense NumPy array; save a sparse matrix with scipy.sparse.save_npz, or read edges as a graph"},
+	{"\x93NUMPY", "a dense NumPy array; save a sparse matrix with scipy.sparse.save_npz"},
 	{"ORC\x0a", "an ORC file; write it as Parquet"},
 	{"Obj\x01\x02", "an Avro file; write it as Parquet"},
 	{"Obj\x01\x04", "an Avro file; write it as Parquet"},

@@ -37,15 +37,15 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 		return nil, err
 	} else if stored && len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" {
 		d, err := dataset.Open(ctx, paths[0])
-		want := opts.Dataset
-		if err != nil ||
-			(!want.Graph || !d.Info().Bipartite) && (!want.Undirected || d.Info().Undirected) &&
-				d.Info().Vertices[layout.U] >= opts.Numbered {
-			return d, err
+		if err != nil {
+			return nil, err
+		}
+		why := opts.whyRebuild(d.Info())
+		if why == "" {
+			return d, nil
 		}
 		d.Close()
-		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt as the graph that was asked for; "+
-			"import it with Options.Graph or Options.Undirected to spare that")
+		opts.log().InfoContext(ctx, paths[0]+" is being rebuilt "+why+" to spare that")
 	}
 	if opts.Dataset.Path != "" && collective.Or(opts.Dataset.Group).Rank() == 0 {
 		if err := container.CheckTarget(opts.Dataset.Path, formats.Dataset); err != nil {
@@ -78,6 +78,18 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 			strings.Join(mapped(paths, displayName), ", "), ErrEmpty)
 	}
 	return l.builder.Build(ctx)
+}
+
+// whyRebuild says what a stored dataset lacks, if anything, and how to import one that has it.
+func (o Options) whyRebuild(info dataset.Info) string {
+	switch {
+	case o.Dataset.Graph && info.Bipartite || o.Dataset.Undirected && !info.Undirected:
+		return "as the graph that was asked for; import it with Options.Graph or Options.Undirected"
+	case info.Vertices[layout.U] < o.Numbered:
+		return fmt.Sprintf("with all the vertices from 0 to %d; import it with a list of them in Options.Vertices",
+			o.Numbered-1)
+	}
+	return ""
 }
 
 func (l *loader) read(ctx context.Context, opts Options, paths []string) error {

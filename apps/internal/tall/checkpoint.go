@@ -3,6 +3,7 @@ package tall
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -86,8 +87,9 @@ func (c Checkpoint[Settings, State]) Restore(ctx context.Context, e upps.Engine)
 		return 0, state, option.Errorf("%s is of another job or dataset; give the same input, or leave out Options.Resume",
 			c.Path())
 	case meta.Settings != c.Settings:
-		return 0, state, option.Errorf("%s has the settings %+v; give the same ones, or leave out Options.Resume",
-			c.Path(), meta.Settings)
+		text, _ := json.Marshal(meta.Settings) // They have just been read from JSON.
+		return 0, state, option.Errorf("%s has the settings %s; give the same ones, or leave out Options.Resume",
+			c.Path(), text)
 	case meta.Iteration < 1:
 		return 0, state, f.Damaged("it counts no iteration")
 	}
