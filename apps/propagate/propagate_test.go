@@ -74,7 +74,9 @@ func exact(d *dataset.Dataset, x linalg.Matrix, opts propagate.Options) *mat.Den
 	}
 	powers := map[propagate.Norm][2]float64{"": {-0.5, -0.5}, propagate.Row: {-1, 0}}[opts.Norm]
 	var scaled, origin mat.Dense
-	scaled.Apply(func(i, j int, v float64) float64 { return (1 - opts.Teleport) * power(i, powers[0]) * v * power(j, powers[1]) }, a)
+	scaled.Apply(func(i, j int, v float64) float64 {
+		return (1 - opts.Teleport) * power(i, powers[0]) * v * power(j, powers[1])
+	}, a)
 	origin.Scale(opts.Teleport, x.Dense())
 	y := x.Dense()
 	for range opts.Hops {
