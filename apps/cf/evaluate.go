@@ -22,24 +22,9 @@ type Metrics struct {
 	// RMSE and MAE cover all rows, using what Model.Predict gives. An implicit
 	// model is compared with a preference of 1 for a positive value, else 0.
 	RMSE, MAE float64
-	// Ranking is nil unless EvalOptions.Top was set.
-	Ranking *Ranking
-}
-
-// Ranking holds means over the users who are known to the model and have a
-// relevant item. An item is relevant if it is in the user's test rows and not
-// the training rows; for an implicit model its value must also be positive. One
-// that the model does not know is relevant, and is always missed.
-//
-// With K = Top, R relevant items, and hits at ranks r₁ < r₂ < ... < rₕ:
-//
-//	Precision = h / K
-//	Recall    = h / R
-//	NDCG      = Σ 1/log₂(1+rⱼ), divided by the same sum for ranks 1 to min(K, R)
-//	MAP       = Σ j/rⱼ, divided by min(K, R)
-type Ranking struct {
-	Top, Users                   int
-	Precision, Recall, NDCG, MAP float64
+	// Ranking is nil unless EvalOptions.Top was set. So is Popularity, which is the
+	// same for lists of the unseen items that most users had in training.
+	Ranking, Popularity *Ranking
 }
 
 // EvalOptions configures an [Evaluator].
@@ -124,11 +109,15 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 		return out, err
 	}
 	defer test.Close()
-	out.Ranking = &Ranking{Top: e.opts.Top}
-	return out, e.model.file.Guard(func() error { return e.rank(ctx, test, out.Ranking) })
+	own := newRankingSums(e.opts.Top, e.model.info.Items)
+	popular := newRankingSums(e.opts.Top, e.model.info.Items)
+	err = e.model.file.Guard(func() error { return e.rank(ctx, test, own, popular) })
+	out.Ranking = own.means()
+	out.Popularity = popular.means()
+	return out, err
 }
 
-func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking) error {
+func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, own, popular *rankingSums) error {
 	m, file := e.model, container.FileOf(test).Region()
 	users := newIDReader(file, test.IDs(Users), sortedStep)
 	items := newIDReader(file, test.IDs(Items), sortedStep)
@@ -146,12 +135,13 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking)
 	}
 	offsets := mapping.NewWindow(file, test.Adjacency(Users).Offsets, sortedStep)
 	neighbors := mapping.NewWindow(file, test.Adjacency(Users).Neighbors, sortedStep)
+	popularity := m.newPopularity(m.source(e.opts.Resources), e.opts.Top)
 	var relevant []uint32
 	cursor = 0
 	find := func(k int, in *idReader) int { return in.findFrom(&cursor, users.id(k)) }
 	err := cmp.Or(mem.Err(), context.Cause(ctx))
 	if err == nil {
-		err = m.topN(ctx, e.opts.Resources, r.Top, usersAt(users.n, find), func(k int, list *ranking) error {
+		err = m.topN(ctx, e.opts.Resources, e.opts.Top, usersAt(users.n, find), func(k int, list *ranking) error {
 			span, missing := offsets.Slice(k, k+2), 0
 			relevant = relevant[:0]
 			for _, i := range neighbors.Slice(int(span[0]), int(span[1])) {
@@ -161,36 +151,10 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, r *Ranking)
 					relevant = append(relevant, inModel[i])
 				}
 			}
-			r.add(list.heap, relevant, len(relevant)+missing)
+			own.add(list.heap, relevant, len(relevant)+missing)
+			popular.add(popularity.listFor(list.seen), relevant, len(relevant)+missing)
 			return nil
 		})
 	}
-	for _, sum := range []*float64{&r.Precision, &r.Recall, &r.NDCG, &r.MAP} {
-		*sum /= float64(max(r.Users, 1))
-	}
 	return err
-}
-
-// add sums one user's metrics. Of total relevant items, the model knows those in relevant.
-func (r *Ranking) add(list []candidate, relevant []uint32, total int) {
-	if total == 0 {
-		return
-	}
-	var hits, gain, precisions, ideal float64
-	for i, c := range list {
-		if _, hit := slices.BinarySearch(relevant, c.item); hit {
-			hits++
-			gain += 1 / math.Log2(float64(i+2))
-			precisions += hits / float64(i+1)
-		}
-	}
-	possible := min(r.Top, total)
-	for i := range possible {
-		ideal += 1 / math.Log2(float64(i+2))
-	}
-	r.Users++
-	r.Precision += hits / float64(r.Top)
-	r.Recall += hits / float64(total)
-	r.NDCG += gain / ideal
-	r.MAP += precisions / float64(possible)
 }

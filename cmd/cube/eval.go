@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -23,6 +24,8 @@ type evaluation struct {
 	Rows    int64    `json:"rows"`
 	Unknown int64    `json:"unknown"`
 	*ranking
+	// Baseline is left out of the rows of name and value.
+	Baseline *ranking `json:"baseline,omitempty"`
 }
 
 type ranking struct {
@@ -32,6 +35,8 @@ type ranking struct {
 	Recall    float64 `json:"recall"`
 	NDCG      float64 `json:"ndcg"`
 	MAP       float64 `json:"map"`
+	HitRate   float64 `json:"hit_rate"`
+	Coverage  float64 `json:"coverage"`
 }
 
 func (a *app) evalCommand() *cobra.Command {
@@ -42,7 +47,8 @@ func (a *app) evalCommand() *cobra.Command {
 		Long: `Measure a model on held-out rows.
 
 RMSE and MAE cover every row; "unknown" counts those with a new user or item.
-Precision, recall, NDCG and MAP are means over the test users that the model knows.`,
+Precision, recall, NDCG, MAP and hit rate are means over the test users that the model
+knows. With --json, "baseline" has the same for lists of the most popular items.`,
 		Example: `  cube eval model test.csv
   cube eval model test.csv --top 20 --json`,
 		Args: arguments("MODEL", "TEST"),
@@ -109,5 +115,29 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 		a.notef("warning: %d rating(s) of %s, such as %.7g, lie far outside the %v to %v of training, "+
 			"and swell the RMSE; fix them", strays, test, stray, usual.low, usual.high)
 	}
+	if f.asJSON || f.out.form() == listing.JSONLines {
+		result.Baseline = (*ranking)(metrics.Popularity)
+	}
+	a.noteBaseline(metrics, implicit)
 	return record(&f.out, f.asJSON, result)
+}
+
+// rankingAdvice is for a model of ratings that is asked for lists.
+const rankingAdvice = "for top-N lists, train with --implicit"
+
+func (a *app) noteBaseline(metrics cf.Metrics, implicit bool) {
+	own, popular := metrics.Ranking, metrics.Popularity
+	if own == nil || own.Users == 0 {
+		return
+	}
+	if own.NDCG > popular.NDCG {
+		a.notef("listing the most popular items would give an NDCG of %.4f", popular.NDCG)
+		return
+	}
+	advice := rankingAdvice
+	if implicit {
+		advice = "try cube tune --implicit"
+	}
+	a.notef("warning: the model is no better than listing the most popular items, whose NDCG is %.4f; %s",
+		popular.NDCG, advice)
 }

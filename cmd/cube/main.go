@@ -93,7 +93,7 @@ func (a *app) rootCommand() *cobra.Command {
 		Use:   "cube",
 		Short: "Machine learning on large graphs",
 		Example: `  cube demo
-  cube train ratings.csv -o model
+  cube train ratings.csv -o model --implicit
   cube recommend model --user 1`,
 		Version:       version(),
 		SilenceErrors: true,

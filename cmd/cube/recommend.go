@@ -98,6 +98,10 @@ func (a *app) recommendCommand() *cobra.Command {
 						"give rows of user, item and rating, or name the columns with --columns", f.history)
 				}
 			}
+			if !m.Info().Settings.Implicit {
+				a.notef("this model ranks items by the rating that a user would give, not by what they would choose; %s",
+					rankingAdvice)
+			}
 			f.Users = once(f.Users)
 			f.Resources = a.resources()
 			if f.cluster.wanted() {
