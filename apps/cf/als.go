@@ -10,6 +10,7 @@ package cf
 import (
 	"slices"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -56,7 +57,7 @@ func (p *problem) wholeRows() upps.Program {
 			iteration = append(iteration, h.tridiagonalise(side.Other())...)
 		}
 		addUpLoss := func() error { return h.total(side, solve.Sums) }
-		iteration = append(iteration, upps.Step{Kind: aggregate[side], Op: solve, Then: addUpLoss})
+		iteration = append(iteration, upps.Step{Kind: tall.Aggregate[side], Op: solve, Then: addUpLoss})
 	}
 	return upps.Program{Setup: p.lambdas(), Iteration: iteration}
 }

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
@@ -95,7 +96,7 @@ func (s *blockSolver) halfStep(side layout.Side, layers int) upps.Step {
 			Edge: float64(s.width * (blockCols + 2)), Vertex: float64(s.width/blockCols) * solveWork(blockCols),
 		},
 	}
-	return upps.Step{Kind: aggregate[side], Op: op, Then: func() error {
+	return upps.Step{Kind: tall.Aggregate[side], Op: op, Then: func() error {
 		s.loss -= op.Sums[0]
 		return nil
 	}}

@@ -6,6 +6,7 @@ package cf
 // with three ratings and an item with a million.
 
 import (
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -24,12 +25,12 @@ func (p *problem) gd() upps.Program {
 	program := upps.Program{Setup: append(append(p.lambdas(), setRates...), p.storeResiduals(residual), startLoss)}
 	for _, side := range []layout.Side{layout.U, layout.V} {
 		program.Iteration = append(program.Iteration, upps.Step{
-			Kind: aggregate[side], Op: p.descendFactors(residual, rates),
+			Kind: tall.Aggregate[side], Op: p.descendFactors(residual, rates),
 		})
 		if p.Biases {
 			// Biases are shared, so independent layers cannot write them.
 			program.Iteration = append(program.Iteration, upps.Step{
-				Kind: aggregate[side], Op: p.descendBiases(residual, rates),
+				Kind: tall.Aggregate[side], Op: p.descendBiases(residual, rates),
 			})
 		}
 	}
@@ -66,15 +67,6 @@ func (p *problem) descendFactors(residual, rates upps.Prop[float32]) upps.Op {
 
 func (p *problem) descendBiases(residual, rates upps.Prop[float32]) upps.Op {
 	descent := upps.Sum[float64]("descent", upps.Shared(1))
-	gather := func(b *upps.Batch) {
-		t, g := residual.In(b).Data, descent.In(b).Data
-		for i := range g {
-			lo, hi := b.Edges(i)
-			for _, v := range t[lo:hi] {
-				g[i] += float64(v)
-			}
-		}
-	}
 	apply := func(b *upps.Batch) {
 		bias, rate := p.bias.In(b).Data, rates.In(b)
 		for i, g := range descent.In(b).Data {
@@ -83,7 +75,7 @@ func (p *problem) descendBiases(residual, rates upps.Prop[float32]) upps.Op {
 	}
 	return upps.Op{
 		Name: "gd biases", Acc: vars{descent},
-		Gather: upps.Stage{Reads: vars{residual}, Run: gather},
+		Gather: tall.SumEdges(descent, residual),
 		Apply:  upps.Stage{Reads: vars{p.bias, rates}, Writes: vars{p.bias}, Run: apply},
 	}
 }

@@ -3,6 +3,7 @@ package cf
 // The terms of the objective, for every method that needs them.
 
 import (
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
@@ -125,7 +126,7 @@ func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps
 	}
 	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: vars{p.factors}, Run: addBatch}}
 	op.Work.Vertex = float64(n * n / 2)
-	return upps.Step{Kind: update[side], Op: op, Then: func() error {
+	return upps.Step{Kind: tall.Update[side], Op: op, Then: func() error {
 		for i := range n {
 			for j := range i {
 				op.Sums[i*n+j] = op.Sums[j*n+i]

@@ -7,6 +7,7 @@ package cf
 // show the model and to check the paper's equations.
 
 import (
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -60,8 +61,8 @@ func (p *problem) outer() upps.Program {
 			program.Iteration = append(program.Iteration, s.gramOf(side.Other(), s.setGram))
 		}
 		program.Iteration = append(program.Iteration,
-			upps.Step{Kind: aggregate[side], Op: sum},
-			upps.Step{Kind: update[side], Op: solve, Then: func() error {
+			upps.Step{Kind: tall.Aggregate[side], Op: sum},
+			upps.Step{Kind: tall.Update[side], Op: solve, Then: func() error {
 				solve.Sums[sumLoss] += sum.Sums[0]
 				return s.total(side, solve.Sums)
 			}})

@@ -17,14 +17,8 @@ type (
 	steps = []upps.Step
 )
 
-// The operations that update each side.
-var (
-	aggregate = [2]upps.Kind{layout.U: upps.Pull, layout.V: upps.Push}
-	update    = [2]upps.Kind{layout.U: upps.UpdateVertexU, layout.V: upps.UpdateVertexV}
-	// An iteration ends with the users, so that those of a finished model are
-	// fitted to its items.
-	itemsThenUsers = []layout.Side{layout.V, layout.U}
-)
+// An iteration ends with the users, so that those of a finished model are fitted to its items.
+var itemsThenUsers = []layout.Side{layout.V, layout.U}
 
 // problem is the objective and its variables.
 type problem struct {

@@ -93,8 +93,7 @@ func (m *Model) RecommendEach(
 
 // RecommendInBatches is RecommendEach for a caller whose own work, such as encoding the lists, should
 // use all threads too. Where the budget has room, it calls prepare for several batches at once.
-// The functions that
-// prepare returns are called in the users' order, and do not overlap.
+// The functions that prepare returns are called in the users' order, and do not overlap.
 func (m *Model) RecommendInBatches(
 	ctx context.Context, n int, opts RecommendOptions, prepare func([]Recommendation) func() error,
 ) error {

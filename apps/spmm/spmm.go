@@ -81,14 +81,11 @@ func (p *Product) Program() upps.Program {
 			linalg.GatherAxpy(y.Row(i), far, neighbors[lo:hi], values[lo:hi])
 		}
 	}
-	multiply := upps.Step{Kind: upps.Pull, Op: upps.Op{
+	multiply := upps.Step{Kind: tall.Aggregate[p.side], Op: upps.Op{
 		Name: "spmm", Far: vars{x}, Acc: vars{total},
 		Gather: upps.Stage{Reads: vars{upps.Value()}, Run: gather},
 		Apply:  upps.Stage{Writes: vars{p.y}, Run: func(b *upps.Batch) { copy(p.y.In(b).Data, total.In(b).Data) }},
 	}}
-	if p.side == layout.V {
-		multiply.Kind = upps.Push
-	}
 	return upps.Program{Setup: []upps.Step{p.x.load()}, Iteration: []upps.Step{multiply}, Once: true}
 }
 

@@ -18,9 +18,6 @@ type (
 	steps = []upps.Step
 )
 
-// aggregate has the kind of operation that adds up each side's edges.
-var aggregate = [2]upps.Kind{layout.U: upps.Pull, layout.V: upps.Push}
-
 // block is some vectors, with an element for each vertex of a side.
 type block struct {
 	upps.Prop[float32]
@@ -94,7 +91,7 @@ func sumEdges(side layout.Side, weights, to upps.Prop[float32], of func(sum floa
 			b.Sums()[0] += float64(out[i]) * float64(out[i])
 		}
 	}
-	return upps.Step{Kind: aggregate[side], Op: upps.Op{
+	return upps.Step{Kind: tall.Aggregate[side], Op: upps.Op{
 		Name: "sums", Acc: vars{total}, Sums: make([]float64, 1),
 		Gather: tall.SumEdges(total, weights), Apply: upps.Stage{Writes: vars{to}, Run: apply},
 	}}
@@ -173,7 +170,7 @@ func (m *matrix) multiply(p product) steps {
 		Apply:  upps.Stage{Reads: p.reads, Writes: vars{p.writes}, Run: func(b *upps.Batch) { p.apply(b, m.sum.In(b)) }},
 	}
 	if !m.center {
-		return steps{{Kind: aggregate[side], Op: op}}
+		return steps{{Kind: tall.Aggregate[side], Op: op}}
 	}
 	project, dots := m.projectOnOffsets(p.from)
 	op.Apply.Reads = append(vars{m.offsets[side]}, p.reads...)
@@ -184,7 +181,7 @@ func (m *matrix) multiply(p product) steps {
 		}
 		p.apply(b, rows)
 	}
-	return steps{project, {Kind: aggregate[side], Op: op}}
+	return steps{project, {Kind: tall.Aggregate[side], Op: op}}
 }
 
 // projectOnOffsets returns a step, and where that leaves each vector's product with its side's offsets.

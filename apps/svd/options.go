@@ -25,7 +25,7 @@ type Options struct {
 	Normalize bool
 	// Center takes each column's mean away, after any normalising. The matrix stays sparse.
 	Center bool
-	// Tolerance bounds every residual. The default is 0.01, at which the values have about four good digits.
+	// Tolerance bounds every residual. The default is 0.01, at which the values have three or four good digits.
 	Tolerance float64
 	// Iterations is the most that are taken. The default is 200.
 	Iterations int

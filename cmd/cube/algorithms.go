@@ -7,6 +7,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/graph"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -97,7 +98,7 @@ func (a *app) writeValues(
 		return "", result.Scan(ctx, nil) // they go to rank 0
 	}
 	var seen tally
-	ids, labels := idsOf(data, 64<<10), idsOf(data, 512)
+	ids, labels := idsOf(data, layout.U, 64<<10), idsOf(data, layout.U, 512)
 	err := a.list(&f.out, valueColumns(algo, f.sources), listing.Options{}, func(t listing.Writer) error {
 		return result.Scan(ctx, func(vertex int, values []float64) error {
 			seen.add(vertex, values[0])

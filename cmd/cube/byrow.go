@@ -54,7 +54,7 @@ func (a *app) loadByRow(
 
 // checkRowIDs is for a graph that was loaded with Numbered. That has vertex 0, unless its file counts from 1.
 func (a *app) checkRowIDs(data *dataset.Dataset, path, xPath string, rows int) error {
-	ids, vertices := idsOf(data, 64<<10), data.IDs(layout.U).Len()
+	ids, vertices := idsOf(data, layout.U, 64<<10), data.IDs(layout.U).Len()
 	for i := range vertices {
 		id := ids.At(i)
 		n, err := strconv.Atoi(string(id))

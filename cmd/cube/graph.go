@@ -179,15 +179,15 @@ func (a *app) loadGraph(ctx context.Context, f *graphFlags, algo algorithm, inpu
 	return data, nil
 }
 
-// idsOf reads a graph's ids without keeping them resident.
-func idsOf(data *dataset.Dataset, step int) mapping.Strings {
-	ids := data.IDs(layout.U)
+// idsOf reads a side's ids without keeping them resident.
+func idsOf(data *dataset.Dataset, side layout.Side, step int) mapping.Strings {
+	ids := data.IDs(side)
 	return mapping.NewStrings(container.FileOf(data).Region(), ids.Offsets, ids.Text, step)
 }
 
 // vertexFinder looks a graph's ids up without keeping them resident.
 func vertexFinder(data *dataset.Dataset) func(id []byte) (vertex int, found bool) {
-	ids := idsOf(data, 256)
+	ids := idsOf(data, layout.U, 256)
 	return func(id []byte) (int, bool) {
 		return sort.Find(data.IDs(layout.U).Len(), func(i int) int { return dataset.CompareIDs(id, ids.At(i)) })
 	}

@@ -11,8 +11,6 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/spmm"
-	"github.com/cube3d/cube3d/internal/store/container"
-	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/text/dense"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -129,7 +127,7 @@ func checkIndices(name string, data *dataset.Dataset) error {
 	var want []byte
 	for _, side := range []layout.Side{layout.U, layout.V} {
 		ids, first := data.IDs(side), 0
-		text := mapping.NewStrings(container.FileOf(data).Region(), ids.Offsets, ids.Text, 64<<10)
+		text := idsOf(data, side, 64<<10)
 		if ids.Len() > 0 && string(text.At(0)) == "1" {
 			first = 1
 		}

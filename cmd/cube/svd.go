@@ -13,8 +13,6 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/svd"
 	"github.com/cube3d/cube3d/internal/host/budget"
-	"github.com/cube3d/cube3d/internal/store/container"
-	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/text/dense"
 	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/layout"
@@ -225,9 +223,8 @@ func (a *app) writeDecomposition(
 
 func idTable(data *dataset.Dataset, side layout.Side) func(io.Writer) error {
 	return listing.Table([]listing.Column{listing.Text("id")}, listing.Options{}, func(t listing.Writer) error {
-		ids := data.IDs(side)
-		text := mapping.NewStrings(container.FileOf(data).Region(), ids.Offsets, ids.Text, 64<<10)
-		for i := range ids.Len() {
+		text := idsOf(data, side, 64<<10)
+		for i := range data.IDs(side).Len() {
 			if err := t.Text(string(text.At(i))).End(); err != nil {
 				return err
 			}

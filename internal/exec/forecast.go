@@ -125,8 +125,8 @@ func (f *forecaster) addLayer(plan *engine.Plan, s *schedule, pass *passPlan) (p
 	if f.near.Masters == f.part.Graph.Vertices {
 		vars, pinned = f.planner.pinned(plan, s, pass)
 	}
+	vertices, edges := f.planner.cost(f.part, plan, pass).Traffic(f.part.Graph, s.order.chunks)
 	for hop := range plan.Hops {
-		vertices, edges := f.planner.cost(f.part, plan, pass).Traffic(f.part.Graph, s.order.chunks)
 		if vars != nil {
 			vertices = pinnedTraffic(vars, hop == 0, hop == plan.Hops-1)
 		}

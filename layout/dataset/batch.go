@@ -27,6 +27,11 @@ func (batch *Batch) Add(u, v []byte, value float32) {
 	if !isFinite(value) {
 		batch.err = cmp.Or(batch.err, errNotFinite(u, v, value))
 	}
+	batch.add(u, v, value)
+}
+
+// add is for a value that has been checked.
+func (batch *Batch) add(u, v []byte, value float32) {
 	batch.ends[layout.U].add(u)
 	batch.ends[layout.V].add(v)
 	batch.values = append(batch.values, value)

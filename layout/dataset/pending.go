@@ -26,7 +26,7 @@ func (r *run) addVertex(side layout.Side, id []byte) error {
 }
 
 func (r *run) add(u, v []byte, value float32) error {
-	r.pending.Add(u, v, value)
+	r.pending.add(u, v, value)
 	if r.pending.ends[layout.U].reaches(r.mostPending) || r.pending.ends[layout.V].reaches(r.mostPending) {
 		return r.flush()
 	}

@@ -38,7 +38,7 @@ func ScanVertices(ctx context.Context, opts Options, path string, visit func(id 
 	if err != nil {
 		return err
 	}
-	return idList{src: src, vertices: true}.read(ctx, opts, visit)
+	return readVertices(ctx, opts, src, receiver{vertex: func(_ layout.Side, id []byte) error { return visit(id) }})
 }
 
 // readVertices reads a list of ids, as in Graphalytics' .v files, or a table such as Gephi's of nodes.

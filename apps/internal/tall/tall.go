@@ -10,8 +10,11 @@ import (
 	"github.com/cube3d/cube3d/upps"
 )
 
-// Update has the kind of operation that updates each side.
-var Update = [2]upps.Kind{layout.U: upps.UpdateVertexU, layout.V: upps.UpdateVertexV}
+// The kinds of operation that update each side: from its own rows, and from its edges.
+var (
+	Update    = [2]upps.Kind{layout.U: upps.UpdateVertexU, layout.V: upps.UpdateVertexV}
+	Aggregate = [2]upps.Kind{layout.U: upps.Pull, layout.V: upps.Push}
+)
 
 // Read has a source of blocks fill a batch's rows.
 func Read(b *upps.Batch, rows upps.Rows[float32], source func(dst linalg.Matrix, row, col int) error) {
