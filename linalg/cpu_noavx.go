@@ -83,3 +83,7 @@ func descendAVX512(
 func factorStripAVX2(*float32, int, int) {
 	panic(noAssembly)
 }
+
+func mulAddRowsAVX2(*float32, *float32, *float32, int, int, int, int, int) {
+	panic(noAssembly)
+}

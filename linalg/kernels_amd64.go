@@ -14,6 +14,9 @@ func axpbyAsm(y *float32, x *float32, n int, a float32, b float32)
 func axpyDotAVX2(y *float32, x *float32, z *float32, n int, a float32) float32
 
 //go:noescape
+func mulAddRowsAVX2(y *float32, a *float32, x *float32, yStride int, aStride int, xStride int, width int, rows int)
+
+//go:noescape
 func gatherDotAsm(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
 
 //go:noescape

@@ -215,6 +215,38 @@ by1end:
 	MOVSS X2, ret+40(FP)
 	RET
 
+// func mulAddRowsAVX2(y *float32, a *float32, x *float32, yStride int, aStride int, xStride int, width int, rows int)
+// Requires: AVX, FMA3
+TEXT ·mulAddRowsAVX2(SB), NOSPLIT, $0-64
+	MOVQ  y+0(FP), AX
+	MOVQ  a+8(FP), CX
+	MOVQ  x+16(FP), DX
+	MOVQ  width+48(FP), BX
+	MOVQ  rows+56(FP), SI
+	TESTQ SI, SI
+	JZ    rowover
+
+row:
+	XORQ DI, DI
+
+register:
+	VMOVUPS     (AX)(DI*1), Y0
+	VMOVUPS     (CX)(DI*1), Y1
+	VFMADD231PS (DX)(DI*1), Y1, Y0
+	VMOVUPS     Y0, (AX)(DI*1)
+	ADDQ        $0x20, DI
+	CMPQ        DI, BX
+	JL          register
+	ADDQ        yStride+24(FP), AX
+	ADDQ        aStride+32(FP), CX
+	ADDQ        xStride+40(FP), DX
+	DECQ        SI
+	JG          row
+
+rowover:
+	VZEROUPPER
+	RET
+
 // func gatherDotAsm(out *float32, x *float32, m *float32, stride int, rows int, width int, idx *uint32, n int, reach int, bias *float32) (ok bool)
 // Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·gatherDotAsm(SB), NOSPLIT, $32-81

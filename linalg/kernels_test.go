@@ -359,3 +359,26 @@ func TestSpareCapacityChangesNoBit(t *testing.T) {
 		}
 	}
 }
+
+func TestColumnKernels(t *testing.T) {
+	f := newFixture(t)
+	eachShape(func(cols, rows int) {
+		x, y, a, dots := f.matrix(rows, cols), f.matrix(rows, cols), f.vector(cols), f.vector(cols)
+		wantDots := wide(dots)
+		var wantRows [][]float64
+		for i := range rows {
+			row := wide(y.Row(i))
+			for k, v := range wide(x.Row(i)) {
+				wantDots[k] += v * row[k]
+				row[k] += float64(a[k]) * v
+			}
+			wantRows = append(wantRows, row)
+		}
+		linalg.DotColumns(dots, x, y)
+		f.check("DotColumns", dots, wantDots...)
+		linalg.AxpyColumns(y, a, x)
+		for i, want := range wantRows {
+			f.check("AxpyColumns", y.Row(i), want...)
+		}
+	})
+}

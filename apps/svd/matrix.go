@@ -48,9 +48,12 @@ func newMatrix(info dataset.Info, opts Options, width int) *matrix {
 		m.factors[side] = upps.VertexProp[float32]("factor", upps.Shared(1))
 		m.offsets[side] = upps.VertexProp[float32]("offset", upps.Shared(1))
 	}
-	if m.normalize {
+	switch largest := max(info.Max, -info.Min); {
+	case opts.Entries != nil:
+		m.weights = opts.Entries.Values
+	case m.normalize:
 		m.weights = upps.EdgeProp[float32]("weight", upps.Shared(1))
-	} else if largest := max(info.Max, -info.Min); largest > 0 && (largest < 0x1p-8 || largest > 0x1p8) {
+	case largest > 0 && (largest < 0x1p-8 || largest > 0x1p8):
 		_, exponent := math.Frexp(float64(largest))
 		m.scale = float32(math.Ldexp(1, min(-exponent, 126)))
 	}

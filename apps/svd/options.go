@@ -2,11 +2,13 @@ package svd
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
+	"github.com/cube3d/cube3d/upps"
 )
 
 // The defaults, and the highest rank.
@@ -25,6 +27,8 @@ type Options struct {
 	Normalize bool
 	// Center takes each column's mean away, after any normalising. The matrix stays sparse.
 	Center bool
+	// Entries, if set, takes the place of the edges' values.
+	Entries *Entries
 	// Tolerance bounds every residual. The default is 0.01, at which the values have three or four good digits.
 	Tolerance float64
 	// Iterations is the most that are taken. The default is 200.
@@ -41,6 +45,14 @@ type Options struct {
 	// BeforeIteration and OnIteration are called around each iteration.
 	BeforeIteration func()
 	OnIteration     func(Iteration)
+}
+
+// Entries is a matrix that a program has worked out, with one value for each edge. The largest should be
+// within a few hundred times of 1.
+type Entries struct {
+	Values upps.Prop[float32]
+	// Name tells a checkpoint of this matrix from one of any other on the same edges.
+	Name string
 }
 
 // Iteration describes one that has ended.
@@ -63,6 +75,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, maxRank)
 	case !(o.Tolerance >= 0 && o.Tolerance < 1):
 		return fmt.Errorf("the tolerance cannot be %v; use a number above 0 and below 1", o.Tolerance)
+	case o.Normalize && o.Entries != nil:
+		return errors.New("entries of a program's own cannot be normalised here; normalise them beforehand")
 	case o.Iterations < 0:
 		return fmt.Errorf("the iterations cannot be %d; use 1 or more", o.Iterations)
 	case o.CheckpointEvery < 0:

@@ -95,13 +95,18 @@ type settings struct {
 	Normalize bool   `json:"normalize"`
 	Center    bool   `json:"center"`
 	Seed      uint64 `json:"seed"`
+	Entries   string `json:"entries,omitempty"`
 }
 
 func (s *solver) checkpoint() tall.Checkpoint[settings, schedule] {
+	entries := ""
+	if s.opts.Entries != nil {
+		entries = s.opts.Entries.Name
+	}
 	return tall.Checkpoint[settings, schedule]{
 		Dir: s.opts.Checkpoint, Job: "svd", Prop: s.basis.Prop, Side: s.basis.side, Cols: s.width,
 		Settings: settings{
-			Rank: s.rank, Vectors: s.width, Normalize: s.normalize, Center: s.center, Seed: s.opts.Seed,
+			Rank: s.rank, Vectors: s.width, Normalize: s.normalize, Center: s.center, Seed: s.opts.Seed, Entries: entries,
 		},
 	}
 }
@@ -192,6 +197,10 @@ func (r *Result) Vectors(ctx context.Context, side layout.Side) (linalg.Matrix, 
 	scan := func(put func(linalg.Matrix) error) error { return r.Scan(ctx, side, put) }
 	return tall.Collect(r.engine.Dataset().Info().Vertices[side], len(r.Values), scan)
 }
+
+// Property is where a side's vectors lie, for a program that goes on to use them. They are the first columns of
+// its rows. Their signs are not those of Scan, but U's and V's agree.
+func (r *Result) Property(side layout.Side) upps.Prop[float32] { return r.vectors[side] }
 
 // Drop frees the vectors.
 func (r *Result) Drop() { r.engine.Drop(r.vectors[layout.U], r.vectors[layout.V]) }

@@ -55,6 +55,7 @@ func vectorKernels() {
 	dot()
 	axpby()
 	axpyDot()
+	mulAddRows()
 }
 
 func dot() {
@@ -120,4 +121,32 @@ func axpyDot() {
 	VZEROUPPER()
 	Store(sum, ReturnIndex(0))
 	RET()
+}
+
+// mulAddRows emits y += a*x, element by element, for at least one row of whole registers. A stride may be 0.
+func mulAddRows() {
+	function("mulAddRowsAVX2", "func(y, a, x *float32, yStride, aStride, xStride, width, rows int)")
+	y := arg("y")
+	a := arg("a")
+	x := arg("x")
+	width := arg("width")
+	rows := arg("rows")
+	pos := GP64()
+	at := func(base Register) Mem { return Mem{Base: base, Index: pos, Scale: 1} }
+	sum, t := YMM(), YMM()
+	repeat("row", rows, func() {
+		XORQ(pos, pos)
+		Label("register")
+		VMOVUPS(at(y), sum)
+		VMOVUPS(at(a), t)
+		VFMADD231PS(at(x), t, sum)
+		VMOVUPS(sum, at(y))
+		ADDQ(U8(vecBytes), pos)
+		CMPQ(pos, width)
+		JL(LabelRef("register"))
+		ADDQ(argAddr("yStride"), y)
+		ADDQ(argAddr("aStride"), a)
+		ADDQ(argAddr("xStride"), x)
+	})
+	leave()
 }
