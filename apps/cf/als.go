@@ -109,7 +109,7 @@ type edgeView struct {
 func (p *problem) edges(b *upps.Batch) edgeView {
 	v := edgeView{
 		problem: p, far: upps.AsMatrix(p.factors.Far(b)), own: p.factors.In(b),
-		neighbors: b.Neighbors(), values: upps.Value().In(b).Data, weights: p.weights(b),
+		neighbors: b.Neighbors(), values: p.values.In(b).Data, weights: p.weights(b),
 	}
 	if p.Biases {
 		v.farBias = p.bias.Far(b).Data

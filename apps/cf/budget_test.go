@@ -96,6 +96,7 @@ func TestAModelThatDoesNotFitServesTheSame(t *testing.T) {
 			return nil
 		})
 		e := cf.NewEvaluator(m, cf.EvalOptions{Top: 7, Resources: tight})
+		must(t, e.CompareWithBaselines(t.Context()))
 		users := []string{"stranger"}
 		for i, r := range test {
 			must(t, p.Add(cf.Pair{User: []byte(r.user), Item: []byte(r.item), Value: r.value}))

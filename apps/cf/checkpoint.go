@@ -6,6 +6,7 @@ package cf
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -26,7 +27,24 @@ type checkpointMeta = formats.CheckpointMeta[Settings]
 type checkpoint struct {
 	file            *container.File
 	iteration, best int
-	factors, biases [2][]float32
+	// tables has each side's rows of those that are carried.
+	tables [2][][]float32
+}
+
+// table is the first columns of a property of vertices, under the name that it is stored by.
+type table struct {
+	name string
+	prop upps.Prop[float32]
+	cols int
+}
+
+// carried lists what one iteration hands to the next.
+func (p *problem) carried() []table {
+	tables := []table{{"factors", p.factors, p.Rank}, {"biases", p.bias, p.biasWidth()}}
+	if p.chain != nil {
+		return append(tables, p.chain.carried()...)
+	}
+	return tables
 }
 
 // biasWidth is the number of columns of the bias property.
@@ -49,18 +67,27 @@ func checkCheckpointDir(opts Options) error {
 	return container.CheckTarget(formats.CheckpointPath(opts.Checkpoint), formats.Checkpoint)
 }
 
-func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string, iteration, best int) error {
+func (p *problem) saveCheckpoint(ctx context.Context, dir string, iteration, best int) (err error) {
+	e := p.engine
+	meta := checkpointMeta{
+		Dataset: container.FileOf(e.Dataset()).Fingerprint(), Settings: p.model, Iteration: iteration, Best: best,
+	}
+	if p.chain != nil {
+		meta.State, err = json.Marshal(p.chain.state)
+		if err != nil {
+			return err
+		}
+	}
 	at := container.Place{Path: formats.CheckpointPath(dir), Discard: e.Rank() != 0}
 	f, err := container.Create(ctx, formats.Checkpoint, at, func(w *container.Writer) error {
 		for _, side := range []layout.Side{Users, Items} {
-			if err := p.writeParameters(ctx, e, w, side, p.biasWidth(), 1); err != nil {
-				return err
+			for _, t := range p.carried() {
+				if err := p.writeSection(ctx, w, side, t.name, columns{t.prop, t.cols, 1}); err != nil {
+					return err
+				}
 			}
 		}
-		return container.Finish(w, checkpointMeta{
-			Dataset: container.FileOf(p.engine.Dataset()).Fingerprint(), Settings: p.Settings, Iteration: iteration,
-			Best: best,
-		})
+		return container.Finish(w, meta)
 	})
 	if f != nil {
 		f.Close()
@@ -76,12 +103,25 @@ func (p *problem) saveCheckpoint(ctx context.Context, e upps.Engine, dir string,
 func (p *problem) continues(theirs Settings) bool {
 	theirs.Solver = p.Solver
 	theirs.Iterations = p.Iterations
-	return theirs == p.Settings
+	if p.Algorithm == Bayes {
+		theirs.Lambda = 0 // Its models say what it had learned.
+		theirs.BiasLambda = 0
+	}
+	return theirs == p.model
+}
+
+// keepDefaults takes up the α and λ of a run that began when the defaults were those of dense data for all.
+func (p *problem) keepDefaults(theirs Settings) {
+	alpha, lambda := denseDefaults(p.info)
+	if p.Implicit && theirs.Alpha == alpha && theirs.Lambda == lambda {
+		p.Alpha, p.Lambda = alpha, lambda
+		p.model.Alpha, p.model.Lambda = alpha, lambda
+	}
 }
 
 // openCheckpoint returns nil if there is none yet.
-func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, error) {
-	path := formats.CheckpointPath(dir)
+func (p *problem) openCheckpoint(ctx context.Context, opts Options) (*checkpoint, error) {
+	path := formats.CheckpointPath(opts.Checkpoint)
 	f, err := container.Open(ctx, path, formats.Checkpoint)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -90,6 +130,9 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 	}
 	meta := container.Meta[checkpointMeta](f)
 	c := &checkpoint{file: f, iteration: meta.Iteration, best: meta.Best}
+	if opts.followsData() {
+		p.keepDefaults(meta.Settings)
+	}
 	switch {
 	case f.Err() != nil:
 	case meta.Dataset != container.FileOf(p.engine.Dataset()).Fingerprint():
@@ -99,10 +142,14 @@ func (p *problem) openCheckpoint(ctx context.Context, dir string) (*checkpoint, 
 	case c.iteration < 0 || c.iteration > p.Iterations:
 		err = option.Errorf("%s is from iteration %d; ask for at least so many, or leave out Options.Resume",
 			path, c.iteration)
+	case p.chain != nil && !p.chain.resume(meta.State):
+		err = f.Damaged("the state of its sampler makes no sense")
 	}
 	for side, n := range p.info.Vertices {
-		c.factors[side] = container.Get[float32](f, sidePrefix[side]+"factors", int64(n)*int64(p.Rank))
-		c.biases[side] = container.Get[float32](f, sidePrefix[side]+"biases", int64(n)*int64(p.biasWidth()))
+		for _, t := range p.carried() {
+			saved := container.Get[float32](f, sidePrefix[side]+t.name, int64(n)*int64(t.cols))
+			c.tables[side] = append(c.tables[side], saved)
+		}
 	}
 	err = cmp.Or(err, f.Err())
 	if err != nil {
@@ -121,11 +168,14 @@ func (p *problem) restore(c *checkpoint) upps.Step {
 			copy(rows.Row(i), in.Slice(b.Vertex(i)*cols, (b.Vertex(i)+1)*cols))
 		}
 	}
-	return upps.Step{Kind: upps.UpdateVertex, Op: upps.Op{Name: "restore", Apply: upps.Stage{
-		Writes: vars{p.factors, p.bias},
-		Run: func(b *upps.Batch) {
-			fill(b, p.factors.In(b), c.factors[b.Side()], p.Rank)
-			fill(b, p.bias.In(b), c.biases[b.Side()], p.biasWidth())
-		},
-	}}}
+	tables := p.carried()
+	stage := upps.Stage{Run: func(b *upps.Batch) {
+		for k, t := range tables {
+			fill(b, t.prop.In(b), c.tables[b.Side()][k], t.cols)
+		}
+	}}
+	for _, t := range tables {
+		stage.Writes = append(stage.Writes, t.prop)
+	}
+	return upps.Step{Kind: upps.UpdateVertex, Op: upps.Op{Name: "restore", Apply: stage}}
 }

@@ -45,6 +45,9 @@ func (s *earlyStopping) resume(ctx context.Context, p *problem) error {
 			return err
 		}
 	}
+	if !p.hasModelAfter(p.resumed.iteration) {
+		return nil
+	}
 	_, err := s.test(ctx, p, p.resumed.iteration)
 	return err
 }
@@ -65,7 +68,7 @@ func (s *earlyStopping) openSaved(ctx context.Context, p *problem) (err error) {
 
 // test measures the model as it stands. It returns nil on every rank but 0.
 func (s *earlyStopping) test(ctx context.Context, p *problem, iteration int) (testError *float64, err error) {
-	m, err := p.store(ctx, p.engine, container.Place{Scratch: true, TempDir: s.opts.TempDir}, iteration)
+	m, err := p.store(ctx, container.Place{Scratch: true, TempDir: s.opts.TempDir}, iteration)
 	if m != nil {
 		testError = new(float64)
 		*testError, err = s.consider(ctx, m)
@@ -73,7 +76,7 @@ func (s *earlyStopping) test(ctx context.Context, p *problem, iteration int) (te
 	if err != nil || s.opts.Patience == 0 {
 		return testError, err
 	}
-	exhausted := s.best != nil && iteration-s.bestIteration() >= s.opts.Patience
+	exhausted := s.best != nil && (iteration-s.bestIteration())/p.modelInterval() >= s.opts.Patience
 	s.stop, err = onAnyRank(ctx, p.engine, exhausted)
 	return testError, err
 }

@@ -22,32 +22,52 @@ type Metrics struct {
 	// RMSE and MAE cover all rows, using what Model.Predict gives. An implicit
 	// model is compared with a preference of 1 for a positive value, else 0.
 	RMSE, MAE float64
-	// Ranking is nil unless EvalOptions.Top was set. So is Popularity, which is the
-	// same for lists of the unseen items that most users had in training.
-	Ranking, Popularity *Ranking
+	// Ranking is nil unless EvalOptions.Top was set.
+	Ranking *Ranking
+	// These come of [Evaluator.CompareWithBaselines]. Popularity is Ranking for lists of the unseen items that most
+	// users had, or liked, in training. BiasesAlone is for a model of ratings. It is nil if the model is of format
+	// version 1, which lacks its ratings, or if the biases would take over an eighth of the memory.
+	Popularity  *Ranking
+	BiasesAlone *Errors
 }
 
 // EvalOptions configures an [Evaluator].
 type EvalOptions struct {
 	// Top is the length of the lists that are ranked. 0 leaves ranking out.
 	Top int
+	// LikedFrom is the least value of a relevant row. The default is the model's own, if it has one.
+	LikedFrom *float64
 	Resources
 }
 
 // Evaluator takes test rows one at a time. It is not safe for concurrent use.
 type Evaluator struct {
-	model           *Model
-	opts            EvalOptions
-	metrics         Metrics
-	squares, errors float64
-	predictor       *Predictor
-	relevant        *dataset.Builder
+	model     *Model
+	opts      EvalOptions
+	metrics   Metrics
+	errors    errorSums
+	predictor *Predictor
+	relevant  *dataset.Builder
+	// likedFrom is the least value of a relevant row.
+	likedFrom     float32
+	withBaselines bool
+	baseline      *biasBaseline
 }
 
 // NewEvaluator returns an evaluator of m. End it with Metrics or Close.
 func NewEvaluator(m *Model, opts EvalOptions) *Evaluator {
 	opts.Memory = budget.Resolve(opts.Memory)
 	e := &Evaluator{model: m, opts: opts}
+	switch s := m.info.Settings; {
+	case opts.LikedFrom != nil:
+		e.likedFrom = float32(*opts.LikedFrom)
+	case s.RatedLikes:
+		e.likedFrom = s.LikedFrom
+	case s.Implicit:
+		e.likedFrom = math.SmallestNonzeroFloat32
+	default:
+		e.likedFrom = float32(math.Inf(-1))
+	}
 	e.predictor = NewPredictor(m, opts.Resources, e.count)
 	e.predictor.trainedOn = &e.metrics.TrainedOn
 	e.relevant = dataset.NewBuilder(dataset.Options{
@@ -56,22 +76,35 @@ func NewEvaluator(m *Model, opts EvalOptions) *Evaluator {
 	return e
 }
 
+// CompareWithBaselines has the evaluator measure what can be done without factors too. Call it before Add.
+func (e *Evaluator) CompareWithBaselines(ctx context.Context) error {
+	m := e.model
+	e.withBaselines = true
+	if m.info.Settings.Implicit || !m.info.hasValues() || m.baselineBytes() > e.opts.Memory/8 {
+		return nil
+	}
+	e.baseline = &biasBaseline{model: m}
+	e.predictor.baseline = e.baseline
+	return m.file.Guard(func() error { return e.baseline.fit(ctx, m.source(e.opts.Resources)) })
+}
+
+// AddLike is Add for a row that has no value. It is always relevant.
+func (e *Evaluator) AddLike(user, item []byte) error { return e.Add(user, item, max(e.likedFrom, 1)) }
+
 // Add takes one test row. It does not keep the slices.
 func (e *Evaluator) Add(user, item []byte, value float32) error {
 	return e.predictor.Add(Pair{User: user, Item: item, Value: value})
 }
 
 func (e *Evaluator) count(pair Pair, p Prediction) error {
-	truth, relevant := float64(pair.Value), true
+	truth, relevant := float64(pair.Value), !(pair.Value < e.likedFrom)
 	if e.model.info.Settings.Implicit {
 		truth = 0
-		relevant = pair.Value > 0
 		if relevant {
 			truth = 1
 		}
 	}
-	e.squares += (p.Score - truth) * (p.Score - truth)
-	e.errors += math.Abs(p.Score - truth)
+	e.errors.add(p.Score - truth)
 	e.metrics.Rows++
 	if !p.KnownUser || !p.KnownItem {
 		e.metrics.Unknown++
@@ -86,12 +119,15 @@ func (e *Evaluator) count(pair Pair, p Prediction) error {
 func (e *Evaluator) Close() {
 	e.predictor.Close()
 	e.relevant.Discard()
+	if e.baseline != nil {
+		e.baseline.memory.Close()
+	}
 }
 
 // Metrics ends the evaluation.
 func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 	defer e.Close()
-	if err := e.predictor.Flush(); err != nil {
+	if err := cmp.Or(checkLikedFrom(e.opts.LikedFrom), e.predictor.Flush()); err != nil {
 		return Metrics{}, err
 	}
 	e.predictor.Close()
@@ -99,8 +135,13 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 	if out.Rows == 0 {
 		return out, errors.New("there are no test rows; give a file of users, items and values")
 	}
-	out.RMSE = math.Sqrt(e.squares / float64(out.Rows))
-	out.MAE = e.errors / float64(out.Rows)
+	own := e.errors.over(out.Rows)
+	out.RMSE = own.RMSE
+	out.MAE = own.MAE
+	if e.baseline != nil {
+		out.BiasesAlone = new(e.baseline.errors.over(out.Rows))
+		e.baseline.memory.Close()
+	}
 	if e.opts.Top <= 0 {
 		return out, nil
 	}
@@ -109,11 +150,13 @@ func (e *Evaluator) Metrics(ctx context.Context) (Metrics, error) {
 		return out, err
 	}
 	defer test.Close()
-	own := newRankingSums(e.opts.Top, e.model.info.Items)
+	lists := newRankingSums(e.opts.Top, e.model.info.Items)
 	popular := newRankingSums(e.opts.Top, e.model.info.Items)
-	err = e.model.file.Guard(func() error { return e.rank(ctx, test, own, popular) })
-	out.Ranking = own.means()
-	out.Popularity = popular.means()
+	err = e.model.file.Guard(func() error { return e.rank(ctx, test, lists, popular) })
+	out.Ranking = lists.means()
+	if e.withBaselines {
+		out.Popularity = popular.means()
+	}
 	return out, err
 }
 
@@ -135,7 +178,10 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, own, popula
 	}
 	offsets := mapping.NewWindow(file, test.Adjacency(Users).Offsets, sortedStep)
 	neighbors := mapping.NewWindow(file, test.Adjacency(Users).Neighbors, sortedStep)
-	popularity := m.newPopularity(m.source(e.opts.Resources), e.opts.Top)
+	var popularity *popularity
+	if e.withBaselines {
+		popularity = m.newPopularity(m.source(e.opts.Resources), e.opts.Top)
+	}
 	var relevant []uint32
 	cursor = 0
 	find := func(k int, in *idReader) int { return in.findFrom(&cursor, users.id(k)) }
@@ -152,7 +198,9 @@ func (e *Evaluator) rank(ctx context.Context, test *dataset.Dataset, own, popula
 				}
 			}
 			own.add(list.heap, relevant, len(relevant)+missing)
-			popular.add(popularity.listFor(list.seen), relevant, len(relevant)+missing)
+			if popularity != nil {
+				popular.add(popularity.listFor(list.seen), relevant, len(relevant)+missing)
+			}
 			return nil
 		})
 	}

@@ -44,7 +44,7 @@ func (m *Model) known(items *sideReader, ratings []Rating) history {
 		switch last := len(merged) - 1; {
 		case last < 0 || merged[last].item != c.item:
 			merged = append(merged, c)
-		case m.info.Settings.Implicit:
+		case m.info.Settings.Implicit && !m.info.Settings.RatedLikes:
 			merged[last].score += c.score
 		default:
 			merged[last] = c
@@ -67,38 +67,63 @@ func (m *Model) FoldIn(ratings []Rating) (factors []float32, bias float32, err e
 		if len(h.rated) == 0 {
 			return ErrNoHistory
 		}
-		user = m.solveUser(h)
+		user = m.fitUser(h)
 		return nil
 	})
 	return user.factors, user.bias, err
 }
 
-func (m *Model) solveUser(h history) entry {
-	s, count := m.info.Settings, 0
+func (m *Model) fitUser(h history) entry {
+	s := m.info.Settings
+	user := entry{factors: make([]float32, s.Rank)}
+	if s.solvedRank() > 0 {
+		user.bias = m.solveUser(user.factors[:s.solvedRank()], h)
+	}
+	if s.SpectralRank > 0 {
+		m.filterUser(user.factors[s.solvedRank():], h)
+	}
+	return user
+}
+
+// filterUser sets a user's spectral factors, which are a weighted sum of those of the liked items.
+func (m *Model) filterUser(factors []float32, h history) {
+	s := m.info.Settings
+	for _, r := range h.rated {
+		if s.observed(r.score) > 0 {
+			weight := m.info.SpectralGain / (float64(h.reader.counts.of(int(r.item))) + smoothing)
+			linalg.Axpy(factors, float32(weight), h.reader.entry(int(r.item)).factors[s.solvedRank():])
+		}
+	}
+}
+
+// solveUser sets a user's other factors.
+func (m *Model) solveUser(factors []float32, h history) (bias float32) {
+	s, rank, count := m.info.Settings, len(factors), 0
 	// The last unknown is the bias.
-	a := mat.NewSymDense(s.Rank+1, nil)
-	b := mat.NewVecDense(s.Rank+1, nil)
-	y := mat.NewVecDense(s.Rank+1, nil)
+	a := mat.NewSymDense(rank+1, nil)
+	b := mat.NewVecDense(rank+1, nil)
+	y := mat.NewVecDense(rank+1, nil)
 	if s.Implicit {
 		a.CopySym(m.gram())
 	}
 	if s.Biases {
-		y.SetVec(s.Rank, 1)
+		y.SetVec(rank, 1)
 	}
 	for _, r := range h.rated {
 		item := h.reader.entry(int(r.item))
-		for k, v := range item.factors {
+		for k, v := range item.factors[:rank] {
 			y.SetVec(k, float64(v))
 		}
-		weight, target := 1.0, float64(r.score)-m.info.Mean-float64(item.bias)
+		value := s.observed(r.score)
+		weight, target := 1.0, float64(value)-m.info.Mean-float64(item.bias)
 		if s.Implicit {
-			weight = s.weight(r.score, m.info.Median)
+			weight = s.weight(value, m.info.Median)
 			target = 0
-			if r.score > 0 {
+			if value > 0 {
 				target = 1 + weight
 			}
 		}
-		if !s.Implicit || r.score > 0 {
+		if !s.Implicit || value > 0 {
 			count++
 		}
 		a.SymRankOne(a, weight, y)
@@ -106,31 +131,30 @@ func (m *Model) solveUser(h history) entry {
 	}
 	// The ridge only keeps a system that has no penalty solvable.
 	lambda := s.Lambda * math.Pow(float64(max(count, 1)), s.LambdaExponent) * m.info.Spread
-	ridge := 1e-10*a.Trace()/float64(s.Rank) + 1e-30
-	for k := range s.Rank {
+	ridge := 1e-10*a.Trace()/float64(rank) + 1e-30
+	for k := range rank {
 		a.SetSym(k, k, a.At(k, k)+max(lambda, ridge))
 	}
-	a.SetSym(s.Rank, s.Rank, a.At(s.Rank, s.Rank)+max(s.BiasLambda, ridge))
-	e := entry{factors: make([]float32, s.Rank)}
+	a.SetSym(rank, rank, a.At(rank, rank)+max(s.BiasLambda, ridge))
 	if factored := new(mat.Cholesky); factored.Factorize(a) {
 		_ = factored.SolveVecTo(y, b) // The error only warns of a poor condition.
-		for k := range e.factors {
-			e.factors[k] = float32(y.AtVec(k))
+		for k := range factors {
+			factors[k] = float32(y.AtVec(k))
 		}
-		e.bias = float32(y.AtVec(s.Rank))
+		bias = float32(y.AtVec(rank))
 	}
-	return e
+	return bias
 }
 
 func (m *Model) itemGram() *mat.SymDense {
 	const step = 16 * linalg.PanelRows
-	rank := m.info.Settings.Rank
+	rank := m.info.Settings.solvedRank()
 	items := m.newReader(Items, m.file.Region(), orderedStep)
 	gram := mat.NewSymDense(rank, nil)
 	part := linalg.NewMatrix(rank, rank, make([]float32, rank*rank))
 	for lo := 0; lo < m.info.Items; lo += step {
 		clear(part.Data)
-		linalg.Gram(part, items.rows(lo, min(lo+step, m.info.Items)))
+		linalg.Gram(part, items.rows(lo, min(lo+step, m.info.Items)).ColRange(0, rank))
 		for at, v := range part.Data {
 			gram.RawSymmetric().Data[at] += float64(v)
 		}
@@ -149,7 +173,7 @@ func (t *tile) addHistory(m *Model, source *userSource, h history, id []byte) {
 		seen = append(seen, r.item)
 	}
 	slices.Sort(seen)
-	t.place(source.rank, m.solveUser(h), ranking{basis: FoldedIn, best: best{seen: t.keep(seen)}})
+	t.place(source.rank, m.fitUser(h), ranking{basis: FoldedIn, best: best{seen: t.keep(seen)}})
 }
 
 // historyReader reads a dataset's rows as histories.
@@ -159,6 +183,8 @@ type historyReader struct {
 	offsets      *mapping.Window[uint64]
 	neighbors    *mapping.Window[uint32]
 	values       *mapping.Window[float32]
+	// like, if set, stands for every value.
+	like *float32
 }
 
 func historyIDs(d *dataset.Dataset, side layout.Side, step int) idReader {
@@ -167,7 +193,12 @@ func historyIDs(d *dataset.Dataset, side layout.Side, step int) idReader {
 
 func (m *Model) newHistoryReader(d *dataset.Dataset, from *mapping.Region) *historyReader {
 	file, rows := container.FileOf(d).Region(), d.Adjacency(Users)
+	var like *float32
+	if d.Info().Unweighted && m.info.Settings.RatedLikes {
+		like = &m.info.Settings.LikedFrom
+	}
 	return &historyReader{
+		like:  like,
 		users: historyIDs(d, Users, scatteredStep), items: historyIDs(d, Items, 16*scatteredStep),
 		known:     m.newReader(Items, from, scatteredStep),
 		offsets:   mapping.NewWindow(file, rows.Offsets, sortedStep),
@@ -189,7 +220,11 @@ func (r *historyReader) of(id []byte) (h history) {
 	for at, end := int(r.offsets.At(user)), int(r.offsets.At(user+1)); at < end; at++ {
 		if item := r.known.find(r.items.id(int(r.neighbors.At(at)))); item != unknown {
 			h.reader = r.known
-			h.rated = append(h.rated, candidate{uint32(item), r.values.At(at)})
+			value := r.values.At(at)
+			if r.like != nil {
+				value = *r.like
+			}
+			h.rated = append(h.rated, candidate{uint32(item), value})
 		}
 	}
 	return h

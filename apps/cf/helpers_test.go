@@ -58,6 +58,7 @@ func train(t testing.TB, d *dataset.Dataset, on singlecube.Options, opts cf.Opti
 func evaluate(t testing.TB, m *cf.Model, test []rating, top int) cf.Metrics {
 	t.Helper()
 	e := cf.NewEvaluator(m, cf.EvalOptions{Top: top})
+	must(t, e.CompareWithBaselines(t.Context()))
 	for _, r := range test {
 		must(t, e.Add([]byte(r.user), []byte(r.item), r.value))
 	}

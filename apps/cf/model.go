@@ -18,15 +18,17 @@ type Info struct {
 	Items         int `json:"items"`
 	// Edges is the number of pairs that it was trained on.
 	Edges int64 `json:"edges"`
-	// Mean is μ: the mean rating, or 0 for implicit feedback.
+	// Mean is μ: the mean rating, or 0 for implicit feedback. For Bayes it is what a new user would give a new item.
 	Mean float64 `json:"mean"`
 	// Spread is what the ratings were divided by, and Median what implicit values were.
 	Spread float64 `json:"spread"`
 	Median float32 `json:"median,omitempty"`
 	// Min and Max bound the values that it was trained on.
-	Min      float32  `json:"min"`
-	Max      float32  `json:"max"`
-	Settings Settings `json:"settings"`
+	Min float32 `json:"min"`
+	Max float32 `json:"max"`
+	// SpectralGain multiplies a new user's spectral factors.
+	SpectralGain float64  `json:"spectral_gain,omitempty"`
+	Settings     Settings `json:"settings"`
 }
 
 // Model is a trained recommender: ids, factors, biases and the items that each
@@ -41,7 +43,8 @@ type Model struct {
 	mapped      [2]*sideReader
 	seenOffsets []uint64
 	seenItems   []uint32
-	countSums   []uint64 // running totals of each item's users
+	seenValues  []float32 // nil if they are all the same, or not known
+	countSums   []uint64  // running totals of each item's users or, in an implicit model, of its likes
 	// gram is the items' YᵀY, which only folding in needs.
 	gram func() *mat.SymDense
 	// averages are worked out when a raw model first meets an unknown id.

@@ -72,7 +72,7 @@ func (p *problem) storeResiduals(residual upps.Prop[float32]) upps.Step {
 	apply := func(b *upps.Batch) {
 		t := residual.In(b).Data
 		copy(t, score.In(b).Data)
-		_, loss := p.residuals(t, upps.Value().In(b).Data, p.weights(b), 0)
+		_, loss := p.residuals(t, p.values.In(b).Data, p.weights(b), 0)
 		b.Sums()[0] += loss
 	}
 	op := upps.Op{
@@ -114,17 +114,35 @@ func (p *problem) totalLoss() upps.Step {
 
 // gramOf hands then a side's YᵀY, which stands for the unobserved implicit pairs.
 func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps.Step {
-	n := p.width
-	addBatch := func(b *upps.Batch) {
-		gram := linalg.NewMatrix(n, n, b.Scratch(n*n))
-		clear(gram.Data)
-		linalg.Gram(gram, upps.AsMatrix(p.factors.In(b)))
-		sums := b.Sums()
-		for at, v := range gram.Data {
-			sums[at] += float64(v)
+	step := plainGram(side, p.factors, p.width)
+	mirror := step.Then
+	step.Then = func() error {
+		if err := mirror(); err != nil {
+			return err
 		}
+		return then(step.Op.Sums)
 	}
-	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: vars{p.factors}, Run: addBatch}}
+	return step
+}
+
+func plainGram(side layout.Side, prop upps.Prop[float32], width int) upps.Step {
+	add := func(b *upps.Batch, gram linalg.Matrix, _ []float32) { linalg.Gram(gram, upps.AsMatrix(prop.In(b))) }
+	return sumGrams(side, width, vars{prop}, add)
+}
+
+// sumGrams returns a step whose Sums are the total of the symmetric matrices, n wide, whose upper
+// triangles add makes of a side's batches. Its scratch holds PanelRows rows.
+func sumGrams(
+	side layout.Side, n int, reads vars, add func(b *upps.Batch, gram linalg.Matrix, scratch []float32),
+) upps.Step {
+	addBatch := func(b *upps.Batch) {
+		scratch := b.Scratch(n*n + linalg.PanelRows*n)
+		gram := linalg.NewMatrix(n, n, scratch)
+		clear(gram.Data)
+		add(b, gram, scratch[n*n:])
+		addTo(b.Sums(), gram.Data)
+	}
+	op := upps.Op{Name: "gram", Sums: make([]float64, n*n), Apply: upps.Stage{Reads: reads, Run: addBatch}}
 	op.Work.Vertex = float64(n * n / 2)
 	return upps.Step{Kind: tall.Update[side], Op: op, Then: func() error {
 		for i := range n {
@@ -132,7 +150,7 @@ func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps
 				op.Sums[i*n+j] = op.Sums[j*n+i]
 			}
 		}
-		return then(op.Sums)
+		return nil
 	}}
 }
 

@@ -1,20 +1,13 @@
 package cf
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"math"
-	"slices"
-
-	"github.com/cube3d/cube3d/internal/host/option"
-	"github.com/cube3d/cube3d/layout/dataset"
 )
 
-// Algorithm is a way to minimise the objective.
+// Algorithm is a way to find the factors.
 type Algorithm string
 
-// The algorithms. Only ALS takes implicit feedback.
+// The algorithms.
 const (
 	// ALS solves for the items and for the users in turn.
 	ALS Algorithm = "als"
@@ -22,11 +15,13 @@ const (
 	SGD Algorithm = "sgd"
 	// GD takes one step along the whole gradient in each iteration.
 	GD Algorithm = "gd"
-)
-
-var (
-	defaultIterations = map[Algorithm]int{ALS: 15, SGD: 20, GD: 100}
-	defaultRate       = map[Algorithm]float64{SGD: 0.6, GD: 0.5}
+	// Bayes predicts ratings by the mean of many samples of the factors, and learns its own regularisation.
+	// An iteration is a sweep of Gibbs sampling.
+	Bayes Algorithm = "bayes"
+	// Spectral is a low-pass filter on the graph of likes. It implies Implicit. Its iterations are those of an SVD.
+	Spectral Algorithm = "spectral"
+	// Blend adds up the scores of Spectral and of implicit ALS. It implies Implicit.
+	Blend Algorithm = "blend"
 )
 
 // Solver is a way to solve each user's or item's least-squares problem.
@@ -74,21 +69,26 @@ const (
 type Options struct {
 	// Implicit treats values as counts of use instead of as ratings.
 	Implicit bool
+	// LikedFrom, if set, implies Implicit. A value of at least this is a like, and all likes weigh the same.
+	// An item with a lower value only counts as seen.
+	LikedFrom *float64
 	// Algorithm defaults to ALS.
 	Algorithm Algorithm
-	// Solver, which is for ALS, defaults to CG.
+	// Solver, which is for ALS and Blend, defaults to CG.
 	Solver Solver
-	// Rank is the number of factors.
+	// Rank is the number of factors. Each part of a Blend has the default number. Bayes draws samples of half the rank.
 	Rank int
-	// Iterations defaults to 15 for ALS, 20 for SGD and 100 for GD.
+	// SpectralRank is how many of a Blend's factors are the filter's. The default is half.
+	SpectralRank int
+	// Iterations defaults to 15 for ALS and Blend, 20 for SGD, 100 for GD and 200 for Bayes. Spectral
+	// ends once it has converged, after 200 at most.
 	Iterations int
 	// LearningRate defaults to 0.6 for SGD and 0.5 for GD.
 	LearningRate float64
 	// Seed, with each id, decides the starting factors.
 	Seed uint64
 
-	// Lambda is λ. The default is 4.5 for ratings. For implicit feedback it is
-	// 30, or a fifth of the square root of the number of pairs if that is less.
+	// Lambda is λ. The default is 4.5 for ratings. For implicit feedback, see Alpha.
 	Lambda *float64
 	// LambdaExponent is ν: 0.25 for ratings and 0 for implicit feedback.
 	LambdaExponent *float64
@@ -97,7 +97,8 @@ type Options struct {
 	// NoBias leaves out the users' and items' biases, but not the mean.
 	// Implicit models have neither.
 	NoBias bool
-	// Alpha is α, by default 3.
+	// Alpha is α. The defaults are 3, and a λ of 30, or a fifth of the square root of the number of pairs if that
+	// is less. On sparse data both rise, unless Alpha, Lambda, LambdaExponent or a Confidence other than Log is set.
 	Alpha *float64
 	// Confidence defaults to Log.
 	Confidence Confidence
@@ -120,6 +121,7 @@ type Options struct {
 	// Test, if set, is given the model after each iteration, on rank 0, and returns its
 	// error on held-out data. Train then returns the model with the least error, and stops
 	// when Patience iterations in a row have not lowered it. With 0, it never stops early.
+	// Bayes is tested after every tenth sweep, and Patience counts those. Spectral is tested only at its end.
 	Test     func(context.Context, *Model) (float64, error)
 	Patience int
 	// TempDir holds the models that are tested. If it is set, it also holds a result that has no Path.
@@ -137,121 +139,27 @@ type Iteration struct {
 	Number  int     `json:"iteration"`
 	Seconds float64 `json:"seconds"`
 	// Loss is the objective at the end of the iteration. SGD takes each error as
-	// it was when its rating came up.
+	// it was when its rating came up. For Bayes it is one sample's squared errors, which do not keep
+	// falling. For Spectral it is the SVD's largest residual when that was last measured, or 1.
 	Loss float64 `json:"loss"`
 	// TestError is what Options.Test returned, if it is set.
 	TestError *float64 `json:"test_error,omitempty"`
 }
 
-// Settings are the values that a model was trained with.
-type Settings struct {
-	Algorithm      Algorithm  `json:"algorithm"`
-	Implicit       bool       `json:"implicit"`
-	Solver         Solver     `json:"solver,omitempty"`
-	Rank           int        `json:"rank"`
-	Iterations     int        `json:"iterations"`
-	Seed           uint64     `json:"seed"`
-	Lambda         float64    `json:"lambda"`
-	LambdaExponent float64    `json:"lambda_exponent"`
-	Biases         bool       `json:"biases"`
-	BiasLambda     float64    `json:"bias_lambda"`
-	Alpha          float64    `json:"alpha"`
-	LearningRate   float64    `json:"learning_rate,omitempty"`
-	Confidence     Confidence `json:"confidence,omitempty"`
-	Raw            bool       `json:"raw,omitempty"`
+func (o Options) beforeUpdate() {
+	if o.BeforeUpdate != nil {
+		o.BeforeUpdate()
+	}
 }
 
-// Validate reports options that no data could satisfy.
-func (o Options) Validate() error {
-	o = o.ForLayers(1)
-	als := o.isALS()
-	switch {
-	case !als && o.Algorithm != SGD && o.Algorithm != GD:
-		return fmt.Errorf("unknown algorithm %q; use als, sgd or gd", string(o.Algorithm))
-	case !slices.Contains([]Solver{"", CG, Cholesky, Block, Outer}, o.Solver):
-		return fmt.Errorf("unknown solver %q; use auto, cg, block, cholesky or outer", string(o.Solver))
-	case !als && o.Implicit:
-		return option.Errorf("%s does not take implicit feedback; use Options.Algorithm als", o.Algorithm)
-	case !als && o.Solver != "":
-		return option.Errorf("%s has no solver; leave out Options.Solver, or use Options.Algorithm als", o.Algorithm)
-	case als && o.LearningRate != 0:
-		return option.Errorf("als has no learning rate; leave it out, or use Options.Algorithm sgd or gd")
-	case o.Checkpoint == "" && (o.Resume || o.CheckpointEvery != 0) || o.CheckpointEvery < 0:
-		return option.Errorf("resuming and checkpointing need a folder, and a positive interval; " +
-			"pass Options.Checkpoint DIR")
-	case !slices.Contains([]Confidence{"", Log, Linear, Proportional}, o.Confidence):
-		return fmt.Errorf("unknown confidence %q; use log, linear or proportional", string(o.Confidence))
-	case o.Implicit && o.Raw || !o.Implicit && o.Confidence != "":
-		return option.Errorf("Options.Raw is for ratings, and Options.Confidence for Options.Implicit; " +
-			"leave out the one that does not apply")
-	case o.Patience < 0:
-		return fmt.Errorf("the patience cannot be %d; use 0 or more", o.Patience)
-	case o.Init != nil && o.Init.info.Settings.Implicit != o.Implicit:
-		return option.Errorf("only one of the starting model and this run is implicit; " +
-			"pass Options.Implicit to both or to neither")
-	case o.Rank < 0 || o.Rank > MaxRank:
-		return fmt.Errorf("the rank cannot be %d; use 1 to %d", o.Rank, MaxRank)
-	case o.Iterations < 0:
-		return fmt.Errorf("there cannot be %d iterations; use 1 or more", o.Iterations)
+func (o Options) afterUpdate() {
+	if o.AfterUpdate != nil {
+		o.AfterUpdate()
 	}
-	return cmp.Or(
-		within("lambda", o.Lambda, maxWeight), within("lambda's exponent", o.LambdaExponent, 1),
-		within("the biases' lambda", o.BiasLambda, maxWeight), within("alpha", o.Alpha, maxWeight),
-		within("the learning rate", &o.LearningRate, maxWeight))
 }
 
-func within(name string, v *float64, limit float64) error {
-	if v != nil && !(*v >= 0 && *v <= limit) {
-		return fmt.Errorf("%s cannot be %v; use 0 to %v", name, *v, limit)
-	}
-	return nil
-}
-
-// Settings fills in the defaults for such data. It takes the solver Auto as it is in one layer.
-func (o Options) Settings(data dataset.Info) Settings {
-	or := func(given *float64, usual float64) float64 { return *cmp.Or(given, &usual) }
-	if o.Init != nil {
-		o.Rank = cmp.Or(o.Rank, o.Init.info.Settings.Rank)
-	}
-	algorithm := cmp.Or(o.Algorithm, ALS)
-	s := Settings{
-		Algorithm:    algorithm,
-		Implicit:     o.Implicit,
-		Raw:          o.Raw,
-		Seed:         o.Seed,
-		Rank:         cmp.Or(o.Rank, DefaultRank),
-		Iterations:   cmp.Or(o.Iterations, defaultIterations[algorithm]),
-		LearningRate: cmp.Or(o.LearningRate, defaultRate[algorithm]),
-	}
-	if algorithm == ALS {
-		s.Solver = cmp.Or(o.ForLayers(1).Solver, CG)
-	}
-	if o.Implicit {
-		// Singular values grow as the root of the number of pairs at most, so on a
-		// small set a fixed λ would shrink every factor to zero.
-		s.Lambda = or(o.Lambda, min(30, math.Sqrt(float64(data.Edges))/5))
-		s.LambdaExponent = or(o.LambdaExponent, 0)
-		s.Alpha = or(o.Alpha, 3)
-		s.Confidence = cmp.Or(o.Confidence, Log)
-		return s
-	}
-	s.Lambda = or(o.Lambda, 4.5)
-	s.LambdaExponent = or(o.LambdaExponent, 0.25)
-	s.Biases = !o.NoBias
-	if s.Biases {
-		s.BiasLambda = or(o.BiasLambda, 3)
-	}
-	return s
-}
-
-// weight is an implicit value's confidence, less 1.
-func (s Settings) weight(value, median float32) float64 {
-	switch size := math.Abs(float64(value)); s.Confidence {
-	case Linear:
-		return s.Alpha * size
-	case Proportional:
-		return s.Alpha*size - 1
-	default:
-		return s.Alpha * math.Log(1+size/float64(median))
+func (o Options) report(it Iteration) {
+	if o.OnIteration != nil {
+		o.OnIteration(it)
 	}
 }

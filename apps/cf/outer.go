@@ -23,7 +23,7 @@ type outerSolver struct {
 // OuterSize is the length of the Outer solver's vectors: the S_C of the paper's
 // equations for ALS.
 func (s Settings) OuterSize() int {
-	k := s.Rank
+	k := s.solvedRank()
 	if s.Biases {
 		k++
 	}
@@ -89,7 +89,7 @@ func (s *outerSolver) gather(b *upps.Batch) {
 	layer, acc := s.wide.Far(b), s.acc.In(b)
 	far := upps.AsMatrix(layer)
 	neighbors := b.Neighbors()
-	values := upps.Value().In(b).Data
+	values := s.values.In(b).Data
 	weights := s.weights(b)
 	split := min(max(s.k-layer.First, 0), layer.Width)
 	vectors, products := far.ColRange(0, split), far.ColRange(split, far.Cols)

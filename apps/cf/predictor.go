@@ -28,6 +28,8 @@ type Predictor struct {
 	// trainedOn, for an evaluator, counts the pairs that were in training.
 	trainedOn *int64
 	training  seenReader
+	// baseline, for an evaluator, is shown each pair too.
+	baseline *biasBaseline
 
 	// With the model mapped, indexes speed up all but the first few pairs.
 	seen, indexAfter int
@@ -42,8 +44,7 @@ type Predictor struct {
 	userFactors      []float32
 	lines            []int64
 	scores           []float64
-	known            []uint8 // a bit for each side
-	items            []uint32
+	vertices         [2][]uint32 // each plus 1, so that an unknown one is 0
 	order            []uint32
 }
 
@@ -58,7 +59,7 @@ func NewPredictor(m *Model, r Resources, visit func(Pair, Prediction) error) *Pr
 	if p.from == nil || p.err != nil {
 		return p
 	}
-	const textBytes, otherBytes = 32, 52 // for each pair
+	const textBytes, otherBytes = 32, 56 // for each pair
 	rank := m.info.Settings.Rank
 	size := int(min(max(r.share()/int64(4*rank+textBytes+otherBytes), 1), 1<<24))
 	p.text = mapping.Make[byte](&p.mem, size*textBytes)[:0]
@@ -68,8 +69,8 @@ func NewPredictor(m *Model, r Resources, visit func(Pair, Prediction) error) *Pr
 	p.userFactors = mapping.Make[float32](&p.mem, size*rank)
 	p.lines = mapping.Make[int64](&p.mem, size)
 	p.scores = mapping.Make[float64](&p.mem, size)
-	p.known = mapping.Make[uint8](&p.mem, size)
-	p.items = mapping.Make[uint32](&p.mem, size)
+	p.vertices[Users] = mapping.Make[uint32](&p.mem, size)
+	p.vertices[Items] = mapping.Make[uint32](&p.mem, size)
 	p.order = mapping.Make[uint32](&p.mem, size)
 	p.err = p.mem.Err()
 	return p
@@ -120,6 +121,9 @@ func (p *Predictor) addMapped(pair Pair) error {
 	if p.trainedOn != nil && item != unknown && p.training.has(user, item) {
 		*p.trainedOn++
 	}
+	if p.baseline != nil {
+		p.baseline.judge(user, item, pair.Value)
+	}
 	return p.visit(pair, m.predict(user, item))
 }
 
@@ -127,6 +131,8 @@ func (p *Predictor) id(i uint32, side layout.Side) []byte {
 	at := 2*int(i) + int(side)
 	return p.text[p.ends[at]:p.ends[at+1]]
 }
+
+func (p *Predictor) vertex(i int, side layout.Side) int { return int(p.vertices[side][i]) - 1 }
 
 // lookUp visits the batch in the order of one side's ids.
 func (p *Predictor) lookUp(side layout.Side, visit func(i, vertex int, e entry)) {
@@ -138,9 +144,7 @@ func (p *Predictor) lookUp(side layout.Side, visit func(i, vertex int, e entry))
 	r, cursor := p.model.newReader(side, p.from, sortedStep), 0
 	for _, i := range order {
 		vertex := r.findFrom(&cursor, p.id(i, side))
-		if vertex != unknown {
-			p.known[i] |= 1 << side
-		}
+		p.vertices[side][i] = uint32(vertex + 1)
 		visit(int(i), vertex, r.entry(vertex))
 	}
 }
@@ -153,15 +157,13 @@ func (p *Predictor) Flush() error {
 	defer func() { p.n, p.text = 0, p.text[:0] }()
 	return p.model.file.Guard(func() error {
 		rank := p.model.info.Settings.Rank
-		clear(p.known[:p.n])
 		p.lookUp(Users, func(i, _ int, user entry) {
 			copy(p.userFactors[i*rank:], user.factors)
 			p.userBias[i] = user.bias
 		})
-		p.lookUp(Items, func(i, number int, item entry) {
-			p.items[i] = uint32(number)
+		p.lookUp(Items, func(i, _ int, item entry) {
 			user := entry{bias: p.userBias[i]}
-			if p.known[i]&(1<<Users) != 0 {
+			if p.vertex(i, Users) != unknown {
 				user.factors = p.userFactors[i*rank:][:rank]
 			}
 			p.scores[i] = p.model.score(user, item)
@@ -169,22 +171,28 @@ func (p *Predictor) Flush() error {
 		if p.trainedOn != nil {
 			p.countTrainedOn()
 		}
-		for i := range uint32(p.n) {
-			pair := Pair{User: p.id(i, Users), Item: p.id(i, Items), Value: p.values[i], Line: p.lines[i]}
-			if err := p.visit(pair, Prediction{
-				p.scores[i], p.known[i]&(1<<Users) != 0, p.known[i]&(1<<Items) != 0,
-			}); err != nil {
-				return err
-			}
-		}
-		return nil
+		return p.visitBatch()
 	})
+}
+
+func (p *Predictor) visitBatch() error {
+	for i := range p.n {
+		user, item := p.vertex(i, Users), p.vertex(i, Items)
+		if p.baseline != nil {
+			p.baseline.judge(user, item, p.values[i])
+		}
+		pair := Pair{User: p.id(uint32(i), Users), Item: p.id(uint32(i), Items), Value: p.values[i], Line: p.lines[i]}
+		if err := p.visit(pair, Prediction{p.scores[i], user != unknown, item != unknown}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // countTrainedOn goes over the batch's users again, now that their items are known.
 func (p *Predictor) countTrainedOn() {
 	p.lookUp(Users, func(i, user int, _ entry) {
-		if p.known[i]&(1<<Items) != 0 && p.training.has(user, int(p.items[i])) {
+		if item := p.vertex(i, Items); item != unknown && p.training.has(user, item) {
 			*p.trainedOn++
 		}
 	})

@@ -22,7 +22,9 @@ var itemsThenUsers = []layout.Side{layout.V, layout.U}
 
 // problem is the objective and its variables.
 type problem struct {
+	// Settings describe the factors that are solved for, and model the result. Only in a blend do they differ.
 	Settings
+	model   Settings
 	info    dataset.Info
 	engine  upps.Engine // nil when only planning
 	resumed *checkpoint
@@ -42,6 +44,11 @@ type problem struct {
 	bias    upps.Prop[float32] // in its first column; for SGD it is a whole learner
 	lambda  upps.Prop[float32] // λ·nᵛ
 	weight  upps.Prop[float32] // an implicit pair's confidence, less 1
+	values  upps.Prop[float32] // of the edges, as they are observed
+	likes   upps.Prop[uint32]  // each item's, if not all its edges are
+	// chain is set for Bayes, and filter for Spectral and Blend.
+	chain  *chain
+	filter *filter
 	// working lists the properties that the model does not need.
 	working vars
 	// recompute works out again what a solver carries between iterations, besides the parameters. A
@@ -49,15 +56,39 @@ type problem struct {
 	recompute steps
 }
 
-func newProblem(info dataset.Info, opts Options) *problem {
-	p := &problem{Settings: opts.Settings(info), info: info, init: opts.Init, spread: 1, baseline: float64(info.Edges)}
+func newProblem(info dataset.Info, opts Options, s Settings) *problem {
+	p := &problem{Settings: s, model: s, info: info, init: opts.Init, spread: 1, baseline: float64(info.Edges)}
+	if s.Algorithm == Blend {
+		p.Algorithm = ALS
+		p.Rank = s.solvedRank()
+		p.SpectralRank = 0
+	}
 	p.width = linalg.Pad(p.Rank)
 	p.shape = upps.Layered(p.width).Grain(linalg.Lanes)
 	p.factors = upps.VertexProp[float32]("factors", p.shape)
 	p.bias = upps.VertexProp[float32]("bias", upps.Shared(p.biasWidth()))
 	p.lambda = p.temporary(upps.VertexProp[float32]("lambda", upps.Shared(1)))
 	p.weight = p.temporary(upps.EdgeProp[float32]("weight", upps.Shared(1)))
+	p.likes = upps.VertexProp[uint32]("likes", upps.Shared(1))
+	p.values = upps.Value()
+	if p.RatedLikes {
+		p.values = p.temporary(upps.EdgeProp[float32]("liked", upps.Shared(1)))
+	}
+	switch s.Algorithm {
+	case Bayes:
+		p.chain = newChain(p)
+	case Spectral, Blend:
+		p.filter = newFilter(p)
+	}
 	return p
+}
+
+// drop frees all the properties.
+func (p *problem) drop() {
+	p.engine.Drop(append(p.working, p.factors, p.bias, p.likes)...)
+	if p.filter != nil {
+		p.engine.Drop(p.filter.factors)
+	}
 }
 
 // temporary marks a property to be dropped when training ends.
@@ -66,6 +97,7 @@ func (p *problem) temporary(prop upps.Prop[float32]) upps.Prop[float32] {
 	return prop
 }
 
+// program is what follows observe, and the filter if there is one.
 func (p *problem) program(layers int) upps.Program {
 	var own upps.Program
 	switch {
@@ -73,6 +105,8 @@ func (p *problem) program(layers int) upps.Program {
 		own = p.sgd()
 	case p.Algorithm == GD:
 		own = p.gd()
+	case p.Algorithm == Bayes:
+		own = p.chain.program()
 	case p.Solver == Block:
 		own = p.block(layers)
 	case p.Solver == Outer:
@@ -107,9 +141,9 @@ func (p *problem) parameters() vars {
 // observations are the properties of edges that it depends on.
 func (p *problem) observations() vars {
 	if p.Implicit {
-		return vars{upps.Value(), p.weight}
+		return vars{p.values, p.weight}
 	}
-	return vars{upps.Value()}
+	return vars{p.values}
 }
 
 // weights returns the batch's weights, or nil for ratings.
@@ -126,52 +160,6 @@ func (p *problem) biases(b *upps.Batch) []float32 {
 		return p.bias.In(b).Data
 	}
 	return nil
-}
-
-// fromDegrees sets each vertex's row of out from its number of edges, taken as
-// at least 1, and from its λ·nᵛ. Of implicit edges, only those with a positive value count.
-func (p *problem) fromDegrees(out upps.Prop[float32], set func(row []float32, n, lambda float64)) steps {
-	degree := upps.Sum[uint32]("degree", upps.Shared(1))
-	hasDislikes := p.Implicit && p.info.Min <= 0
-	count := func(b *upps.Batch) {
-		n := degree.In(b).Data
-		for i := range n {
-			lo, hi := b.Edges(i)
-			n[i] += uint32(hi - lo)
-			if hasDislikes {
-				n[i] -= notPositive(upps.Value().In(b).Data[lo:hi])
-			}
-		}
-	}
-	setRows := func(b *upps.Batch) {
-		rows := out.In(b)
-		for i, edges := range degree.In(b).Data {
-			n := float64(max(edges, 1))
-			set(rows.Row(i), n, p.Lambda*math.Pow(n, p.LambdaExponent))
-		}
-	}
-	op := upps.Op{
-		Name: "degrees", Acc: vars{degree},
-		Gather: upps.Stage{Run: count},
-		Apply:  upps.Stage{Writes: vars{out}, Run: setRows},
-	}
-	if hasDislikes {
-		op.Gather.Reads = vars{upps.Value()}
-	}
-	return steps{{Kind: upps.Push, Op: op}, {Kind: upps.Pull, Op: op}}
-}
-
-func notPositive(values []float32) (n uint32) {
-	for _, v := range values {
-		if v <= 0 {
-			n++
-		}
-	}
-	return n
-}
-
-func (p *problem) lambdas() steps {
-	return p.fromDegrees(p.lambda, func(row []float32, _, lambda float64) { row[0] = float32(lambda) })
 }
 
 // start sets each factor from a hash of the seed, the id and the column, so that

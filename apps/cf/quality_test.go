@@ -1,6 +1,7 @@
 package cf_test
 
 import (
+	"math"
 	"testing"
 
 	"github.com/cube3d/cube3d/apps/cf"
@@ -70,5 +71,36 @@ func TestDefaultsOnRealImplicitFeedback(t *testing.T) {
 		if !(got >= limit) {
 			t.Errorf("want at least %v", limit)
 		}
+	}
+}
+
+func TestBiasesAloneGiveThePublishedErrors(t *testing.T) {
+	for name, want := range map[string]float64{movieLens: 0.8599, movieTweetings: 1.5341} {
+		rows, test := everyFifth(t, name)
+		m, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Rank: 1, Iterations: 1, NoBias: true})
+		if got := evaluate(t, m, test, 0).BiasesAlone.RMSE; !(math.Abs(got-want) <= 3e-4) {
+			t.Errorf("%s: RMSE %.4f, want %v", name, got, want)
+		}
+	}
+}
+
+func TestDefaultsOfBayesOnRealRatings(t *testing.T) {
+	long(t)
+	wantRMSE(t, movieLens, 0.825, cf.Options{Algorithm: cf.Bayes})
+	wantRMSE(t, movieTweetings, 1.527, cf.Options{Algorithm: cf.Bayes})
+}
+
+func TestDefaultsFollowSparseData(t *testing.T) {
+	long(t)
+	data := sure(ingest.Load(t.Context(), ingest.Options{}, shareddata.Path(t, "ratings/gowalla/train.tsv.gz")))
+	defer data.Close()
+	m, _ := train(t, data, singlecube.Options{}, cf.Options{Implicit: true})
+	e := cf.NewEvaluator(m, cf.EvalOptions{Top: 20})
+	must(t, ingest.Scan(t.Context(), ingest.Options{}, shareddata.Path(t, "ratings/gowalla/test.tsv.gz"), func(r ingest.Row) error {
+		return e.Add(r.U, r.V, r.Value)
+	}))
+	got := sure(e.Metrics(t.Context())).Ranking.Recall
+	if t.Logf("Gowalla: Recall@20 %.4f", got); !(got >= 0.14) {
+		t.Error("want at least 0.14")
 	}
 }

@@ -10,8 +10,8 @@ import (
 
 // Ranking holds means over the users who are known to the model and have a
 // relevant item. An item is relevant if it is in the user's test rows and not
-// the training rows; for an implicit model its value must also be positive. One
-// that the model does not know is relevant, and is always missed.
+// the training rows; for an implicit model its value must also be positive, and with
+// EvalOptions.LikedFrom at least that. One that the model does not know is relevant, and is always missed.
 //
 // With K = Top, R relevant items, and hits at ranks r₁ < r₂ < ... < rₕ:
 //

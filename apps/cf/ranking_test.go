@@ -26,3 +26,22 @@ func TestPopularityIsRankedBesideTheModel(t *testing.T) {
 		t.Errorf("lists of all unseen items have %+v", *own)
 	}
 }
+
+func TestOnlyLikedRowsAreHits(t *testing.T) {
+	d := build(t, []rating{{"1", "a", 5}, {"2", "a", 4}, {"2", "b", 4}, {"3", "c", 1}})
+	for name, c := range map[string]struct {
+		trained, judged *float64
+		users           int
+	}{
+		"all": {nil, nil, 3}, "as trained": {new(4.0), nil, 1}, "as asked": {new(4.0), new(2.5), 2}, "of ratings": {nil, new(4.5), 1},
+	} {
+		m, _ := train(t, d, singlecube.Options{}, cf.Options{Rank: 2, LikedFrom: c.trained})
+		e := cf.NewEvaluator(m, cf.EvalOptions{Top: 2, LikedFrom: c.judged})
+		must(t, e.Add([]byte("1"), []byte("b"), 2))
+		must(t, e.Add([]byte("2"), []byte("c"), 3))
+		must(t, e.AddLike([]byte("3"), []byte("a")))
+		if got := sure(e.Metrics(t.Context())).Ranking.Users; got != c.users {
+			t.Errorf("%s: %d users have a hit to find, want %d", name, got, c.users)
+		}
+	}
+}

@@ -90,6 +90,7 @@ type sideReader struct {
 	idReader
 	rank            int
 	factors, biases *mapping.Window[float32]
+	counts          counts
 }
 
 func (m *Model) newReader(side layout.Side, from *mapping.Region, step int) *sideReader {
@@ -98,6 +99,7 @@ func (m *Model) newReader(side layout.Side, from *mapping.Region, step int) *sid
 		idReader: newIDReader(from, s.ids, step), rank: s.factors.Cols,
 		factors: mapping.NewWindow(from, s.factors.Data, step),
 		biases:  mapping.NewWindow(from, s.biases, min(step, sortedStep)),
+		counts:  m.newCounts(side, from),
 	}
 }
 
@@ -138,12 +140,29 @@ func (c counts) of(i int) int {
 type seenReader struct {
 	offsets *mapping.Window[uint64]
 	items   *mapping.Window[uint32]
+	// values is nil if all are the same as only.
+	values *mapping.Window[float32]
+	only   float32
 }
 
 func (m *Model) newSeenReader(from *mapping.Region) seenReader {
-	return seenReader{
-		mapping.NewWindow(from, m.seenOffsets, sortedStep), mapping.NewWindow(from, m.seenItems, sortedStep),
+	r := seenReader{
+		offsets: mapping.NewWindow(from, m.seenOffsets, sortedStep), items: mapping.NewWindow(from, m.seenItems, sortedStep),
+		only: m.info.Min,
 	}
+	if m.seenValues != nil {
+		r.values = mapping.NewWindow(from, m.seenValues, sortedStep)
+	}
+	return r
+}
+
+// valuesOf goes with of, for a known user of a model that has values.
+func (r seenReader) valuesOf(user int) []float32 {
+	span := r.offsets.Slice(user, user+2)
+	if r.values == nil {
+		return slices.Repeat([]float32{r.only}, int(span[1]-span[0]))
+	}
+	return r.values.Slice(int(span[0]), int(span[1]))
 }
 
 // of returns them in rising order. They are valid until the next call.

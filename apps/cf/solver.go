@@ -20,7 +20,8 @@ func (o Options) ForLayers(layers int) Options {
 	return o
 }
 
-func (o Options) isALS() bool { return cmp.Or(o.Algorithm, ALS) == ALS }
+// isALS reports that the algorithm has a solver.
+func (o Options) isALS() bool { return cmp.Or(o.Algorithm, ALS) == ALS || o.Algorithm == Blend }
 
 // Iterations of Block that reach the loss of one of CG. docs/choosing-layers.md has the measurements.
 const ratingsPace, implicitPace = 1.1, 1.05
@@ -51,7 +52,7 @@ func (o Options) Choose(plan cost.Plan) cost.Estimate {
 }
 
 func (o Options) blockPace() float64 {
-	if o.Implicit {
+	if o.implicit() {
 		return implicitPace
 	}
 	return ratingsPace

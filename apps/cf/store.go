@@ -1,10 +1,8 @@
 package cf
 
 import (
-	"cmp"
 	"context"
 	"math"
-	"sync"
 
 	"github.com/cube3d/cube3d/internal/store/cast"
 	"github.com/cube3d/cube3d/internal/store/container"
@@ -18,33 +16,41 @@ import (
 // sidePrefix starts the names of a side's sections.
 var sidePrefix = [2]string{layout.U: "user.", layout.V: "item."}
 
+// columns are the first n of a property of vertices, times scale.
+type columns struct {
+	prop  upps.Prop[float32]
+	n     int
+	scale float64
+}
+
 // store writes the model, on the ratings' own scale, and opens it.
-func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place, iterations int) (*Model, error) {
-	settings := p.Settings
-	settings.Iterations = iterations
-	at.Discard = e.Rank() != 0
-	data := e.Dataset()
-	from, stats := container.FileOf(data), data.Info()
-	at.Size = 8<<10 + 4*int(stats.Edges) // the table, and the items that were seen
-	for side, n := range stats.Vertices {
-		at.Size += len(data.IDs(layout.Side(side)).Text) + n*(8+8+4+4*p.Rank)
+func (p *problem) store(ctx context.Context, at container.Place, iterations int) (*Model, error) {
+	info := p.describe(iterations)
+	solved := []columns{{p.factors, p.Rank, math.Sqrt(p.spread)}}
+	factors := [2][]columns{solved, solved}
+	if p.filter != nil {
+		var err error
+		factors, info.SpectralGain, err = p.filter.joined(ctx)
+		if err != nil {
+			return nil, err
+		}
+	}
+	data := p.engine.Dataset()
+	at.Discard = p.engine.Rank() != 0
+	at.Size = 8<<10 + 8*int(info.Edges) // the table, and the items that were seen, with their values
+	for side, n := range p.info.Vertices {
+		at.Size += len(data.IDs(layout.Side(side)).Text) + n*(8+8+4+4*p.model.Rank)
 	}
 	f, err := container.Create(ctx, formats.Model, at, func(w *container.Writer) error {
-		for _, side := range []layout.Side{layout.U, layout.V} {
-			prefix, ids := sidePrefix[side], data.IDs(side)
-			container.Copy(w, prefix+"id_offsets", from, ids.Offsets)
-			container.Copy(w, prefix+"id_text", from, ids.Text)
-			if err := p.writeParameters(ctx, e, w, side, 1, p.spread); err != nil {
+		for _, side := range []layout.Side{Users, Items} {
+			if err := p.writeSide(ctx, w, side, factors[side]); err != nil {
 				return err
 			}
 		}
-		container.Copy(w, "seen.offsets", from, data.Adjacency(layout.U).Offsets)
-		container.Copy(w, "seen.items", from, data.Adjacency(layout.U).Neighbors)
-		container.Copy(w, "item.count_sums", from, data.Adjacency(layout.V).Offsets)
-		return container.Finish(w, Info{
-			Users: stats.Vertices[layout.U], Items: stats.Vertices[layout.V], Edges: stats.Edges,
-			Mean: p.mean, Spread: p.spread, Median: p.median, Min: stats.Min, Max: stats.Max, Settings: settings,
-		})
+		if err := p.writePairs(ctx, w); err != nil {
+			return err
+		}
+		return container.Finish(w, info)
 	})
 	if f == nil {
 		return nil, err
@@ -52,108 +58,95 @@ func (p *problem) store(ctx context.Context, e upps.Engine, at container.Place, 
 	return fromFile(f)
 }
 
-// writeParameters writes a side's factors and biases, for ratings of the given spread.
-func (p *problem) writeParameters(
-	ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, biasCols int, spread float64,
-) error {
-	w.Section(sidePrefix[side] + "factors")
-	if err := export(ctx, e, w, side, p.factors, p.Rank, math.Sqrt(spread)); err != nil {
+func (p *problem) describe(iterations int) Info {
+	info := Info{
+		Users: p.info.Vertices[Users], Items: p.info.Vertices[Items], Edges: p.info.Edges,
+		Mean: p.mean, Spread: p.spread, Median: p.median, Min: p.info.Min, Max: p.info.Max, Settings: p.model,
+	}
+	info.Settings.Iterations = iterations
+	if p.chain != nil {
+		learned := p.chain.state.Learned
+		info.Mean += p.spread * learned.Mean
+		info.Settings.Lambda = learned.Lambda
+		info.Settings.BiasLambda = learned.BiasLambda
+	}
+	return info
+}
+
+func (p *problem) writeSide(ctx context.Context, w *container.Writer, side layout.Side, factors []columns) error {
+	data := p.engine.Dataset()
+	container.Copy(w, sidePrefix[side]+"id_offsets", container.FileOf(data), data.IDs(side).Offsets)
+	container.Copy(w, sidePrefix[side]+"id_text", container.FileOf(data), data.IDs(side).Text)
+	if err := p.writeSection(ctx, w, side, "factors", factors...); err != nil {
 		return err
 	}
-	w.Section(sidePrefix[side] + "biases")
-	return export(ctx, e, w, side, p.bias, biasCols, spread)
+	return p.writeSection(ctx, w, side, "biases", columns{p.bias, 1, p.spread})
 }
 
-// export writes the first cols columns of a property, times scale.
-func export(
-	ctx context.Context, e upps.Engine, w *container.Writer, side layout.Side, prop upps.Prop[float32], cols int,
-	scale float64,
+// writeSection writes a row for each vertex of a side, in which some columns lie side by side.
+func (p *problem) writeSection(
+	ctx context.Context, w *container.Writer, side layout.Side, name string, parts ...columns,
 ) error {
-	return e.Scan(ctx, side, upps.Stage{Reads: vars{prop}, Run: func(b *upps.Batch) {
-		rows, out := prop.In(b), b.Scratch(b.Len() * cols)[:0]
-		for i := range b.Len() {
-			for _, v := range rows.Row(i)[:cols] {
-				out = append(out, float32(min(max(float64(v)*scale, -math.MaxFloat32), math.MaxFloat32)))
-			}
+	var reads vars
+	width := 0
+	for _, part := range parts {
+		reads = append(reads, part.prop)
+		width += part.n
+	}
+	write := func(b *upps.Batch) {
+		out, first := linalg.NewMatrix(b.Len(), width, b.Scratch(b.Len()*width)), 0
+		for _, part := range parts {
+			part.copyTo(out.ColRange(first, first+part.n), b)
+			first += part.n
 		}
-		_, err := w.Write(cast.Bytes(out))
+		_, err := w.Write(cast.Bytes(out.Data))
 		b.Fail(err)
-	}})
+	}
+	w.Section(sidePrefix[side] + name)
+	return p.engine.Scan(ctx, side, upps.Stage{Reads: reads, Run: write})
 }
 
-// Open maps the model at path, after checking all of it.
-func Open(ctx context.Context, path string) (*Model, error) {
-	f, err := container.Open(ctx, path, formats.Model)
-	if err != nil {
-		return nil, err
-	}
-	m, err := fromFile(f)
-	if err != nil {
-		return nil, err
-	}
-	_, err = container.CheckLists(ctx, f, m.seenOffsets, m.seenItems, m.info.Items)
-	err = cmp.Or(err,
-		container.CheckOffsets(ctx, f, m.sides[Users].ids.Offsets, len(m.sides[Users].ids.Text)),
-		container.CheckOffsets(ctx, f, m.sides[Items].ids.Offsets, len(m.sides[Items].ids.Text)),
-		container.CheckOffsets(ctx, f, m.countSums, len(m.seenItems)))
-	if err != nil {
-		m.Close()
-		return nil, err
-	}
-	return m, nil
-}
-
-// Map is [Open] for a service that must start at once. It takes a time that does not grow
-// with the model, because it checks only the table of contents. Damage elsewhere may then
-// give wrong answers or errors, so check a model once, with Open, when it arrives.
-func Map(path string) (*Model, error) {
-	f, err := container.Map(path, formats.Model)
-	if err != nil {
-		return nil, err
-	}
-	return fromFile(f)
-}
-
-// fromFile takes over f, and closes it on failure.
-func fromFile(f *container.File) (*Model, error) {
-	m := &Model{file: f, info: container.Meta[Info](f)}
-	m.info.FormatVersion = f.Format.Version
-	rank := m.info.Settings.Rank
-	if rank < 1 || rank > MaxRank || min(m.info.Users, m.info.Items) < 1 || m.info.Min > m.info.Max || m.info.Spread < 0 {
-		f.Close()
-		return nil, cmp.Or(f.Err(), f.Damaged("its description makes no sense"))
-	}
-	load := func(side layout.Side, n int) modelSide {
-		prefix := sidePrefix[side]
-		return modelSide{
-			ids: dataset.IDs{
-				Offsets: container.Get[uint64](f, prefix+"id_offsets", int64(n)+1),
-				Text:    f.Text(prefix + "id_text"),
-			},
-			factors: linalg.Matrix{
-				Rows: n, Cols: rank, Stride: rank, Data: container.Get[float32](f, prefix+"factors", int64(n)*int64(rank)),
-			},
-			biases: container.Get[float32](f, prefix+"biases", int64(n)),
+func (c columns) copyTo(out linalg.Matrix, b *upps.Batch) {
+	rows := c.prop.In(b)
+	for i := range out.Rows {
+		to := out.Row(i)
+		if c.scale == 1 {
+			copy(to, rows.Row(i))
+			continue
+		}
+		for k, v := range rows.Row(i)[:c.n] {
+			to[k] = float32(min(max(float64(v)*c.scale, -math.MaxFloat32), math.MaxFloat32))
 		}
 	}
-	m.sides = [2]modelSide{load(Users, m.info.Users), load(Items, m.info.Items)}
-	m.seenOffsets = container.Get[uint64](f, "seen.offsets", int64(m.info.Users)+1)
-	m.seenItems = container.Get[uint32](f, "seen.items", m.info.Edges)
-	m.countSums = container.Get[uint64](f, "item.count_sums", int64(m.info.Items)+1)
-	if err := f.Err(); err != nil {
-		f.Close()
-		return nil, err
+}
+
+// writePairs writes what each user has seen, and how many have or like each item.
+func (p *problem) writePairs(ctx context.Context, w *container.Writer) error {
+	data := p.engine.Dataset()
+	from, seen := container.FileOf(data), data.Adjacency(Users)
+	container.Copy(w, "seen.offsets", from, seen.Offsets)
+	container.Copy(w, "seen.items", from, seen.Neighbors)
+	if p.info.Min != p.info.Max {
+		container.Copy(w, "seen.values", from, seen.Values)
 	}
-	m.gram = sync.OnceValue(m.itemGram)
-	for _, side := range []layout.Side{Users, Items} {
-		m.averages[side] = sync.OnceValue(func() entry { return m.average(side) })
+	if !p.hasNonLikes() {
+		container.Copy(w, "item.count_sums", from, data.Adjacency(Items).Offsets)
+		return nil
 	}
-	m.mapped = [2]*sideReader{m.newReader(Users, nil, 0), m.newReader(Items, nil, 0)}
-	return m, nil
+	w.Section("item.count_sums")
+	total := []uint64{0}
+	if _, err := w.Write(cast.Bytes(total)); err != nil {
+		return err
+	}
+	return p.likes.Scan(ctx, p.engine, Items, func(_ int, likes []uint32) error {
+		total[0] += uint64(likes[0])
+		_, err := w.Write(cast.Bytes(total))
+		return err
+	})
 }
 
 // ModelBytes is about the size of the model file that such data and options give.
 func ModelBytes(data dataset.Info, opts Options) int64 {
 	const perVertex = 32 // its id, bias and offsets
-	return int64(data.Vertices[Users]+data.Vertices[Items])*int64(4*opts.Settings(data).Rank+perVertex) + 4*data.Edges
+	return int64(data.Vertices[Users]+data.Vertices[Items])*int64(4*opts.Settings(data).Rank+perVertex) + 8*data.Edges
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cube3d/cube3d/apps/internal/tall"
@@ -24,31 +25,64 @@ func Train(ctx context.Context, e upps.Engine, opts Options) (*Model, error) {
 	if err := opts.checkBeforeTraining(e); err != nil {
 		return nil, err
 	}
-	p := newProblem(e.Dataset().Info(), opts)
+	info := e.Dataset().Info()
+	p := newProblem(info, opts, opts.Settings(info))
 	p.engine = e
-	defer func() { e.Drop(append(p.working, p.factors, p.bias)...) }()
+	defer p.drop()
 	stopping := &earlyStopping{opts: opts}
 	defer stopping.close()
 
-	program, done, err := p.begin(ctx, opts)
+	fit := p.fit
+	if p.Algorithm == Spectral {
+		fit = p.filter.fitAlone
+	}
+	iterations, err := fit(ctx, opts, stopping)
 	if err != nil {
 		return nil, err
-	}
-	if err := stopping.resume(ctx, p); err != nil {
-		return nil, err
-	}
-	for number := done + 1; number <= p.Iterations && !stopping.stop; number++ {
-		if err := p.iterate(ctx, opts, program, number, stopping); err != nil {
-			return nil, err
-		}
 	}
 	if opts.Test != nil {
 		return stopping.result(ctx)
 	}
 	e.Drop(p.working...)
 	place := container.Place{Path: opts.Path, Scratch: opts.TempDir != "", TempDir: opts.TempDir}
-	return p.store(ctx, e, place, p.Iterations)
+	return p.store(ctx, place, iterations)
 }
+
+// fit returns the number of iterations that were done.
+func (p *problem) fit(ctx context.Context, opts Options, stopping *earlyStopping) (int, error) {
+	program, done, err := p.begin(ctx, opts)
+	if err != nil {
+		return 0, err
+	}
+	if err := stopping.resume(ctx, p); err != nil {
+		return 0, err
+	}
+	for done < p.Iterations && !stopping.stop {
+		done++
+		if err := p.iterate(ctx, opts, program, done, stopping); err != nil {
+			return 0, err
+		}
+	}
+	if p.hasModelAfter(done) {
+		return done, nil
+	}
+	// This follows the last checkpoint, so that a run that goes on from there is as one that never stopped.
+	err = p.chain.sketch.absorb(ctx, done)
+	if err == nil && opts.Test != nil {
+		_, err = stopping.test(ctx, p, done)
+	}
+	return done, err
+}
+
+// modelInterval is the number of iterations from one new model to the next.
+func (p *problem) modelInterval() int {
+	if p.Algorithm == Bayes {
+		return windowSweeps
+	}
+	return 1
+}
+
+func (p *problem) hasModelAfter(iteration int) bool { return iteration%p.modelInterval() == 0 }
 
 // checkBeforeTraining also makes sure that the results can be written.
 func (o Options) checkBeforeTraining(e upps.Engine) error {
@@ -69,7 +103,7 @@ func (o Options) checkBeforeTraining(e upps.Engine) error {
 // begin runs the setup. It returns the number of iterations that a checkpoint has done.
 func (p *problem) begin(ctx context.Context, opts Options) (program upps.Program, done int, err error) {
 	if opts.Resume {
-		p.resumed, err = p.openCheckpoint(ctx, opts.Checkpoint)
+		p.resumed, err = p.openCheckpoint(ctx, opts)
 		if p.resumed != nil {
 			done = p.resumed.iteration
 			defer p.resumed.file.Close()
@@ -77,6 +111,12 @@ func (p *problem) begin(ctx context.Context, opts Options) (program upps.Program
 		if err == nil {
 			err = upps.Run(ctx, p.engine, tall.Agree(done))
 		}
+	}
+	if err == nil {
+		err = upps.Run(ctx, p.engine, p.observe()...)
+	}
+	if err == nil && p.filter != nil {
+		err = p.filter.fit(ctx, p.filter.options(opts))
 	}
 	program = p.program(p.engine.Layers())
 	if err == nil {
@@ -96,11 +136,13 @@ func (p *problem) begin(ctx context.Context, opts Options) (program upps.Program
 func (p *problem) iterate(
 	ctx context.Context, opts Options, program upps.Program, number int, stopping *earlyStopping,
 ) (err error) {
-	if opts.BeforeUpdate != nil {
-		opts.BeforeUpdate()
+	iteration := program.Iteration
+	if p.chain != nil {
+		iteration = p.chain.sweep(number)
 	}
+	opts.beforeUpdate()
 	start := time.Now()
-	if err := upps.Run(ctx, p.engine, program.Iteration...); err != nil {
+	if err := upps.Run(ctx, p.engine, iteration...); err != nil {
 		return err
 	}
 	if err := p.checkLoss(number); err != nil {
@@ -108,47 +150,45 @@ func (p *problem) iterate(
 	}
 	// Rounding can take a perfect fit just below zero.
 	it := Iteration{Number: number, Seconds: time.Since(start).Seconds(), Loss: max(p.loss, 0)}
-	if opts.AfterUpdate != nil {
-		opts.AfterUpdate()
+	opts.afterUpdate()
+	if p.chain != nil && p.hasModelAfter(number) {
+		start := time.Now()
+		if err := p.chain.sketch.absorb(ctx, number); err != nil {
+			return err
+		}
+		it.Seconds += time.Since(start).Seconds()
 	}
-	if opts.Test != nil {
+	if opts.Test != nil && p.hasModelAfter(number) {
 		it.TestError, err = stopping.test(ctx, p, number)
 		if err != nil {
 			return err
 		}
 	}
-	if opts.OnIteration != nil {
-		opts.OnIteration(it)
-	}
+	opts.report(it)
 	if opts.Checkpoint == "" || number%max(opts.CheckpointEvery, 1) != 0 {
 		return nil
 	}
-	return p.saveCheckpoint(ctx, p.engine, opts.Checkpoint, number, stopping.bestIteration())
+	return p.saveCheckpoint(ctx, opts.Checkpoint, number, stopping.bestIteration())
 }
 
 // Program returns the steps that Train would run on such data, for an engine's
 // planner. They are not for running. opts must have passed Check.
 func Program(data dataset.Info, opts Options, layers int) upps.Program {
-	return newProblem(data, opts.ForLayers(layers)).program(layers)
-}
-
-// Check reports options that are invalid, or that do not suit the data.
-func (o Options) Check(data dataset.Info) error {
-	switch {
-	case !data.Bipartite:
-		return option.Errorf("the dataset is a graph with one set of vertices; import it again without Options.Graph")
-	case data.Edges == 0:
-		return errors.New("the dataset has no ratings; give it at least one")
-	case data.Unweighted && !o.Implicit:
-		return option.Errorf("the input has no column of ratings; " +
-			"pass Options.Implicit, or name the column with Options.Columns")
-	case o.Confidence == Proportional && o.Solver == Cholesky && o.Settings(data).Alpha*float64(data.Min) < 1:
-		return option.Errorf("cholesky cannot take a confidence below 1; raise Options.Alpha, or use another solver")
-	case o.Implicit && data.Max <= 0:
-		return option.Errorf("no value is positive, so no user likes any item; " +
-			"give counts of use, or leave out Options.Implicit")
+	opts = opts.ForLayers(layers)
+	p := newProblem(data, opts, opts.Settings(data))
+	var filter upps.Program
+	if p.filter != nil {
+		filter = p.filter.program()
 	}
-	return o.Validate()
+	if p.Algorithm == Spectral {
+		return upps.Program{Setup: append(p.observe(), filter.Setup...), Iteration: filter.Iteration}
+	}
+	program := p.program(layers)
+	program.Setup = slices.Concat(p.observe(), filter.Setup, filter.Iteration, program.Setup)
+	if p.chain != nil {
+		program.Setup = append(program.Setup, p.chain.sketch.planned()...)
+	}
+	return program
 }
 
 // ErrDiverged is wrapped by Train's error when the loss runs away.
@@ -160,9 +200,11 @@ const divergence = 10
 func (p *problem) checkLoss(iteration int) error {
 	finite := !math.IsNaN(p.loss) && !math.IsInf(p.loss, 0)
 	switch {
+	case p.Algorithm == Bayes && !finite:
+		return option.Errorf("%w in sweep %d; use Options.Algorithm als", ErrDiverged, iteration)
 	case p.Algorithm == ALS && !finite:
 		return option.Errorf("%w in iteration %d; raise Options.Lambda", ErrDiverged, iteration)
-	case p.Algorithm != ALS && (!finite || p.misfit > divergence*p.baseline):
+	case p.LearningRate > 0 && (!finite || p.misfit > divergence*p.baseline):
 		return option.Errorf("%w in epoch %d; lower Options.LearningRate from %v, to %v for a start",
 			ErrDiverged, iteration, p.LearningRate, min(p.LearningRate/4, defaultRate[p.Algorithm]))
 	}

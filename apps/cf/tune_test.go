@@ -3,10 +3,12 @@ package cf_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/layout"
@@ -57,5 +59,67 @@ func TestAProgramCanTuneChooseItsSolverAndExport(t *testing.T) {
 	_, err = singlecube.Open(t.Context(), d, singlecube.Options{Memory: 1})
 	if mend, ok := errors.AsType[*layout.OptionError](err); !ok || mend.Options[0] != "Options.Memory" {
 		t.Errorf("too little memory gives %v", err)
+	}
+}
+
+func plainTrainer(ctx context.Context, data *dataset.Dataset, opts cf.Options) (*cf.Model, error) {
+	e, err := singlecube.Open(ctx, data, singlecube.Options{})
+	if err != nil {
+		return nil, err
+	}
+	defer e.Close()
+	return cf.Train(ctx, e, opts)
+}
+
+func TestASearchVariesAllButWhatIsGiven(t *testing.T) {
+	long(t)
+	d, dropped := build(t, clustered(t)), false
+	for want, given := range map[string]cf.Options{
+		"3 algorithms; ranks true, α true, λ true, ν true":    {Implicit: true},
+		"2 algorithms; ranks false, α false, λ true, ν false": {Implicit: true, Rank: 8, Alpha: new(2.0), LambdaExponent: new(0.5)},
+		"1 algorithms; ranks true, α true, λ false, ν true":   {Algorithm: cf.Blend, Lambda: new(2.0)},
+		"2 algorithms; ranks false, α false, λ true, ν true":  {Rank: 8, Iterations: 10},
+	} {
+		warm := 0
+		trainer := func(ctx context.Context, data *dataset.Dataset, opts cf.Options) (*cf.Model, error) {
+			if opts.Init != nil {
+				warm++
+			}
+			if data.Info().Edges >= d.Info().Edges {
+				t.Error("a trial has all the rows")
+			}
+			return plainTrainer(ctx, data, opts)
+		}
+		tuning := sure(cf.Tune(t.Context(), d, trainer, cf.TuneOptions{Training: given, SearchAll: true}))
+		algorithms, first := map[cf.Algorithm]bool{}, tuning.Trials[0]
+		var ranks, alphas, lambdas, exponents bool
+		for _, trial := range tuning.Trials {
+			algorithms[trial.Algorithm] = true
+			ranks = ranks || trial.Rank != first.Rank
+			dropped = dropped || trial.Dropped
+			if trial.Lambda > 0 {
+				alphas = alphas || trial.Alpha != first.Alpha
+				lambdas = lambdas || trial.Lambda != first.Lambda
+				exponents = exponents || trial.LambdaExponent != first.LambdaExponent
+			}
+		}
+		got := fmt.Sprintf("%d algorithms; ranks %v, α %v, λ %v, ν %v", len(algorithms), ranks, alphas, lambdas, exponents)
+		if got != want || warm == 0 || tuning.Best.Dropped || tuning.Best.Error > first.Error {
+			t.Errorf("got %s, want %s; %d warm starts, and the best is %+v", got, want, warm, tuning.Best)
+		}
+	}
+	if !dropped {
+		t.Error("no trial was dropped")
+	}
+}
+
+func TestASearchEndsWhenItsTimeHas(t *testing.T) {
+	d := build(t, clustered(t))
+	opts := cf.TuneOptions{Training: cf.Options{Implicit: true}, SearchAll: true, Time: time.Nanosecond}
+	for _, opts.Training.Implicit = range []bool{true, false} {
+		tuning := sure(cf.Tune(t.Context(), d, plainTrainer, opts))
+		if len(tuning.Trials) != 1 || !tuning.OutOfTime || tuning.Best != tuning.Trials[0] {
+			t.Errorf("got %+v", tuning)
+		}
 	}
 }

@@ -6,11 +6,29 @@ import (
 	"github.com/cube3d/cube3d/upps"
 )
 
+// observe tells the likes from the other edges, and counts them.
+func (p *problem) observe() (all steps) {
+	if p.RatedLikes {
+		run := func(b *upps.Batch) {
+			observed := p.values.In(b).Data
+			for e, rating := range upps.Value().In(b).Data {
+				observed[e] = p.observed(rating)
+			}
+		}
+		op := upps.Op{Name: "likes", Apply: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{p.values}, Run: run}}
+		all = append(all, upps.Step{Kind: upps.UpdateEdge, Op: op})
+	}
+	if p.hasNonLikes() {
+		all = append(all, p.countLikes())
+	}
+	return all
+}
+
 // sumValues takes n global sums over the edges' values, and hands them to then.
-func sumValues(n int, add func(sums []float64, values []float32), then func(sums []float64)) upps.Step {
+func (p *problem) sumValues(n int, add func(sums []float64, values []float32), then func(sums []float64)) upps.Step {
 	op := upps.Op{Name: "statistics", Sums: make([]float64, n), Apply: upps.Stage{
-		Reads: vars{upps.Value()},
-		Run:   func(b *upps.Batch) { add(b.Sums(), upps.Value().In(b).Data) },
+		Reads: vars{p.values},
+		Run:   func(b *upps.Batch) { add(b.Sums(), p.values.In(b).Data) },
 	}}
 	return upps.Step{Kind: upps.UpdateEdge, Op: op, Then: func() error {
 		then(op.Sums)
@@ -22,7 +40,7 @@ func sumValues(n int, add func(sums []float64, values []float32), then func(sums
 func (p *problem) standardise() steps {
 	// Measuring from the lowest rating avoids cancellation on a scale far from zero.
 	low, n := float64(p.info.Min), float64(p.info.Edges)
-	return steps{sumValues(2, func(sums []float64, values []float32) {
+	return steps{p.sumValues(2, func(sums []float64, values []float32) {
 		var sum, squares float64
 		for _, v := range values {
 			d := float64(v) - low
@@ -51,7 +69,7 @@ func (p *problem) weigh() steps {
 		weight := p.weight.In(b).Data
 		last := float32(math.NaN())
 		w := float32(0)
-		for e, v := range upps.Value().In(b).Data {
+		for e, v := range p.values.In(b).Data {
 			if v != last {
 				last = v
 				w = float32(min(p.Settings.weight(v, math.Float32frombits(m.bits)), 1e30))
@@ -59,12 +77,15 @@ func (p *problem) weigh() steps {
 			weight[e] = w
 		}
 	}
-	op := upps.Op{Name: "confidence", Apply: upps.Stage{Reads: vars{upps.Value()}, Writes: vars{p.weight}, Run: run}}
+	op := upps.Op{Name: "confidence", Apply: upps.Stage{Reads: vars{p.values}, Writes: vars{p.weight}, Run: run}}
 	keepMedian := func() error {
 		p.median = math.Float32frombits(m.bits)
 		return nil
 	}
-	return steps{m.settle(24), m.settle(16), m.settle(8), m.settle(0), {Kind: upps.UpdateEdge, Op: op, Then: keepMedian}}
+	return steps{
+		m.settle(p, 24), m.settle(p, 16), m.settle(p, 8), m.settle(p, 0),
+		{Kind: upps.UpdateEdge, Op: op, Then: keepMedian},
+	}
 }
 
 // median finds the lower median of the absolute values that are not zero. Such
@@ -76,8 +97,8 @@ type median struct {
 	below float64
 }
 
-func (m *median) settle(shift int) upps.Step {
-	return sumValues(256, func(sums []float64, values []float32) {
+func (m *median) settle(p *problem, shift int) upps.Step {
+	return p.sumValues(256, func(sums []float64, values []float32) {
 		var counts [256]uint32
 		for _, v := range values {
 			if bits := math.Float32bits(v) &^ (1 << 31); bits != 0 && (bits^m.bits)>>shift < 256 {

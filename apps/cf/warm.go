@@ -1,6 +1,7 @@
 package cf
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/cube3d/cube3d/upps"
@@ -11,6 +12,7 @@ const newcomer = 0.05
 
 // warm replaces the starting values of the ids that the starting model has.
 func (p *problem) warm() upps.Step {
+	usable := cmp.Or(p.init.info.Settings.solvedRank(), p.init.info.Settings.Rank)
 	run := func(b *upps.Batch) {
 		data := upps.NewReader(p.engine)
 		old, cursor := p.init.newReader(b.Side(), p.init.file.Region(), sortedStep), 0
@@ -23,6 +25,7 @@ func (p *problem) warm() upps.Step {
 			}
 			row := x.Row(i)[:p.Rank]
 			known := old.entry(old.findFrom(&cursor, data.ID(b.Side(), b.Vertex(i))))
+			known.factors = known.factors[:min(len(known.factors), usable)]
 			for k := range row {
 				row[k] *= newcomer
 				if k < len(known.factors) {

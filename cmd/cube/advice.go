@@ -5,7 +5,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -179,6 +178,7 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 	if len(inputs) == 0 {
 		inputs = []string{"INPUT"}
 	}
+	inputs = asArguments(inputs)
 	words := slices.Concat([]string{"cube", "train"}, inputs, []string{
 		"-o", "model", "--algo", f.app, "--rank", strconv.Itoa(f.Rank),
 	})
@@ -189,7 +189,7 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 		words = slices.Concat([]string{"cube", "svd"}, inputs, []string{"-o", "factors", "--rank", strconv.Itoa(f.Rank)})
 	case "propagate":
 		words = slices.Concat([]string{"cube", "propagate"}, inputs, []string{"x.npy", "-o", "y.npy"})
-	case "als":
+	case "als", "blend":
 		words = append(words, "--solver", row.Solver)
 	}
 	words = append(words, "--layers", strconv.Itoa(row.Layers))
@@ -202,33 +202,9 @@ func (a *app) commandFor(f *planFlags, inputs []string, row adviceRow) string {
 	if a.memoryGiven || !row.Fits {
 		words = append(words, "--memory", memoryText(memory))
 	}
-	for _, name := range []string{
-		"implicit", "transpose", "hops", "teleport", "partitioner", "temp-dir", "format", "decimal", "encoding",
-		"duplicates",
-		"skip-bad-rows",
-	} {
-		if flag := f.flags.Lookup(name); flag.Changed && flag.Value.String() == flag.NoOptDefVal {
-			words = append(words, "--"+name)
-		} else if flag.Changed {
-			words = append(words, "--"+name+"="+flag.Value.String())
-		}
-	}
-	if f.input.Columns != nil {
-		words = append(words, "--columns", strings.Join(f.input.Columns, ","))
-	}
-	if f.input.Header != nil {
-		words = append(words, fmt.Sprint("--header=", *f.input.Header))
-	}
-	for i, word := range words {
-		if !plainWord.MatchString(word) {
-			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		}
-	}
-	return strings.Join(words, " ")
+	words = append(words, givenFlags(f.flags, "implicit", "transpose", "hops", "teleport", "partitioner", "temp-dir")...)
+	return commandLine(append(words, f.input.words(f.flags)...))
 }
-
-// plainWord needs no quotes in a shell.
-var plainWord = regexp.MustCompile(`^[\w./,:=+@%-]+$`)
 
 // memoryText is an amount for --memory, rounded up.
 func memoryText(n int64) string {

@@ -12,10 +12,11 @@ import (
 )
 
 type evalFlags struct {
-	input  inputFlags
-	out    output
-	top    int
-	asJSON bool
+	input     inputFlags
+	out       output
+	top       int
+	likedFrom *float64
+	asJSON    bool
 }
 
 type evaluation struct {
@@ -25,7 +26,26 @@ type evaluation struct {
 	Unknown int64    `json:"unknown"`
 	*ranking
 	// Baseline is left out of the rows of name and value.
-	Baseline *ranking `json:"baseline,omitempty"`
+	Baseline *baseline `json:"baseline,omitempty"`
+}
+
+// baseline has the errors of biases alone, and the ranking of popularity.
+type baseline struct {
+	RMSE *float64 `json:"rmse,omitempty"`
+	MAE  *float64 `json:"mae,omitempty"`
+	*ranking
+}
+
+func baselineOf(metrics cf.Metrics) *baseline {
+	b := baseline{ranking: (*ranking)(metrics.Popularity)}
+	if metrics.BiasesAlone != nil {
+		b.RMSE = &metrics.BiasesAlone.RMSE
+		b.MAE = &metrics.BiasesAlone.MAE
+	}
+	if b == (baseline{}) {
+		return nil
+	}
+	return &b
 }
 
 type ranking struct {
@@ -48,7 +68,8 @@ func (a *app) evalCommand() *cobra.Command {
 
 RMSE and MAE cover every row; "unknown" counts those with a new user or item.
 Precision, recall, NDCG, MAP and hit rate are means over the test users that the model
-knows. With --json, "baseline" has the same for lists of the most popular items.`,
+knows. With --json, "baseline" has the same for lists of the most popular items, and
+the errors of biases alone.`,
 		Example: `  cube eval model test.csv
   cube eval model test.csv --top 20 --json`,
 		Args: arguments("MODEL", "TEST"),
@@ -57,9 +78,14 @@ knows. With --json, "baseline" has the same for lists of the most popular items.
 		if err := positive("top", f.top); err != nil && cmd.Flags().Changed("top") {
 			return err
 		}
+		if err := (cf.Options{LikedFrom: f.likedFrom}).Validate(); err != nil {
+			return usage(err)
+		}
 		return a.eval(ctx, &f, args[0], args[1])
 	})
 	cmd.Flags().IntVar(&f.top, "top", 0, "rank this many items for each user (default 10 for implicit models)")
+	optionalFloat(cmd.Flags(), &f.likedFrom, "liked-from",
+		"rank, and count only a `rating` of at least this as a hit (default: as in training)")
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print JSON")
 	f.out.register(cmd.Flags())
 	f.input.register(cmd.Flags())
@@ -77,11 +103,14 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 	}
 	defer m.Close()
 	implicit, rated := m.Info().Settings.Implicit, true
-	if implicit && f.top == 0 {
+	if (implicit || f.likedFrom != nil) && f.top == 0 {
 		f.top = defaultTop
 	}
-	e := cf.NewEvaluator(m, cf.EvalOptions{Top: f.top, Resources: a.resources()})
+	e := cf.NewEvaluator(m, cf.EvalOptions{Top: f.top, LikedFrom: f.likedFrom, Resources: a.resources()})
 	defer e.Close()
+	if err := e.CompareWithBaselines(ctx); err != nil {
+		return err
+	}
 	usual := scale{low: m.Info().Min, high: m.Info().Max}
 	strays, stray := 0, float32(0)
 	err = ingest.Scan(ctx, opts, test, func(r ingest.Row) error {
@@ -90,7 +119,13 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 			return fmt.Errorf("%s has no column of ratings; name it with --columns, or pass --top to measure ranking only",
 				test)
 		}
-		if !implicit && rated && usual.high > usual.low && usual.stray(r.Value) {
+		if r.Unweighted && f.likedFrom != nil {
+			return fmt.Errorf("%s has no column of ratings for --liked-from to judge; name it with --columns", test)
+		}
+		if r.Unweighted {
+			return e.AddLike(r.U, r.V)
+		}
+		if !implicit && usual.high > usual.low && usual.stray(r.Value) {
 			strays, stray = strays+1, r.Value
 		}
 		return e.Add(r.U, r.V, r.Value)
@@ -106,6 +141,8 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 	if rated {
 		result.RMSE = &metrics.RMSE
 		result.MAE = &metrics.MAE
+	} else {
+		metrics.BiasesAlone = nil
 	}
 	if metrics.Unknown == metrics.Rows {
 		a.notef("every row has an unknown user or item; check that the columns are in the order used for training")
@@ -116,18 +153,38 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 			"and swell the RMSE; fix them", strays, test, stray, usual.low, usual.high)
 	}
 	if f.asJSON || f.out.form() == listing.JSONLines {
-		result.Baseline = (*ranking)(metrics.Popularity)
+		result.Baseline = baselineOf(metrics)
 	}
-	a.noteBaseline(metrics, implicit)
+	if rated && !implicit {
+		a.noteBiasesAlone(metrics, m.Info())
+	}
+	a.notePopularity(metrics, implicit)
 	return record(&f.out, f.asJSON, result)
 }
 
 // rankingAdvice is for a model of ratings that is asked for lists.
 const rankingAdvice = "for top-N lists, train with --implicit"
 
-func (a *app) noteBaseline(metrics cf.Metrics, implicit bool) {
+func (a *app) noteBiasesAlone(metrics cf.Metrics, info cf.Info) {
+	switch alone := metrics.BiasesAlone; {
+	case alone == nil && info.FormatVersion == 1:
+		a.notef("this model does not hold its ratings; train it again to see it beside biases alone")
+	case alone == nil:
+		a.notef("there is no room to fit biases alone; raise --memory to see the model beside them")
+	case metrics.RMSE < alone.RMSE:
+		a.notef("biases alone would give an RMSE of %.4f", alone.RMSE)
+	default:
+		a.notef("warning: the model is no better than biases alone, whose RMSE is %.4f; try cube tune", alone.RMSE)
+	}
+}
+
+func (a *app) notePopularity(metrics cf.Metrics, implicit bool) {
 	own, popular := metrics.Ranking, metrics.Popularity
-	if own == nil || own.Users == 0 {
+	if own == nil {
+		return
+	}
+	if own.Users == 0 {
+		a.notef("warning: no known user has a new item that counts as a hit, so no list was judged")
 		return
 	}
 	if own.NDCG > popular.NDCG {

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/apps/svd"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -30,8 +32,18 @@ func trainingWork(info dataset.Info, opts cf.Options) work {
 		paper:  equations{elements: linalg.Pad(s.Rank), disk: cost.Disk.GD, network: cost.Network.GD},
 	}
 	w.name = func(int) string { return fmt.Sprintf("%s at rank %d", s.Algorithm, s.Rank) }
-	if s.Algorithm == cf.ALS {
-		w.name = func(layers int) string { return fmt.Sprintf("als at rank %d, solver %s", s.Rank, w.solver(layers)) }
+	if s.SpectralRank > 0 {
+		filter := svdWork(info, svd.Options{Rank: s.SpectralRank})
+		w.spare = filter.spare
+		w.paper = filter.paper
+	}
+	if s.Algorithm == cf.Bayes {
+		w.spare = squaresBytes(s.Rank + s.Rank/2)
+	}
+	if s.Solver != "" {
+		w.name = func(layers int) string {
+			return fmt.Sprintf("%s at rank %d, solver %s", s.Algorithm, s.Rank, w.solver(layers))
+		}
 		w.paper = equations{elements: s.OuterSize(), disk: cost.Disk.ALS, network: cost.Network.ALS}
 	}
 	if s.Biases {
@@ -55,14 +67,17 @@ func (a *app) fit(
 		settings, opts.Solver, opts.Test != nil, opts.Patience, opts.Init != nil, opts.Checkpoint != "",
 		opts.CheckpointEvery, opts.Resume)
 	if opts.Test != nil {
-		w.spare = a.testMemory()
+		w.spare += a.testMemory()
 		w.disk.Scratch = 2 * w.disk.Output
 	}
 	path := formats.CheckpointPath(opts.Checkpoint)
-	if opts.Resume {
+	if opts.Resume && settings.Algorithm != cf.Spectral {
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			a.notef("there is no %s yet, so training starts from the beginning", path)
 		}
+	}
+	if settings.Alpha > 0 && opts.Alpha == nil && opts.Lambda == nil && !opts.Resume {
+		a.notef("for this data, --alpha is %v and --lambda %.4g", settings.Alpha, settings.Lambda)
 	}
 	err := a.on(ctx, f, w, func(s *session) (err error) {
 		start := time.Now()
@@ -93,6 +108,10 @@ func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
 	state := fmt.Sprintf("loss %.7g", it.Loss)
 	if it.TestError != nil {
 		state += fmt.Sprintf(", test %s %.4f", cf.Options{Implicit: settings.Implicit}.TestMetric(), *it.TestError)
+	}
+	if settings.Algorithm == cf.Spectral {
+		a.notef("iteration %d: %s, %.3f s", it.Number, strings.Replace(state, "loss", "residual", 1), it.Seconds)
+		return
 	}
 	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))
 	if !a.terminal || it.Number == settings.Iterations {

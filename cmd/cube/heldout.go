@@ -36,7 +36,11 @@ func (a *app) tester(f *trainFlags, rows *spool.Spool) func(context.Context, *cf
 	return func(ctx context.Context, m *cf.Model) (float64, error) {
 		e := cf.NewEvaluator(m, opts)
 		defer e.Close()
-		if err := rows.Each(ctx, func(r ingest.Row) error { return e.Add(r.U, r.V, r.Value) }); err != nil {
+		add := func(r ingest.Row) error { return e.Add(r.U, r.V, r.Value) }
+		if rows.Unweighted {
+			add = func(r ingest.Row) error { return e.AddLike(r.U, r.V) }
+		}
+		if err := rows.Each(ctx, add); err != nil {
 			return 0, err
 		}
 		metrics, err := e.Metrics(ctx)

@@ -51,6 +51,13 @@ func planPage(v advice) page.Page {
 
 func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) page.Page {
 	s := f.Settings(info)
+	method := fmt.Sprintf("%s at rank %d, seed %d", s.Algorithm, s.Rank, s.Seed)
+	if s.Solver != "" {
+		method += ", solver " + r.Solver
+	}
+	if s.Lambda > 0 {
+		method += fmt.Sprintf(", λ = %.4g", s.Lambda)
+	}
 	layoutText := fmt.Sprintf("one process, %d layer(s), a grid of %d, %s",
 		r.Layers, r.Grid, map[bool]string{true: "out of core", false: "in memory"}[r.OutOfCore])
 	if r.Engine == "cube" {
@@ -58,10 +65,8 @@ func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) p
 			r.Workers, r.Layers, r.Partitioner, r.ReplicationFactor)
 	}
 	p := page.Page{Title: "Training: " + f.Path, Facts: []page.Fact{
-		{Name: "Data", Value: fmt.Sprintf("%s: %s users, %s items, %s pairs", strings.Join(inputs, ", "),
-			humanize.Comma(int64(info.Vertices[layout.U])), humanize.Comma(int64(info.Vertices[layout.V])),
-			humanize.Comma(info.Edges))},
-		{Name: "Method", Value: fmt.Sprintf("%s at rank %d, λ = %.4g, seed %d", r.Solver, s.Rank, s.Lambda, s.Seed)},
+		dataFact(inputs, info),
+		{Name: "Method", Value: method},
 		{Name: "Layout", Value: layoutText},
 		{Name: "Peak memory", Value: budget.Format(r.PeakRSSBytes)},
 	}}
@@ -97,4 +102,39 @@ func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) p
 	}
 	p.Tables = []page.Table{table}
 	return p
+}
+
+func dataFact(inputs []string, info dataset.Info) page.Fact {
+	return page.Fact{Name: "Data", Value: fmt.Sprintf("%s: %s users, %s items, %s pairs", strings.Join(inputs, ", "),
+		humanize.Comma(int64(info.Vertices[layout.U])), humanize.Comma(int64(info.Vertices[layout.V])),
+		humanize.Comma(info.Edges))}
+}
+
+func tuningPage(result tuneResult, inputs []string, info dataset.Info) page.Page {
+	fourPlaces := func(v float64) string { return strconv.FormatFloat(v, 'f', 4, 64) }
+	byTrial := page.Chart{Title: result.Metric + " of each whole trial", XName: "Trial", Format: fourPlaces}
+	byRank := page.Chart{Title: "Least " + result.Metric + " at each rank", XName: "Rank", LogX: true, Format: fourPlaces}
+	table := page.Table{Title: "Trials", Header: []string{"Setting", "Trial", result.Metric, "Time", "Dropped early"}}
+	for i, t := range result.Trials {
+		number := i + 1
+		row := []string{trialText(t), strconv.Itoa(number), fourPlaces(t.Error), secondsText(t.Seconds), ""}
+		table.Rows = append(table.Rows, row)
+		if t.Dropped {
+			row[len(row)-1] = "yes"
+			continue
+		}
+		byTrial.AddLeast(string(t.Algorithm), page.Point{X: float64(number), Y: t.Error})
+		byRank.AddLeast(string(t.Algorithm), page.Point{X: float64(t.Rank), Y: t.Error})
+		if t == result.Best {
+			table.Marked = number
+			byTrial.Mark = float64(number)
+			byRank.Mark = float64(t.Rank)
+		}
+	}
+	return page.Page{
+		Title: "Tuning: " + strings.Join(inputs, ", "), Code: result.Command,
+		Lead: fmt.Sprintf("Of %s, the best has %s %.4f on held-out pairs, and the first %.4f. Lower is better.",
+			counted(len(result.Trials), "trial"), result.Metric, result.Best.Error, result.Trials[0].Error),
+		Facts: []page.Fact{dataFact(inputs, info)}, Charts: []page.Chart{byTrial, byRank}, Tables: []page.Table{table},
+	}
 }

@@ -65,7 +65,7 @@ The plan is for one process within --memory or, with --workers, for a cluster.`,
 	f.flags = flags
 	flags.SortFlags = false
 	f.engine.grid = 1
-	flags.StringVar(&f.app, "app", "als", "the job: als, sgd, gd, spmm, svd or propagate")
+	flags.StringVar(&f.app, "app", "als", "the job: als, bayes, spectral, blend, sgd, gd, spmm, svd or propagate")
 	flags.IntVar(&f.Rank, "rank", cf.DefaultRank, "number of factors, or of columns for spmm and propagate")
 	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
 	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
@@ -118,7 +118,9 @@ func parseLaw(text string) (cost.Law, error) {
 	return nil, usagef("%q is not a law of degrees; use uniform, or zipf:X or lognormal:X with X from 0 to 8", text)
 }
 
-func (f *planFlags) trains() bool { return slices.Contains([]string{"als", "sgd", "gd"}, f.app) }
+func (f *planFlags) trains() bool {
+	return slices.Contains([]string{"als", "bayes", "spectral", "blend", "sgd", "gd"}, f.app)
+}
 
 // validate checks the app's own options.
 func (f *planFlags) validate() error {
@@ -139,7 +141,7 @@ func (f *planFlags) check(inputs []string) error {
 	f.Solver = cmp.Or(cf.Solver(f.solver), cf.Auto)
 	switch workers := f.engine.cluster.Workers; {
 	case !f.trains() && !slices.Contains([]string{"spmm", "svd", "propagate"}, f.app):
-		return usagef("unknown app %q; use als, sgd, gd, spmm, svd or propagate", f.app)
+		return usagef("unknown app %q; use als, bayes, spectral, blend, sgd, gd, spmm, svd or propagate", f.app)
 	case sized && len(inputs) > 0:
 		return usagef("give either an input or its sizes, not both")
 	case len(inputs) == 0 && (f.sizes.Users == 0 || f.sizes.Items == 0 || f.sizes.Edges == 0):

@@ -17,7 +17,7 @@ import (
 
 // loadTraining is load for the rows that a model is trained on.
 func (a *app) loadTraining(ctx context.Context, f *trainFlags, inputs []string) (*dataset.Dataset, error) {
-	data, err := a.load(ctx, &f.input, f.Implicit, inputs)
+	data, err := a.load(ctx, &f.input, f.Implicit && f.LikedFrom == nil, inputs)
 	if err != nil {
 		return nil, err
 	}

@@ -88,7 +88,8 @@ func (a *app) recommendCommand() *cobra.Command {
 			defer m.Close()
 			f.Filter = filter
 			if f.history != "" {
-				f.History, err = a.load(ctx, &f.input, m.Info().Settings.Implicit, []string{f.history})
+				counts := m.Info().Settings.Implicit && !m.Info().Settings.RatedLikes
+				f.History, err = a.load(ctx, &f.input, counts, []string{f.history})
 				if err != nil {
 					return err
 				}

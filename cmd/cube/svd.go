@@ -85,10 +85,12 @@ func svdWork(info dataset.Info, opts svd.Options) work {
 		name: func(int) string { return fmt.Sprint("svd at rank ", rank) }, solver: func(int) string { return "svd" },
 		program: func(int) upps.Program { return svd.Program(info, opts) },
 		paper:   equations{elements: vectors, disk: cost.Disk.Push, network: cost.Network.Push, repeats: products},
-		// A dozen square matrices of float64 are alive at once.
-		spare: 12 * 8 * int64(vectors) * int64(vectors),
+		spare:   squaresBytes(vectors),
 	}
 }
+
+// squaresBytes is the memory of dense algebra on so many columns. A dozen square matrices of float64 are alive at once.
+func squaresBytes(columns int) int64 { return 12 * 8 * int64(columns) * int64(columns) }
 
 func (a *app) svd(ctx context.Context, f *svdFlags, inputs []string) error {
 	if err := a.checkEngine(&f.engine); err != nil {

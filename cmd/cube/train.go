@@ -16,6 +16,7 @@ import (
 	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/internal/text/spool"
+	"github.com/cube3d/cube3d/layout/dataset"
 )
 
 type trainFlags struct {
@@ -27,16 +28,29 @@ type trainFlags struct {
 	html                           output
 }
 
-// optionalFloat is a flag that leaves *value nil unless it is given.
+// optional is a flag's number, which stays nil unless it is given.
+type optional struct{ value **float64 }
+
+func (o optional) Type() string { return "number" }
+
+func (o optional) String() string {
+	if *o.value == nil {
+		return ""
+	}
+	return fmt.Sprint(**o.value)
+}
+
+func (o optional) Set(text string) error {
+	v, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		return fmt.Errorf("%q is not a number", text)
+	}
+	*o.value = &v
+	return nil
+}
+
 func optionalFloat(flags *pflag.FlagSet, value **float64, name, help string) {
-	flags.Func(name, help, func(text string) error {
-		v, err := strconv.ParseFloat(text, 64)
-		*value = &v
-		if err != nil {
-			return fmt.Errorf("%q is not a number", text)
-		}
-		return nil
-	})
+	flags.Var(optional{value}, name, help)
 }
 
 func (a *app) trainCommand() *cobra.Command {
@@ -50,13 +64,17 @@ INPUT is a text file, a dataset made by "cube import", or - for standard input.
 Values are ratings on any scale or, with --implicit, counts such as plays or clicks.`,
 		Example: `  cube train ratings.csv -o model
   cube train plays.tsv -o model --implicit
-  cube train ratings.csv -o model --rank 128 --solver cholesky --report report.json
+  cube train ratings.csv -o model --algo bayes
+  cube train ratings.csv -o model --algo blend --liked-from 4
   cube train huge.cube -o model --memory 2GiB --temp-dir /scratch
   srun cube train huge.cube -o model --cluster --tls certs --checkpoint progress --resume`,
 		Args: arguments("INPUT..."),
 	}
 	flags := cmd.Flags()
 	cmd.RunE = a.action(func(ctx context.Context, args []string) error {
+		if f.Path == "" {
+			return errNoModelPath
+		}
 		if err := f.check(flags); err != nil {
 			return err
 		}
@@ -64,9 +82,10 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	})
 	flags.SortFlags = false
 	flags.StringVarP(&f.Path, "output", "o", "", "`file` to write the model to")
-	flags.IntVar(&f.Rank, "rank", 0, fmt.Sprintf("number of factors (default %d, or that of --init)", cf.DefaultRank))
-	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default 4.5; implicit: 30, less on small data)")
-	f.registerObjective(flags)
+	flags.IntVar(&f.Rank, "rank", 0,
+		fmt.Sprintf("number of factors (default %d; blend: %d; or that of --init)", cf.DefaultRank, 2*cf.DefaultRank))
+	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default 4.5; implicit: follows the data)")
+	f.registerObjective(flags, "als")
 	flags.StringVar(&f.init, "init", "", "`model` whose users and items give the starting values")
 	flags.StringVar(&f.test, "test", "", "`file` of held-out rows; the iteration that does best on them is the one kept")
 	flags.IntVar(&f.Patience, "patience", 3,
@@ -79,11 +98,15 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 }
 
 // registerObjective adds the flags that tuning shares.
-func (f *trainFlags) registerObjective(flags *pflag.FlagSet) {
+func (f *trainFlags) registerObjective(flags *pflag.FlagSet, algorithm string) {
 	flags.BoolVar(&f.Implicit, "implicit", false, "values are counts of use, not ratings")
-	flags.StringVar(&f.algo, "algo", "als", "algorithm: als, sgd or gd")
+	optionalFloat(flags, &f.LikedFrom, "liked-from",
+		"take a `rating` of at least this as a like, and the rest only as seen; implies --implicit")
+	flags.StringVar(&f.algo, "algo", algorithm,
+		"algorithm: als; bayes, sgd or gd for ratings; spectral or blend for lists")
+	flags.IntVar(&f.SpectralRank, "spectral-rank", 0, "how many of a blend's factors are spectral (default half)")
 	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
-	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100)")
+	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100; bayes: 200)")
 	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.6 and 0.5)")
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
 	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent",
@@ -91,21 +114,27 @@ func (f *trainFlags) registerObjective(flags *pflag.FlagSet) {
 	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
 	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
 	flags.BoolVar(&f.Raw, "raw", false, "take ratings as they are: no mean, no scaling and no clipping")
-	optionalFloat(flags, &f.Alpha, "alpha", "`weight` of observed pairs, with --implicit (default 3)")
+	optionalFloat(flags, &f.Alpha, "alpha",
+		"`weight` of observed pairs, with --implicit (default: 3, more on sparse data)")
 	flags.StringVar(&f.confidence, "confidence", "", "`form` of that weight: log, linear or proportional (default log)")
 }
 
+var errNoModelPath = usagef("name a file for the model with -o")
+
 func (f *trainFlags) check(flags *pflag.FlagSet) error {
 	f.Algorithm = cf.Algorithm(f.algo)
+	f.Implicit = f.Settings(dataset.Info{}).Implicit
 	f.Confidence = cf.Confidence(f.confidence)
 	f.Solver = cmp.Or(cf.Solver(f.solver), cf.Auto)
 	switch {
-	case f.Path == "" && flags.Lookup("rank") != nil || f.Path == "-":
-		return usagef("name a file for the model with -o")
+	case f.Path == "-":
+		return errNoModelPath
 	case runtime.GOOS == "windows" && f.init != "" && listing.SamePath(f.init, f.Path):
 		return usagef("Windows cannot replace a file that is in use; give -o another name than --init")
 	case flags.Changed("rank") && f.Rank < 1:
 		return positive("rank", f.Rank)
+	case flags.Changed("spectral-rank") && f.SpectralRank < 1:
+		return positive("spectral-rank", f.SpectralRank)
 	case flags.Changed("patience") && f.test == "":
 		return usagef("--patience needs rows to judge by; give --test")
 	case flags.Changed("iters") && f.Iterations < 1:

@@ -47,6 +47,11 @@ var races = []race{
 	},
 	{name: "sgd", title: "SGD to the same RMSE: LIBMF", target: 1.5, run: (*track).sgd},
 	{name: "sgd-disk", title: "SGD from text, in a budget: LIBMF on disk", target: 4, run: (*track).sgdOnDisk},
+	{name: "bayes", title: "`bayes` to the same RMSE: myFM", target: 1, run: (*track).bayes, on: (*track).onEachFile},
+	{
+		name: "bayes-sweep", title: "A sweep of `bayes`: an iteration of `cg`", target: 0.25, least: 0.25,
+		run: (*track).sweep, on: (*track).onEachFile,
+	},
 	{name: "spmm", title: "SpMM: Eigen, GraphBLAS", target: 2.5, run: (*track).spmm},
 	{
 		name: "svd", title: "Truncated SVD: SciPy, scikit-learn", target: 3, least: 3,
@@ -131,6 +136,7 @@ func peersCommand() *cobra.Command {
 	flags.StringVar(&p.Polars, "polars", "", "`folder` that holds the Python package polars")
 	flags.StringVar(&p.Sklearn, "sklearn", "", "`folder` that holds the Python packages scikit-learn and SciPy")
 	flags.StringVar(&p.Torch, "torch", "", "`folder` that holds the Python packages torch and SciPy")
+	flags.StringVar(&p.MyFM, "myfm", "", "`folder` that holds the Python package myfm")
 	flags.IntVar(&t.features, "features", 128, "columns to propagate")
 	flags.IntVar(&t.hops, "hops", 3, "hops of a propagation")
 	flags.StringVar(&t.earlier, "earlier", "", "`path` of an earlier version's cube command")
@@ -166,7 +172,7 @@ func (t *track) on(run func(context.Context) error) func(context.Context, runner
 		t.runner, p.Dir = r, r.dir
 		for _, path := range []*string{
 			&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP, &p.Polars,
-			&p.Sklearn, &p.Torch, &t.earlier,
+			&p.Sklearn, &p.Torch, &p.MyFM, &t.earlier,
 		} {
 			if *path != "" && err == nil {
 				*path, err = filepath.Abs(*path)

@@ -2,6 +2,7 @@
 package formats
 
 import (
+	"encoding/json"
 	"path/filepath"
 
 	"github.com/cube3d/cube3d/internal/store/container"
@@ -10,8 +11,8 @@ import (
 // The formats that this program writes.
 var (
 	Dataset    = container.Format{Kind: "dataset", Version: 1}
-	Checkpoint = container.Format{Kind: "checkpoint", Version: 1}
-	Model      = container.Format{Kind: "model", Version: 1}
+	Checkpoint = container.Format{Kind: "checkpoint", Version: 2}
+	Model      = container.Format{Kind: "model", Version: 2}
 	// VectorCheckpoint is that of a job whose state is one dense matrix. Version 1 has none.
 	VectorCheckpoint = container.Format{Kind: "vectors", Version: 2}
 )
@@ -26,6 +27,8 @@ type CheckpointMeta[S any] struct {
 	Iteration int    `json:"iteration"`
 	// Best is the iteration of the best model, which lies beside the checkpoint, if there is one.
 	Best int `json:"best,omitempty"`
+	// State is what the algorithm carries from one iteration to the next, besides its sections.
+	State json.RawMessage `json:"state,omitempty"`
 }
 
 // VectorCheckpointMeta describes a VectorCheckpoint. Each job has types of its own for its settings and its state.

@@ -16,6 +16,7 @@ import (
 	"testing"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -23,8 +24,8 @@ import (
 	"github.com/cube3d/cube3d/singlecube"
 )
 
-func eachVersion(t *testing.T, test func(t *testing.T, dir string)) {
-	for version := range max(formats.Dataset.Version, formats.Model.Version, formats.Checkpoint.Version) {
+func eachVersion(t *testing.T, format container.Format, test func(t *testing.T, dir string)) {
+	for version := range format.Version {
 		name := fmt.Sprint("v", version+1)
 		t.Run(name, func(t *testing.T) { test(t, filepath.Join("testdata", name)) })
 	}
@@ -46,7 +47,7 @@ func rows(t *testing.T, dir, name string) [][]string {
 }
 
 func TestReleasedDatasetsOpenWhole(t *testing.T) {
-	eachVersion(t, func(t *testing.T, dir string) {
+	eachVersion(t, formats.Dataset, func(t *testing.T, dir string) {
 		for name, undirected := range map[string]bool{"ratings.dataset": false, "graph.dataset": true} {
 			want := rows(t, dir, "ratings.tsv")
 			for i, n := 0, len(want); i < n && undirected; i++ {
@@ -92,8 +93,8 @@ func wantAnswers(t *testing.T, m *cf.Model, want [][]string) {
 }
 
 func TestReleasedModelsGiveTheSameAnswers(t *testing.T) {
-	eachVersion(t, func(t *testing.T, dir string) {
-		for _, name := range []string{"ratings", "implicit"} {
+	eachVersion(t, formats.Model, func(t *testing.T, dir string) {
+		for _, name := range map[string][]string{"v1": {"ratings", "implicit"}, "v2": {"bayes", "blend"}}[filepath.Base(dir)] {
 			m, err := cf.Open(t.Context(), filepath.Join(dir, name+".model"))
 			must(t, err)
 			wantAnswers(t, m, rows(t, dir, name+".answers"))
@@ -110,22 +111,25 @@ func resume(t *testing.T, input string, checkpoint []byte, opts cf.Options) (*cf
 	e, err := singlecube.Open(t.Context(), d, singlecube.Options{Threads: 1})
 	must(t, err)
 	defer e.Close()
-	opts.Rank, opts.Lambda, opts.Checkpoint, opts.Resume = 3, new(0.5), t.TempDir(), true
+	opts.Rank, opts.Checkpoint, opts.Resume = 3, t.TempDir(), true
+	if opts.Algorithm != cf.Bayes {
+		opts.Lambda = new(0.5)
+	}
 	must(t, os.WriteFile(filepath.Join(opts.Checkpoint, "checkpoint"), checkpoint, 0o600))
 	return cf.Train(t.Context(), e, opts)
 }
 
 // Each checkpoint is one iteration short of its answers.
 func TestReleasedCheckpointsResume(t *testing.T) {
-	eachVersion(t, func(t *testing.T, dir string) {
-		for name, algorithm := range map[string]cf.Algorithm{"ratings": cf.ALS, "sgd": cf.SGD} {
+	eachVersion(t, formats.Checkpoint, func(t *testing.T, dir string) {
+		for name, opts := range map[string]map[string]cf.Options{
+			"v1": {"ratings": {Solver: cf.Cholesky}, "sgd": {Algorithm: cf.SGD}},
+			"v2": {"bayes": {Algorithm: cf.Bayes}, "blend": {Algorithm: cf.Blend, Solver: cf.Cholesky, LikedFrom: new(4.0)}},
+		}[filepath.Base(dir)] {
 			for _, input := range []string{"ratings.dataset", "ratings.tsv"} {
 				ran := 0
-				opts := cf.Options{Algorithm: algorithm, Iterations: 4, OnIteration: func(cf.Iteration) { ran++ }}
-				if algorithm == cf.ALS {
-					opts.Solver = cf.Cholesky
-				}
-				m, err := resume(t, filepath.Join(dir, input), read(t, dir, name+".checkpoint"), opts)
+				opts.Iterations, opts.OnIteration = 4, func(cf.Iteration) { ran++ }
+				m, err := resume(t, filepath.Join(samples, input), read(t, dir, name+".checkpoint"), opts)
 				if must(t, err); ran != 1 {
 					t.Errorf("%s: %d iterations ran", name, ran)
 				}

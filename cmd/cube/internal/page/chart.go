@@ -1,8 +1,10 @@
 package page
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -25,6 +27,23 @@ type Series struct {
 
 // Point is a place in a chart's units.
 type Point struct{ X, Y float64 }
+
+// AddLeast gives a series, which may be new, a point. Of two points at one X, it keeps the lower.
+func (c *Chart) AddLeast(series string, p Point) {
+	at := slices.IndexFunc(c.Series, func(s Series) bool { return s.Name == series })
+	if at < 0 {
+		at = len(c.Series)
+		c.Series = append(c.Series, Series{Name: series})
+	}
+	s := &c.Series[at]
+	if i, found := slices.BinarySearchFunc(s.Points, p, compareX); found {
+		s.Points[i].Y = min(s.Points[i].Y, p.Y)
+	} else {
+		s.Points = slices.Insert(s.Points, i, p)
+	}
+}
+
+func compareX(a, b Point) int { return cmp.Compare(a.X, b.X) }
 
 // The plot's edges within the picture, whose size is in the template.
 const (
@@ -89,11 +108,14 @@ func (c Chart) Draw() (d Drawing) {
 	for n := first; n <= last; n++ {
 		d.YTicks = append(d.YTicks, Label{place(Point{lo.X, n * step}), c.Format(n * step)})
 	}
+	var points []Point
 	for _, s := range c.Series {
 		d.Lines = append(d.Lines, c.line(s, place))
+		points = append(points, s.Points...)
 	}
+	slices.SortFunc(points, compareX)
 	// X is labelled at the data's own values, wherever there is room.
-	for _, p := range c.Series[0].Points {
+	for _, p := range points {
 		if n, at := len(d.XTicks), place(p); n == 0 || at.X-d.XTicks[n-1].X >= 14+8*float64(len(d.XTicks[n-1].Text)) {
 			d.XTicks = append(d.XTicks, Label{at, fmt.Sprintf("%.0f", p.X)})
 		}
