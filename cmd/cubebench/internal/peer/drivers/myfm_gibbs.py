@@ -8,6 +8,7 @@ os.environ["TQDM_DISABLE"] = "1"
 sys.path.insert(0, sys.argv[1])
 import myfm
 import numpy as np
+from myfm._myfm import FM
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -45,7 +46,7 @@ class Curve:
         self.seconds = 0.0
         self.start = time.perf_counter()
 
-    def __call__(self, sweep: int, sample: myfm.FM, *_: object) -> tuple[bool, None]:
+    def __call__(self, sweep: int, sample: FM, *_: object) -> tuple[bool, None]:
         self.seconds += time.perf_counter() - self.start
         if sweep >= BURN_IN:
             self.total += sample.predict_score(sparse.csr_matrix((len(test), 0)), self.blocks)
