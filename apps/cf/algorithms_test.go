@@ -9,11 +9,13 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/testkit/difference"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/singlecube"
 	"github.com/cube3d/cube3d/upps/uppstest"
@@ -135,5 +137,26 @@ func TestAnOptionThatAnAlgorithmWouldIgnoreIsRefused(t *testing.T) {
 		if opts.Validate() == nil {
 			t.Errorf("options %d pass", k)
 		}
+	}
+}
+
+func TestOneMoreSweepDoesNotUndoTheMean(t *testing.T) {
+	rows := generate(t, 150, 90, 3000)
+	d := build(t, rows)
+	for _, sweeps := range []int{10, 20} {
+		before, _ := train(t, d, singlecube.Options{}, cf.Options{Algorithm: cf.Bayes, Rank: 16, Iterations: sweeps})
+		after, _ := train(t, d, singlecube.Options{}, cf.Options{Algorithm: cf.Bayes, Rank: 16, Iterations: sweeps + 1})
+		if moved := difference.Largest(scores(after).RawMatrix().Data, scores(before).RawMatrix().Data); !(moved < 0.6) {
+			t.Errorf("sweep %d moved a score by %v", sweeps+1, moved)
+		}
+	}
+}
+
+func TestAHistoryWithoutLikesGetsThePopularItems(t *testing.T) {
+	m, _ := train(t, build(t, generate(t, 150, 90, 3000)), singlecube.Options{}, cf.Options{LikedFrom: new(3.0), Rank: 4})
+	popular := sure(m.RecommendFor(cf.Request{User: "new"}, 4)).Items
+	got := sure(m.RecommendFor(cf.Request{User: "new", History: []cf.Rating{{Item: popular[0].Item, Value: 1}}}, 3))
+	if got.Basis != cf.Popular || !slices.Equal(got.Items, popular[1:]) {
+		t.Errorf("got %v, want %v", got, popular[1:])
 	}
 }

@@ -59,6 +59,9 @@ func (p *problem) wholeRows() upps.Program {
 		addUpLoss := func() error { return h.total(side, solve.Sums) }
 		iteration = append(iteration, upps.Step{Kind: tall.Aggregate[side], Op: solve, Then: addUpLoss})
 	}
+	if p.update != nil {
+		return upps.Program{Setup: p.touchedLambdas(), Iteration: iteration}
+	}
 	return upps.Program{Setup: p.lambdas(), Iteration: iteration}
 }
 
@@ -102,7 +105,7 @@ type edgeView struct {
 	far             linalg.Matrix
 	own             upps.Rows[float32]
 	neighbors       []uint32
-	values, weights []float32 // weights are nil for ratings
+	values, weights []float32 // weights may be nil
 	farBias, bias   []float32 // nil without biases
 }
 

@@ -41,8 +41,6 @@ type chain struct {
 	problem *problem
 	state   chainState
 	sketch  *sketch
-	// number is that of the sweep under way, from 1.
-	number int
 	// sweeps has the steps of one that draws the influences on the users, and of one for those on the items.
 	sweeps [2]steps
 	// width is that of a sample, and of most other rows.
@@ -114,10 +112,9 @@ func (c *chain) program() upps.Program {
 	return upps.Program{Setup: setup, Iteration: c.sweeps[Items]}
 }
 
-// sweep readies the chain for one, and returns its steps. The sides take turns to have their influences drawn,
+// sweep returns the steps of one. The sides take turns to have their influences drawn,
 // since one long run of conjugate gradients comes much nearer to a true draw than two short ones.
 func (c *chain) sweep(number int) steps {
-	c.number = number
 	return c.sweeps[number%2]
 }
 
@@ -133,7 +130,12 @@ func (c *chain) start() upps.Step {
 		}
 	}
 	op := upps.Op{Name: "first sample", Apply: upps.Stage{Reads: p.parameters(), Writes: vars{c.sample}, Run: run}}
-	return upps.Step{Kind: upps.UpdateVertex, Op: op}
+	return upps.Step{Kind: upps.UpdateVertex, Op: op, Then: func() error {
+		if p.update != nil {
+			c.state.Learned.Mean = (p.init.info.Mean - p.mean) / p.spread
+		}
+		return nil
+	}}
 }
 
 // drawRows samples one side, given the other. The solver's unknown is a row's distance from
@@ -141,7 +143,10 @@ func (c *chain) start() upps.Step {
 func (c *chain) drawRows(side layout.Side) steps {
 	p := c.problem
 	targets := p.temporary(upps.EdgeProp[float32]("target", upps.Shared(1)))
-	ridge := &half{problem: &problem{width: c.width, spread: 1, factors: c.message, lambda: p.lambda, values: targets}}
+	ridge := &half{problem: &problem{
+		width: c.width, spread: 1, factors: c.message, lambda: p.lambda, values: targets,
+		weighted: p.weighted, weight: p.weight,
+	}}
 	return steps{
 		c.showFarEnds(side), c.perturbPriors(side), c.perturbRatings(side, targets),
 		{Kind: tall.Aggregate[side], Op: ridge.cgOp()}, c.keepSamples(side),
@@ -190,6 +195,7 @@ func (c *chain) perturbRatings(side layout.Side, targets upps.Prop[float32]) upp
 		noise, deviation := c.noise(side, forRatings), c.state.Noise
 		mean, inverseSpread := p.mean, 1/p.spread
 		fitted := b.Scratch(b.NumEdges())
+		weights := p.rowWeights(b)
 		var squares float64
 		for i := range b.Len() {
 			lo, hi := b.Edges(i)
@@ -200,10 +206,15 @@ func (c *chain) perturbRatings(side layout.Side, targets upps.Prop[float32]) upp
 			edgeNoise := noise.of(b.Vertex(i))
 			for e := lo; e < hi; e++ {
 				target := float32((float64(values[e])-mean)*inverseSpread) - out[e]
-				out[e] = target + deviation*edgeNoise.at(b.FarVertex(neighbors[e]))
+				weight, shift := float32(1), deviation*edgeNoise.at(b.FarVertex(neighbors[e]))
+				if weights != nil {
+					weight = weights[e]
+					shift /= float32(math.Sqrt(float64(max(weight, 1e-12))))
+				}
+				out[e] = target + shift
 				if side == Users {
 					miss := target - fitted[e]
-					squares += float64(miss * miss)
+					squares += float64(weight * miss * miss)
 				}
 			}
 		}
@@ -211,14 +222,14 @@ func (c *chain) perturbRatings(side layout.Side, targets upps.Prop[float32]) upp
 	}
 	op := upps.Op{
 		Name: "perturb ratings", Far: vars{c.message, c.farBias}, Sums: make([]float64, 1),
-		Gather: upps.Stage{Reads: vars{upps.Value(), c.direction, c.message}, Writes: vars{targets}, Run: run},
+		Gather: upps.Stage{Reads: p.withRowWeights(upps.Value(), c.direction, c.message), Writes: vars{targets}, Run: run},
 	}
 	step := upps.Step{Kind: tall.Aggregate[side], Op: op}
 	if side == Users {
 		step.Then = func() error {
 			p.loss = op.Sums[0]
 			random := c.random(side, forRatingDeviation)
-			c.state.Noise = drawDeviation(&random, float64(p.info.Edges), p.loss)
+			c.state.Noise = drawDeviation(&random, p.totalWeight, p.loss)
 			return nil
 		}
 	}

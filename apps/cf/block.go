@@ -84,7 +84,7 @@ func (p *problem) block(layers int) upps.Program {
 func (s *blockSolver) halfStep(side layout.Side, layers int) upps.Step {
 	_, blocks := layout.Range(s.width/blockCols, layers, 0)
 	edge := vars{s.residual, s.step}
-	if s.Implicit {
+	if s.hasWeights() {
 		edge = append(edge, s.weight)
 	}
 	op := upps.Op{
@@ -134,9 +134,9 @@ func (s *blockSolver) gather(b *upps.Batch) {
 				sum.Gather(next, idx, w, t)
 			}
 			if withBias {
-				linalg.GatherAxpy(sum.column[:], next, idx[:len(idx):len(idx)], ones)
+				linalg.GatherAxpy(sum.column[:], next, idx[:len(idx):len(idx)], orOnes(w, len(idx)))
 				sum.residual += linalg.Dot(t, ones)
-				sum.count += float32(len(t))
+				sum.count += totalOf(w, len(t))
 			}
 		}
 	}

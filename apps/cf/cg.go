@@ -60,7 +60,7 @@ func (h *half) tridiagonalise(side layout.Side) steps {
 func (s *cg) solveWholeRows(b *upps.Batch) {
 	rows, targets := s.rows(b, b.NumEdges())
 	edges := s.edges(b)
-	edges.setTargets(targets)
+	rows.sums[sumLoss] += edges.setTargets(targets)
 	ridge := linalg.Ridge{M: edges.far, Band: s.band, Steps: cgSteps, LeastLambda: s.minCurvature}
 	if s.Biases {
 		ridge.BiasGain = 1
@@ -68,6 +68,9 @@ func (s *cg) solveWholeRows(b *upps.Batch) {
 	}
 	var noBias float32
 	for i, lambda := range rows.lambda {
+		if lambda == frozen {
+			continue
+		}
 		bias := &noBias
 		if s.Biases {
 			bias = &rows.bias[i]
@@ -80,8 +83,8 @@ func (s *cg) solveWholeRows(b *upps.Batch) {
 	}
 }
 
-// setTargets gives each edge what linalg.Ridge should fit.
-func (v *edgeView) setTargets(targets []float32) {
+// setTargets gives each edge what linalg.Ridge should fit. It returns what the loss has beyond that of the Ridge.
+func (v *edgeView) setTargets(targets []float32) (loss float64) {
 	values := v.values[:len(targets)]
 	if v.Implicit {
 		for e, weight := range v.weights[:len(targets)] {
@@ -90,7 +93,7 @@ func (v *edgeView) setTargets(targets []float32) {
 				targets[e] = 1 + weight
 			}
 		}
-		return
+		return 0
 	}
 	mean, scale, farBias := v.mean, 1/v.spread, v.farBias
 	for e, neighbor := range v.neighbors[:len(targets)] {
@@ -100,6 +103,12 @@ func (v *edgeView) setTargets(targets []float32) {
 		}
 		targets[e] = target
 	}
+	for e, weight := range v.weights {
+		target := float64(targets[e])
+		targets[e] *= weight
+		loss += float64(targets[e]) * (target - 1)
+	}
+	return loss
 }
 
 func (s *cg) gather(b *upps.Batch) {
@@ -144,7 +153,10 @@ func (s *cg) apply(b *upps.Batch) {
 	products := s.product.In(b)
 	directions, residuals := s.direction.In(b), s.residual.In(b)
 	first, last := b.Round() == 0, b.Round() == cgSteps
-	for i := range b.Len() {
+	for i, lambda := range rows.lambda {
+		if lambda == frozen {
+			continue
+		}
 		if first {
 			rows.startCG(i, directions.Row(i), residuals.Row(i), products.Row(i))
 		} else {

@@ -43,11 +43,12 @@ func (h *half) choleskyOp() upps.Op {
 				hi := min(lo+segment, end)
 				gBias, loss := v.descend(s.g, i, lo, hi)
 				sums[sumLoss] += loss
-				linalg.GatherGram(s.a, v.far, v.neighbors[lo:hi], part(v.weights, lo, hi), panel)
+				weights := part(v.weights, lo, hi)
+				linalg.GatherGram(s.a, v.far, v.neighbors[lo:hi], weights, panel)
 				if h.Biases {
-					linalg.GatherAxpy(s.column, v.far, v.neighbors[lo:hi:hi], ones)
+					linalg.GatherAxpy(s.column, v.far, v.neighbors[lo:hi:hi], orOnes(weights, hi-lo))
 					s.scalars[descentBias] += gBias
-					s.scalars[edgeCount] += float32(hi - lo)
+					s.scalars[edgeCount] += totalOf(weights, hi-lo)
 				}
 			}
 		}

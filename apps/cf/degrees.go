@@ -1,8 +1,6 @@
 package cf
 
 import (
-	"math"
-
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -54,7 +52,7 @@ func (p *problem) fromDegrees(out upps.Prop[float32], set func(row []float32, n,
 		rows := out.In(b)
 		for i, edges := range degrees {
 			n := float64(max(edges, 1))
-			set(rows.Row(i), n, p.Lambda*math.Pow(n, p.LambdaExponent))
+			set(rows.Row(i), n, p.lambdaFor(n))
 		}
 	}))
 }

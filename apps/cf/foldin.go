@@ -28,6 +28,15 @@ type Rating struct {
 type history struct {
 	reader *sideReader
 	rated  []candidate
+	// weights is nil if all are 1.
+	weights []float32
+}
+
+func (h history) weight(k int) float64 {
+	if h.weights == nil {
+		return 1
+	}
+	return float64(h.weights[k])
 }
 
 // known keeps the ratings of items that the model has. Repeats are merged as in training.
@@ -87,37 +96,66 @@ func (m *Model) fitUser(h history) entry {
 
 // filterUser sets a user's spectral factors, which are a weighted sum of those of the liked items.
 func (m *Model) filterUser(factors []float32, h history) {
-	s := m.info.Settings
-	for _, r := range h.rated {
-		if s.observed(r.score) > 0 {
-			weight := m.info.SpectralGain / (float64(h.reader.counts.of(int(r.item))) + smoothing)
-			linalg.Axpy(factors, float32(weight), h.reader.entry(int(r.item)).factors[s.solvedRank():])
-		}
+	for k, r := range h.rated {
+		item := h.reader.entry(int(r.item))
+		linalg.Axpy(factors, float32(m.filterWeight(h, k)), item.factors[m.info.Settings.solvedRank():])
 	}
+}
+
+func (m *Model) filterWeight(h history, k int) float64 {
+	r := h.rated[k]
+	if m.info.Settings.observed(r.score) <= 0 {
+		return 0
+	}
+	return h.weight(k) * m.info.SpectralGain / (float64(h.reader.counts.of(int(r.item))) + smoothing)
 }
 
 // solveUser sets a user's other factors.
 func (m *Model) solveUser(factors []float32, h history) (bias float32) {
-	s, rank, count := m.info.Settings, len(factors), 0
-	// The last unknown is the bias.
+	s := m.newUserSystem(h)
+	x := s.solve(s.b)
+	for k := range factors {
+		factors[k] = float32(x.AtVec(k))
+	}
+	return float32(x.AtVec(len(factors)))
+}
+
+// userSystem is the normal equations of one user. The last unknown is the bias.
+type userSystem struct {
+	// factored is nil if there is no solution.
+	factored *mat.Cholesky
+	// b is the sum of each item's inputs times its target.
+	b       *mat.VecDense
+	targets []float64
+}
+
+// setInputs gives y what an item multiplies the unknowns by.
+func (m *Model) setInputs(y *mat.VecDense, item entry) {
+	rank := y.Len() - 1
+	for k, v := range item.factors[:rank] {
+		y.SetVec(k, float64(v))
+	}
+	if m.info.Settings.Biases {
+		y.SetVec(rank, 1)
+	}
+}
+
+func (m *Model) newUserSystem(h history) userSystem {
+	s, count := m.info.Settings, 0
+	rank := s.solvedRank()
 	a := mat.NewSymDense(rank+1, nil)
-	b := mat.NewVecDense(rank+1, nil)
 	y := mat.NewVecDense(rank+1, nil)
+	system := userSystem{b: mat.NewVecDense(rank+1, nil)}
 	if s.Implicit {
 		a.CopySym(m.gram())
 	}
-	if s.Biases {
-		y.SetVec(rank, 1)
-	}
-	for _, r := range h.rated {
-		item := h.reader.entry(int(r.item))
-		for k, v := range item.factors[:rank] {
-			y.SetVec(k, float64(v))
-		}
-		value := s.observed(r.score)
-		weight, target := 1.0, float64(value)-m.info.Mean-float64(item.bias)
+	for k, r := range h.rated {
+		item, value := h.reader.entry(int(r.item)), s.observed(r.score)
+		m.setInputs(y, item)
+		weight := h.weight(k)
+		target := weight * (float64(value) - m.info.Mean - float64(item.bias))
 		if s.Implicit {
-			weight = s.weight(value, m.info.Median)
+			weight = max(weight*s.weight(value, m.info.Median), -1)
 			target = 0
 			if value > 0 {
 				target = 1 + weight
@@ -127,23 +165,29 @@ func (m *Model) solveUser(factors []float32, h history) (bias float32) {
 			count++
 		}
 		a.SymRankOne(a, weight, y)
-		b.AddScaledVec(b, target, y)
+		system.b.AddScaledVec(system.b, target, y)
+		system.targets = append(system.targets, target)
 	}
 	// The ridge only keeps a system that has no penalty solvable.
-	lambda := s.Lambda * math.Pow(float64(max(count, 1)), s.LambdaExponent) * m.info.Spread
+	lambda := s.lambdaFor(float64(max(count, 1))) * m.info.Spread
 	ridge := 1e-10*a.Trace()/float64(rank) + 1e-30
 	for k := range rank {
 		a.SetSym(k, k, a.At(k, k)+max(lambda, ridge))
 	}
 	a.SetSym(rank, rank, a.At(rank, rank)+max(s.BiasLambda, ridge))
 	if factored := new(mat.Cholesky); factored.Factorize(a) {
-		_ = factored.SolveVecTo(y, b) // The error only warns of a poor condition.
-		for k := range factors {
-			factors[k] = float32(y.AtVec(k))
-		}
-		bias = float32(y.AtVec(rank))
+		system.factored = factored
 	}
-	return bias
+	return system
+}
+
+// solve gives zeros if there is no solution.
+func (s userSystem) solve(b *mat.VecDense) *mat.VecDense {
+	x := mat.NewVecDense(b.Len(), nil)
+	if s.factored != nil {
+		_ = s.factored.SolveVecTo(x, b) // The error only warns of a poor condition.
+	}
+	return x
 }
 
 func (m *Model) itemGram() *mat.SymDense {
@@ -173,7 +217,21 @@ func (t *tile) addHistory(m *Model, source *userSource, h history, id []byte) {
 		seen = append(seen, r.item)
 	}
 	slices.Sort(seen)
-	t.place(source.rank, m.fitUser(h), ranking{basis: FoldedIn, best: best{seen: t.keep(seen)}})
+	unseen := best{seen: t.keep(seen)}
+	if m.info.Settings.Implicit && !h.hasLike(m.info.Settings) {
+		t.place(source.rank, source.stranger(Users), ranking{basis: Popular, best: unseen}) // All scores would be 0.
+		return
+	}
+	t.place(source.rank, m.fitUser(h), ranking{basis: FoldedIn, best: unseen})
+}
+
+func (h history) hasLike(s Settings) bool {
+	for _, r := range h.rated {
+		if s.observed(r.score) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // historyReader reads a dataset's rows as histories.

@@ -15,7 +15,7 @@ import (
 func (p *problem) gd() upps.Program {
 	residual := p.temporary(upps.EdgeProp[float32]("residual", upps.Shared(1)))
 	rates := p.temporary(upps.VertexProp[float32]("rates", upps.Shared(2)))
-	setRates := p.fromDegrees(rates, func(row []float32, n, lambda float64) {
+	setRates := p.fromTotalWeights(rates, func(row []float32, n, lambda float64) {
 		row[0] = float32(p.LearningRate / (n + lambda))
 		row[1] = float32(p.LearningRate / (n + p.BiasLambda))
 	})

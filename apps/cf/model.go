@@ -27,7 +27,11 @@ type Info struct {
 	Min float32 `json:"min"`
 	Max float32 `json:"max"`
 	// SpectralGain multiplies a new user's spectral factors.
-	SpectralGain float64  `json:"spectral_gain,omitempty"`
+	SpectralGain float64 `json:"spectral_gain,omitempty"`
+	// RowWeights is that of the dataset.
+	RowWeights dataset.Weighting `json:"row_weights,omitzero"`
+	// FromFeatures says of the Users and the Items whether those without pairs have factors from features.
+	FromFeatures [2]bool  `json:"from_features,omitzero"`
 	Settings     Settings `json:"settings"`
 }
 
@@ -36,6 +40,7 @@ type Info struct {
 // concurrent use. Its methods read its file, and return an error where that has been cut short
 // while in use. Those for one user do not notice a cut within the page that they read.
 type Model struct {
+	holder
 	file  *container.File
 	info  Info
 	sides [2]modelSide
@@ -44,14 +49,19 @@ type Model struct {
 	seenOffsets []uint64
 	seenItems   []uint32
 	seenValues  []float32 // nil if they are all the same, or not known
+	seenWeights []float32 // nil if there are none
 	countSums   []uint64  // running totals of each item's users or, in an implicit model, of its likes
 	// gram is the items' YᵀY, which only folding in needs.
 	gram func() *mat.SymDense
 	// averages are worked out when a raw model first meets an unknown id.
 	averages [2]func() entry
+	standing *standingLadder
 }
 
+type holder = container.Holder
+
 type modelSide struct {
+	side    layout.Side
 	ids     dataset.IDs
 	factors linalg.Matrix
 	biases  []float32
@@ -147,5 +157,5 @@ func (m *Model) Save(ctx context.Context, path string) error { return m.file.Sav
 // Close frees the model, which must not be used again.
 func (m *Model) Close() {
 	m.file.Close()
-	*m = Model{file: m.file, info: m.info}
+	*m = Model{holder: m.holder, file: m.file, info: m.info}
 }

@@ -54,7 +54,7 @@ type noise struct {
 }
 
 func (c *chain) random(side layout.Side, use purpose) upps.Random {
-	return upps.NewRandom(c.problem.Seed, c.number, int(side), int(use))
+	return upps.NewRandom(c.problem.Seed, c.problem.iteration, int(side), int(use))
 }
 
 func (c *chain) noise(side layout.Side, use purpose) noise {

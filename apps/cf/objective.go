@@ -39,9 +39,13 @@ func (p *problem) residuals(t, values, weights []float32, ownBias float32) (sum 
 	offset := p.mean*scale + float64(ownBias)
 	for e, value := range values {
 		miss := float64(value)*scale - offset - float64(t[e])
-		t[e] = float32(miss)
+		weighted := miss
+		if weights != nil {
+			weighted *= float64(weights[e])
+		}
+		t[e] = float32(weighted)
 		sum += t[e]
-		loss += miss * miss
+		loss += weighted * miss
 	}
 	return sum, loss
 }

@@ -18,6 +18,21 @@ func Open(ctx context.Context, path string) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
+	return checked(ctx, f)
+}
+
+// Copy returns the model in a nameless file in a folder, by default os.TempDir, after checking all of it. Nothing that
+// then happens to the model's own file can harm the copy.
+func (m *Model) Copy(ctx context.Context, dir string) (*Model, error) {
+	f, err := m.file.Detach(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
+	return checked(ctx, f)
+}
+
+// checked is fromFile for a file that may have been forged.
+func checked(ctx context.Context, f *container.File) (*Model, error) {
 	m, err := fromFile(f)
 	if err != nil {
 		return nil, err
@@ -63,7 +78,7 @@ func (info Info) hasValues() bool { return info.FormatVersion > 1 || info.Min ==
 
 // fromFile takes over f, and closes it on failure.
 func fromFile(f *container.File) (*Model, error) {
-	m := &Model{file: f, info: container.Meta[Info](f)}
+	m := &Model{holder: container.Hold(f), file: f, info: container.Meta[Info](f)}
 	m.info.FormatVersion = f.Format.Version
 	rank := m.info.Settings.Rank
 	if !m.info.makesSense() {
@@ -73,6 +88,7 @@ func fromFile(f *container.File) (*Model, error) {
 	load := func(side layout.Side, n int) modelSide {
 		prefix := sidePrefix[side]
 		return modelSide{
+			side: side,
 			ids: dataset.IDs{
 				Offsets: container.Get[uint64](f, prefix+"id_offsets", int64(n)+1),
 				Text:    f.Text(prefix + "id_text"),
@@ -89,12 +105,16 @@ func fromFile(f *container.File) (*Model, error) {
 	if m.info.hasValues() && m.info.Min != m.info.Max {
 		m.seenValues = container.Get[float32](f, "seen.values", m.info.Edges)
 	}
+	if m.info.RowWeights.Applies() {
+		m.seenWeights = container.Get[float32](f, "seen.weights", m.info.Edges)
+	}
 	m.countSums = container.Get[uint64](f, "item.count_sums", int64(m.info.Items)+1)
 	if err := f.Err(); err != nil {
 		f.Close()
 		return nil, err
 	}
 	m.gram = sync.OnceValue(m.itemGram)
+	m.standing = &standingLadder{}
 	for _, side := range []layout.Side{Users, Items} {
 		m.averages[side] = sync.OnceValue(func() entry { return m.average(side) })
 	}

@@ -131,6 +131,9 @@ type Options struct {
 	BeforeUpdate, AfterUpdate func()
 	// OnIteration is called when an iteration has been tested too.
 	OnIteration func(Iteration)
+
+	// update is set by Update, whose model is Init.
+	update *modelUpdate
 }
 
 // Iteration reports on one update of all items and then all users.

@@ -33,12 +33,17 @@ func newOracle(m *cf.Model, rows []rating) *oracle {
 	for side, n := range []int{info.Users, info.Items} {
 		o.terms[side], o.counts[side] = make([][]term, n), make([]float64, n)
 	}
-	observed := map[[2]int]float64{}
-	var values, sizes []float64
+	observed, rowWeight := map[[2]int]float64{}, map[[2]int]float64{}
+	var values, weights, sizes []float64
 	for _, r := range rows {
 		u, _ := m.IDs(cf.Users).Find([]byte(r.user))
 		i, _ := m.IDs(cf.Items).Find([]byte(r.item))
 		observed[[2]int{u, i}] = float64(r.value)
+		rowWeight[[2]int{u, i}] = 1
+		if info.RowWeights.Applies() {
+			rowWeight[[2]int{u, i}] = float64(r.weight())
+		}
+		weights = append(weights, rowWeight[[2]int{u, i}])
 		if !o.Implicit || r.value > 0 {
 			o.counts[cf.Users][u]++
 			o.counts[cf.Items][i]++
@@ -49,17 +54,18 @@ func newOracle(m *cf.Model, rows []rating) *oracle {
 	}
 	slices.Sort(sizes)
 	if !o.Implicit && !o.Raw {
-		o.mean, o.spread = stat.PopMeanStdDev(values, nil)
+		o.mean, o.spread = stat.PopMeanStdDev(values, weights)
 	}
 	for u := range info.Users {
 		for i := range info.Items {
 			value, seen := observed[[2]int{u, i}]
-			target, weight := (value-o.mean)/o.spread, 1.0
+			target, weight := (value-o.mean)/o.spread, rowWeight[[2]int{u, i}]
 			if o.Implicit {
 				target, weight = 0, 1+o.Alpha*math.Log1p(math.Abs(value)/sizes[(len(sizes)-1)/2])
 				if seen && o.Confidence != cf.Log {
 					weight = o.Alpha*math.Abs(value) + map[cf.Confidence]float64{cf.Linear: 1}[o.Confidence]
 				}
+				weight = 1 + (weight-1)*rowWeight[[2]int{u, i}]
 				if value > 0 {
 					target = 1
 				}
@@ -125,4 +131,16 @@ func (o *oracle) solve(side layout.Side, row int, other *mat.Dense) ([]float64, 
 	var x mat.VecDense
 	err := x.SolveVec(a, b)
 	return x.RawVector().Data, err
+}
+
+// rescale standardises the ratings by another mean and spread than their own.
+func (o *oracle) rescale(mean, spread float64) {
+	for _, side := range o.terms {
+		for _, terms := range side {
+			for k, t := range terms {
+				terms[k].target = (t.target*o.spread + o.mean - mean) / spread
+			}
+		}
+	}
+	o.mean, o.spread = mean, spread
 }

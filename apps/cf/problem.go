@@ -43,9 +43,17 @@ type problem struct {
 	factors upps.Prop[float32]
 	bias    upps.Prop[float32] // in its first column; for SGD it is a whole learner
 	lambda  upps.Prop[float32] // λ·nᵛ
-	weight  upps.Prop[float32] // an implicit pair's confidence, less 1
-	values  upps.Prop[float32] // of the edges, as they are observed
-	likes   upps.Prop[uint32]  // each item's, if not all its edges are
+	weight  upps.Prop[float32] // an implicit pair's confidence, less 1, or a rating's row weight
+	// rowWeight is the dataset's, if weighted is set. totalWeight is the sum of the ratings'.
+	rowWeight   upps.Prop[float32]
+	weighted    bool
+	totalWeight float64
+	// update is set if only what some new rows touch is to be fitted.
+	update *modelUpdate
+	// iteration is the number of the one under way.
+	iteration int
+	values    upps.Prop[float32] // of the edges, as they are observed
+	likes     upps.Prop[uint32]  // each item's, if not all its edges are
 	// chain is set for Bayes, and filter for Spectral and Blend.
 	chain  *chain
 	filter *filter
@@ -69,6 +77,12 @@ func newProblem(info dataset.Info, opts Options, s Settings) *problem {
 	p.bias = upps.VertexProp[float32]("bias", upps.Shared(p.biasWidth()))
 	p.lambda = p.temporary(upps.VertexProp[float32]("lambda", upps.Shared(1)))
 	p.weight = p.temporary(upps.EdgeProp[float32]("weight", upps.Shared(1)))
+	p.update = opts.update
+	p.weighted = info.RowWeights.Applies()
+	p.rowWeight = p.weight
+	if p.Implicit {
+		p.rowWeight = p.temporary(upps.EdgeProp[float32]("row weight", upps.Shared(1)))
+	}
 	p.likes = upps.VertexProp[uint32]("likes", upps.Shared(1))
 	p.values = upps.Value()
 	if p.RatedLikes {
@@ -140,15 +154,17 @@ func (p *problem) parameters() vars {
 
 // observations are the properties of edges that it depends on.
 func (p *problem) observations() vars {
-	if p.Implicit {
+	if p.hasWeights() {
 		return vars{p.values, p.weight}
 	}
 	return vars{p.values}
 }
 
-// weights returns the batch's weights, or nil for ratings.
+func (p *problem) hasWeights() bool { return p.Implicit || p.weighted }
+
+// weights returns the batch's weights, or nil for ratings that all count the same.
 func (p *problem) weights(b *upps.Batch) []float32 {
-	if p.Implicit {
+	if p.hasWeights() {
 		return p.weight.In(b).Data
 	}
 	return nil

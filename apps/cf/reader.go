@@ -2,7 +2,6 @@ package cf
 
 import (
 	"context"
-	"slices"
 	"sort"
 
 	"github.com/cube3d/cube3d/internal/host/budget"
@@ -88,6 +87,8 @@ func (r *idReader) findFrom(cursor *int, id []byte) (vertex int) {
 // same method is next called. One that reads the mapping may be shared.
 type sideReader struct {
 	idReader
+	// side is the one that the user knows it as.
+	side            layout.Side
 	rank            int
 	factors, biases *mapping.Window[float32]
 	counts          counts
@@ -96,7 +97,7 @@ type sideReader struct {
 func (m *Model) newReader(side layout.Side, from *mapping.Region, step int) *sideReader {
 	s := &m.sides[side]
 	return &sideReader{
-		idReader: newIDReader(from, s.ids, step), rank: s.factors.Cols,
+		idReader: newIDReader(from, s.ids, step), side: s.side, rank: s.factors.Cols,
 		factors: mapping.NewWindow(from, s.factors.Data, step),
 		biases:  mapping.NewWindow(from, s.biases, min(step, sortedStep)),
 		counts:  m.newCounts(side, from),
@@ -134,49 +135,6 @@ func (m *Model) newCounts(side layout.Side, from *mapping.Region) counts {
 func (c counts) of(i int) int {
 	span := c.sums.Slice(i, i+2)
 	return int(span[1] - span[0])
-}
-
-// seenReader reads the items that each user had in training.
-type seenReader struct {
-	offsets *mapping.Window[uint64]
-	items   *mapping.Window[uint32]
-	// values is nil if all are the same as only.
-	values *mapping.Window[float32]
-	only   float32
-}
-
-func (m *Model) newSeenReader(from *mapping.Region) seenReader {
-	r := seenReader{
-		offsets: mapping.NewWindow(from, m.seenOffsets, sortedStep), items: mapping.NewWindow(from, m.seenItems, sortedStep),
-		only: m.info.Min,
-	}
-	if m.seenValues != nil {
-		r.values = mapping.NewWindow(from, m.seenValues, sortedStep)
-	}
-	return r
-}
-
-// valuesOf goes with of, for a known user of a model that has values.
-func (r seenReader) valuesOf(user int) []float32 {
-	span := r.offsets.Slice(user, user+2)
-	if r.values == nil {
-		return slices.Repeat([]float32{r.only}, int(span[1]-span[0]))
-	}
-	return r.values.Slice(int(span[0]), int(span[1]))
-}
-
-// of returns them in rising order. They are valid until the next call.
-func (r seenReader) of(user int) []uint32 {
-	if user == unknown {
-		return nil
-	}
-	span := r.offsets.Slice(user, user+2)
-	return r.items.Slice(int(span[0]), int(span[1]))
-}
-
-func (r seenReader) has(user, item int) bool {
-	_, found := slices.BinarySearch(r.of(user), uint32(item))
-	return found
 }
 
 // Each calls visit for each of the Users or the Items in order, without keeping

@@ -16,7 +16,7 @@ const (
 	Trained Basis = "model"
 	// FoldedIn is a user whose factors were found from a history.
 	FoldedIn Basis = "history"
-	// Popular is a user of whom nothing is known. Such a user gets the items with the highest
+	// Popular is a user of whom nothing is known, or whose history has no like. Such a user gets the highest
 	// biases or, if the model has none, those that most users have. An implicit model then
 	// scores an item by its share of the users. A raw model gives the average user's items.
 	Popular Basis = "popular"
@@ -50,16 +50,53 @@ type Request struct {
 	// items are left out, and so are those that the user had in training. See [Model.FoldIn].
 	History []Rating
 	Filter  *Filter
+	// KeepSeen leaves out neither.
+	KeepSeen bool
 }
 
 // RecommendFor is Recommend for a request.
 func (m *Model) RecommendFor(r Request, n int) (Recommendation, error) {
 	return read(m, func() Recommendation {
-		t := &tile{items: m.mapped[Items], filter: r.Filter}
-		t.addHistory(m, m.newUserSource(nil), m.known(m.mapped[Items], r.History), []byte(r.User))
+		t := &tile{items: m.mapped[Items]}
+		t.addRequest(m, m.newUserSource(nil), m.mapped[Items], r)
 		_ = t.rank(context.Background(), m, nil, min(max(n, 0), m.info.Items)) // Only cancelling fails it.
 		return m.recommendation(r.User, &t.users[0], t.items)
 	})
+}
+
+func (t *tile) addRequest(m *Model, source *userSource, items *sideReader, r Request) {
+	t.addHistory(m, source, m.known(items, r.History), []byte(r.User))
+	t.last().filter = r.Filter
+	if r.KeepSeen {
+		t.last().seen = nil
+	}
+}
+
+// RecommendAll is RecommendFor for some requests, in one pass over the items and on one thread. For up to a
+// few dozen, that takes little longer than one does. A service can so answer all those that are waiting.
+func (m *Model) RecommendAll(ctx context.Context, requests []Request, n int, r Resources) ([]Recommendation, error) {
+	lists := make([]Recommendation, len(requests))
+	err := m.file.Try(func() error {
+		from := m.source(r)
+		var byBound *ladder
+		if from == nil {
+			byBound = m.standingLadder(ctx)
+		}
+		t := &tile{}
+		t.equip(m.newReader(Items, from, orderedStep), queries{}, byBound)
+		source, named := m.newUserSource(from), m.newReader(Items, from, scatteredStep)
+		for _, request := range requests {
+			t.addRequest(m, source, named, request)
+		}
+		if err := t.rank(ctx, m, from, min(max(n, 0), m.info.Items)); err != nil {
+			return err
+		}
+		for k, request := range requests {
+			lists[k] = m.recommendation(request.User, &t.users[k], named)
+		}
+		return nil
+	})
+	return lists, err
 }
 
 // RecommendOptions configures [Model.RecommendEach].
@@ -69,6 +106,8 @@ type RecommendOptions struct {
 	// History is a dataset of users' rows, each of which is taken as in a [Request].
 	History *dataset.Dataset
 	Filter  *Filter
+	// KeepSeen is as in a [Request].
+	KeepSeen bool
 	// If Parts is above 1, only every Parts-th user is taken, from the one numbered Part on.
 	Part, Parts int
 	Resources
@@ -128,6 +167,9 @@ func (m *Model) RecommendInBatches(
 			t.add(source, nth(k))
 		} else {
 			t.addHistory(m, source, histories.of(added(nth(k))), added(nth(k)))
+		}
+		if opts.KeepSeen {
+			t.last().seen = nil
 		}
 	}
 	list := func(k int, r *ranking) Recommendation { return m.recommendation(string(visited(nth(k))), r, items) }

@@ -146,6 +146,9 @@ func rounded(v float64) float64 {
 	return short
 }
 
+// lambdaFor is λ·nᵛ.
+func (s Settings) lambdaFor(n float64) float64 { return s.Lambda * math.Pow(n, s.LambdaExponent) }
+
 // observed is the value that training sees for one in the data.
 func (s Settings) observed(value float32) float32 {
 	switch {

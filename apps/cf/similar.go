@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/linalg"
 )
 
@@ -14,7 +15,7 @@ type SimilarOptions struct {
 	Items  []string
 	Filter *Filter
 	// MinUsers is the fewest users that a listed item must have had in training. 1 allows
-	// every item. The default is [Model.UsualMinUsers].
+	// every item, and those that have factors from features are always allowed. The default is [Model.UsualMinUsers].
 	MinUsers int
 	Resources
 }
@@ -51,6 +52,9 @@ func (m *Model) UsualMinUsers(n int, filter *Filter) (int, error) {
 	})
 }
 
+// isFromFeatures is for an item with so many users.
+func (m *Model) isFromFeatures(users int) bool { return users == 0 && m.info.FromFeatures[Items] }
+
 // withoutRareItems returns the options' filter, narrowed by their MinUsers.
 func (m *Model) withoutRareItems(n int, opts SimilarOptions) (_ *Filter, err error) {
 	if opts.MinUsers == 0 {
@@ -63,7 +67,7 @@ func (m *Model) withoutRareItems(n int, opts SimilarOptions) (_ *Filter, err err
 		narrowed := m.newFilter(nil, nil)
 		users := m.newCounts(Items, m.file.Region())
 		for item := range m.info.Items {
-			if !opts.Filter.allows(item) || users.of(item) < opts.MinUsers {
+			if !opts.Filter.allows(item) || users.of(item) < opts.MinUsers && !m.isFromFeatures(users.of(item)) {
 				narrowed.denied[item/64] |= 1 << (item % 64)
 			}
 		}
@@ -79,19 +83,11 @@ func (m *Model) SimilarEach(
 	from := m.source(opts.Resources)
 	asked := m.newReader(Items, from, sortedStep)
 	named := m.newReader(Items, from, scatteredStep)
-	numbers, count := make([]int, len(opts.Items)), m.info.Items
-	err := m.file.Try(func() error {
-		for k, id := range opts.Items {
-			numbers[k] = asked.find([]byte(id))
-			if numbers[k] == unknown {
-				return fmt.Errorf("the model has no item %q; give an id as it was in training, such as %.40q", id, asked.id(0))
-			}
-		}
-		return nil
-	})
+	numbers, err := m.findAll(asked, opts.Items)
 	if err != nil {
 		return err
 	}
+	count := m.info.Items
 	filter, err := m.withoutRareItems(n, opts)
 	if err != nil {
 		return err
@@ -114,6 +110,34 @@ func (m *Model) SimilarEach(
 		}
 		return visit(string(named.id(item(k))), others)
 	})
+}
+
+// UnknownError names an id that a model lacks.
+type UnknownError struct {
+	Side layout.Side
+	ID   string
+	// example is one that it has.
+	example string
+}
+
+func (e UnknownError) Error() string {
+	return fmt.Sprintf("the model has no %s %.200q; give an id as it was in training, such as %.40q",
+		[2]string{Users: "user", Items: "item"}[e.Side], e.ID, e.example)
+}
+
+// findAll returns the numbers of some ids of one side.
+func (m *Model) findAll(side *sideReader, ids []string) (numbers []int, err error) {
+	err = m.file.Try(func() error {
+		for _, id := range ids {
+			number := side.find([]byte(id))
+			if number == unknown {
+				return UnknownError{Side: side.side, ID: id, example: string(side.id(0))}
+			}
+			numbers = append(numbers, number)
+		}
+		return nil
+	})
+	return numbers, err
 }
 
 // normalised puts in buf the rows of m at length 1. A row of zeros stays so.

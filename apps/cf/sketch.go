@@ -47,7 +47,7 @@ func (s *sketch) planned() steps { return steps{s.gram(Users), s.gram(Items)} }
 func (s *sketch) absorb(ctx context.Context, sweeps int) error {
 	c, e := s.chain, s.chain.problem.engine
 	inWindow := (sweeps-1)%windowSweeps + 1
-	share := float64(inWindow) / float64(max(sweeps-burnInSweeps, inWindow))
+	share := s.share(sweeps, inWindow)
 
 	users, items := s.sumNewcomers(Users), s.sumNewcomers(Items)
 	if err := upps.Run(ctx, e, users, items); err != nil {
@@ -72,6 +72,19 @@ func (s *sketch) absorb(ctx context.Context, sweeps int) error {
 	c.state.Learned.Lambda = noise / variance
 	c.state.Learned.BiasLambda = noise / max(userBiases.Op.Sums[0]/float64(c.problem.info.Edges), leastVariance)
 	return upps.Run(ctx, e, s.cut(Users, cuts[Users]), s.cut(Items, cuts[Items]))
+}
+
+// share is the last window's, in the mean of the sweeps that are kept. In the burn-in, and just after, a
+// whole window replaces the mean, and a part of one replaces only that part.
+func (s *sketch) share(sweeps, inWindow int) float64 {
+	kept := sweeps - burnInSweeps
+	if update := s.chain.problem.update; update != nil && update.keptSweeps() > 0 {
+		if kept < 1 {
+			return 0
+		}
+		kept += update.keptSweeps()
+	}
+	return float64(inWindow) / float64(max(kept, min(sweeps, windowSweeps)))
 }
 
 // leastVariance keeps a regularisation finite where there is nothing to learn.
@@ -155,6 +168,9 @@ var errSketch = errors.New("the samples could not be averaged; try another seed"
 
 // truncate returns what to multiply each side's joined rows by, for the window to have a share of the product.
 // The users' factors then all have the same mean square, which it returns too.
+//
+// The product is U·W·Vᵀ, where W is diagonal and has the shares. With UᵀU = L·Lᵀ, the columns of U·L⁻ᵀ are
+// orthonormal. So if Q has the leading eigenvectors of (W·L)ᵀ·VᵀV·(W·L), the cut rows are U·L⁻ᵀ·Q and V·W·L·Q.
 func (s *sketch) truncate(userGram, itemGram []float64, share float64) (cuts [2]*mat.Dense, variance float64, _ error) {
 	p, n := s.chain.problem, s.width
 	users := mat.NewSymDense(n, userGram)
@@ -186,7 +202,7 @@ func (s *sketch) truncate(userGram, itemGram []float64, share float64) (cuts [2]
 	}
 	leading := eigen.RawQ().(*mat.Dense).Slice(0, n, 0, p.Rank)
 
-	// This gives both sides the same size.
+	// The eigenvalues are the items' mean squares where the users' are 1. Their root gives both sides the same.
 	variance = max(math.Sqrt(math.Abs(floats.Sum(eigen.RawValues()[:p.Rank]))/float64(p.Rank)), leastVariance)
 	cuts = [2]*mat.Dense{{}, {}}
 	_ = lower.SolveTo(cuts[Users], true, leading) // The error only warns of a poor condition.

@@ -47,10 +47,28 @@ func (f *filter) options(opts Options) svd.Options {
 	if f.problem.RatedLikes {
 		entries.Name = fmt.Sprint("likes from ", f.problem.LikedFrom)
 	}
-	return svd.Options{
+	decomposition := svd.Options{
 		Rank: f.rank, Seed: f.problem.Seed, Entries: entries,
 		Checkpoint: opts.Checkpoint, CheckpointEvery: opts.CheckpointEvery, Resume: opts.Resume,
 	}
+	if update := f.problem.update; update != nil {
+		decomposition.Start = f.startFromModel
+		decomposition.Iterations = update.iterations(Spectral)
+	}
+	return decomposition
+}
+
+// startFromModel gives the SVD the vectors of the model that is being updated.
+func (f *filter) startFromModel(b *upps.Batch, vectors upps.Rows[float32]) {
+	p := f.problem
+	p.eachInInit(b, func(i int, old *sideReader, vertex int) {
+		row := vectors.Row(i)[:min(f.rank, vectors.Width)]
+		clear(row)
+		if vertex != unknown {
+			root := math.Sqrt(float64(old.counts.of(vertex)) + smoothing)
+			linalg.Axpy(row, float32(1/root), old.entry(vertex).factors[p.model.solvedRank():])
+		}
+	})
 }
 
 // program is for a planner.
@@ -85,7 +103,7 @@ func (f *filter) fitAlone(ctx context.Context, opts Options, stopping *earlyStop
 		return 0, err
 	}
 	// An iteration is reported once it is known whether it was the last, which is tested.
-	last := Iteration{Loss: 1}
+	var last Iteration
 	var start time.Time
 	decomposition := f.options(opts)
 	decomposition.Iterations = p.Iterations
@@ -99,6 +117,7 @@ func (f *filter) fitAlone(ctx context.Context, opts Options, stopping *earlyStop
 	decomposition.OnIteration = func(it svd.Iteration) {
 		last.Number = it.Number
 		last.Seconds = time.Since(start).Seconds()
+		last.Loss = 0
 		if it.Measured {
 			last.Loss = it.Residual
 		}
@@ -135,10 +154,13 @@ func (f *filter) normalise() steps {
 				}
 			}
 		}
+		for e, weight := range f.problem.rowWeights(b) {
+			entries[e] *= weight
+		}
 	}
 	op := upps.Op{
 		Name: "normalize", Far: vars{f.roots},
-		Gather: upps.Stage{Reads: vars{f.roots, values}, Writes: vars{f.entries}, Run: setEntries},
+		Gather: upps.Stage{Reads: f.problem.withRowWeights(f.roots, values), Writes: vars{f.entries}, Run: setEntries},
 	}
 	return append(onBothSides(f.problem.withDegrees(f.roots, setRoots)), upps.Step{Kind: upps.Sink, Op: op})
 }

@@ -64,6 +64,11 @@ func (p *problem) describe(iterations int) Info {
 		Mean: p.mean, Spread: p.spread, Median: p.median, Min: p.info.Min, Max: p.info.Max, Settings: p.model,
 	}
 	info.Settings.Iterations = iterations
+	info.RowWeights = p.info.RowWeights
+	if p.update != nil {
+		info.Settings = p.init.info.Settings
+		info.FromFeatures = p.init.info.FromFeatures
+	}
 	if p.chain != nil {
 		learned := p.chain.state.Learned
 		info.Mean += p.spread * learned.Mean
@@ -128,6 +133,9 @@ func (p *problem) writePairs(ctx context.Context, w *container.Writer) error {
 	container.Copy(w, "seen.items", from, seen.Neighbors)
 	if p.info.Min != p.info.Max {
 		container.Copy(w, "seen.values", from, seen.Values)
+	}
+	if p.weighted {
+		container.Copy(w, "seen.weights", from, data.Weights())
 	}
 	if !p.hasNonLikes() {
 		container.Copy(w, "item.count_sums", from, data.Adjacency(Items).Offsets)

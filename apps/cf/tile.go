@@ -5,6 +5,7 @@ package cf
 // the rare score that beats a user's current N-th best leaves the kernel.
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/bits"
@@ -29,7 +30,9 @@ const (
 type ranking struct {
 	best
 	basis Basis
-	bias  float32
+	// filter is for a tile that has none of its own.
+	filter *Filter
+	bias   float32
 	// length is that of the user's factors.
 	length float64
 }
@@ -77,6 +80,8 @@ type tile struct {
 	cosine bool
 	// ladder, if set, gives the order of the items.
 	ladder *ladder
+	// loaded is how far the last ranking went through the items.
+	loaded int
 	block  itemBlock
 	scores [blockItems * panelUsers]float32
 	above  [blockItems]uint32
@@ -113,6 +118,9 @@ func (t *tile) add(source *userSource, user int) {
 	}
 	t.place(source.rank, source.entry(user), ranking{basis: Trained, best: best{seen: seen}})
 }
+
+// last is the user who was added last.
+func (t *tile) last() *ranking { return &t.users[len(t.users)-1] }
 
 // keep returns a copy that lasts as long as the tile's users.
 func (t *tile) keep(items []uint32) []uint32 {
@@ -163,7 +171,7 @@ func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) 
 	}
 	for j := range t.users {
 		if t.users[j].basis == Popular && m.ranksStrangersByCount() && n > 0 {
-			m.popular(from, t.filter, &t.users[j].best)
+			m.popular(from, cmp.Or(t.users[j].filter, t.filter), &t.users[j].best)
 		}
 		t.users[j].sort()
 	}
@@ -173,6 +181,7 @@ func (t *tile) rank(ctx context.Context, m *Model, from *mapping.Region, n int) 
 // load makes the block the items from place first up to end.
 func (t *tile) load(first, end int) {
 	b := &t.block
+	t.loaded = end
 	if t.ladder != nil {
 		t.ladder.fill(b, first, end)
 		return
@@ -214,7 +223,8 @@ func (t *tile) offer(lane int) {
 	linalg.Score(t.scores[:], t.above[:], b.factors, b.biases, t.column(lane, b.factors.Cols), floors)
 	for i, mask := range t.above[:b.factors.Rows] {
 		for ; mask != 0 && t.filter.allows(int(b.items[i])); mask &= mask - 1 {
-			if j := bits.TrailingZeros32(mask); t.scores[i*panelUsers+j] > floors[j] {
+			j := bits.TrailingZeros32(mask)
+			if t.scores[i*panelUsers+j] > floors[j] && users[j].filter.allows(int(b.items[i])) {
 				users[j].offer(candidate{b.items[i], t.scores[i*panelUsers+j]})
 				floors[j] = users[j].floor()
 			}

@@ -136,6 +136,7 @@ func (p *problem) begin(ctx context.Context, opts Options) (program upps.Program
 func (p *problem) iterate(
 	ctx context.Context, opts Options, program upps.Program, number int, stopping *earlyStopping,
 ) (err error) {
+	p.iteration = number
 	iteration := program.Iteration
 	if p.chain != nil {
 		iteration = p.chain.sweep(number)

@@ -30,7 +30,12 @@ func (t *tuner) searchAll(ctx context.Context) error {
 	defaults, _ := t.usual(given.Algorithm)
 	first := &climber{tuner: t}
 	defer first.close()
-	_, err := first.consider(ctx, defaults)
+	var err error
+	if given.Algorithm == Bayes {
+		err = first.startBayes(ctx, defaults)
+	} else {
+		_, err = first.consider(ctx, defaults)
+	}
 	switch {
 	case err != nil:
 	case given.Algorithm != "":
@@ -64,6 +69,35 @@ func nearest[T int | float64](values []T, to T) T {
 	return slices.MinFunc(values, func(a, b T) int { return cmp.Compare(max(a-to, to-a), max(b-to, to-b)) })
 }
 
+// leastSweeps is the shortest run of Bayes that has a window after its burn-in.
+const leastSweeps = burnInSweeps + windowSweeps
+
+// startBayes finds what a sweep costs from a short run, since the first trial is never stopped.
+func (c *climber) startBayes(ctx context.Context, setting Trial) error {
+	short := setting
+	if c.opts.Training.Iterations == 0 {
+		short.Iterations = leastSweeps
+	}
+	if _, err := c.consider(ctx, short); err != nil {
+		return err
+	}
+	return c.considerSweeps(ctx, setting, (c.best.whole+c.best.training)/time.Duration(short.Iterations))
+}
+
+// considerSweeps tries a setting of Bayes with as many of its sweeps as there is time for.
+func (c *climber) considerSweeps(ctx context.Context, setting Trial, sweep time.Duration) error {
+	sweeps := int64(c.timeLeft() / max(sweep, 1))
+	if c.opts.Training.Iterations == 0 && sweeps < int64(setting.Iterations) {
+		setting.Iterations = int(sweeps) / windowSweeps * windowSweeps
+		c.result.OutOfTime = true
+		if setting.Iterations < leastSweeps {
+			return nil
+		}
+	}
+	_, err := c.consider(ctx, setting)
+	return err
+}
+
 // searchRatings gives Bayes its turn first, since it nearly always wins.
 func (t *tuner) searchRatings(ctx context.Context, als *climber) error {
 	const bayesShare, iterationsPerSweep = 0.7, 3
@@ -72,12 +106,7 @@ func (t *tuner) searchRatings(ctx context.Context, als *climber) error {
 	if setting, usable := t.usual(Bayes); usable {
 		t.share = bayesShare
 		sweep := iterationsPerSweep * (als.best.whole + als.best.training) / time.Duration(als.best.Iterations)
-		sweeps := int64(t.timeLeft() / max(sweep, 1))
-		if t.opts.Training.Iterations == 0 && sweeps < int64(setting.Iterations) {
-			setting.Iterations = max(int(sweeps)/windowSweeps, 1) * windowSweeps
-			t.result.OutOfTime = true
-		}
-		if _, err := bayes.consider(ctx, setting); err != nil {
+		if err := bayes.considerSweeps(ctx, setting, sweep); err != nil {
 			return err
 		}
 	}
@@ -173,7 +202,7 @@ func (c *climber) consider(ctx context.Context, setting Trial) (better bool, _ e
 	valid := setting.Apply(c.opts.Training).Check(c.data) == nil
 	var neighbor *outcome
 	switch {
-	case c.best == nil:
+	case c.best == nil: // A climber's start was checked by whoever chose it.
 	case tried || !valid || !c.affords(setting, c.best):
 		return false, nil
 	case c.screens(setting):

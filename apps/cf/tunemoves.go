@@ -70,7 +70,7 @@ func (t *tuner) resize(s Trial, factor float64) Trial {
 	return s
 }
 
-// resizeFilter takes from a blend's other part if the rank is fixed.
+// resizeFilter takes from a blend's other part if the rank is fixed, and then goes only half as far.
 func (t *tuner) resizeFilter(s Trial, factor float64) Trial {
 	if len(t.opts.Ranks) > 0 {
 		s.SpectralRank = max(int(float64(s.SpectralRank)*(1+factor)/2), 1)

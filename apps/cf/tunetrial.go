@@ -113,11 +113,12 @@ func (t *tuner) beats(trial, other Trial) bool {
 	return trial.Error < other.Error
 }
 
-// keepDefaults makes them the winner if they were the first trial, and nothing has clearly beaten them.
+// keepDefaults makes them the winner if they were tried, and nothing has clearly beaten them.
 func (t *tuner) keepDefaults(defaults Trial) {
-	first := t.result.Trials[0]
-	if first.setting() == defaults && t.result.Best.Error > first.Error-t.chance(first.Error) {
-		t.result.Best = first
+	for _, trial := range t.result.Trials {
+		if trial.setting() == defaults && !trial.Dropped && t.result.Best.Error > trial.Error-t.chance(trial.Error) {
+			t.result.Best = trial
+		}
 	}
 }
 
@@ -135,6 +136,7 @@ func (t *tuner) affords(setting Trial, known *outcome) bool {
 	if setting.Algorithm == known.Algorithm {
 		growth *= float64(setting.Iterations) / float64(known.Iterations)
 	}
+	// The reserve already has the known setting's last training, which this one's would replace.
 	need := time.Duration(growth*float64(known.whole+known.training)) - known.training
 	if need > t.timeLeft() {
 		t.result.OutOfTime = true

@@ -35,7 +35,7 @@ func (o Options) Check(data dataset.Info) error {
 		return option.Errorf("the highest rating is %v, so no user likes any item; lower Options.LikedFrom", data.Max)
 	case s.Implicit && s.observed(data.Max) <= 0:
 		return option.Errorf("no value is positive, so no user likes any item; " +
-			"give counts of use, or leave out Options.Implicit")
+			"give counts of use; for ratings, leave out Options.Implicit, or pass Options.LikedFrom")
 	}
 	return o.Validate()
 }
@@ -54,9 +54,10 @@ func (o Options) Validate() error {
 			"pass Options.Checkpoint DIR")
 	case !slices.Contains([]Confidence{"", Log, Linear, Proportional}, o.Confidence):
 		return fmt.Errorf("unknown confidence %q; use log, linear or proportional", string(o.Confidence))
-	case o.implicit() && o.Raw || !o.implicit() && o.Confidence != "":
-		return option.Errorf("Options.Raw is for ratings, and Options.Confidence for Options.Implicit; " +
-			"leave out the one that does not apply")
+	case o.implicit() && o.Raw:
+		return option.Errorf("Options.Raw is for ratings, not for implicit feedback; leave it out")
+	case !o.implicit() && o.Confidence != "":
+		return option.Errorf("Options.Confidence is for implicit feedback; pass Options.Implicit, or leave it out")
 	case o.Patience < 0:
 		return fmt.Errorf("the patience cannot be %d; use 0 or more", o.Patience)
 	case o.Init != nil && o.Init.info.Settings.Implicit != o.implicit():
@@ -78,6 +79,9 @@ func (o Options) suitAlgorithm() error {
 	algorithm := cmp.Or(o.Algorithm, ALS)
 	rank, spectralRank := o.ranks()
 	switch {
+	case o.LikedFrom != nil && !o.isALS() && algorithm != Spectral:
+		return option.Errorf("%s fits ratings, not likes; leave out Options.LikedFrom, or use Options.Algorithm als",
+			algorithm)
 	case o.implicit() && !o.isALS() && algorithm != Spectral:
 		return option.Errorf("%s does not take implicit feedback; use Options.Algorithm als", algorithm)
 	case !o.isALS() && o.Solver != "":
@@ -92,10 +96,12 @@ func (o Options) suitAlgorithm() error {
 	case algorithm == Spectral && (cmp.Or(o.Lambda, o.LambdaExponent, o.Alpha) != nil || o.Confidence != ""):
 		return option.Errorf("spectral has no weights or regularisation to set; " +
 			"leave out Options.Alpha, Options.Confidence, Options.Lambda and Options.LambdaExponent")
-	case algorithm == Spectral && o.Init != nil:
+	case algorithm == Spectral && o.Init != nil && o.update == nil:
 		return option.Errorf("spectral does not start from a model; leave out Options.Init")
 	case algorithm != Blend && o.SpectralRank != 0:
 		return option.Errorf("Options.SpectralRank is a part of a blend's rank; leave it out, or use Options.Algorithm blend")
+	case algorithm == Blend && rank == 1:
+		return option.Errorf("a blend has two parts; give Options.Rank 2 or more")
 	case algorithm == Blend && (spectralRank < 1 || spectralRank >= rank):
 		return option.Errorf("a blend of rank %d cannot give %d factors to the filter and the rest to ALS; "+
 			"raise Options.Rank, or change Options.SpectralRank", rank, spectralRank)

@@ -1,13 +1,17 @@
 package cf
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/cube3d/cube3d/upps"
 )
 
-// observe tells the likes from the other edges, and counts them.
+// observe weighs the rows, tells the likes from the other edges, and counts them.
 func (p *problem) observe() (all steps) {
+	if p.weighted {
+		all = append(all, p.loadWeights())
+	}
 	if p.RatedLikes {
 		run := func(b *upps.Batch) {
 			observed := p.values.In(b).Data
@@ -25,10 +29,12 @@ func (p *problem) observe() (all steps) {
 }
 
 // sumValues takes n global sums over the edges' values, and hands them to then.
-func (p *problem) sumValues(n int, add func(sums []float64, values []float32), then func(sums []float64)) upps.Step {
+func (p *problem) sumValues(
+	n int, add func(sums []float64, values, weights []float32), then func(sums []float64),
+) upps.Step {
 	op := upps.Op{Name: "statistics", Sums: make([]float64, n), Apply: upps.Stage{
-		Reads: vars{p.values},
-		Run:   func(b *upps.Batch) { add(b.Sums(), p.values.In(b).Data) },
+		Reads: p.withRowWeights(p.values),
+		Run:   func(b *upps.Batch) { add(b.Sums(), p.values.In(b).Data, p.rowWeights(b)) },
 	}}
 	return upps.Step{Kind: upps.UpdateEdge, Op: op, Then: func() error {
 		then(op.Sums)
@@ -39,28 +45,44 @@ func (p *problem) sumValues(n int, add func(sums []float64, values []float32), t
 // standardise finds the ratings' mean and standard deviation.
 func (p *problem) standardise() steps {
 	// Measuring from the lowest rating avoids cancellation on a scale far from zero.
-	low, n := float64(p.info.Min), float64(p.info.Edges)
-	return steps{p.sumValues(2, func(sums []float64, values []float32) {
-		var sum, squares float64
-		for _, v := range values {
-			d := float64(v) - low
-			sum += d
-			squares += d * d
+	low := float64(p.info.Min)
+	add := func(sums []float64, values, weights []float32) {
+		var sum, squares, total float64
+		for e, v := range values {
+			d, weight := float64(v)-low, 1.0
+			if weights != nil {
+				weight = float64(weights[e])
+			}
+			sum += weight * d
+			squares += weight * d * d
+			total += weight
 		}
 		sums[0] += sum
 		sums[1] += squares
-	}, func(sums []float64) {
+		sums[2] += total
+	}
+	return steps{p.sumValues(3, add, func(sums []float64) {
+		n := cmp.Or(sums[2], 1)
 		mean := sums[0] / n
-		if p.Raw {
+		p.totalWeight = n
+		p.baseline = n
+		switch variance := sums[1]/n - mean*mean; {
+		case p.Raw:
 			p.baseline = max(sums[1]+n*low*(2*mean+low), n)
-			return
-		}
-		p.mean = low + mean
-		if variance := sums[1]/n - mean*mean; variance > 0 {
+		case p.keepsScale():
+			p.mean = p.init.info.Mean
+			p.spread = cmp.Or(p.init.info.Spread, 1)
+		case variance > 0:
+			p.mean = low + mean
 			p.spread = math.Sqrt(variance)
+		default:
+			p.mean = low + mean
 		}
 	})}
 }
+
+// keepsScale reports that some rows keep their values from the starting model.
+func (p *problem) keepsScale() bool { return p.update != nil && p.chain == nil }
 
 // weigh gives each implicit pair its confidence.
 func (p *problem) weigh() steps {
@@ -76,16 +98,23 @@ func (p *problem) weigh() steps {
 			}
 			weight[e] = w
 		}
+		for e, factor := range p.rowWeights(b) {
+			weight[e] = max(min(weight[e]*factor, 1e30), -1)
+		}
 	}
-	op := upps.Op{Name: "confidence", Apply: upps.Stage{Reads: vars{p.values}, Writes: vars{p.weight}, Run: run}}
+	op := upps.Op{
+		Name: "confidence", Apply: upps.Stage{Reads: p.withRowWeights(p.values), Writes: vars{p.weight}, Run: run},
+	}
 	keepMedian := func() error {
 		p.median = math.Float32frombits(m.bits)
 		return nil
 	}
-	return steps{
-		m.settle(p, 24), m.settle(p, 16), m.settle(p, 8), m.settle(p, 0),
-		{Kind: upps.UpdateEdge, Op: op, Then: keepMedian},
+	confide := upps.Step{Kind: upps.UpdateEdge, Op: op, Then: keepMedian}
+	if p.keepsScale() && p.init.info.Median > 0 {
+		m.bits = math.Float32bits(p.init.info.Median)
+		return steps{confide}
 	}
+	return steps{m.settle(p, 24), m.settle(p, 16), m.settle(p, 8), m.settle(p, 0), confide}
 }
 
 // median finds the lower median of the absolute values that are not zero. Such
@@ -98,7 +127,7 @@ type median struct {
 }
 
 func (m *median) settle(p *problem, shift int) upps.Step {
-	return p.sumValues(256, func(sums []float64, values []float32) {
+	return p.sumValues(256, func(sums []float64, values, _ []float32) {
 		var counts [256]uint32
 		for _, v := range values {
 			if bits := math.Float32bits(v) &^ (1 << 31); bits != 0 && (bits^m.bits)>>shift < 256 {

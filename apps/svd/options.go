@@ -35,6 +35,9 @@ type Options struct {
 	Iterations int
 	// Seed is that of the starting vectors.
 	Seed uint64
+	// Start, if set, may replace the first of them by guesses, such as the vectors of a like matrix. It is given
+	// batches of one side, which may be either, with their whole rows.
+	Start func(b *upps.Batch, vectors upps.Rows[float32])
 
 	// Checkpoint names a folder in which the vectors are saved every CheckpointEvery iterations, by default 1.
 	// Resume goes on from there, if there is a checkpoint.

@@ -90,6 +90,9 @@ func (s *solver) start() steps {
 				row[k] = random.Float32() - 0.5
 			}
 		}
+		if s.opts.Start != nil {
+			s.opts.Start(b, rows)
+		}
 	}
 	op := upps.Op{Name: "start", Apply: upps.Stage{Writes: vars{s.image}, Run: fill}}
 	return append(steps{{Kind: tall.Update[s.image.side], Op: op}}, s.store(s.basis, s.image, nil)...)

@@ -99,7 +99,7 @@ func (a *app) writeValues(
 	}
 	var seen tally
 	ids, labels := idsOf(data, layout.U, 64<<10), idsOf(data, layout.U, 512)
-	err := a.list(&f.out, valueColumns(algo, f.sources), listing.Options{}, func(t listing.Writer) error {
+	err := a.listLabelled(ctx, &f.out, labelled{0, layout.U}, valueColumns(algo, f.sources), func(t listing.Writer) error {
 		return result.Scan(ctx, func(vertex int, values []float64) error {
 			seen.add(vertex, values[0])
 			t.Text(string(ids.At(vertex)))

@@ -81,7 +81,7 @@ func (a *app) demonstrate(ctx context.Context, m *cf.Model, test []heldOut) erro
 		listFlags:        listFlags{top: 5},
 		RecommendOptions: cf.RecommendOptions{Users: []string{"1"}, Resources: a.resources()},
 	}
-	if err := a.listRecommendations(m, lists, lists.source(ctx, m)); err != nil {
+	if err := a.listRecommendations(ctx, m, lists, lists.source(ctx, m)); err != nil {
 		return err
 	}
 	fmt.Println("\nOn your own data:\n  cube train ratings.csv -o model\n  cube recommend model --user 1")

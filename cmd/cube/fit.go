@@ -110,7 +110,11 @@ func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
 		state += fmt.Sprintf(", test %s %.4f", cf.Options{Implicit: settings.Implicit}.TestMetric(), *it.TestError)
 	}
 	if settings.Algorithm == cf.Spectral {
-		a.notef("iteration %d: %s, %.3f s", it.Number, strings.Replace(state, "loss", "residual", 1), it.Seconds)
+		state = strings.Replace(state, "loss", "residual", 1)
+		if it.Loss == 0 && it.TestError == nil {
+			state = "filtering"
+		}
+		a.notef("iteration %d: %s, %.3f s", it.Number, state, it.Seconds)
 		return
 	}
 	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))

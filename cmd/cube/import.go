@@ -38,6 +38,7 @@ func (a *app) importCommand() *cobra.Command {
 	flags.StringVarP(&input.Dataset.Path, "output", "o", "", "`file` to write the dataset to")
 	flags.BoolVar(&input.Dataset.Graph, "graph", false, "both id columns name the same vertices")
 	flags.BoolVar(&implicit, "implicit", false, "values are counts of use, so repeated pairs are summed")
+	input.registerWeights(flags, "")
 	input.registerGraph(flags)
 	input.registerBuild(flags)
 	cluster.registerProcesses(flags)

@@ -3,20 +3,24 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
+	"github.com/cube3d/cube3d/layout/weights"
 )
 
 // inputFlags say how files are read.
 type inputFlags struct {
 	ingest.Options
-	duplicates string
+	duplicates, timeColumn string
+	weights                weights.Options
 	// matrix is set if the two sides are not users and items.
 	matrix bool
 }
@@ -55,6 +59,30 @@ func (f *inputFlags) registerBuild(flags *pflag.FlagSet) {
 			"last for ratings, sum for implicit, min for graphs)")
 }
 
+// registerWeights adds the flags for rows that count unequally.
+func (f *inputFlags) registerWeights(flags *pflag.FlagSet, usual string) {
+	flags.Func("half-life", "the `age` at which a row counts half as much as a new one, such as 90d"+usual,
+		func(text string) (err error) {
+			f.weights.HalfLife, err = parseAge(text)
+			return err
+		})
+	flags.StringVar(&f.timeColumn, "time-column", "auto", "`column` of the times, by name or by position from 1")
+	flags.StringVar(&f.weights.Weight, "weight", "", "`column` that says how much each row counts"+usual)
+}
+
+// parseAge keeps whole seconds.
+func parseAge(text string) (time.Duration, error) {
+	const day, longest = 24 * time.Hour, 200 * 365 * 24 * time.Hour
+	units := map[string]time.Duration{"s": time.Second, "h": time.Hour, "d": day, "w": 7 * day, "y": 365 * day}
+	cut := max(len(text)-1, 0)
+	count, err := strconv.ParseFloat(text[:cut], 64)
+	age := count * float64(units[text[cut:]])
+	if err != nil || !(age >= float64(time.Second) && age <= float64(longest)) {
+		return 0, fmt.Errorf("%q is not an age; write one like 12h, 90d, 4w or 2y", text)
+	}
+	return time.Duration(age).Round(time.Second), nil
+}
+
 // registerGraph adds the flags for input that is a graph.
 func (f *inputFlags) registerGraph(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.Dataset.Undirected, "undirected", false, "each edge of a graph goes both ways")
@@ -90,16 +118,7 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 	if opts.Dataset.Graph && !strings.HasSuffix(strings.ToLower(paths[0]), ".npz") {
 		opts.Dataset.Duplicates = cmp.Or(opts.Dataset.Duplicates, dataset.Min)
 	}
-	if shared := sharedInput(); shared != "" {
-		paths = []string{shared}
-		opts.Vertices = ""
-	}
-	if a.cluster != nil && needsParsing(opts, paths) {
-		if err := a.shareReading(ctx, a.cluster, &opts, paths); err != nil {
-			return nil, err
-		}
-	}
-	d, err := ingest.Load(ctx, opts, paths...)
+	d, err := a.read(ctx, f, opts, paths)
 	if d == nil {
 		return nil, err
 	}
@@ -120,4 +139,32 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 		}
 	}
 	return d, nil
+}
+
+func (a *app) read(ctx context.Context, f *inputFlags, opts ingest.Options, paths []string) (*dataset.Dataset, error) {
+	if shared := sharedInput(); shared != "" {
+		paths = []string{shared}
+		opts.Vertices = ""
+	} else if f.weights.Weight != "" || f.weights.HalfLife != 0 {
+		return a.readWeighted(ctx, f, opts, paths)
+	}
+	if a.cluster != nil && needsParsing(opts, paths) {
+		if err := a.shareReading(ctx, a.cluster, &opts, paths); err != nil {
+			return nil, err
+		}
+	}
+	return ingest.Load(ctx, opts, paths...)
+}
+
+// readWeighted has each process that a launcher started read all the rows.
+func (a *app) readWeighted(ctx context.Context, f *inputFlags, opts ingest.Options, paths []string) (*dataset.Dataset, error) {
+	if a.cluster != nil && opts.Dataset.Path != "" {
+		return nil, usagef("one process imports rows with weights; leave out --workers and --cluster")
+	}
+	weighing := f.weights
+	weighing.Input = opts
+	if weighing.HalfLife != 0 {
+		weighing.Input.Time = f.timeColumn
+	}
+	return weights.Load(ctx, weighing, paths...)
 }

@@ -22,6 +22,7 @@ func (o *output) registerRows(flags *pflag.FlagSet) {
 func (o *output) registerTable(flags *pflag.FlagSet) {
 	o.registerRows(flags)
 	flags.BoolVar(&o.spreadsheet, "spreadsheet", false, "write CSV in which a spreadsheet keeps every id as text")
+	o.labels.register(flags)
 }
 
 func (o *output) checkForm() error {

@@ -107,7 +107,7 @@ func (a *app) rootCommand() *cobra.Command {
 		"number of threads (default: every core); never changes a result")
 	root.PersistentFlags().StringVar(&a.tempDir, "temp-dir", "", "`folder` for scratch files (default: the system's)")
 	root.AddCommand(a.demoCommand(), a.importCommand(), a.infoCommand(), a.splitCommand(), a.tuneCommand(),
-		a.similarCommand(),
+		a.similarCommand(), a.updateCommand(), a.explainCommand(), a.serveCommand(),
 		a.trainCommand(), a.predictCommand(),
 		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(),
 		a.svdCommand(), a.propagateCommand(), a.planCommand(), a.graphCommand(),

@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/cube3d/cube3d/internal/testkit/shareddata"
 )
 
 const projectRoot = "../.."
@@ -63,19 +65,34 @@ func execute(t *testing.T, dir string, words ...string) string {
 	return string(out)
 }
 
-// A page's cube commands run in order, in a folder that holds only ratings.csv. Those for a launcher are only parsed.
+// withMovieLens returns a folder that has ratings.csv and movies.csv, and a day's rows in today.csv.
+func withMovieLens(t *testing.T) string {
+	dir := t.TempDir()
+	for _, name := range []string{"ratings.csv", "movies.csv"} {
+		text := readPage(t, shareddata.Path(t, "ratings/ml-latest-small/"+name))
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+	today := "userId,movieId,rating,timestamp\n611,1,5,1540000000\n611,3114,4.5,1540000060\n1,589,5,1540000120\n"
+	must(t, os.WriteFile(filepath.Join(dir, "today.csv"), []byte(today), 0o600))
+	return dir
+}
+
+// A page's cube commands run in order, and those of a console block must print what it shows. Those for a launcher are only parsed.
 func TestTheManualsCommandsRun(t *testing.T) {
 	if testing.Short() {
 		t.Skip("trains on the sizes that the manual gives")
 	}
 	eachPage(t, func(t *testing.T, _, text string) {
 		t.Parallel()
-		dir := t.TempDir()
-		must(t, os.WriteFile(filepath.Join(dir, "ratings.csv"), []byte("userId,movieId,rating\n1,1,4\n1,2,3.5\n2,1,5\n2,3,2\n"), 0o600))
+		reader := terminal{t: t, dir: withMovieLens(t)}
 		for _, block := range codeBlock.FindAllStringSubmatch(text, -1) {
+			if block[1] == "console" {
+				reader.follow(block[2])
+				continue
+			}
 			for _, line := range commands(block[2]) {
 				if line = strings.Replace(line, "go run ./cmd/cube ", "cube ", 1); block[1] == "sh" && (strings.HasPrefix(line, "cube ") || strings.HasPrefix(line, "mkdir ")) {
-					execute(t, dir, strings.Fields(line)...)
+					execute(t, reader.dir, strings.Fields(line)...)
 				} else if tail := launched.FindStringSubmatch(line); tail != nil {
 					cmd, args, err := newRoot().Find(strings.Fields(tail[1]))
 					must(t, err)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/spf13/pflag"
 
@@ -16,6 +17,7 @@ import (
 type output struct {
 	path, to    string
 	spreadsheet bool
+	labels      labelFlag
 }
 
 func (o *output) register(flags *pflag.FlagSet) {
@@ -31,7 +33,7 @@ func (o *output) check(others ...string) error {
 	if err := o.checkForm(); err != nil || o.standard() {
 		return err
 	}
-	return o.file().Check(others...)
+	return o.file().Check(append(slices.Clone(others), string(o.labels))...)
 }
 
 func (o *output) write(fill func(io.Writer) error) error {

@@ -64,7 +64,7 @@ func (a *app) predict(ctx context.Context, f *predictFlags, model, pairs string)
 	defer m.Close()
 	var rows, unknown int64
 	columns := []listing.Column{listing.Text("user"), listing.Text("item"), listing.Float("prediction")}
-	err = a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
+	err = a.listLabelled(ctx, &f.out, labelled{1, cf.Items}, columns, func(t listing.Writer) error {
 		p := cf.NewPredictor(m, a.resources(), func(pair cf.Pair, p cf.Prediction) error {
 			rows++
 			if !p.KnownUser || !p.KnownItem {

@@ -17,6 +17,7 @@ import (
 
 // loadTraining is load for the rows that a model is trained on.
 func (a *app) loadTraining(ctx context.Context, f *trainFlags, inputs []string) (*dataset.Dataset, error) {
+	a.noteIdleFlags(f)
 	data, err := a.load(ctx, &f.input, f.Implicit && f.LikedFrom == nil, inputs)
 	if err != nil {
 		return nil, err
@@ -36,11 +37,25 @@ func (a *app) loadTraining(ctx context.Context, f *trainFlags, inputs []string) 
 			"if the rows are clicks or purchases, pass --implicit", info.Min)
 		return data, nil
 	}
-	kept, err := a.checkScale(ctx, data, f.input.SkipBadRows)
+	kept, err := a.checkScale(ctx, data, f.input.SkipBadRows && !info.RowWeights.Applies())
 	if kept != data {
 		data.Close()
 	}
 	return kept, err
+}
+
+// noteIdleFlags only warns, since scripts may pass these.
+func (a *app) noteIdleFlags(f *trainFlags) {
+	const advisedSweeps = 50
+	if f.Alpha != nil && !f.Implicit {
+		a.notef("warning: --alpha has no effect on a model of ratings; pass --implicit, or leave it out")
+	}
+	if f.Implicit && (f.BiasLambda != nil || f.NoBias) {
+		a.notef("warning: an implicit model has no biases, so --bias-lambda and --no-bias have no effect")
+	}
+	if f.Algorithm == cf.Bayes && f.Iterations > 0 && f.Iterations < advisedSweeps {
+		a.notef("warning: bayes spends its first 20 sweeps on settling down; give --iters %d or more", advisedSweeps)
+	}
 }
 
 // scale is the range of nearly all the values.
@@ -151,7 +166,7 @@ func (a *app) noteForgotten(ctx context.Context, name string, old *cf.Model, dat
 	}
 	if lost != [2]int{} {
 		a.notef("warning: the new model forgets %d user(s) and %d item(s) of %s, which these rows lack; "+
-			"to update it and keep them, give the old rows too",
+			"to keep them, use cube update",
 			lost[cf.Users], lost[cf.Items], name)
 	}
 	return nil

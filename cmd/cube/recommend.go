@@ -11,6 +11,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -63,9 +64,10 @@ func (a *app) open(ctx context.Context, f *listFlags, path string, inputs ...str
 type recommendFlags struct {
 	listFlags
 	cf.RecommendOptions
-	history string
-	basis   bool
-	cluster clusterFlags
+	history, usersFile string
+	items              []string
+	basis              bool
+	cluster            clusterFlags
 }
 
 func (a *app) recommendCommand() *cobra.Command {
@@ -75,45 +77,17 @@ func (a *app) recommendCommand() *cobra.Command {
 		Short: "List each user's best items, leaving out those already seen",
 		Example: `  cube recommend model --user 1 --user 42
   cube recommend model --top 20 --deny sold-out.txt -o all.tsv
-  cube recommend model --history newcomers.csv`,
+  cube recommend model --history newcomers.csv --labels movies.csv
+  cube recommend model --item 50`,
 		Args: arguments("MODEL"),
-		RunE: a.action(func(ctx context.Context, args []string) error {
-			if err := a.checkRecommenders(&f); err != nil {
-				return err
-			}
-			m, filter, err := a.open(ctx, &f.listFlags, args[0], f.history)
-			if err != nil {
-				return err
-			}
-			defer m.Close()
-			f.Filter = filter
-			if f.history != "" {
-				counts := m.Info().Settings.Implicit && !m.Info().Settings.RatedLikes
-				f.History, err = a.load(ctx, &f.input, counts, []string{f.history})
-				if err != nil {
-					return err
-				}
-				defer f.History.Close()
-				if f.History.Info().Unweighted && !m.Info().Settings.Implicit {
-					return fmt.Errorf("%s has no column of ratings; "+
-						"give rows of user, item and rating, or name the columns with --columns", f.history)
-				}
-			}
-			if !m.Info().Settings.Implicit {
-				a.notef("this model ranks items by the rating that a user would give, not by what they would choose; %s",
-					rankingAdvice)
-			}
-			f.Users = once(f.Users)
-			f.Resources = a.resources()
-			if f.cluster.wanted() {
-				return a.recommendTogether(ctx, m, args[0], &f)
-			}
-			return a.listRecommendations(m, &f, f.source(ctx, m))
-		}),
+		RunE: a.action(func(ctx context.Context, args []string) error { return a.recommend(ctx, &f, args[0]) }),
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.Users, "user", nil,
 		"a user's `id`; repeatable (default: every user of --history, or else of the model)")
+	flags.StringVar(&f.usersFile, "users", "", "`file` of users, one a line or as a table")
+	flags.StringArrayVar(&f.items, "item", nil, "an item's `id`, to list the users most likely to want it; repeatable")
+	flags.BoolVar(&f.KeepSeen, "keep-seen", false, "do not leave out what a user already has")
 	flags.StringVar(&f.history, "history", "",
 		"`file` of rows of user, item and value, from which those users are fitted again")
 	flags.BoolVar(&f.basis, "basis", false, "add a column that says what each list rests on: model, history or popular")
@@ -121,6 +95,74 @@ func (a *app) recommendCommand() *cobra.Command {
 	f.cluster.registerProcesses(flags)
 	f.input.registerBuild(flags)
 	return cmd
+}
+
+func (a *app) recommend(ctx context.Context, f *recommendFlags, path string) error {
+	forUsers := f.Users != nil || f.usersFile+f.history+f.allow+f.deny != "" || f.basis
+	if f.items != nil && (forUsers || f.cluster.wanted()) {
+		return usagef("--item lists users, in one process; " +
+			"leave out --user, --users, --history, --allow, --deny, --basis, --workers and --cluster")
+	}
+	if err := a.checkRecommenders(f); err != nil {
+		return err
+	}
+	m, filter, err := a.open(ctx, &f.listFlags, path, f.history, f.usersFile)
+	if err != nil {
+		return err
+	}
+	defer m.Close()
+	if f.items != nil {
+		opts := cf.AudienceOptions{Items: once(f.items), KeepSeen: f.KeepSeen, Resources: a.resources()}
+		return a.listScored(ctx, &f.out, "item", "user", cf.Users, func(visit scoredVisitor) error {
+			return m.Audiences(ctx, f.top, opts, visit)
+		})
+	}
+	f.Filter = filter
+	f.Resources = a.resources()
+	if err := a.readUsers(ctx, f); err != nil {
+		return err
+	}
+	if f.history != "" {
+		f.History, err = a.loadHistory(ctx, f, m.Info().Settings)
+		if err != nil {
+			return err
+		}
+		defer f.History.Close()
+	}
+	if !m.Info().Settings.Implicit {
+		a.notef("this model ranks items by the rating that a user would give, not by what they would choose; %s",
+			rankingAdvice)
+	}
+	if f.cluster.wanted() {
+		return a.recommendTogether(ctx, m, path, f)
+	}
+	return a.listRecommendations(ctx, m, f, f.source(ctx, m))
+}
+
+// readUsers leaves the list nil only if no users were asked for.
+func (a *app) readUsers(ctx context.Context, f *recommendFlags) error {
+	if f.usersFile != "" {
+		listed, err := ingest.ReadUsers(ctx, a.tableOptions(), f.usersFile)
+		if err != nil {
+			return err
+		}
+		f.Users = slices.Insert(listed, 0, f.Users...)
+	}
+	f.Users = once(f.Users)
+	return nil
+}
+
+// countsUse reports that a model's values add up, where a pair comes twice.
+func countsUse(s cf.Settings) bool { return s.Implicit && !s.RatedLikes }
+
+func (a *app) loadHistory(ctx context.Context, f *recommendFlags, s cf.Settings) (*dataset.Dataset, error) {
+	history, err := a.load(ctx, &f.input, countsUse(s), []string{f.history})
+	if err == nil && history.Info().Unweighted && !s.Implicit {
+		history.Close()
+		return nil, fmt.Errorf("%s has no column of ratings; "+
+			"give rows of user, item and rating, or name the columns with --columns", f.history)
+	}
+	return history, err
 }
 
 // batchFunc does what it can for some lists, and returns what must be done for them in order.
@@ -148,7 +190,7 @@ func (f *recommendFlags) writeLists(t listing.Writer, lists []cf.Recommendation)
 	return nil
 }
 
-func (a *app) listRecommendations(m *cf.Model, f *recommendFlags, each recommendations) error {
+func (a *app) listRecommendations(ctx context.Context, m *cf.Model, f *recommendFlags, each recommendations) error {
 	var done, unknown int64
 	var firstUnknown string
 	columns := []listing.Column{listing.Text("user"), listing.Int("rank"), listing.Text("item"), listing.Float("score")}
@@ -171,7 +213,7 @@ func (a *app) listRecommendations(m *cf.Model, f *recommendFlags, each recommend
 			}
 		}
 	}
-	err := a.list(&f.out, columns, listing.Options{}, func(t listing.Writer) error {
+	err := a.listLabelled(ctx, &f.out, labelled{2, cf.Items}, columns, func(t listing.Writer) error {
 		return each(func(lists []cf.Recommendation) func() error {
 			write := func() error { return f.writeLists(t, lists) }
 			if len(lists) > 1 { // A single list is not worth a buffer of its own.

@@ -34,7 +34,7 @@ func (a *app) checkRecommenders(f *recommendFlags) error {
 	if err := a.checkCluster(&f.cluster, 0); err != nil || !f.cluster.wanted() {
 		return err
 	}
-	for _, list := range []string{f.allow, f.deny} {
+	for _, list := range []string{f.allow, f.deny, f.usersFile} {
 		if file, err := os.Stat(list); list == "-" || err == nil && !file.Mode().IsRegular() {
 			return usagef("every process reads %s, so it cannot be a pipe; write it to a file", list)
 		}
@@ -51,7 +51,7 @@ func (a *app) recommendTogether(ctx context.Context, m *cf.Model, path string, f
 		return err
 	}
 	defer file.Close()
-	asked := xxh3.HashString(fmt.Sprintf("%q %v", f.Users, f.Filter))
+	asked := xxh3.HashString(fmt.Sprintf("%q %v %v", f.Users, f.Filter, f.KeepSeen))
 	settings := fmt.Sprintf("recommend model=%s top=%d users-and-items=%x", file.Fingerprint(), f.top, asked)
 	if f.History != nil {
 		settings += " history=" + container.FileOf(f.History).Fingerprint()
@@ -68,7 +68,7 @@ func (a *app) recommendTogether(ctx context.Context, m *cf.Model, path string, f
 	if group.Rank() > 0 {
 		return sendLists(group, own)
 	}
-	return a.listRecommendations(m, f, oneByOne(merged(group, own)))
+	return a.listRecommendations(ctx, m, f, oneByOne(merged(group, own)))
 }
 
 // listStream shows visit each user's list, in order.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"runtime"
 	"slices"
 	"strconv"
@@ -26,6 +27,7 @@ type trainFlags struct {
 	engine                         engineFlags
 	test                           string
 	html                           output
+	features                       featureFlags
 }
 
 // optional is a flag's number, which stays nil unless it is given.
@@ -86,6 +88,8 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 		fmt.Sprintf("number of factors (default %d; blend: %d; or that of --init)", cf.DefaultRank, 2*cf.DefaultRank))
 	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default 4.5; implicit: follows the data)")
 	f.registerObjective(flags, "als")
+	f.input.registerWeights(flags, "")
+	f.features.register(flags)
 	flags.StringVar(&f.init, "init", "", "`model` whose users and items give the starting values")
 	flags.StringVar(&f.test, "test", "", "`file` of held-out rows; the iteration that does best on them is the one kept")
 	flags.IntVar(&f.Patience, "patience", 3,
@@ -148,11 +152,15 @@ func (f *trainFlags) check(flags *pflag.FlagSet) error {
 func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	err := a.checkEngine(&f.engine)
 	if err == nil && !a.follower {
-		others := append(slices.Clone(inputs), f.Path, f.test)
+		others := slices.Concat(inputs, f.features.files(), []string{f.Path, f.test})
 		err = cmp.Or(container.CheckTarget(f.Path, formats.Model), f.engine.report.check(others...),
 			f.html.check(append(others, f.engine.report.path)...))
 	}
 	if err != nil {
+		return err
+	}
+	defer f.features.close()
+	if err := a.loadFeatures(ctx, &f.features); err != nil {
 		return err
 	}
 	var test *spool.Spool
@@ -184,17 +192,39 @@ func (a *app) train(ctx context.Context, f *trainFlags, inputs []string) error {
 	if f.test != "" {
 		f.Test = a.tester(f, test)
 	}
-	m, r, err := a.fit(ctx, data, f.Options, &f.engine)
-	if m == nil {
+	r, err := a.fitAndWrite(ctx, f, data)
+	if err != nil || a.follower {
 		return err
 	}
-	defer m.Close()
-	if f.test != "" {
-		a.notef("kept iteration %d, which had the least test error", m.Info().Settings.Iterations)
-	}
-	a.notef("wrote %s", f.Path)
 	if f.html.path == "" {
 		return nil
 	}
 	return f.html.write(trainingPage(f, inputs, data.Info(), r).Write)
+}
+
+func (a *app) fitAndWrite(ctx context.Context, f *trainFlags, data *dataset.Dataset) (report, error) {
+	opts := f.Options
+	if f.features.wanted() {
+		if err := f.features.check(data); err != nil {
+			return report{}, err
+		}
+		opts.Path = ""
+		opts.TempDir = cmp.Or(a.tempDir, os.TempDir())
+	}
+	m, r, err := a.fit(ctx, data, opts, &f.engine)
+	if m == nil {
+		return r, err
+	}
+	defer m.Close()
+	if f.test != "" && f.Algorithm != cf.Spectral {
+		a.notef("kept iteration %d, which had the least test error", m.Info().Settings.Iterations)
+	}
+	if f.features.wanted() {
+		container.FileOf(data).Region().Release()
+		if err := a.addFeatures(ctx, &f.features, m, f.Path, nil); err != nil {
+			return r, err
+		}
+	}
+	a.notef("wrote %s", f.Path)
+	return r, nil
 }

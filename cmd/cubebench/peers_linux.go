@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -103,6 +104,9 @@ type track struct {
 	rounds, iters, scale, topUsers int
 	results, chart, earlier        string
 	cores, features, hops          int
+	itemFeatures                   string
+	rate                           int
+	duration                       time.Duration
 	meter                          *parallel.Meter
 
 	// shape is the file of the current data, and title what the tables call it.
@@ -118,6 +122,13 @@ func peersCommand() *cobra.Command {
 	g.add("kernels", "Set each kernel beside the machine's peak", t.on(t.kernels))
 	bound := g.add("bound", "Measure the most that many cores could gain", t.on(t.bounds)).Flags()
 	bound.IntVar(&t.cores, "cores", 64, "cores to cut the work for")
+	g.add("update", "Set cube update beside training again", t.on(t.updates))
+	cold := g.add("cold-start", "Judge items that have only features, beside LightFM", t.on(t.coldStart)).Flags()
+	cold.StringVar(&t.itemFeatures, "item-features", "", "`file` that describes the items of --ratings")
+	cold.StringVar(&t.peers.LightFM, "lightfm", "", "`folder` that holds the Python package lightfm")
+	load := g.add("load", "Send cube serve requests at a steady rate", t.on(t.load)).Flags()
+	load.IntVar(&t.rate, "rate", 2000, "requests a second")
+	load.DurationVar(&t.duration, "time", 5*time.Minute, "how long to go on, for each kind of model")
 	flags := g.add("race", "Run each kind of work in cube3d and in each installed peer, in turn", t.on(t.raceAll)).Flags()
 	p, shared := &t.peers, g.PersistentFlags()
 	shared.StringSliceVar(&t.shapes, "shapes", []string{"dense", "sparse"}, "rating sets")
@@ -140,7 +151,7 @@ func peersCommand() *cobra.Command {
 	flags.IntVar(&t.features, "features", 128, "columns to propagate")
 	flags.IntVar(&t.hops, "hops", 3, "hops of a propagation")
 	flags.StringVar(&t.earlier, "earlier", "", "`path` of an earlier version's cube command")
-	flags.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
+	shared.StringVar(&p.Python, "python", "python3", "interpreter of the Python drivers")
 	shared.StringVar(&p.Compiler, "compiler", "g++", "compiler of the C++ drivers")
 	flags.StringSliceVar(&t.only, "only", nil, "`races` to run (default: all): "+fmt.Sprint(raceNames()))
 	shared.StringSliceVar(&t.files, "ratings", nil, "`files` of real ratings, in any form that cube reads")
@@ -172,7 +183,7 @@ func (t *track) on(run func(context.Context) error) func(context.Context, runner
 		t.runner, p.Dir = r, r.dir
 		for _, path := range []*string{
 			&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP, &p.Polars,
-			&p.Sklearn, &p.Torch, &p.MyFM, &t.earlier,
+			&p.Sklearn, &p.Torch, &p.MyFM, &p.LightFM, &t.earlier, &t.itemFeatures,
 		} {
 			if *path != "" && err == nil {
 				*path, err = filepath.Abs(*path)

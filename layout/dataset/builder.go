@@ -155,7 +155,7 @@ func (b *Builder) write(ctx context.Context) (*container.File, error) {
 		return nil, err
 	}
 	at := container.Place{Path: b.opts.Path, Scratch: true, TempDir: b.opts.TempDir, Discard: b.opts.Group.Rank() > 0}
-	return container.Create(ctx, formats.Dataset, at, func(w *container.Writer) error {
+	return container.Create(ctx, formats.PlainDataset, at, func(w *container.Writer) error {
 		info := Info{
 			Bipartite: !b.opts.Graph, Undirected: b.opts.Undirected, Unweighted: b.opts.Unweighted,
 			Duplicates: b.opts.Duplicates,

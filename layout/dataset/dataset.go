@@ -42,6 +42,8 @@ type Info struct {
 	// two ends, by the rule Duplicates.
 	Repeats    int64      `json:"repeats"`
 	Duplicates Duplicates `json:"duplicates"`
+	// RowWeights is the zero value unless each edge has a weight beside its value.
+	RowWeights Weighting `json:"row_weights,omitzero"`
 }
 
 // Adjacency lists the edges of each vertex of one side. Those of vertex i are
@@ -64,9 +66,10 @@ type holder = container.Holder
 // returns are read-only and are valid until Close.
 type Dataset struct {
 	holder
-	info  Info
-	ids   [2]IDs
-	edges [2]Adjacency
+	info    Info
+	ids     [2]IDs
+	edges   [2]Adjacency
+	weights []float32
 }
 
 // Open maps the dataset at path, after checking all of it.
@@ -110,6 +113,9 @@ func fromFile(f *container.File) (*Dataset, error) {
 			Values:    container.Get[float32](f, sectionName(side, "values"), d.info.Edges),
 		}
 	}
+	if d.info.RowWeights.Applies() {
+		d.weights = container.Get[float32](f, weightsSection, d.info.Edges)
+	}
 	if err := f.Err(); err != nil {
 		f.Close()
 		return nil, err
@@ -136,4 +142,5 @@ func (d *Dataset) Close() {
 	container.FileOf(d).Close()
 	d.ids = [2]IDs{}
 	d.edges = [2]Adjacency{}
+	d.weights = nil
 }

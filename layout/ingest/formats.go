@@ -168,7 +168,7 @@ func scanSource(ctx context.Context, opts Options, src *source, to receiver) err
 
 func errNoTimes(name string) error {
 	return option.Errorf("%s has no column of times; "+
-		"name one with Options.Time, or split another way (a split keeps its times with Options.KeepColumns)", name)
+		"name one with Options.Time, or do without them (a split keeps its times with Options.KeepColumns)", name)
 }
 
 // identify decodes a source that is unpacked, as far as its format calls for. The file's name may settle opts.Format.

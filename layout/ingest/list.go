@@ -17,12 +17,21 @@ import (
 // ReadList returns the ids of a file that has one a line, which may be quoted as in CSV. Of a
 // table it returns the column that is named as the items, or else the first.
 func ReadList(ctx context.Context, opts Options, path string) ([]string, error) {
+	return readList(ctx, opts, path, false)
+}
+
+// ReadUsers is ReadList for a list of users.
+func ReadUsers(ctx context.Context, opts Options, path string) ([]string, error) {
+	return readList(ctx, opts, path, true)
+}
+
+func readList(ctx context.Context, opts Options, path string, users bool) ([]string, error) {
 	src, err := openSource(ctx, path, nil)
 	if err != nil {
 		return nil, err
 	}
 	ids := []string{}
-	err = idList{src: src}.read(ctx, opts, func(id []byte) error {
+	err = idList{src: src, users: users}.read(ctx, opts, func(id []byte) error {
 		ids = append(ids, string(id))
 		return nil
 	})
@@ -48,8 +57,9 @@ func readVertices(ctx context.Context, opts Options, src *source, to receiver) e
 
 // idList is a file of which one column holds ids.
 type idList struct {
-	src      *source
-	vertices bool
+	src *source
+	// The ids are those of items, unless one of these is set.
+	vertices, users bool
 	*splitter
 	column, start int
 	// note says what was guessed.
@@ -60,10 +70,7 @@ type idList struct {
 func (l idList) read(ctx context.Context, opts Options, visit func(id []byte) error) error {
 	defer func() { l.src.close() }()
 	opts.Progress = nil
-	err := l.src.asText(opts)
-	if err == nil && l.src.decoded == nil {
-		err = l.src.decodeRecords()
-	}
+	err := l.src.asTable(opts)
 	in := &chunker{src: l.src}
 	if err == nil {
 		in.rest, err = in.more(nil)
@@ -148,6 +155,9 @@ func (l *idList) sniff(text []byte) {
 func (l *idList) takeHeader(s *sample) bool {
 	header := s.rows[0]
 	at := columns.FindListed(header.cells, l.vertices)
+	if l.users {
+		at = columns.FindUsers(header.cells)
+	}
 	if at < 0 || dataLike(header.cells) {
 		return false
 	}

@@ -150,24 +150,28 @@ func (r *parquetReader) readAsText(ctx context.Context, d *dialect) error {
 		}
 		done++
 		r.progress(done, r.file.NumRows())
-		for _, column := range from {
-			text, err := column.nextText()
-			if err != nil {
-				return err
-			}
-			w.Cell(text)
-		}
-		// A row of nulls is a bad one, and not a blank line.
-		if w.Blank() {
-			w.Spoil(errEmptyID)
-		}
-		w.End()
-		return nil
+		return writeParquetRow(w, from)
 	}
 	guarded := func(w *literal.Writer) error { return r.guard(func() error { return next(w) }) }
 	r.src.wrap(literal.NewReader(guarded), "Parquet")
 	d.start = 0
 	return newTableReader(&chunker{src: r.src}, d, r.opts).read(ctx, r.to)
+}
+
+func writeParquetRow(w *literal.Writer, from []*parquetColumn) error {
+	for _, column := range from {
+		text, err := column.nextText()
+		if err != nil {
+			return err
+		}
+		w.Cell(text)
+	}
+	// A row of nulls is a bad one, and not a blank line.
+	if w.Blank() {
+		w.Spoil(errEmptyID)
+	}
+	w.End()
+	return nil
 }
 
 // rowBytes estimates the memory that reading whole rows takes: a page of every column, as stored and as decoded.

@@ -100,6 +100,23 @@ func Receive(format Format, tempDir string, write func(io.Writer) error) (*File,
 	return parse("", region, format)
 }
 
+// Detach returns a verified copy in a nameless file. Its errors name the original.
+func (f *File) Detach(ctx context.Context, tempDir string) (*File, error) {
+	region, err := createScratch(tempDir, func(w io.Writer) error { return f.CopyTo(ctx, w) })
+	if err != nil {
+		return nil, err
+	}
+	detached, err := parse(f.name, region, f.Format)
+	if err != nil {
+		return nil, err
+	}
+	if err := detached.verify(ctx); err != nil {
+		detached.Close()
+		return nil, err
+	}
+	return detached, nil
+}
+
 // Save is SaveAs for a copy that is not needed now.
 func (f *File) Save(ctx context.Context, path string) error {
 	saved, err := f.SaveAs(ctx, path)

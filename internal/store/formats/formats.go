@@ -10,9 +10,11 @@ import (
 
 // The formats that this program writes.
 var (
-	Dataset    = container.Format{Kind: "dataset", Version: 1}
-	Checkpoint = container.Format{Kind: "checkpoint", Version: 2}
-	Model      = container.Format{Kind: "model", Version: 2}
+	Dataset = container.Format{Kind: "dataset", Version: 2}
+	// PlainDataset is what one without row weights is written as, so that earlier programs can read it.
+	PlainDataset = container.Format{Kind: "dataset", Version: 1}
+	Checkpoint   = container.Format{Kind: "checkpoint", Version: 2}
+	Model        = container.Format{Kind: "model", Version: 2}
 	// VectorCheckpoint is that of a job whose state is one dense matrix. Version 1 has none.
 	VectorCheckpoint = container.Format{Kind: "vectors", Version: 2}
 )

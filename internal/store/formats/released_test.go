@@ -48,8 +48,10 @@ func rows(t *testing.T, dir, name string) [][]string {
 
 func TestReleasedDatasetsOpenWhole(t *testing.T) {
 	eachVersion(t, formats.Dataset, func(t *testing.T, dir string) {
-		for name, undirected := range map[string]bool{"ratings.dataset": false, "graph.dataset": true} {
-			want := rows(t, dir, "ratings.tsv")
+		for name, undirected := range map[string]map[string]bool{
+			"v1": {"ratings.dataset": false, "graph.dataset": true}, "v2": {"weighted.dataset": false},
+		}[filepath.Base(dir)] {
+			want := rows(t, samples, "ratings.tsv")
 			for i, n := 0, len(want); i < n && undirected; i++ {
 				want = append(want, []string{want[i][1], want[i][0], want[i][2]})
 			}
@@ -75,6 +77,24 @@ func TestReleasedDatasetsOpenWhole(t *testing.T) {
 	})
 }
 
+// The weighted files have twice each rating for its weight. The model has an item, "new", that came of features.
+func TestReleasedWeightsAreKept(t *testing.T) {
+	d, err := dataset.Open(t.Context(), "testdata/v2/weighted.dataset")
+	must(t, err)
+	defer d.Close()
+	for e, value := range d.Adjacency(layout.U).Values {
+		if d.Weights()[e] != 2*value {
+			t.Errorf("the weight of %v is %v", value, d.Weights()[e])
+		}
+	}
+	m, err := cf.Open(t.Context(), "testdata/v2/weighted.model")
+	must(t, err)
+	defer m.Close()
+	if info := m.Info(); info.RowWeights.Column != "w" || info.FromFeatures != [2]bool{cf.Items: true} {
+		t.Errorf("got %+v", info)
+	}
+}
+
 // wantAnswers compares a model with what the program that wrote it recommended.
 func wantAnswers(t *testing.T, m *cf.Model, want [][]string) {
 	t.Helper()
@@ -94,7 +114,7 @@ func wantAnswers(t *testing.T, m *cf.Model, want [][]string) {
 
 func TestReleasedModelsGiveTheSameAnswers(t *testing.T) {
 	eachVersion(t, formats.Model, func(t *testing.T, dir string) {
-		for _, name := range map[string][]string{"v1": {"ratings", "implicit"}, "v2": {"bayes", "blend"}}[filepath.Base(dir)] {
+		for _, name := range map[string][]string{"v1": {"ratings", "implicit"}, "v2": {"bayes", "blend", "weighted"}}[filepath.Base(dir)] {
 			m, err := cf.Open(t.Context(), filepath.Join(dir, name+".model"))
 			must(t, err)
 			wantAnswers(t, m, rows(t, dir, name+".answers"))

@@ -280,6 +280,14 @@ func FindListed(header []string, vertices bool) int {
 	})
 }
 
+// FindUsers is FindListed for a list of users.
+func FindUsers(header []string) int {
+	if at := slices.IndexFunc(parseNames(header), func(n name) bool { return n.namesRole(userRole) && !n.label }); at >= 0 {
+		return at
+	}
+	return FindListed(header, true)
+}
+
 func parseNames(header []string) []name {
 	names := make([]name, len(header))
 	for i, text := range header {
