@@ -143,6 +143,7 @@ func (c *chain) start() upps.Step {
 func (c *chain) drawRows(side layout.Side) steps {
 	p := c.problem
 	targets := p.temporary(upps.EdgeProp[float32]("target", upps.Shared(1)))
+	// This is plain ALS on the messages, with no biases, so it needs only these fields.
 	ridge := &half{problem: &problem{
 		width: c.width, spread: 1, factors: c.message, lambda: p.lambda, values: targets,
 		weighted: p.weighted, weight: p.weight,

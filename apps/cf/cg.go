@@ -68,7 +68,7 @@ func (s *cg) solveWholeRows(b *upps.Batch) {
 	}
 	var noBias float32
 	for i, lambda := range rows.lambda {
-		if lambda == frozen {
+		if isFrozen(lambda) {
 			continue
 		}
 		bias := &noBias
@@ -154,7 +154,7 @@ func (s *cg) apply(b *upps.Batch) {
 	directions, residuals := s.direction.In(b), s.residual.In(b)
 	first, last := b.Round() == 0, b.Round() == cgSteps
 	for i, lambda := range rows.lambda {
-		if lambda == frozen {
+		if isFrozen(lambda) {
 			continue
 		}
 		if first {

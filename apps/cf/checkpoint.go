@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/cube3d/cube3d/apps/internal/tall"
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
@@ -98,16 +99,16 @@ func (p *problem) saveCheckpoint(ctx context.Context, dir string, iteration, bes
 	return upps.Run(ctx, e, p.recompute...)
 }
 
-// continues reports whether this run may go on from one with those settings. Solvers share
+// asResumed gives a checkpoint's settings this run's own, where those may differ. Solvers share
 // their parameters, and a job may be asked to go on for longer.
-func (p *problem) continues(theirs Settings) bool {
+func (p *problem) asResumed(theirs Settings) Settings {
 	theirs.Solver = p.Solver
 	theirs.Iterations = p.Iterations
 	if p.Algorithm == Bayes {
 		theirs.Lambda = 0 // Its models say what it had learned.
 		theirs.BiasLambda = 0
 	}
-	return theirs == p.model
+	return theirs
 }
 
 // keepDefaults takes up the α and λ of a run that began when the defaults were those of dense data for all.
@@ -136,9 +137,10 @@ func (p *problem) openCheckpoint(ctx context.Context, opts Options) (*checkpoint
 	switch {
 	case f.Err() != nil:
 	case meta.Dataset != container.FileOf(p.engine.Dataset()).Fingerprint():
-		err = option.Errorf("%s is of another dataset; give the same input, or leave out Options.Resume", path)
-	case !p.continues(meta.Settings):
-		err = option.Errorf("%s has the settings %+v; give the same ones, or leave out Options.Resume", path, meta.Settings)
+		err = option.Errorf("%s is of another dataset; "+
+			"give the same input and settings, or leave out Options.Resume", path)
+	case p.asResumed(meta.Settings) != p.model:
+		err = tall.OtherSettings(path, p.asResumed(meta.Settings), p.model)
 	case c.iteration < 0 || c.iteration > p.Iterations:
 		err = option.Errorf("%s is from iteration %d; ask for at least so many, or leave out Options.Resume",
 			path, c.iteration)

@@ -58,7 +58,7 @@ func (s *earlyStopping) openSaved(ctx context.Context, p *problem) (err error) {
 		return option.Errorf("%w, or leave out Options.Resume", err)
 	}
 	// It is saved first, so it may be ahead of the checkpoint.
-	if !p.continues(s.best.info.Settings) || s.bestIteration() < p.resumed.best {
+	if p.asResumed(s.best.info.Settings) != p.model || s.bestIteration() < p.resumed.best {
 		return option.Errorf("%s is from another run than the checkpoint beside it; leave out Options.Resume", s.path())
 	}
 	s.least, err = s.opts.Test(ctx, s.best)

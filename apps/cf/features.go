@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/big"
 
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/cast"
@@ -89,17 +90,29 @@ type widenedSide struct {
 	excluded map[string]bool
 	mapping  *featureMap
 	count    int
+	// rated has a bit for each item that a user had, like or not.
+	rated big.Int
 }
 
 // member is one id of either. Each of its two numbers may be unknown.
 type member struct {
 	id          []byte
 	vertex, row int
-	// pairs counts those that it was trained on.
-	pairs int
+	// pairs counts those that it was trained on. For an implicit model's item they are only the likes.
+	pairs   int
+	hasRows bool
 }
 
-func (u member) isCold() bool { return u.row != unknown && u.pairs == 0 }
+func (u member) isCold() bool { return u.row != unknown && !u.hasRows }
+
+func (s *widenedSide) findRated(ctx context.Context) error {
+	return container.Walk(ctx, s.model.file, s.model.seenItems, func(items []uint32) error {
+		for _, item := range items {
+			s.rated.SetBit(&s.rated, int(item), 1)
+		}
+		return nil
+	})
+}
 
 // each goes through both lists of ids, which are in the same order.
 func (s *widenedSide) each(ctx context.Context, visit func(u member, old *sideReader) error) (err error) {
@@ -108,14 +121,20 @@ func (s *widenedSide) each(ctx context.Context, visit func(u member, old *sideRe
 		described = historyIDs(s.features, layout.U, sortedStep)
 	}
 	for vertex, row := 0, 0; (vertex < old.n || row < described.n) && err == nil; {
-		order := cmp.Compare(described.n-row, old.n-vertex) // This is right once either has ended.
-		if vertex < old.n && row < described.n {
+		var order int
+		switch {
+		case row == described.n:
+			order = -1
+		case vertex == old.n:
+			order = 1
+		default:
 			order = dataset.CompareIDs(old.id(vertex), described.id(row))
 		}
 		u := member{vertex: unknown, row: unknown}
 		if order <= 0 {
 			u.id, u.vertex = old.id(vertex), vertex
 			u.pairs = old.counts.of(vertex)
+			u.hasRows = u.pairs > 0 || s.rated.Bit(vertex) == 1
 			vertex++
 		}
 		if order >= 0 {
@@ -136,6 +155,8 @@ func (s *widenedSide) learn(ctx context.Context, opts FeatureOptions) (err error
 	}
 	if s.side == Users {
 		s.excluded = setOf(opts.Forget)
+	} else if err := s.findRated(ctx); err != nil {
+		return err
 	}
 	fit := FeatureFit{Side: s.side}
 	r, err := newRegression(s.features, s.model.info.Settings.Rank, opts.Resources)
@@ -147,7 +168,7 @@ func (s *widenedSide) learn(ctx context.Context, opts FeatureOptions) (err error
 		s.count++
 		if u.isCold() {
 			fit.Cold++
-		} else if u.row != unknown {
+		} else if u.row != unknown && u.pairs > 0 {
 			r.add(u.row, old.entry(u.vertex), s.weightOf(u))
 			fit.Known++
 		}

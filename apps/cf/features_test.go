@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/internal/testkit/difference"
 	"github.com/cube3d/cube3d/singlecube"
 )
 
@@ -91,5 +92,32 @@ func TestFeaturesOfOtherIDsAreRefused(t *testing.T) {
 	_, err := m.WithFeatures(t.Context(), cf.FeatureOptions{ItemFeatures: build(t, []rating{{"x", "f", 1}, {"y", "f", 1}})})
 	if !strings.Contains(fmt.Sprint(err), "only 0 of the items") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestItemsFromFeaturesChangeNobodysFit(t *testing.T) {
+	rows, described := tastes()
+	for k := range 300 {
+		described = append(described, rating{fmt.Sprint("new", k), fmt.Sprint("genre", k%3), 1})
+	}
+	plain, _ := train(t, build(t, rows), singlecube.Options{}, cf.Options{Implicit: true, Rank: 8})
+	widened := sure(plain.WithFeatures(t.Context(), cf.FeatureOptions{ItemFeatures: build(t, described)}))
+	scores := func(m *cf.Model) []float64 {
+		factors, _, err := m.FoldIn(sure(m.History("1")))
+		must(t, err)
+		updated := update(t, m, cf.UpdateOptions{Rows: build(t, []rating{{"1", "2", 1}})})
+		return []float64{float64(factors[0]), float64(factors[1]), sure(updated.Predict("1", "4")).Score}
+	}
+	if got, want := scores(widened), scores(plain); !(difference.Largest(got, want) < 1e-3) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestAnItemThatNobodyLikedIsNotNew(t *testing.T) {
+	rows, described := tastes()
+	plain, _ := train(t, build(t, append(rows, rating{"0", "90", 1})), singlecube.Options{}, cf.Options{LikedFrom: new(3.0), Rank: 8})
+	m := sure(plain.WithFeatures(t.Context(), cf.FeatureOptions{ItemFeatures: build(t, described)}))
+	if got, want := sure(m.Predict("3", "90")), sure(plain.Predict("3", "90")); got != want {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -160,6 +160,9 @@ func (m *Model) newUserSystem(h history) userSystem {
 			if value > 0 {
 				target = 1 + weight
 			}
+			if m.isFromFeatures(h.reader.counts.of(int(r.item))) {
+				weight++ // The Gram matrix lacks it.
+			}
 		}
 		if !s.Implicit || value > 0 {
 			count++
@@ -190,6 +193,7 @@ func (s userSystem) solve(b *mat.VecDense) *mat.VecDense {
 	return x
 }
 
+// itemGram leaves out the items that came from features, as training did.
 func (m *Model) itemGram() *mat.SymDense {
 	const step = 16 * linalg.PanelRows
 	rank := m.info.Settings.solvedRank()
@@ -198,7 +202,8 @@ func (m *Model) itemGram() *mat.SymDense {
 	part := linalg.NewMatrix(rank, rank, make([]float32, rank*rank))
 	for lo := 0; lo < m.info.Items; lo += step {
 		clear(part.Data)
-		linalg.Gram(part, items.rows(lo, min(lo+step, m.info.Items)).ColRange(0, rank))
+		trained := func(i int) bool { return !m.isFromFeatures(items.counts.of(lo + i)) }
+		addGramOf(part, items.rows(lo, min(lo+step, m.info.Items)).ColRange(0, rank), trained)
 		for at, v := range part.Data {
 			gram.RawSymmetric().Data[at] += float64(v)
 		}

@@ -168,6 +168,7 @@ func (s *influenceSolver) nextResidual() upps.Step {
 func (s *influenceSolver) nextDirection() upps.Step {
 	run := func(b *upps.Batch) {
 		directions := rowsOf(s.direction, b)
+		// Adding keep − 1 times itself scales each column by its keep.
 		linalg.AxpyColumns(directions, mapped(s.keeps, func(_ int, keep float32) float32 { return keep - 1 }), directions)
 		linalg.Axpy(directions.Data, 1, s.residual.In(b).Data)
 		addDots(b.Sums(), directions, directions)

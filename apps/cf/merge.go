@@ -161,7 +161,8 @@ func (g *merger) buildPlain(ctx context.Context) (*dataset.Dataset, error) {
 	return b.Build(ctx)
 }
 
-// weighting has the epoch at which all the rows' recency again has a mean of 1.
+// weighting has the epoch at which all the rows' recency again has a mean of 1. A source's has that mean at its own
+// epoch e, and so the mean 2^((e − E) / half-life) at any other E.
 func (g *merger) weighting() (how dataset.Weighting) {
 	for _, s := range g.sources {
 		how.Column = cmp.Or(s.weighting.Column, how.Column)

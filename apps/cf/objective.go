@@ -118,7 +118,7 @@ func (p *problem) totalLoss() upps.Step {
 
 // gramOf hands then a side's YᵀY, which stands for the unobserved implicit pairs.
 func (p *problem) gramOf(side layout.Side, then func(gram []float64) error) upps.Step {
-	step := plainGram(side, p.factors, p.width)
+	step := p.usedGram(side)
 	mirror := step.Then
 	step.Then = func() error {
 		if err := mirror(); err != nil {

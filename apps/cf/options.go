@@ -76,7 +76,8 @@ type Options struct {
 	Algorithm Algorithm
 	// Solver, which is for ALS and Blend, defaults to CG.
 	Solver Solver
-	// Rank is the number of factors. Each part of a Blend has the default number. Bayes draws samples of half the rank.
+	// Rank is the number of factors. Each part of a Blend has the default number, but a filter's default is at most
+	// an eighth of the users or of the items. Bayes draws samples of half the rank.
 	Rank int
 	// SpectralRank is how many of a Blend's factors are the filter's. The default is half.
 	SpectralRank int

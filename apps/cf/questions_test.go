@@ -166,3 +166,24 @@ func TestAServiceGetsTheSameListsEveryTime(t *testing.T) {
 		}
 	}
 }
+
+func TestThoseWithNoLikeGetNoListOfZeros(t *testing.T) {
+	rows, _ := tastes()
+	d := build(t, append(rows, rating{"glum", "0", 1}, rating{"0", "dud", 1}))
+	for _, algorithm := range []cf.Algorithm{cf.ALS, cf.Spectral, cf.Blend} {
+		m, _ := train(t, d, singlecube.Options{}, cf.Options{Algorithm: algorithm, LikedFrom: new(3.0), Rank: 8})
+		got := sure(m.Recommend("glum", 100))
+		if got.Basis != cf.Popular || got.Items[0].Score <= 0 || len(got.Items) != m.Info().Items-1 {
+			t.Errorf("%s: got %+v", algorithm, got)
+		}
+		wantNone := func(id string, list []cf.Scored) error {
+			if len(list) > 0 {
+				t.Errorf("%s: %s has %v", algorithm, id, list)
+			}
+			return nil
+		}
+		must(t, m.SimilarEach(t.Context(), 3, cf.SimilarOptions{Items: []string{"dud"}}, wantNone))
+		must(t, m.Audiences(t.Context(), 3, cf.AudienceOptions{Items: []string{"dud"}}, wantNone))
+		must(t, m.SimilarUsers(t.Context(), 3, []string{"glum"}, cf.Resources{}, wantNone))
+	}
+}

@@ -16,7 +16,7 @@ const (
 	Trained Basis = "model"
 	// FoldedIn is a user whose factors were found from a history.
 	FoldedIn Basis = "history"
-	// Popular is a user of whom nothing is known, or whose history has no like. Such a user gets the highest
+	// Popular is a user of whom nothing is known, or who has no like. Such a user gets the highest
 	// biases or, if the model has none, those that most users have. An implicit model then
 	// scores an item by its share of the users. A raw model gives the average user's items.
 	Popular Basis = "popular"

@@ -58,7 +58,7 @@ func (o Options) Settings(data dataset.Info) Settings {
 		RatedLikes:   o.LikedFrom != nil,
 		LikedFrom:    float32(valueOr(o.LikedFrom, 0)),
 	}
-	s.Rank, s.SpectralRank = o.ranks()
+	s.Rank, s.SpectralRank = o.ranks(data)
 	if o.isALS() {
 		s.Solver = cmp.Or(o.ForLayers(1).Solver, CG)
 	}
@@ -87,7 +87,7 @@ func (o Options) Settings(data dataset.Info) Settings {
 }
 
 // ranks returns the number of factors, and how many of them are the spectral filter's.
-func (o Options) ranks() (rank, spectral int) {
+func (o Options) ranks(data dataset.Info) (rank, spectral int) {
 	var earlier Settings
 	if o.Init != nil {
 		earlier = o.Init.info.Settings
@@ -95,14 +95,25 @@ func (o Options) ranks() (rank, spectral int) {
 	rank = cmp.Or(o.Rank, earlier.Rank, DefaultRank)
 	switch {
 	case o.Algorithm == Spectral:
+		rank = cmp.Or(o.Rank, earlier.Rank, defaultFilterRank(data))
 		return rank, rank
 	case o.Algorithm != Blend:
 		return rank, 0
 	case o.Rank != 0:
 		return rank, cmp.Or(o.SpectralRank, rank/2)
 	}
-	spectral = cmp.Or(o.SpectralRank, earlier.SpectralRank, DefaultRank)
+	spectral = cmp.Or(o.SpectralRank, earlier.SpectralRank, defaultFilterRank(data))
 	return cmp.Or(earlier.solvedRank(), DefaultRank) + spectral, spectral
+}
+
+// defaultFilterRank is lower for few users or items. A filter that passes nearly everything gives back only what was seen.
+func defaultFilterRank(data dataset.Info) int {
+	const idsPerFactor = 8
+	fewer := min(data.Vertices[Users], data.Vertices[Items])
+	if fewer == 0 {
+		return DefaultRank // The data is not known yet.
+	}
+	return min(DefaultRank, max(fewer/idsPerFactor, 1))
 }
 
 // solvedRank counts the factors that are not the spectral filter's.

@@ -76,7 +76,8 @@ func (m *Model) withoutRareItems(n int, opts SimilarOptions) (_ *Filter, err err
 }
 
 // SimilarEach calls visit, in order, with the n other items whose factors make the least angle
-// with each item's. Scores are cosines. An item that the model lacks is an error.
+// with each item's. Scores are cosines. An item that the model lacks is an error. One whose factors are all 0, as
+// when nobody likes it, has an empty list.
 func (m *Model) SimilarEach(
 	ctx context.Context, n int, opts SimilarOptions, visit func(item string, others []Scored) error,
 ) error {
@@ -104,6 +105,9 @@ func (m *Model) SimilarEach(
 		})
 	}}
 	return m.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
+		if isZero(named.entry(item(k)).factors) {
+			return visit(string(named.id(item(k))), nil)
+		}
 		others := make([]Scored, len(r.heap))
 		for i, c := range r.heap {
 			others[i] = Scored{string(named.id(int(c.item))), min(max(float64(c.score), -1), 1)}

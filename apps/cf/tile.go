@@ -43,13 +43,14 @@ type userSource struct {
 	seen seenReader
 	// copies is set if what the windows return does not last.
 	copies   bool
+	implicit bool
 	stranger func(layout.Side) entry
 }
 
 func (m *Model) newUserSource(from *mapping.Region) *userSource {
 	return &userSource{
 		sideReader: m.newReader(Users, from, sortedStep), seen: m.newSeenReader(from), copies: from != nil,
-		stranger: m.stranger,
+		implicit: m.info.Settings.Implicit, stranger: m.stranger,
 	}
 }
 
@@ -116,7 +117,15 @@ func (t *tile) add(source *userSource, user int) {
 	if source.copies {
 		seen = t.keep(seen)
 	}
-	t.place(source.rank, source.entry(user), ranking{basis: Trained, best: best{seen: seen}})
+	own, basis := source.entry(user), Trained
+	if source.implicit && isZero(own.factors) {
+		basis = Popular // The user has no like, so all scores would be 0.
+	}
+	t.place(source.rank, own, ranking{basis: basis, best: best{seen: seen}})
+}
+
+func isZero(factors []float32) bool {
+	return !slices.ContainsFunc(factors, func(v float32) bool { return v != 0 })
 }
 
 // last is the user who was added last.

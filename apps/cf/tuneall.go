@@ -10,8 +10,8 @@ import (
 	"time"
 )
 
-// maxRounds bounds a climb.
-const maxRounds = 4
+// maxRounds bounds a climb, and maxRepeats how often one move is taken in a round.
+const maxRounds, maxRepeats = 4, lambdaSteps
 
 // climber holds the best outcome of one algorithm, or nil.
 type climber struct {
@@ -180,7 +180,7 @@ func (c *climber) climb(ctx context.Context, share float64, moves []move) error 
 				return err
 			}
 		}
-		if c.best.Error > before-c.chance(before)/2 {
+		if c.best.Error > before-gainForRound*c.chance(before) {
 			break
 		}
 	}
@@ -190,7 +190,7 @@ func (c *climber) climb(ctx context.Context, share float64, moves []move) error 
 // repeat takes a move while it helps.
 func (c *climber) repeat(ctx context.Context, m move) (err error) {
 	helped := true
-	for step := 0; helped && err == nil && step < lambdaSteps; step++ {
+	for step := 0; helped && err == nil && step < maxRepeats; step++ {
 		helped, err = c.consider(ctx, m(c.best.setting()))
 	}
 	return err

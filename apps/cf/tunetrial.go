@@ -97,7 +97,15 @@ func (t *tuner) close() {
 	}
 }
 
-// chance is how far an error must fall to be more than that.
+// The gains, as shares of chance, that a larger model and another round of a climb must bring,
+// and the loss that a screened setting may show.
+const (
+	gainForSize  = 1.0 / 3
+	gainForRound = 1.0 / 2
+	screenSlack  = 1.0 / 8
+)
+
+// chance is about how much an error differs by luck alone.
 func (t *tuner) chance(err float64) float64 {
 	if t.opts.Training.Implicit {
 		return 0.01 * (1 - err)
@@ -108,7 +116,7 @@ func (t *tuner) chance(err float64) float64 {
 // beats reports that one trial is better than another. A larger model, or a longer run, must earn its cost.
 func (t *tuner) beats(trial, other Trial) bool {
 	if trial.Rank > other.Rank || trial.Iterations > other.Iterations {
-		return trial.Error < other.Error-t.chance(other.Error)/3
+		return trial.Error < other.Error-gainForSize*t.chance(other.Error)
 	}
 	return trial.Error < other.Error
 }
@@ -131,6 +139,7 @@ func (t *tuner) timeLeft() time.Duration {
 }
 
 // affords reports that there is time for a setting, going by one that has run, and for training it again if it wins.
+// If there is not, it notes that in the result.
 func (t *tuner) affords(setting Trial, known *outcome) bool {
 	growth := float64(setting.Rank) / float64(known.Rank)
 	if setting.Algorithm == known.Algorithm {
@@ -145,7 +154,11 @@ func (t *tuner) affords(setting Trial, known *outcome) bool {
 	return true
 }
 
-var errOutOfTime = errors.New("the search is out of time")
+var (
+	errOutOfTime      = errors.New("the search is out of time")
+	errNothingToJudge = errors.New("no user has both rows to train on and a like to hold out, so no list can be judged; " +
+		"give more rows for each user")
+)
 
 // try runs a trial, and records it. If a neighbour is given, it is first screened. It returns nil for a trial that
 // was dropped, or that there is no time or memory for.
@@ -190,7 +203,7 @@ func (t *tuner) screenAndRun(ctx context.Context, setting Trial, neighbor *outco
 			return nil, err
 		}
 		screened.close()
-		screened.Dropped = screened.Error > neighbor.Error+t.chance(neighbor.Error)/8
+		screened.Dropped = screened.Error > neighbor.Error+screenSlack*t.chance(neighbor.Error)
 		if screened.Dropped {
 			return screened, nil
 		}
@@ -254,5 +267,8 @@ func (t *tuner) judge(ctx context.Context, m *Model, validation *dataset.Dataset
 		return 0, err
 	}
 	metrics, err := e.Metrics(ctx)
+	if err == nil && metrics.Ranking != nil && metrics.Ranking.Users == 0 {
+		return 0, errNothingToJudge
+	}
 	return metrics.TestError(), err
 }

@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
+	"github.com/cube3d/cube3d/linalg"
 	"github.com/cube3d/cube3d/upps"
 )
 
@@ -19,7 +21,7 @@ type UpdateOptions struct {
 	Rows *dataset.Dataset
 	// Forget lists users to remove, with all their rows, old and new.
 	Forget []string
-	// Data takes the place of the rows that the model holds. One of format version 1 holds none.
+	// Data takes the place of the rows that the model holds, and must have as many. One of format version 1 holds none.
 	Data *dataset.Dataset
 	// Duplicates merges a new row with an old one. The default is Sum for counts, and Last for ratings.
 	Duplicates dataset.Duplicates
@@ -72,6 +74,9 @@ func (o UpdateOptions) check(old Info) error {
 	switch {
 	case o.Data == nil && !old.hasValues():
 		return option.Errorf("a model of format version 1 does not hold its rows; name them with Options.Data")
+	case o.Data != nil && o.Data.Info().Edges < old.Edges:
+		return option.Errorf("Options.Data has %d pairs, and would take the place of the model's %d; "+
+			"give it all the old rows, and new ones as the input", o.Data.Info().Edges, old.Edges)
 	case o.Iterations < 0:
 		return fmt.Errorf("there cannot be %d iterations; use 1 or more", o.Iterations)
 	case loses(Items):
@@ -79,8 +84,25 @@ func (o UpdateOptions) check(old Info) error {
 	case loses(Users):
 		return option.Errorf("an update of %s would lose what came of features; give Options.UserFeatures again", s.Algorithm)
 	}
-	return cmp.Or(o.Duplicates.Validate(), checkRows(o.Rows, old), checkRows(o.Data, old))
+	return cmp.Or(o.Duplicates.Validate(), checkRows(o.Rows, old), checkRows(o.Data, old), checkTimes(o.Rows, old))
 }
+
+// checkTimes refuses a few rows so late, as by a mistyped year, that all the old ones would fade for good.
+func checkTimes(rows *dataset.Dataset, old Info) error {
+	const fewRows, leastShare = 0.05, 0.001
+	if rows == nil || old.RowWeights.HalfLife == 0 {
+		return nil
+	}
+	share := float64(rows.Info().Edges) / float64(old.Edges)
+	later := rows.Info().RowWeights.Epoch - old.RowWeights.Epoch
+	if share < fewRows && math.Exp2(-later/old.RowWeights.HalfLife) < leastShare*share {
+		return fmt.Errorf("the new rows are some %.0f days later than the model's, which would be left with no weight; "+
+			"check their times, or train again with a longer half-life", later/secondsInADay)
+	}
+	return nil
+}
+
+const secondsInADay = 24 * 60 * 60
 
 func checkRows(rows *dataset.Dataset, old Info) error {
 	if rows == nil {
@@ -93,7 +115,8 @@ func checkRows(rows *dataset.Dataset, old Info) error {
 		return option.Errorf("the model is of ratings, and the rows have none; name their column with Options.Columns")
 	case info.RowWeights.HalfLife != old.RowWeights.HalfLife:
 		return option.Errorf("the model has a half-life of %.4g days, and the rows one of %.4g (0 is none); "+
-			"give the same Options.HalfLife, or train again", old.RowWeights.HalfLife/86400, info.RowWeights.HalfLife/86400)
+			"give the same Options.HalfLife, or train again",
+			old.RowWeights.HalfLife/secondsInADay, info.RowWeights.HalfLife/secondsInADay)
 	}
 	return nil
 }
@@ -151,8 +174,40 @@ func (u *modelUpdate) keptSweeps() int {
 	return int(most * max(1-u.share/fullShare, 0))
 }
 
-// frozen is the λ of a row that the solver CG leaves alone.
-const frozen = -1
+// In place of its λ, a row that the solver CG leaves alone has one of these marks.
+const (
+	frozen = -1
+	// unused is frozen, and has no likes. Any factors came from features, so nobody has passed it over.
+	unused = -2
+)
+
+func isFrozen(lambda float32) bool { return lambda < 0 }
+
+// usedGram is plainGram of the factors that are solved for, less an update's unused rows.
+func (p *problem) usedGram(side layout.Side) upps.Step {
+	if p.update == nil {
+		return plainGram(side, p.factors, p.width)
+	}
+	add := func(b *upps.Batch, gram linalg.Matrix, _ []float32) {
+		lambdas := p.lambda.In(b).Data
+		addGramOf(gram, upps.AsMatrix(p.factors.In(b)), func(i int) bool { return lambdas[i] != unused })
+	}
+	return sumGrams(side, p.width, vars{p.factors, p.lambda}, add)
+}
+
+// addGramOf is linalg.Gram for only some of the rows.
+func addGramOf(gram, rows linalg.Matrix, counts func(row int) bool) {
+	for lo := 0; lo < rows.Rows; {
+		hi := lo
+		for hi < rows.Rows && counts(hi) {
+			hi++
+		}
+		if hi > lo {
+			linalg.Gram(gram, rows.RowRange(lo, hi))
+		}
+		lo = hi + 1
+	}
+}
 
 // touchedLambdas is lambdas for an update. A vertex is touched if a new row has it, or if it has lost users.
 func (p *problem) touchedLambdas() steps {
@@ -161,6 +216,9 @@ func (p *problem) touchedLambdas() steps {
 		thaw := func(i int) { lambdas[i] = float32(p.lambdaFor(float64(max(degrees[i], 1)))) }
 		p.eachInInit(b, func(i int, old *sideReader, vertex int) {
 			lambdas[i] = frozen
+			if degrees[i] == 0 {
+				lambdas[i] = unused
+			}
 			if vertex == unknown || b.Side() == Items && old.counts.of(vertex) != int(degrees[i]) {
 				thaw(i)
 			}

@@ -150,10 +150,28 @@ func TestAnUpdateThatWouldGoWrongIsRefused(t *testing.T) {
 		"no rows would be left": {Forget: []string{"a", "b"}},
 		"have none":             {Rows: sure(clicks.Build(t.Context()))},
 		"half-life":             {Rows: sure(fading.Build(t.Context()))},
+		"would take the place":  {Data: build(t, rows[:2])},
 		"iterations":            {Iterations: -1},
 	} {
 		if _, err := cf.Update(t.Context(), m, trainerOn(singlecube.Options{}), opts); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestAMistypedYearDoesNotFadeAModel(t *testing.T) {
+	const day = 86400
+	onDay := func(epoch float64, rows ...rating) *dataset.Dataset {
+		b := dataset.NewWeightedBuilder(dataset.Options{}, dataset.Weighting{HalfLife: 30 * day, Epoch: epoch * day})
+		for _, r := range rows {
+			must(t, b.Add([]byte(r.user), []byte(r.item), r.value, 1))
+		}
+		return sure(b.Build(t.Context()))
+	}
+	m, _ := train(t, onDay(0, smallSet(t)...), singlecube.Options{}, cf.Options{Rank: 2})
+	update(t, m, cf.UpdateOptions{Rows: onDay(200, rating{"a", "x", 1})})
+	_, err := cf.Update(t.Context(), m, trainerOn(singlecube.Options{}), cf.UpdateOptions{Rows: onDay(3650, rating{"a", "x", 1})})
+	if !strings.Contains(fmt.Sprint(err), "3650 days later") {
+		t.Errorf("got %v", err)
 	}
 }

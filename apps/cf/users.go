@@ -37,7 +37,8 @@ type AudienceOptions struct {
 }
 
 // Audiences calls visit, in order, with the n users who have the highest scores for each of some items. The field
-// Item of a [Scored] then holds a user. An item that the model lacks is an [UnknownError].
+// Item of a [Scored] then holds a user. An item that the model lacks is an [UnknownError]. One
+// that nobody likes, in an implicit model, has an empty list.
 func (m *Model) Audiences(
 	ctx context.Context, n int, opts AudienceOptions, visit func(item string, users []Scored) error,
 ) error {
@@ -47,7 +48,7 @@ func (m *Model) Audiences(
 	if err != nil {
 		return err
 	}
-	seen := m.newSeenReader(from)
+	seen, listed := m.newSeenReader(from), m.newReader(Items, from, scatteredStep)
 	q := queries{count: len(numbers), add: func(t *tile, _ *userSource, k int) {
 		var owners []uint32
 		for user := 0; user < m.info.Users && !opts.KeepSeen && ctx.Err() == nil; user++ {
@@ -58,6 +59,9 @@ func (m *Model) Audiences(
 		t.place(items.rank, items.entry(numbers[k]), ranking{basis: Trained, best: best{seen: t.keep(owners)}})
 	}}
 	return view.topN(ctx, opts.Resources, n, q, func(k int, r *ranking) error {
+		if m.info.Settings.Implicit && isZero(listed.entry(numbers[k]).factors) {
+			return visit(opts.Items[k], nil)
+		}
 		return visit(opts.Items[k], view.recommendation("", r, named).Items)
 	})
 }

@@ -43,7 +43,7 @@ func (o Options) Check(data dataset.Info) error {
 // Validate reports options that no data could satisfy.
 func (o Options) Validate() error {
 	o = o.ForLayers(1)
-	rank, _ := o.ranks()
+	rank, _ := o.ranks(dataset.Info{})
 	switch {
 	case defaultIterations[cmp.Or(o.Algorithm, ALS)] == 0:
 		return fmt.Errorf("unknown algorithm %q; use als, bayes, spectral, blend, sgd or gd", string(o.Algorithm))
@@ -77,7 +77,7 @@ func (o Options) Validate() error {
 // suitAlgorithm reports an option that the algorithm has no use for.
 func (o Options) suitAlgorithm() error {
 	algorithm := cmp.Or(o.Algorithm, ALS)
-	rank, spectralRank := o.ranks()
+	rank, spectralRank := o.ranks(dataset.Info{})
 	switch {
 	case o.LikedFrom != nil && !o.isALS() && algorithm != Spectral:
 		return option.Errorf("%s fits ratings, not likes; leave out Options.LikedFrom, or use Options.Algorithm als",

@@ -187,7 +187,7 @@ type explanation struct {
 
 // topOrAll is for a list that is whole unless asked otherwise.
 func (q *question) topOrAll(length int) int {
-	if q.hasTop {
+	if slices.Contains(q.given, "top") {
 		return min(q.Top, length)
 	}
 	return min(maxList, length)

@@ -85,6 +85,7 @@ func TestABadRequestIsToldWhy(t *testing.T) {
 		{"/v1/recommend?user=1&top=0", "", 400, "1 to 1000"},
 		{"/v1/recommend?user=1&top=1001", "", 400, "1 to 1000"},
 		{"/v1/recommend?user=1&top=ten", "", 400, "top cannot be"},
+		{"/v1/recommend?user=1&deny=2", `{"deny": [3]}`, 400, "both the query and the body"},
 		{"/v1/recommend?user=1&user=2", "", 400, "give it once"},
 		{"/v1/recommend?usr=1", "", 400, "this route takes"},
 		{"/v1/recommend?user=%zz", "", 400, "percent"},

@@ -88,8 +88,9 @@ func (f *follower) close() { f.swap(nil) }
 // follow loads the file at once, and again whenever it has changed.
 func (f *follower) follow(ctx context.Context) {
 	seen, _ := os.Stat(f.path) // Loading reports the error.
-	if !f.load(ctx) && ctx.Err() == nil && unchanged(seen, f.path) {
-		f.swap(nil) // It is the one that was mapped unchecked.
+	refused := !f.load(ctx) && ctx.Err() == nil
+	if refused && unchanged(seen, f.path) {
+		f.swap(nil) // So the file that New mapped, without checking it, is damaged.
 	}
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()

@@ -27,8 +27,8 @@ type question struct {
 	Allow    []id    `json:"allow"`
 	Deny     []id    `json:"deny"`
 	Pairs    []pair  `json:"pairs"`
-	// hasTop says that Top is not the default.
-	hasTop bool
+	// given names the fields that the request has.
+	given []string
 }
 
 // id is text. A JSON number stands for its digits.
@@ -91,7 +91,10 @@ func (q *question) note(name string, fields []string) error {
 	if !slices.Contains(fields, name) {
 		return badRequest("there is no field %.40q here; this route takes [%s]", name, strings.Join(fields, ", "))
 	}
-	q.hasTop = q.hasTop || name == "top"
+	if slices.Contains(q.given, name) {
+		return badRequest("%s is in both the query and the body; give it once", name)
+	}
+	q.given = append(q.given, name)
 	return nil
 }
 

@@ -104,8 +104,10 @@ func (f *featureFlags) check(data *dataset.Dataset) error {
 	return nil
 }
 
-// addFeatures writes a model that has them to a path.
-func (a *app) addFeatures(ctx context.Context, f *featureFlags, m *cf.Model, path string, forget []string) error {
+// addFeatures writes a model that has them to a path, and describes it.
+func (a *app) addFeatures(
+	ctx context.Context, f *featureFlags, m *cf.Model, path string, forget []string,
+) (cf.Info, error) {
 	trimHeap()
 	widened, err := m.WithFeatures(ctx, cf.FeatureOptions{
 		UserFeatures: f.loaded[cf.Users], ItemFeatures: f.loaded[cf.Items], Forget: forget, Path: path,
@@ -115,8 +117,9 @@ func (a *app) addFeatures(ctx context.Context, f *featureFlags, m *cf.Model, pat
 				counted(fit.Cold, sideNames[fit.Side]), counted(fit.Features, "feature"), 100*fit.Explained, fit.Known)
 		},
 	})
-	if err == nil {
-		widened.Close()
+	if err != nil {
+		return cf.Info{}, err
 	}
-	return err
+	defer widened.Close()
+	return widened.Info(), nil
 }

@@ -29,6 +29,11 @@ func (a *app) loadTraining(ctx context.Context, f *trainFlags, inputs []string) 
 				"if so, choose others with --columns", name)
 		}
 	}
+	fewer := min(info.Vertices[cf.Users], info.Vertices[cf.Items])
+	if rank := f.Settings(info).SpectralRank; rank > max(fewer/2, 1) {
+		a.notef("warning: with only %d users or items, a filter of rank %d gives back little but what was seen; "+
+			"lower the rank", fewer, rank)
+	}
 	if f.Implicit || info.Unweighted {
 		return data, nil
 	}
@@ -49,6 +54,9 @@ func (a *app) noteIdleFlags(f *trainFlags) {
 	const advisedSweeps = 50
 	if f.Alpha != nil && !f.Implicit {
 		a.notef("warning: --alpha has no effect on a model of ratings; pass --implicit, or leave it out")
+	}
+	if !slices.Contains([]string{"", "auto"}, f.input.timeColumn) && f.input.weights.HalfLife == 0 {
+		a.notef("warning: --time-column has no effect without --half-life")
 	}
 	if f.Implicit && (f.BiasLambda != nil || f.NoBias) {
 		a.notef("warning: an implicit model has no biases, so --bias-lambda and --no-bias have no effect")

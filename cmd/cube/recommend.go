@@ -226,8 +226,8 @@ func (a *app) listRecommendations(ctx context.Context, m *cf.Model, f *recommend
 		})
 	})
 	if err == nil && unknown > 0 {
-		a.notef("%d unknown user(s), such as %q, got the generally popular items; --basis marks them",
-			unknown, firstUnknown)
+		a.notef("%s (or with no like), such as %q, got the generally popular items; --basis marks them",
+			counted(int(unknown), "unknown user"), firstUnknown)
 	}
 	return err
 }

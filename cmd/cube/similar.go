@@ -80,12 +80,22 @@ func (a *app) listScored(
 	ctx context.Context, out *output, asked, listed string, side layout.Side, each func(scoredVisitor) error,
 ) error {
 	columns := []listing.Column{listing.Text(asked), listing.Int("rank"), listing.Text(listed), listing.Float("score")}
-	return a.listLabelled(ctx, out, labelled{2, side}, columns, func(t listing.Writer) error {
+	empty, firstEmpty := 0, ""
+	err := a.listLabelled(ctx, out, labelled{2, side}, columns, func(t listing.Writer) error {
 		return each(func(id string, list []cf.Scored) (err error) {
+			if list == nil {
+				empty++
+				firstEmpty = cmp.Or(firstEmpty, id)
+			}
 			for i, s := range list {
 				err = cmp.Or(err, t.Text(id).Int(i+1).Text(s.Item).Float(s.Score).End())
 			}
 			return err
 		})
 	})
+	if err == nil && empty > 0 {
+		a.notef("there is no list for %s, such as %.40q, whose factors are 0 for want of likes",
+			counted(empty, asked), firstEmpty)
+	}
+	return err
 }

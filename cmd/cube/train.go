@@ -85,7 +85,7 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	flags.SortFlags = false
 	flags.StringVarP(&f.Path, "output", "o", "", "`file` to write the model to")
 	flags.IntVar(&f.Rank, "rank", 0,
-		fmt.Sprintf("number of factors (default %d; blend: %d; or that of --init)", cf.DefaultRank, 2*cf.DefaultRank))
+		fmt.Sprintf("number of factors (default %d, for each part of a blend; or that of --init)", cf.DefaultRank))
 	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default 4.5; implicit: follows the data)")
 	f.registerObjective(flags, "als")
 	f.input.registerWeights(flags, "")
@@ -110,7 +110,8 @@ func (f *trainFlags) registerObjective(flags *pflag.FlagSet, algorithm string) {
 		"algorithm: als; bayes, sgd or gd for ratings; spectral or blend for lists")
 	flags.IntVar(&f.SpectralRank, "spectral-rank", 0, "how many of a blend's factors are spectral (default half)")
 	flags.StringVar(&f.solver, "solver", "auto", "ALS solver: auto, cg, block, cholesky or outer")
-	flags.IntVar(&f.Iterations, "iters", 0, "number of iterations (default 15; sgd: 20; gd: 100; bayes: 200)")
+	flags.IntVar(&f.Iterations, "iters", 0,
+		"number of iterations, or epochs (default 15; sgd: 20; gd: 100; bayes: 200; spectral: until it converges)")
 	flags.Float64Var(&f.LearningRate, "learning-rate", 0, "step `size` of sgd and gd (default 0.6 and 0.5)")
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
 	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent",
@@ -127,6 +128,9 @@ var errNoModelPath = usagef("name a file for the model with -o")
 
 func (f *trainFlags) check(flags *pflag.FlagSet) error {
 	f.Algorithm = cf.Algorithm(f.algo)
+	if flags.Changed("implicit") && !f.Implicit && f.Settings(dataset.Info{}).Implicit {
+		return usagef("--liked-from, spectral and blend are for implicit feedback; leave out --implicit=false")
+	}
 	f.Implicit = f.Settings(dataset.Info{}).Implicit
 	f.Confidence = cf.Confidence(f.confidence)
 	f.Solver = cmp.Or(cf.Solver(f.solver), cf.Auto)
@@ -221,7 +225,7 @@ func (a *app) fitAndWrite(ctx context.Context, f *trainFlags, data *dataset.Data
 	}
 	if f.features.wanted() {
 		container.FileOf(data).Region().Release()
-		if err := a.addFeatures(ctx, &f.features, m, f.Path, nil); err != nil {
+		if _, err := a.addFeatures(ctx, &f.features, m, f.Path, nil); err != nil {
 			return r, err
 		}
 	}

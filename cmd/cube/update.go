@@ -7,6 +7,7 @@ import (
 	"math"
 	"runtime"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,14 +15,16 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
+	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
 type updateFlags struct {
-	path, forget string
-	data         []string
+	path         string
+	data, forget []string
 	iterations   int
 	input        inputFlags
 	features     featureFlags
@@ -47,7 +50,7 @@ only once. NEW may be MODEL itself.`,
 		switch {
 		case f.path == "" || f.path == "-":
 			return errNoModelPath
-		case len(args) == 1 && f.forget == "" && f.data == nil && !f.features.wanted():
+		case len(args) == 1 && f.forget == nil && f.data == nil && !f.features.wanted():
 			return usagef("INPUT is missing; give new rows, --forget, --data or features")
 		case runtime.GOOS == "windows" && listing.SamePath(args[0], f.path):
 			return usagef("Windows cannot replace a file that is in use; give -o another name than MODEL")
@@ -58,7 +61,8 @@ only once. NEW may be MODEL itself.`,
 	})
 	flags.SortFlags = false
 	flags.StringVarP(&f.path, "output", "o", "", "`file` to write the new model to")
-	flags.StringVar(&f.forget, "forget", "", "`file` of users to remove with their rows, one a line or as a table")
+	flags.StringArrayVar(&f.forget, "forget", nil,
+		"`file` of users to remove with their rows, one a line or as a table; repeatable")
 	flags.StringArrayVar(&f.data, "data", nil, "`file` of the old rows, for a model of format version 1; repeatable")
 	flags.IntVar(&f.iterations, "iters", 0, "number of iterations (default: 2 to 15, by the share of new rows)")
 	f.features.register(flags)
@@ -103,21 +107,51 @@ func (a *app) update(ctx context.Context, f *updateFlags, model string, inputs [
 		return err
 	}
 	defer closeDataset(opts.Rows)
+	if opts.Rows != nil && looksExchanged(opts.Rows, old) {
+		a.warnf("the users of %s look like the model's items, and its items like users; if so, pass --columns", inputs[0])
+	}
 	m, err := cf.Update(ctx, old, a.trainer(), opts)
 	if err != nil {
 		return err
 	}
 	defer m.Close()
 	before, after := old.Info(), m.Info()
-	a.notef("the model has %d users (%+d), %d items (%+d) and %d pairs (%+d)", after.Users, after.Users-before.Users,
-		after.Items, after.Items-before.Items, after.Edges, after.Edges-before.Edges)
 	if f.features.wanted() {
-		if err := a.addFeatures(ctx, &f.features, m, f.path, opts.Forget); err != nil {
+		after, err = a.addFeatures(ctx, &f.features, m, f.path, opts.Forget)
+		if err != nil {
 			return err
 		}
 	}
+	a.notef("the model has %d users (%+d), %d items (%+d) and %d pairs (%+d)", after.Users, after.Users-before.Users,
+		after.Items, after.Items-before.Items, after.Edges, after.Edges-before.Edges)
 	a.notef("wrote %s", f.path)
 	return nil
+}
+
+// looksExchanged reports that a model knows far more of some rows' ids on the other side than on their own.
+func looksExchanged(rows *dataset.Dataset, m *cf.Model) bool {
+	const samples, least = 100, 5
+	var straight, crossed int
+	for _, side := range []layout.Side{cf.Users, cf.Items} {
+		ids, count := idsOf(rows, side, 256), rows.IDs(side).Len()
+		for i := 0; i < count; i += count/samples + 1 {
+			if knows(m, side, ids.At(i)) {
+				straight++
+			}
+			if knows(m, side.Other(), ids.At(i)) {
+				crossed++
+			}
+		}
+	}
+	return crossed >= least && crossed > straight*3/2
+}
+
+// knows keeps none of the model resident.
+func knows(m *cf.Model, side layout.Side, id []byte) bool {
+	all := m.IDs(side)
+	ids := mapping.NewStrings(container.FileOf(m).Region(), all.Offsets, all.Text, 256)
+	_, found := sort.Find(all.Len(), func(i int) int { return dataset.CompareIDs(id, ids.At(i)) })
+	return found
 }
 
 func closeDataset(d *dataset.Dataset) {
@@ -134,13 +168,13 @@ func (a *app) trainer() cf.Trainer {
 	}
 }
 
-func (a *app) readLeavers(ctx context.Context, path string, old *cf.Model) ([]string, error) {
-	if path == "" {
-		return nil, nil
-	}
-	users, err := ingest.ReadUsers(ctx, a.tableOptions(), path)
-	if err != nil {
-		return nil, err
+func (a *app) readLeavers(ctx context.Context, paths []string, old *cf.Model) (users []string, _ error) {
+	for _, path := range paths {
+		listed, err := ingest.ReadUsers(ctx, a.tableOptions(), path)
+		if err != nil {
+			return nil, err
+		}
+		users = append(users, listed...)
 	}
 	users = once(users)
 	strangers := slices.DeleteFunc(slices.Clone(users), func(user string) bool {
@@ -149,7 +183,7 @@ func (a *app) readLeavers(ctx context.Context, path string, old *cf.Model) ([]st
 	})
 	container.FileOf(old).Region().Release()
 	if len(strangers) > 0 {
-		a.notef("%d of the %d users to forget, such as %.40q, are not in the model", len(strangers), len(users), strangers[0])
+		a.warnf("%d of the %d users to forget, such as %.40q, are not in the model", len(strangers), len(users), strangers[0])
 	}
 	return users, nil
 }

@@ -131,6 +131,10 @@ func (t *lookupTable) sniff(text []byte, side layout.Side) (start int, _ error) 
 		t.line = first.nextLine
 		t.width = len(header)
 		t.id = max(named, 0)
+		if side == layout.U && columns.NamesOnlyItems(header[t.id]) {
+			return 0, fmt.Errorf("%s is about items, by its column %.40q, and this needs a table of users; "+
+				"give one, or name that column user", t.src.name, header[t.id])
+		}
 	}
 	if t.src.decoded != nil {
 		t.line += t.src.decoded.firstLine - 1

@@ -3,11 +3,13 @@ package tall
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
+	"strings"
 
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/store/cast"
@@ -84,12 +86,10 @@ func (c Checkpoint[Settings, State]) Restore(ctx context.Context, e upps.Engine)
 	case f.Err() != nil:
 		return 0, state, f.Err()
 	case meta.Job != c.Job || meta.Dataset != container.FileOf(e.Dataset()).Fingerprint():
-		return 0, state, option.Errorf("%s is of another job or dataset; give the same input, or leave out Options.Resume",
-			c.Path())
+		return 0, state, option.Errorf("%s is of another job or dataset; "+
+			"give the same input and settings, or leave out Options.Resume", c.Path())
 	case meta.Settings != c.Settings:
-		text, _ := json.Marshal(meta.Settings) // They have just been read from JSON.
-		return 0, state, option.Errorf("%s has the settings %s; give the same ones, or leave out Options.Resume",
-			c.Path(), text)
+		return 0, state, OtherSettings(c.Path(), meta.Settings, c.Settings)
 	case meta.Iteration < 1:
 		return 0, state, f.Damaged("it counts no iteration")
 	}
@@ -99,6 +99,21 @@ func (c Checkpoint[Settings, State]) Restore(ctx context.Context, e upps.Engine)
 	}
 	err = upps.Run(ctx, e, Agree(meta.Iteration), c.fill(f, saved))
 	return meta.Iteration, meta.State, cmp.Or(f.Intact(), err)
+}
+
+// OtherSettings is the error for a checkpoint whose settings are not this run's. It names those that differ.
+func OtherSettings[Settings comparable](path string, saved, own Settings) error {
+	var theirs, ours []string
+	savedFields, ownFields := reflect.ValueOf(saved), reflect.ValueOf(own)
+	for i := range savedFields.NumField() {
+		if a, b := savedFields.Field(i), ownFields.Field(i); !a.Equal(b) {
+			name, _, _ := strings.Cut(savedFields.Type().Field(i).Tag.Get("json"), ",")
+			theirs = append(theirs, fmt.Sprint(name, " ", a))
+			ours = append(ours, fmt.Sprint(b))
+		}
+	}
+	return option.Errorf("%s has other settings: %s, and this run has %s; give the same ones, or leave out Options.Resume",
+		path, strings.Join(theirs, ", "), strings.Join(ours, ", "))
 }
 
 func (c Checkpoint[_, _]) fill(f *container.File, saved []float32) upps.Step {

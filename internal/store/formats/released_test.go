@@ -106,7 +106,11 @@ func wantAnswers(t *testing.T, m *cf.Model, want [][]string) {
 			request.History = []cf.Rating{{Item: "rum", Value: 5}}
 		}
 		got, err := m.RecommendFor(request, 9)
-		if must(t, cmp.Or(rankErr, scoreErr, err)); got.Items[rank-1].Item != row[2] || !(math.Abs(got.Items[rank-1].Score-score) <= 1e-4) {
+		must(t, cmp.Or(rankErr, scoreErr, err))
+		// Items that tie but for rounding may change places on another processor.
+		scoresSo := func(s cf.Scored) bool { return math.Abs(s.Score-score) <= 1e-4 }
+		isWanted := func(s cf.Scored) bool { return s.Item == row[2] && scoresSo(s) }
+		if !scoresSo(got.Items[rank-1]) || !slices.ContainsFunc(got.Items, isWanted) {
 			t.Errorf("got %v, want %v", got, row)
 		}
 	}

@@ -60,7 +60,7 @@ func (p listed) public() bool {
 
 // mayImport lists, for each folder, the others that it may reach, directly or through internal.
 var mayImport = map[string][]string{
-	"linalg": {}, "layout": {},
+	"linalg": {}, "layout": {"linalg"},
 	"upps":       {"layout", "linalg"},
 	"singlecube": {"layout", "linalg", "upps"},
 	"cube":       {"layout", "linalg", "upps"},

@@ -288,6 +288,12 @@ func FindUsers(header []string) int {
 	return FindListed(header, true)
 }
 
+// NamesOnlyItems reports that a column's name could not be that of users.
+func NamesOnlyItems(text string) bool {
+	n := parseName(text)
+	return n.fit(itemRole) == fullName && !n.namesRole(userRole)
+}
+
 func parseNames(header []string) []name {
 	names := make([]name, len(header))
 	for i, text := range header {
