@@ -16,7 +16,9 @@ import (
 
 // rowSource reads the rows of a model or of a dataset, in order.
 type rowSource struct {
-	file      *container.File
+	file *container.File
+	// part is the same rows where they lie, for when all fit in memory.
+	part      dataset.Part
 	ids       [2]idReader
 	seen      seenReader
 	edges     int
@@ -26,8 +28,10 @@ type rowSource struct {
 }
 
 // newRowSource reads the items' ids, which come in no order, through the mapping if they fit.
-func newRowSource(file *container.File, ids [2]dataset.IDs, r Resources) *rowSource {
-	s := &rowSource{file: file}
+func newRowSource(file *container.File, part dataset.Part, weights []float32, r Resources) *rowSource {
+	s := &rowSource{file: file, part: part, edges: len(part.Rows.Neighbors)}
+	s.seen = newSeenReader(file.Region(), part.Rows, weights, part.Value)
+	ids := part.IDs
 	s.ids[Users] = newIDReader(file.Region(), ids[Users], sortedStep)
 	s.ids[Items] = newIDReader(file.Region(), ids[Items], scatteredStep)
 	if size := int64(len(ids[Items].Text) + 8*ids[Items].Len()); size+4<<20 < budget.Resolve(r.Memory)/16 {
@@ -37,22 +41,20 @@ func newRowSource(file *container.File, ids [2]dataset.IDs, r Resources) *rowSou
 }
 
 func (m *Model) rowSource(r Resources) *rowSource {
-	s := newRowSource(m.file, [2]dataset.IDs{m.IDs(Users), m.IDs(Items)}, r)
-	s.seen = m.newSeenReader(m.file.Region())
-	s.edges = int(m.info.Edges)
+	part := dataset.Part{IDs: [2]dataset.IDs{m.IDs(Users), m.IDs(Items)}, Rows: m.seenRows(), Value: m.info.Min}
+	s := newRowSource(m.file, part, m.seenWeights, r)
 	s.weighting = m.info.RowWeights
 	return s
 }
 
 // datasetSource takes rows without values as likes of a model.
 func datasetSource(d *dataset.Dataset, settings Settings, r Resources) *rowSource {
-	file, rows := container.FileOf(d), d.Adjacency(Users)
-	s := newRowSource(file, [2]dataset.IDs{d.IDs(Users), d.IDs(Items)}, r)
+	part := dataset.Part{IDs: [2]dataset.IDs{d.IDs(Users), d.IDs(Items)}, Rows: d.Adjacency(Users)}
 	if d.Info().Unweighted && settings.RatedLikes {
-		rows.Values = nil
+		part.Rows.Values = nil
+		part.Value = settings.LikedFrom
 	}
-	s.seen = newSeenReader(file.Region(), rows, d.Weights(), settings.LikedFrom)
-	s.edges = int(d.Info().Edges)
+	s := newRowSource(container.FileOf(d), part, d.Weights(), r)
 	s.weighting = d.Info().RowWeights
 	return s
 }
@@ -100,6 +102,8 @@ func (m *Model) mergeRows(ctx context.Context, opts UpdateOptions) (all *dataset
 	build := g.buildPlain
 	if g.weighting().Applies() {
 		build = g.buildWeighted
+	} else if opts.Data == nil && g.fitsInMemory() {
+		build = g.buildInMemory
 	}
 	err := parallel.Guard(func() (err error) {
 		all, err = build(ctx)
@@ -114,6 +118,26 @@ func (m *Model) mergeRows(ctx context.Context, opts UpdateOptions) (all *dataset
 		return nil, err
 	}
 	return all, err
+}
+
+func (g *merger) fitsInMemory() bool {
+	const edgeBytes, idBytes, textCopies = 40, 48, 3 // with the sources' own pages
+	need := int64(budget.Minimum)
+	for _, s := range g.sources {
+		need += edgeBytes * int64(s.edges)
+		for _, ids := range s.part.IDs {
+			need += int64(idBytes*ids.Len() + textCopies*len(ids.Text))
+		}
+	}
+	return need < budget.Resolve(g.opts.Memory)*3/4
+}
+
+func (g *merger) buildInMemory(ctx context.Context) (*dataset.Dataset, error) {
+	var parts []dataset.Part
+	for _, s := range g.sources {
+		parts = append(parts, s.part)
+	}
+	return dataset.Union(ctx, g.opts, g.forgotten, parts...)
 }
 
 // keepIDs adds all of the model's, since some have no rows.

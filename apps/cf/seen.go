@@ -30,9 +30,12 @@ func newSeenReader(from *mapping.Region, rows dataset.Adjacency, weights []float
 	return r
 }
 
+func (m *Model) seenRows() dataset.Adjacency {
+	return dataset.Adjacency{Offsets: m.seenOffsets, Neighbors: m.seenItems, Values: m.seenValues}
+}
+
 func (m *Model) newSeenReader(from *mapping.Region) seenReader {
-	rows := dataset.Adjacency{Offsets: m.seenOffsets, Neighbors: m.seenItems, Values: m.seenValues}
-	return newSeenReader(from, rows, m.seenWeights, m.info.Min)
+	return newSeenReader(from, m.seenRows(), m.seenWeights, m.info.Min)
 }
 
 // span is where a user's pairs lie among all.

@@ -73,6 +73,10 @@ func TestAnUpdateHoldsTheOldRowsAndTheNew(t *testing.T) {
 		if !reflect.DeepEqual(rowsOf(m), want) {
 			t.Error("the model holds other rows")
 		}
+		streamed := update(t, old, cf.UpdateOptions{Rows: build(t, today), Forget: []string{"7"}, Resources: cf.Resources{Memory: 32 << 20}})
+		if !reflect.DeepEqual(sure(streamed.Factors(cf.Users)), sure(m.Factors(cf.Users))) {
+			t.Error("a small budget gives another model")
+		}
 		left, came := sure(m.Predict("7", "only 7's")), sure(m.Predict("new", "novel"))
 		if left.KnownUser || !left.KnownItem || !came.KnownUser || !came.KnownItem || math.IsNaN(came.Score) {
 			t.Errorf("got %+v and %+v", left, came)

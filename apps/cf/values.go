@@ -89,14 +89,19 @@ func (p *problem) weigh() steps {
 	var m median
 	run := func(b *upps.Batch) {
 		weight := p.weight.In(b).Data
-		last := float32(math.NaN())
-		w := float32(0)
+		// Few values are distinct, and each may cost a logarithm.
+		var known [64]struct {
+			value, weight float32
+			set           bool
+		}
 		for e, v := range p.values.In(b).Data {
-			if v != last {
-				last = v
-				w = float32(min(p.Settings.weight(v, math.Float32frombits(m.bits)), 1e30))
+			slot := &known[math.Float32bits(v)*0x9e3779b1>>26]
+			if !slot.set || slot.value != v {
+				slot.set = true
+				slot.value = v
+				slot.weight = float32(min(p.Settings.weight(v, math.Float32frombits(m.bits)), 1e30))
 			}
-			weight[e] = w
+			weight[e] = slot.weight
 		}
 		for e, factor := range p.rowWeights(b) {
 			weight[e] = max(min(weight[e]*factor, 1e30), -1)

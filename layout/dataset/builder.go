@@ -179,13 +179,7 @@ func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info)
 	if err != nil {
 		return err
 	}
-	for side, table := range ids {
-		info.Vertices[side] = table.Len()
-		if side == 0 || info.Bipartite {
-			container.Put(w, sectionName(layout.Side(side), "id_offsets"), table.Offsets)
-			container.Put(w, sectionName(layout.Side(side), "id_text"), table.Text)
-		}
-	}
+	writeIDs(w, info, ids)
 	rows := int64(b.run.edges)
 	byTarget, err := b.run.byTarget(ctx, info.Vertices, b.opts.Threads)
 	if err != nil {
@@ -196,36 +190,47 @@ func (b *Builder) writeRun(ctx context.Context, w *container.Writer, info *Info)
 		return err
 	}
 	info.Repeats = rows - info.Edges
-	return b.writeSides(ctx, w, info, byTarget)
+	return writeSides(ctx, w, info, byTarget, b.opts.Threads)
 }
 
-// writeSides writes the edges by target, and meanwhile sorts them by source.
-func (b *Builder) writeSides(ctx context.Context, w *container.Writer, info *Info, byTarget *sortedEdges) error {
+func writeIDs(w *container.Writer, info *Info, ids [2]IDs) {
+	for side, table := range ids {
+		info.Vertices[side] = table.Len()
+		if side == 0 || info.Bipartite {
+			container.Put(w, sectionName(layout.Side(side), "id_offsets"), table.Offsets)
+			container.Put(w, sectionName(layout.Side(side), "id_text"), table.Text)
+		}
+	}
+}
+
+// writeSides writes edges that are sorted by one end, and meanwhile sorts them by the other.
+func writeSides(ctx context.Context, w *container.Writer, info *Info, sorted *sortedEdges, threads int) error {
 	if info.Undirected {
-		byTarget.write(w, info)
-		byTarget.side = layout.U // The graph is its own transpose.
-		byTarget.write(w, info)
+		sorted.write(w, info)
+		sorted.side = layout.U // The graph is its own transpose.
+		sorted.write(w, info)
 		return nil
 	}
-	var bySource *sortedEdges
-	edges := edgeSource{byTarget.visit, len(byTarget.Neighbors), info.Min != 1 || info.Max != 1}
+	var transposed *sortedEdges
+	other := sorted.side.Other()
+	edges := edgeSource{sorted.visit, len(sorted.Neighbors), info.Min != 1 || info.Max != 1}
 	err := parallel.For(ctx, 2, 2, func(_, job int) (err error) {
 		if job == 0 {
-			byTarget.write(w, info)
+			sorted.write(w, info)
 			return nil
 		}
-		bySource, err = groupBy(ctx, edges, layout.U, info.Vertices[layout.U], b.opts.Threads)
+		transposed, err = groupBy(ctx, edges, other, info.Vertices[other], threads)
 		return err
 	})
-	if bySource != nil {
-		defer bySource.mem.Close()
+	if transposed != nil {
+		defer transposed.mem.Close()
 	}
 	if err != nil {
 		return err
 	}
-	byTarget.mem.Close()
-	bySource.storeOnes()
-	bySource.write(w, info)
+	sorted.mem.Close()
+	transposed.storeOnes()
+	transposed.write(w, info)
 	return nil
 }
 
