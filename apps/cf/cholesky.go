@@ -44,7 +44,7 @@ func (h *half) choleskyOp() upps.Op {
 				gBias, loss := v.descend(s.g, i, lo, hi)
 				sums[sumLoss] += loss
 				weights := part(v.weights, lo, hi)
-				linalg.GatherGram(s.a, v.far, v.neighbors[lo:hi], weights, panel)
+				v.addOuterProducts(s.a, v.neighbors[lo:hi], weights, panel)
 				if h.Biases {
 					linalg.GatherAxpy(s.column, v.far, v.neighbors[lo:hi:hi], orOnes(weights, hi-lo))
 					s.scalars[descentBias] += gBias
@@ -63,6 +63,23 @@ func (h *half) choleskyOp() upps.Op {
 	op := h.op("cholesky", acc, gather, apply)
 	op.Work = upps.Work{Edge: float64(n*n/2 + 3*n), Vertex: solveWork(n)}
 	return op
+}
+
+// addOuterProducts takes at most a segment. A confidence below 1 has a negative weight, which the kernel cannot take.
+func (v *edgeView) addOuterProducts(a linalg.Matrix, neighbors []uint32, weights, panel []float32) {
+	if v.Confidence != Proportional {
+		linalg.GatherGram(a, v.far, neighbors, weights, panel)
+		return
+	}
+	var positive [segment]float32
+	for e, weight := range weights {
+		if weight < 0 {
+			linalg.ScaledGram(a, weight, v.far.RowRange(int(neighbors[e]), int(neighbors[e])+1))
+		} else {
+			positive[e] = weight
+		}
+	}
+	linalg.GatherGram(a, v.far, neighbors, positive[:len(weights)], panel)
 }
 
 // solveWork is what solve takes, in multiply-adds of the usual kind. The n³/6 of the

@@ -14,10 +14,6 @@ import (
 // Check reports options that are invalid, or that do not suit the data.
 func (o Options) Check(data dataset.Info) error {
 	s := o.Settings(data)
-	leastValue := data.Min
-	if s.RatedLikes {
-		leastValue = 1
-	}
 	switch {
 	case !data.Bipartite:
 		return option.Errorf("the dataset is a graph with one set of vertices; import it again without Options.Graph")
@@ -29,8 +25,6 @@ func (o Options) Check(data dataset.Info) error {
 	case data.Unweighted && !s.Implicit:
 		return option.Errorf("the input has no column of ratings; " +
 			"pass Options.Implicit, or name the column with Options.Columns")
-	case o.Confidence == Proportional && o.Solver == Cholesky && s.Alpha*float64(leastValue) < 1:
-		return option.Errorf("cholesky cannot take a confidence below 1; raise Options.Alpha, or use another solver")
 	case s.RatedLikes && data.Max < s.LikedFrom:
 		return option.Errorf("the highest rating is %v, so no user likes any item; lower Options.LikedFrom", data.Max)
 	case s.Implicit && s.observed(data.Max) <= 0:

@@ -42,16 +42,13 @@ func TestOtherLibrariesObjectivesAreMinimised(t *testing.T) {
 	rows := signed(t)
 	d := build(t, rows)
 	for name, opts := range peers {
-		for _, opts.Solver = range []cf.Solver{cf.CG, cf.Block, cf.Outer} {
+		for _, opts.Solver = range []cf.Solver{cf.CG, cf.Block, cf.Outer, cf.Cholesky} {
 			opts.Rank, opts.Iterations = 5, 6
 			m, losses := train(t, d, singlecube.Options{}, opts)
 			if want := newOracle(m, rows).loss(m); !(math.Abs(losses[5]/want-1) < 1e-4) || !(losses[5] < losses[0]) {
 				t.Errorf("%s, %s: the losses are %v, and the last should be %v", name, opts.Solver, losses, want)
 			}
 		}
-	}
-	if err := (cf.Options{Implicit: true, Confidence: cf.Proportional, Solver: cf.Cholesky}).Check(d.Info()); err == nil {
-		t.Error("cholesky took weights that have no root")
 	}
 }
 

@@ -106,7 +106,7 @@ func (f *follower) follow(ctx context.Context) {
 		}
 		seen = now
 		if f.load(ctx) {
-			f.metrics.reloads.Inc()
+			f.metrics.reloads.Add(1)
 			f.opts.Log.InfoContext(ctx, "switched to the new "+f.path)
 		}
 	}
@@ -127,7 +127,7 @@ func (f *follower) load(ctx context.Context) bool {
 	if err == nil {
 		f.swap(m)
 	} else if ctx.Err() == nil {
-		f.metrics.failedReloads.Inc()
+		f.metrics.failedReloads.Add(1)
 		f.opts.Log.WarnContext(ctx, "warning: not serving this file: "+err.Error())
 	}
 	return err == nil

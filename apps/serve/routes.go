@@ -55,7 +55,7 @@ func (s *Server) newRoutes() *http.ServeMux {
 			reply(w, health{}, err)
 			return
 		}
-		s.metrics.page.ServeHTTP(w, r)
+		s.metrics.write(w)
 	})
 	mux.Handle("GET /openapi.json", fixed("application/json", description))
 	mux.Handle("GET /{$}", fixed("text/html; charset=utf-8", page))

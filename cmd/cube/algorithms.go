@@ -7,6 +7,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/graph"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -43,7 +44,7 @@ func algorithms() []algorithm {
 			return graph.PersonalizedPageRank(o, s[0], s[1:]...)
 		}},
 		{name: "wcc", labels: true, job: plain(graph.WCC), summary: func(t tally) string {
-			return fmt.Sprint(t.fixed, " component(s)")
+			return plural.Count(t.fixed, "component")
 		}},
 		{name: "sssp", sources: 1, weighted: true, job: func(_ graph.PageRankOptions, s []int) graph.Job {
 			return graph.SSSP(s[0])
@@ -55,10 +56,10 @@ func algorithms() []algorithm {
 			return fmt.Sprintf("the innermost core is %.0f", t.most)
 		}},
 		{name: "color", job: plain(graph.Color), summary: func(t tally) string {
-			return fmt.Sprintf("%.0f colour(s)", t.most+1)
+			return plural.Count(int(t.most)+1, "colour")
 		}},
 		{name: "triangles", job: plain(graph.Triangles), summary: func(t tally) string {
-			return fmt.Sprintf("%.0f triangle(s)", t.sum/3)
+			return plural.Count(int64(math.Round(t.sum/3)), "triangle")
 		}},
 		{name: "diameter", job: plain(graph.Diameter), summary: func(t tally) string {
 			return fmt.Sprintf("the diameter is at least %.0f", t.most)

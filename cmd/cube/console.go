@@ -12,6 +12,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
+
+	"github.com/cube3d/cube3d/cmd/cube/internal/python"
 )
 
 // console is standard error: notes, and a progress bar if it is a terminal.
@@ -21,6 +23,8 @@ type console struct {
 	quiet    bool
 	bar      *progressbar.ProgressBar
 	task     string
+	// caller, if set, is sent events in place of text.
+	caller *python.Caller
 }
 
 func newConsole(out *os.File) console {
@@ -42,28 +46,39 @@ func oneLine(text string) string {
 
 func (c *console) notef(format string, args ...any) {
 	if !c.quiet {
-		c.endBar()
-		fmt.Fprintln(c.out, oneLine(fmt.Sprintf(format, args...)))
+		c.say(oneLine(fmt.Sprintf(format, args...)))
 	}
 }
 
 // warnf is for what even a quiet run must say.
 func (c *console) warnf(format string, args ...any) {
-	c.endBar()
-	fmt.Fprintln(c.out, "warning:", oneLine(fmt.Sprintf(format, args...)))
+	c.say(warningPrefix + oneLine(fmt.Sprintf(format, args...)))
 }
 
-// counted puts a number before a noun whose plural ends in s.
-func counted(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
+const warningPrefix = "warning: "
+
+func (c *console) say(line string) {
+	switch warning, isWarning := strings.CutPrefix(line, warningPrefix); {
+	case c.caller == nil:
+		c.endBar()
+		fmt.Fprintln(c.out, line)
+	case isWarning:
+		c.caller.Send(python.Event{Warning: warning})
+	default:
+		c.caller.Send(python.Event{Note: line})
 	}
-	return fmt.Sprint(n, " ", noun)
 }
+
+// showsBar reports that progress is seen without notes.
+func (c *console) showsBar() bool { return c.terminal || c.caller != nil }
 
 // progress shows how far a task is, on a terminal. A total of -1 is unknown.
 func (c *console) progress(task, detail string, done, total int64) {
-	if c.quiet || !c.terminal || total == 0 {
+	if c.quiet || !c.showsBar() || total == 0 {
+		return
+	}
+	if c.caller != nil {
+		c.caller.Send(python.Event{Progress: &python.Progress{Task: task, Detail: detail, Done: done, Total: total}})
 		return
 	}
 	if c.task != task {

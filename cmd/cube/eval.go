@@ -8,6 +8,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
 
@@ -149,8 +150,8 @@ func (a *app) eval(ctx context.Context, f *evalFlags, model, test string) error 
 	}
 	a.noteTrainedOn(test, metrics)
 	if strays > 0 {
-		a.notef("warning: %d rating(s) of %s, such as %.7g, lie far outside the %v to %v of training, "+
-			"and swell the RMSE; fix them", strays, test, stray, usual.low, usual.high)
+		a.notef("warning: the RMSE is swollen by %s of %s, such as %.7g, far outside the %v to %v of training; fix them",
+			plural.Count(strays, "rating"), test, stray, usual.low, usual.high)
 	}
 	if f.asJSON || f.out.form() == listing.JSONLines {
 		result.Baseline = baselineOf(metrics)

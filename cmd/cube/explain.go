@@ -8,6 +8,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/plural"
 )
 
 type explainFlags struct {
@@ -77,7 +78,7 @@ func (a *app) explain(ctx context.Context, f *explainFlags, model string) error 
 		others += s.Score
 	}
 	if unlisted := len(e.Shares) - listed; unlisted > 0 {
-		a.notef("the score is %.4g, with %.4g from %s", e.Score, others, counted(unlisted, "other item"))
+		a.notef("the score is %.4g, with %.4g from %s", e.Score, others, plural.Count(unlisted, "other item"))
 	} else {
 		a.notef("the score is %.4g", e.Score)
 	}

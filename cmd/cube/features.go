@@ -12,6 +12,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/text/dense"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/catalog"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -114,7 +115,7 @@ func (a *app) addFeatures(
 		Resources: a.resources(),
 		OnFit: func(fit cf.FeatureFit) {
 			a.notef("%s without rows got factors from %s; those explain %.0f%% of the factors of the %d with rows",
-				counted(fit.Cold, sideNames[fit.Side]), counted(fit.Features, "feature"), 100*fit.Explained, fit.Known)
+				plural.Count(fit.Cold, sideNames[fit.Side]), plural.Count(fit.Features, "feature"), 100*fit.Explained, fit.Known)
 		},
 	})
 	if err != nil {

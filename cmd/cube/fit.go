@@ -12,6 +12,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/svd"
+	"github.com/cube3d/cube3d/cmd/cube/internal/python"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/formats"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -105,6 +106,9 @@ func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
 		a.notef("resumed after iteration %d", it.Number-1)
 	}
 	s.report.Iterations = append(s.report.Iterations, it)
+	if a.caller != nil && !a.quiet {
+		a.caller.Send(python.Event{Iteration: &it})
+	}
 	state := fmt.Sprintf("loss %.7g", it.Loss)
 	if it.TestError != nil {
 		state += fmt.Sprintf(", test %s %.4f", cf.Options{Implicit: settings.Implicit}.TestMetric(), *it.TestError)
@@ -118,7 +122,7 @@ func (a *app) showIteration(s *session, it cf.Iteration, settings cf.Settings) {
 		return
 	}
 	a.progress("training", "("+state+")", int64(it.Number), int64(settings.Iterations))
-	if !a.terminal || it.Number == settings.Iterations {
+	if !a.showsBar() || it.Number == settings.Iterations {
 		a.notef("iteration %d/%d: %s, %.3f s", it.Number, settings.Iterations, state, it.Seconds)
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -19,11 +20,32 @@ func flagsOf(cmd *cobra.Command) []string {
 		lines = append(lines, strings.TrimSuffix(cmd.CommandPath()+" --"+f.Name+" -"+f.Shorthand, " -"))
 	})
 	for _, sub := range cmd.Commands() {
-		lines = append(lines, flagsOf(sub)...)
+		if !sub.Hidden {
+			lines = append(lines, flagsOf(sub)...)
+		}
 	}
 	return lines
 }
 
 func TestTheCommandsAndFlagsAreThoseThatWerePromised(t *testing.T) {
 	promised.Check(t, "testdata/flags.list", flagsOf(newRoot()))
+}
+
+func TestHelpShowsEveryFlagOnceInShortGroups(t *testing.T) {
+	const longestGroup = 15
+	for _, cmd := range newRoot().Commands() {
+		help := usageOf(cmd)
+		for _, set := range []*pflag.FlagSet{cmd.LocalFlags(), cmd.InheritedFlags()} {
+			set.VisitAll(func(f *pflag.Flag) {
+				if n := len(regexp.MustCompile(`(?m)^  (-\w,|   ) --`+f.Name+`[ \[]`).FindAllString(help, -1)); n != 1 {
+					t.Errorf("%s shows --%s %d times", cmd.Name(), f.Name, n)
+				}
+			})
+		}
+		for group := range strings.SplitSeq(help, "\n\n") {
+			if n := strings.Count(group, "\n      --"); n > longestGroup {
+				t.Errorf("%s has %d flags in one group", cmd.Name(), n)
+			}
+		}
+	}
 }

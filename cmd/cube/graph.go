@@ -17,6 +17,7 @@ import (
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -94,7 +95,7 @@ func (f *graphFlags) check(algo algorithm) error {
 	case len(f.sources) == 0 && algo.sources > 0:
 		return usagef("%s needs a vertex to start from; give --source ID", algo.name)
 	case len(f.sources) > algo.sources:
-		return usagef("%s takes at most %d source(s); leave out the rest", algo.name, algo.sources)
+		return usagef("%s takes at most %s; leave out the rest", algo.name, plural.Count(algo.sources, "source"))
 	case !algo.ranks && (f.flags.Changed("iters") || f.flags.Changed("damping")):
 		return usagef("%s runs to its end; leave out --iters and --damping", algo.name)
 	case f.flags.Changed("tolerance") && (!algo.ranks || f.flags.Changed("iters")):
@@ -236,7 +237,7 @@ func (a *app) runJob(ctx context.Context, f *graphFlags, s *session, algo algori
 	if err != nil {
 		return err
 	}
-	a.notef("%s%d step(s) and %d vertex update(s) in %.3f s",
-		summary, result.Steps, result.Applied, s.report.Graph.Seconds)
+	a.notef("%s%s and %s in %.3f s",
+		summary, plural.Count(result.Steps, "step"), plural.Count(result.Applied, "vertex update"), s.report.Graph.Seconds)
 	return s.finish(ctx, &f.engine.report)
 }

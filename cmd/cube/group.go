@@ -54,7 +54,7 @@ func (a *app) leave(err error) error {
 // needsParsing reports whether the input is anything but one dataset that can be used as it is.
 func needsParsing(opts ingest.Options, paths []string) bool {
 	kind, _ := container.KindOf(paths[0]) // Loading reports the error.
-	return kind == "" || len(paths) > 1 || opts.Dataset.Path != "" || opts.Vertices != ""
+	return kind == "" || len(paths) > 1 || opts.Dataset.Path != "" || opts.Vertices != "" || opts.OwnInput
 }
 
 // shareReading joins the other processes, and has opts read the input together with them.
@@ -64,9 +64,10 @@ func (a *app) shareReading(ctx context.Context, f *clusterFlags, opts *ingest.Op
 		header = fmt.Sprint(*opts.Header)
 	}
 	settings := fmt.Sprintf(
-		"inputs=%d format=%s columns=%s header=%s decimal=%s encoding=%s skip-bad-rows=%v duplicates=%s values=%v",
+		"inputs=%d format=%s columns=%s header=%s decimal=%s encoding=%s skip-bad-rows=%v duplicates=%s values=%v "+
+			"own-input=%v",
 		len(paths), opts.Format, strings.Join(opts.Columns, ","), header, opts.Decimal, opts.Encoding, opts.SkipBadRows,
-		opts.Dataset.Duplicates, !opts.IgnoreValues)
+		opts.Dataset.Duplicates, !opts.IgnoreValues, opts.OwnInput)
 	if err := a.join(ctx, f, settings); err != nil {
 		return err
 	}

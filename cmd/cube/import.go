@@ -41,6 +41,7 @@ func (a *app) importCommand() *cobra.Command {
 	input.registerWeights(flags, "")
 	input.registerGraph(flags)
 	input.registerBuild(flags)
+	input.registerOwnInput(flags)
 	cluster.registerProcesses(flags)
 	return cmd
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
@@ -57,6 +58,10 @@ func (f *inputFlags) registerBuild(flags *pflag.FlagSet) {
 	flags.StringVar(&f.duplicates, "duplicates", "",
 		"`rule` for repeated pairs: last, sum, mean, min or error (default: "+
 			"last for ratings, sum for implicit, min for graphs)")
+}
+
+func (f *inputFlags) registerOwnInput(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.OwnInput, "own-input", false, "each rank's INPUT holds rows of its own, as on a local disk")
 }
 
 // registerWeights adds the flags for rows that count unequally.
@@ -133,7 +138,7 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 	}
 	// An undirected graph's file may well list both directions.
 	if info.Repeats > 0 && !info.Undirected {
-		a.notef("%d repeated row(s) merged by the rule %q", info.Repeats, info.Duplicates)
+		a.notef("%s merged by the rule %q", plural.Count(info.Repeats, "repeated row"), info.Duplicates)
 		if want := opts.Dataset.Duplicates; want != "" && want != info.Duplicates {
 			a.notef("to use the rule %q, import the original files again with --duplicates %s", want, want)
 		}
@@ -142,10 +147,14 @@ func (a *app) load(ctx context.Context, f *inputFlags, implicit bool, paths []st
 }
 
 func (a *app) read(ctx context.Context, f *inputFlags, opts ingest.Options, paths []string) (*dataset.Dataset, error) {
+	weighted := f.weights.Weight != "" || f.weights.HalfLife != 0
+	if opts.OwnInput && (weighted || a.cluster == nil || !a.cluster.launched) {
+		return nil, usagef("--own-input needs --cluster, and cannot take --weight or --half-life")
+	}
 	if shared := sharedInput(); shared != "" {
 		paths = []string{shared}
 		opts.Vertices = ""
-	} else if f.weights.Weight != "" || f.weights.HalfLife != 0 {
+	} else if weighted {
 		return a.readWeighted(ctx, f, opts, paths)
 	}
 	if a.cluster != nil && needsParsing(opts, paths) {

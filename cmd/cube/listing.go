@@ -50,6 +50,7 @@ func (o *output) form() listing.Form {
 func (o *output) table(columns []listing.Column, opts listing.Options, fill func(listing.Writer) error) error {
 	opts.Form = o.form()
 	opts.Spreadsheet = o.spreadsheet
+	opts.Brief = o.onTerminal()
 	return o.write(listing.Table(columns, opts, fill))
 }
 

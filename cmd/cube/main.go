@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cube3d/cube3d/apps/cf"
+	"github.com/cube3d/cube3d/cmd/cube/internal/python"
 	"github.com/cube3d/cube3d/cube"
 	"github.com/cube3d/cube3d/internal/host/parallel"
 	"github.com/cube3d/cube3d/internal/store/safefile"
@@ -64,7 +65,10 @@ type app struct {
 }
 
 func run(ctx context.Context, args []string) int {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	a := &app{console: newConsole(os.Stderr)}
+	a.caller = python.FindCaller(os.Stderr, stop)
 	root := a.rootCommand()
 	root.SetArgs(args)
 	cmd := root
@@ -77,6 +81,10 @@ func run(ctx context.Context, args []string) int {
 		return 0
 	}
 	code, message := exitFailure, withFlags(err.Error())
+	if a.caller != nil {
+		a.caller.Send(python.Event{Failure: python.FailureOf(err, message)})
+		return code
+	}
 	if _, wrong := errors.AsType[usageError](err); wrong || !a.started {
 		code = exitUsage
 		message = fmt.Sprintf("%s (see %q)", strings.Join(strings.Fields(message), " "), cmd.CommandPath()+" --help")
@@ -112,7 +120,8 @@ func (a *app) rootCommand() *cobra.Command {
 		a.recommendCommand(), a.evalCommand(), a.exportCommand(), a.spmmCommand(),
 		a.svdCommand(), a.propagateCommand(), a.planCommand(), a.graphCommand(),
 		a.partitionCommand(),
-		a.genCommand(), a.certsCommand(), a.versionCommand())
+		a.genCommand(), a.certsCommand(), a.versionCommand(), a.pythonCommand())
+	groupHelp(root)
 	return root
 }
 

@@ -7,8 +7,10 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strconv"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/term"
 
 	"github.com/cube3d/cube3d/internal/text/listing"
 )
@@ -25,6 +27,8 @@ func (o *output) register(flags *pflag.FlagSet) {
 }
 
 func (o *output) standard() bool { return o.path == "" || o.path == "-" }
+
+func (o *output) onTerminal() bool { return o.standard() && term.IsTerminal(int(os.Stdout.Fd())) }
 
 func (o *output) file() listing.File { return listing.File{Path: o.path} }
 
@@ -72,7 +76,7 @@ func record[T any](o *output, asJSON bool, value T) error {
 					err = fields.Decode(&value)
 				}
 				if err == nil {
-					err = t.Text(fmt.Sprint(name)).Text(string(bytes.Trim(value, `"`))).End()
+					err = t.Text(fmt.Sprint(name)).Text(o.cellOf(value)).End()
 				}
 				if err != nil {
 					return err
@@ -80,4 +84,11 @@ func record[T any](o *output, asJSON bool, value T) error {
 			}
 			return nil
 		})
+}
+
+func (o *output) cellOf(value json.RawMessage) string {
+	if number, err := strconv.ParseFloat(string(value), 64); err == nil && bytes.ContainsRune(value, '.') && o.onTerminal() {
+		return fmt.Sprint(listing.Briefly(number))
+	}
+	return string(bytes.Trim(value, `"`))
 }

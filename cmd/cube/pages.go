@@ -10,6 +10,7 @@ import (
 
 	"github.com/cube3d/cube3d/cmd/cube/internal/page"
 	"github.com/cube3d/cube3d/internal/host/budget"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
@@ -58,11 +59,11 @@ func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) p
 	if s.Lambda > 0 {
 		method += fmt.Sprintf(", λ = %.4g", s.Lambda)
 	}
-	layoutText := fmt.Sprintf("one process, %d layer(s), a grid of %d, %s",
-		r.Layers, r.Grid, map[bool]string{true: "out of core", false: "in memory"}[r.OutOfCore])
+	layoutText := fmt.Sprintf("one process, %s, a grid of %d, %s",
+		plural.Count(r.Layers, "layer"), r.Grid, map[bool]string{true: "out of core", false: "in memory"}[r.OutOfCore])
 	if r.Engine == "cube" {
-		layoutText = fmt.Sprintf("%d processes, %d layer(s), %s with replication %.2f",
-			r.Workers, r.Layers, r.Partitioner, r.ReplicationFactor)
+		layoutText = fmt.Sprintf("%d processes, %s, %s with replication %.2f",
+			r.Workers, plural.Count(r.Layers, "layer"), r.Partitioner, r.ReplicationFactor)
 	}
 	p := page.Page{Title: "Training: " + f.Path, Facts: []page.Fact{
 		dataFact(inputs, info),
@@ -81,7 +82,7 @@ func trainingPage(f *trainFlags, inputs []string, info dataset.Info, r report) p
 		}
 	}
 	number := func(v float64) string { return strconv.FormatFloat(v, 'g', 5, 64) }
-	p.Lead = fmt.Sprintf("%d iteration(s) took %s.", len(r.Iterations), secondsText(seconds))
+	p.Lead = fmt.Sprintf("%s took %s.", plural.Count(len(r.Iterations), "iteration"), secondsText(seconds))
 	p.Charts = []page.Chart{{Title: "Loss", XName: "Iteration", Format: number, Series: []page.Series{loss}}}
 	if f.test != "" {
 		p.Charts = append(p.Charts, page.Chart{
@@ -134,7 +135,7 @@ func tuningPage(result tuneResult, inputs []string, info dataset.Info) page.Page
 	return page.Page{
 		Title: "Tuning: " + strings.Join(inputs, ", "), Code: result.Command,
 		Lead: fmt.Sprintf("Of %s, the best has %s %.4f on held-out pairs, and the first %.4f. Lower is better.",
-			counted(len(result.Trials), "trial"), result.Metric, result.Best.Error, result.Trials[0].Error),
+			plural.Count(len(result.Trials), "trial"), result.Metric, result.Best.Error, result.Trials[0].Error),
 		Facts: []page.Fact{dataFact(inputs, info)}, Charts: []page.Chart{byTrial, byRank}, Tables: []page.Table{table},
 	}
 }

@@ -51,7 +51,7 @@ func (a *app) planCommand() *cobra.Command {
 	var f planFlags
 	cmd := &cobra.Command{
 		Use:   "plan [INPUT...]",
-		Short: "Foresee a job's traffic, memory and time for each layer count",
+		Short: "Estimate a job's time, memory and traffic for each number of layers",
 		Long: `Foresee a job's traffic, memory and time for each layer count, and pick the fastest.
 
 Figures are for one iteration. Without an input, give --users, --items and --edges.

@@ -14,6 +14,7 @@ import (
 	"github.com/cube3d/cube3d/apps/spmm"
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/text/dense"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/cost"
 	"github.com/cube3d/cube3d/upps"
 )
@@ -65,7 +66,9 @@ func propagationWork(x spmm.Dense, opts propagate.Options) work {
 	program := propagate.Program(x, opts)
 	hops := program.Iteration[0].Op.Hops
 	return work{
-		name:   func(int) string { return fmt.Sprintf("%s of %s", counted(opts.Hops, "hop"), counted(cols, "feature")) },
+		name: func(int) string {
+			return fmt.Sprintf("%s of %s", plural.Count(opts.Hops, "hop"), plural.Count(cols, "feature"))
+		},
 		solver: func(int) string { return "propagate" }, program: func(int) upps.Program { return program },
 		paper: equations{elements: cols, disk: cost.Disk.Push, network: cost.Network.Push, repeats: hops}, hops: hops,
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/mapping"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
@@ -137,9 +138,10 @@ func (a *app) checkScale(ctx context.Context, data *dataset.Dataset, drop bool) 
 	if err != nil {
 		return nil, err
 	}
-	found := fmt.Sprintf("%d rating(s) far outside the usual %v to %v, such as %s", strays, s.low, s.high, first)
+	found := fmt.Sprintf("%s far outside the usual %v to %v, such as %s",
+		plural.Count(strays, "rating"), s.low, s.high, first)
 	if !drop {
-		a.notef("warning: there are %s; they will bend the whole model, so fix them or pass --skip-bad-rows", found)
+		a.notef("warning: found %s; that will bend the whole model, so fix them or pass --skip-bad-rows", found)
 		return data, nil
 	}
 	a.notef("skipped %s", found)
@@ -173,9 +175,9 @@ func (a *app) noteForgotten(ctx context.Context, name string, old *cf.Model, dat
 		}
 	}
 	if lost != [2]int{} {
-		a.notef("warning: the new model forgets %d user(s) and %d item(s) of %s, which these rows lack; "+
+		a.notef("warning: the new model forgets %s and %s of %s, which these rows lack; "+
 			"to keep them, use cube update",
-			lost[cf.Users], lost[cf.Items], name)
+			plural.Count(lost[cf.Users], "user"), plural.Count(lost[cf.Items], "item"), name)
 	}
 	return nil
 }

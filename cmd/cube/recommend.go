@@ -11,6 +11,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/dataset"
 	"github.com/cube3d/cube3d/layout/ingest"
 )
@@ -227,7 +228,7 @@ func (a *app) listRecommendations(ctx context.Context, m *cf.Model, f *recommend
 	})
 	if err == nil && unknown > 0 {
 		a.notef("%s (or with no like), such as %q, got the generally popular items; --basis marks them",
-			counted(int(unknown), "unknown user"), firstUnknown)
+			plural.Count(unknown, "unknown user"), firstUnknown)
 	}
 	return err
 }

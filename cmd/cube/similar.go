@@ -8,6 +8,7 @@ import (
 
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/text/listing"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -95,7 +96,7 @@ func (a *app) listScored(
 	})
 	if err == nil && empty > 0 {
 		a.notef("there is no list for %s, such as %.40q, whose factors are 0 for want of likes",
-			counted(empty, asked), firstEmpty)
+			plural.Count(empty, asked), firstEmpty)
 	}
 	return err
 }

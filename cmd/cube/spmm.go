@@ -61,6 +61,7 @@ func (a *app) spmm(ctx context.Context, f *spmmFlags, aPath, xPath string) error
 		return err
 	}
 	defer x.Close()
+	f.input.matrix = true
 	data, err := a.load(ctx, &f.input, true, []string{aPath})
 	if err != nil {
 		return err

@@ -179,7 +179,7 @@ func (a *app) showSVDIteration(s *session, it svd.Iteration, seconds float64) {
 		state = fmt.Sprintf("residual %.2g", it.Residual)
 	}
 	a.progress("decomposing", "("+state+")", int64(it.Number), -1)
-	if !a.terminal {
+	if !a.showsBar() {
 		a.notef("iteration %d: %s, %.3f s", it.Number, state, seconds)
 	}
 }

@@ -86,7 +86,7 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	flags.StringVarP(&f.Path, "output", "o", "", "`file` to write the model to")
 	flags.IntVar(&f.Rank, "rank", 0,
 		fmt.Sprintf("number of factors (default %d, for each part of a blend; or that of --init)", cf.DefaultRank))
-	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default 4.5; implicit: follows the data)")
+	optionalFloat(flags, &f.Lambda, "lambda", "regularization `weight` (default 4.5; implicit: follows the data)")
 	f.registerObjective(flags, "als")
 	f.input.registerWeights(flags, "")
 	f.features.register(flags)
@@ -98,6 +98,7 @@ Values are ratings on any scale or, with --implicit, counts such as plays or cli
 	registerCheckpoints(flags, "iterations", &f.Checkpoint, &f.CheckpointEvery, &f.Resume)
 	f.engine.register(flags)
 	f.input.registerBuild(flags)
+	f.input.registerOwnInput(flags)
 	return cmd
 }
 
@@ -116,7 +117,7 @@ func (f *trainFlags) registerObjective(flags *pflag.FlagSet, algorithm string) {
 	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the starting factors")
 	optionalFloat(flags, &f.LambdaExponent, "lambda-exponent",
 		"scale lambda by a row's count to this `power` (default 0.25; implicit: 0)")
-	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularisation `weight` of the biases (default 3)")
+	optionalFloat(flags, &f.BiasLambda, "bias-lambda", "regularization `weight` of the biases (default 3)")
 	flags.BoolVar(&f.NoBias, "no-bias", false, "fit no biases for users and items")
 	flags.BoolVar(&f.Raw, "raw", false, "take ratings as they are: no mean, no scaling and no clipping")
 	optionalFloat(flags, &f.Alpha, "alpha",

@@ -64,8 +64,8 @@ chance would. With -o, the winner is then trained on all the rows.`,
 	flags.BoolVar(&f.asJSON, "json", false, "print JSON")
 	flags.IntVar(&f.Rank, "rank", 0, "number of factors (default: searched)")
 	flags.IntSliceVar(&f.search.Ranks, "ranks", nil, "the only `ranks` to try")
-	optionalFloat(flags, &f.Lambda, "lambda", "regularisation `weight` (default: searched)")
-	flags.Float64SliceVar(&f.search.Lambdas, "lambdas", nil, "the only regularisation `weights` to try")
+	optionalFloat(flags, &f.Lambda, "lambda", "regularization `weight` (default: searched)")
+	flags.Float64SliceVar(&f.search.Lambdas, "lambdas", nil, "the only regularization `weights` to try")
 	flags.Float64Var(&f.search.Validation, "validation-fraction", 0.15, "share of the pairs to hold out")
 	f.registerObjective(flags, "")
 	flags.Lookup("algo").Usage += " (default: searched)"

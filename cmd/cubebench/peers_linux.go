@@ -82,6 +82,8 @@ var races = []race{
 	},
 	{name: "import", title: "Text to dataset: Polars and SciPy", target: 1, least: 1, run: (*track).importBesidePolars},
 	{name: "import-earlier", title: "Text to dataset: an earlier cube3d", target: 1.7, run: (*track).importBesideEarlier},
+	{name: "python", title: "`fit` in Python: `cube train`", target: 1 / 1.15, least: 1 / 1.15, run: (*track).pythonFit},
+	{name: "spark", title: "`fit` on Spark: Spark's ALS", target: 5, least: 5, run: (*track).besideSpark},
 	{name: "start", title: "Text to first iteration: pandas and implicit", target: 1, run: (*track).start},
 	{
 		name: "gridgraph", title: "PageRank step: GridGraph", target: 3, run: (*track).besideGridGraph,
@@ -148,6 +150,7 @@ func peersCommand() *cobra.Command {
 	flags.StringVar(&p.Sklearn, "sklearn", "", "`folder` that holds the Python packages scikit-learn and SciPy")
 	flags.StringVar(&p.Torch, "torch", "", "`folder` that holds the Python packages torch and SciPy")
 	flags.StringVar(&p.MyFM, "myfm", "", "`folder` that holds the Python package myfm")
+	flags.StringVar(&p.Cube3d, "cube3d", "", "`folder` that holds the Python packages cube3d and pyspark")
 	flags.IntVar(&t.features, "features", 128, "columns to propagate")
 	flags.IntVar(&t.hops, "hops", 3, "hops of a propagation")
 	flags.StringVar(&t.earlier, "earlier", "", "`path` of an earlier version's cube command")
@@ -183,7 +186,7 @@ func (t *track) on(run func(context.Context) error) func(context.Context, runner
 		t.runner, p.Dir = r, r.dir
 		for _, path := range []*string{
 			&p.Cmfrec, &p.Implicit, &p.LIBMF, &p.Eigen, &p.GraphBLAS, &p.GridGraph, &p.GAP, &p.Polars,
-			&p.Sklearn, &p.Torch, &p.MyFM, &p.LightFM, &t.earlier, &t.itemFeatures,
+			&p.Sklearn, &p.Torch, &p.MyFM, &p.LightFM, &p.Cube3d, &t.earlier, &t.itemFeatures,
 		} {
 			if *path != "" && err == nil {
 				*path, err = filepath.Abs(*path)

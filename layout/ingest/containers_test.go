@@ -53,7 +53,7 @@ func TestTheTableOfADownloadIsFound(t *testing.T) {
 		{files: []string{"u.data", "1\t7\t4.5\n2\t0\t3\n", "u.user", "1|24|9\n2|53|8\n"}, said: "left out u.user"},
 		{files: []string{"p-10.csv.gz", gzipped("2,0,3\n"), "p-9.csv", "1,7,4.5\n", "_SUCCESS", ""}, said: "left out _SUCCESS"},
 		{files: []string{"user=1/rating=4.5/0", "item\n7\n", "user=2/rating=3/0", "item\n0\n"}, said: `user "user", item "item", value "rating"`},
-		{files: []string{"_day=1/a.json", `{"user":1,"item":7,"rating":4.5}`, "_day=2/a.json", `{"rating":3,"item":0,"user":2}`}, said: "2 file(s)"},
+		{files: []string{"_day=1/a.json", `{"user":1,"item":7,"rating":4.5}`, "_day=2/a.json", `{"rating":3,"item":0,"user":2}`}, said: "2 files"},
 		{files: []string{"set/train.csv", two, "set/test.csv", clean}, member: "set/train.csv", said: "train.csv: 2 rows"},
 	} {
 		for kind, path := range containersOf(t, c.files...) {

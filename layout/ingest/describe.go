@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
 
@@ -17,7 +18,7 @@ func (d *dialect) describe(opts Options) (notes []string) {
 		notes = append(notes, "separated by "+d.name)
 	}
 	if d.titles > 0 {
-		notes = append(notes, fmt.Sprintf("%d line(s) above the header skipped", d.titles))
+		notes = append(notes, plural.Count(d.titles, "line")+" above the header skipped")
 	}
 	if d.decimal == ',' {
 		notes = append(notes, "decimal commas")
@@ -89,6 +90,18 @@ func (d *dialect) title(at int, opts Options) string {
 		return columns.Title(names[at], at)
 	}
 	return columns.Title("", at)
+}
+
+func (d *dialect) chosenNames(opts Options) (chosen []string) {
+	names := d.columnNames(opts)
+	for _, at := range []int{d.columns.User, d.columns.Item, d.columns.Value} {
+		if at >= len(names) {
+			chosen = append(chosen, "")
+		} else if at != columns.None {
+			chosen = append(chosen, names[at])
+		}
+	}
+	return chosen
 }
 
 // columnNames has "" for a column without one.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/text/cell"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 )
 
@@ -53,8 +54,8 @@ func readAdjacency(ctx context.Context, src *source, opts Options, to receiver) 
 		}
 		if err == nil && found != count {
 			// Its edges have been passed on, so it cannot be skipped.
-			return fmt.Errorf("%s:%d: the line has %d target(s) where its count is %d; write each as: source count targets",
-				src.name, w.line, found, count)
+			return fmt.Errorf("%s:%d: the line has %s where its count is %d; write each as: source count targets",
+				src.name, w.line, plural.Count(found, "target"), count)
 		}
 		return err
 	})

@@ -74,7 +74,7 @@ func TestEveryGraphFormatGivesTheSameGraph(t *testing.T) {
 
 func TestBadGraphFilesNameTheFault(t *testing.T) {
 	for name, c := range map[string][2]string{
-		"a.adj": {"1 2 2 3\n2 3 3\n", "a.adj:2: the line has 1 target(s) where its count is 3"}, "b.adj": {"1 b c\n", "b.adj:1: \"b\" is not a count"},
+		"a.adj": {"1 2 2 3\n2 3 3\n", "a.adj:2: the line has 1 target where its count is 3"}, "b.adj": {"1 b c\n", "b.adj:1: \"b\" is not a count"},
 		"a.gr": {"p sp 2 2\na 1 2 5\n", "lists 1 arcs where its problem line says 2"}, "b.gr": {"p sp 2 1\na 1 3 5\n", "b.gr:2: the arc is not between"},
 		"c.gr": {"p sp 2 1\na 1 2\n", "c.gr:2: the weight"}, "a.bintsv4": {pairs(1, 2, 3), "ends within a pair"}, "text.bintsv4": {"1 2\n3 4\n", "is text"},
 		"binary": {pairs(1, 2), "Options.Format bintsv4"},

@@ -12,9 +12,13 @@ import (
 func (l *loader) readTogether(ctx context.Context, opts Options, paths []string) error {
 	g := opts.Dataset.Group
 	book := &ledger{tallies: map[string]tally{}}
-	shares, err := sharePaths(ctx, g, paths, book)
-	if err != nil {
-		return err
+	shares := make([]*share, len(paths))
+	if !opts.OwnInput {
+		var err error
+		shares, err = sharePaths(ctx, g, paths, book)
+		if err != nil {
+			return err
+		}
 	}
 	var found findings
 	own := opts

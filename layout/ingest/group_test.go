@@ -185,3 +185,22 @@ func TestRanksThatSeeOtherFilesOrMixedValues(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestRanksWithInputsOfTheirOwn(t *testing.T) {
+	var paths []string
+	for rank, text := range []string{"user,item,rating\nann,tea,1\nbob,gin,2\n", "user,item,rating\n", "user,item,rating\nann,tea,3\ncy,rum,4\n"} {
+		paths = append(paths, filepath.Join(t.TempDir(), fmt.Sprint(rank, ".csv")))
+		if err := os.WriteFile(paths[rank], []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	want := load(t, ingest.Options{}, paths)
+	grouptest.Run(t.Context(), len(paths), func(m *grouptest.Member) error {
+		opts := ingest.Options{OwnInput: true}
+		opts.Dataset.Group = m
+		if got := load(t, opts, paths[m.Rank():][:1]); got.err != nil || got.file != want.file {
+			t.Errorf("rank %d has another dataset than one process: %v", m.Rank(), got.err)
+		}
+		return nil
+	})
+}

@@ -267,7 +267,7 @@ func TestLinesThatLookLikeRowsInsideQuotes(t *testing.T) {
 		t.Errorf("a field of several lines gave %q and %s", rows, said)
 	}
 	rows, said = scanned(t, ingest.Options{}, file(t, top+"u2,i2,4,size 12\"\n"))
-	if len(rows) != 3 || !strings.Contains(said, "1 opening quote(s) were read as text") {
+	if len(rows) != 3 || !strings.Contains(said, "read 1 opening quote as text") {
 		t.Errorf("stray quotes gave %q and %s", rows, said)
 	}
 	if _, said = scanned(t, ingest.Options{}, file(t, "user,item,rating\n")); strings.Contains(said, "warning") {

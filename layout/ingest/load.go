@@ -35,7 +35,7 @@ func Load(ctx context.Context, opts Options, paths ...string) (*dataset.Dataset,
 	}
 	if stored, err := isStored(paths[0]); err != nil {
 		return nil, err
-	} else if stored && len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" {
+	} else if stored && len(paths) == 1 && opts.Dataset.Path == "" && opts.Vertices == "" && !opts.OwnInput {
 		d, err := dataset.Open(ctx, paths[0])
 		if err != nil {
 			return nil, err

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/dataset"
 )
 
@@ -43,6 +44,11 @@ type Options struct {
 	IgnoreValues bool
 	// ValuesIgnored, if set, is told of each file that had values, if IgnoreValues is set.
 	ValuesIgnored func(file string)
+	// ColumnsChosen, if set, is told the names of the user, item and any value columns of each table that has a pair on
+	// each row. A column without a name has "".
+	ColumnsChosen func(names []string)
+	// OwnInput says that each process of the Dataset's Group has files of its own, and reads all of them.
+	OwnInput bool
 	// KeepColumns asks Scan for the Record of each row of a table.
 	KeepColumns bool
 	// SkipBadRows counts bad rows and goes on, instead of stopping at the first.
@@ -66,6 +72,7 @@ func (o Options) forProbing() Options {
 	o.Log = nil
 	o.Progress = nil
 	o.ValuesIgnored = nil
+	o.ColumnsChosen = nil
 	return o
 }
 
@@ -121,7 +128,7 @@ func (o Options) noteRead(ctx context.Context, src *source, rows int64, err erro
 
 func (o Options) noteSkipped(ctx context.Context, bad int64, first error) {
 	if bad > 0 {
-		o.log().WarnContext(ctx, fmt.Sprintf("skipped %d bad row(s), the first at %v", bad, first))
+		o.log().WarnContext(ctx, fmt.Sprintf("skipped %s, the first at %v", plural.Count(bad, "bad row"), first))
 	}
 }
 

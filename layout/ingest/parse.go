@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/dataset"
 
 	"github.com/cube3d/cube3d/internal/text/cell"
@@ -220,7 +221,7 @@ func (d *dialect) withKeys(c *chunk, fields []field) ([]field, error) {
 	case n <= last && len(c.keys) == 0 && d.literal:
 		return nil, errEmptyID
 	case n <= last && len(c.keys) == 0:
-		return nil, fmt.Errorf("the row has %d field(s) separated by %s, and an id is missing", n, d.name)
+		return nil, fmt.Errorf("the row has %s separated by %s, and an id is missing", plural.Count(n, "field"), d.name)
 	case d.width > 0 && (n > d.width || n < d.width && d.spaced() && n > d.columns.Value):
 		return nil, fmt.Errorf("the row has %d fields separated by %s where %d are expected", n, d.name, d.width)
 	case len(c.keys) == 0:

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+
+	"github.com/cube3d/cube3d/internal/text/plural"
 )
 
 // scanMember reads one of the files that opts.part describes.
@@ -74,7 +76,8 @@ func (c *collection) scanParts(ctx context.Context, opts Options, to receiver) e
 	}
 	return opts.share.whenRead(tally{Pairs: rows}, func(all tally) error {
 		if len(c.members) > 1 {
-			opts.log().InfoContext(ctx, fmt.Sprintf("%s: %d rows in %d file(s)", c.name, all.Pairs, len(c.members)))
+			opts.log().InfoContext(ctx,
+				fmt.Sprintf("%s: %d rows in %s", c.name, all.Pairs, plural.Count(len(c.members), "file")))
 		}
 		return nil
 	})

@@ -7,6 +7,7 @@ import (
 	"github.com/cube3d/cube3d/internal/host/budget"
 	"github.com/cube3d/cube3d/internal/host/option"
 	"github.com/cube3d/cube3d/internal/host/parallel"
+	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout/ingest/internal/columns"
 )
 
@@ -58,6 +59,9 @@ func (d *dialect) begin(src *source, opts Options, to receiver) error {
 	valued := d.shape == wide || d.shape == square || d.valued
 	if opts.IgnoreValues && (d.columns.Ignored != columns.None || valued) {
 		opts.noteIgnored(src.name)
+	}
+	if opts.ColumnsChosen != nil && d.matrix == nil && d.shape == triples && d.columns.Direction == columns.None {
+		opts.ColumnsChosen(d.chosenNames(opts))
 	}
 	if to.table != nil {
 		to.table(d)
@@ -225,8 +229,8 @@ func (t *tableReader) report(ctx context.Context, found tally) error {
 		t.warn("the first row was read as an edge, but may count the vertices and edges; if it does, pass Options.Header")
 	}
 	if found.StrayQuotes > 0 {
-		t.warn(fmt.Sprintf("%d opening quote(s) were read as text, since the lines up to the next quote look like rows; "+
-			"if those lines are one field, write the table as Parquet or without that column", found.StrayQuotes))
+		t.warn(fmt.Sprintf("read %s as text, since the lines up to the next quote look like rows; "+
+			"if those lines are one field, write the table as Parquet or without that column", plural.Count(found.StrayQuotes, "opening quote")))
 	}
 	if found.OddID != "" {
 		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", found.OddID))
@@ -236,7 +240,7 @@ func (t *tableReader) report(ctx context.Context, found tally) error {
 	}
 	notes := append(t.describe(t.opts), t.notes...)
 	if found.Comments > 0 && t.matrix == nil {
-		notes = append(notes, fmt.Sprint(found.Comments, " comment line(s)"))
+		notes = append(notes, plural.Count(found.Comments, "comment line"))
 	}
 	if found.Legacy {
 		src.legacy.used = true

@@ -1,8 +1,9 @@
-// Command release builds an archive of the cube command for each system, and their checksums.
+// Command release builds an archive of the cube command and a Python wheel for each system, and their checksums.
 // Run it from the project's root.
 package main
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"errors"
 	"flag"
@@ -12,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cube3d/cube3d/internal/store/safefile"
@@ -23,8 +25,9 @@ func main() {
 	version := flag.String("version", "", "`name` of the release (default: from git describe)")
 	targets := flag.String("targets", "linux/amd64,linux/arm64,darwin/amd64,darwin/arm64,windows/amd64",
 		"`systems` to build for")
+	python := flag.String("python", "python3", "`interpreter` whose pip builds the wheels; \"\" builds none")
 	flag.Parse()
-	if err := release(*out, *version, strings.Split(*targets, ",")); err != nil {
+	if err := release(*out, *version, *python, strings.Split(*targets, ",")); err != nil {
 		log.Fatal("release: ", err)
 	}
 }
@@ -40,7 +43,7 @@ func output(env []string, args ...string) (string, error) {
 	return strings.TrimSpace(string(text)), err
 }
 
-func release(out, version string, targets []string) (err error) {
+func release(out, version, python string, targets []string) (err error) {
 	if version == "" {
 		version, err = output(nil, "git", "describe", "--tags", "--always", "--dirty")
 		if err != nil {
@@ -55,37 +58,62 @@ func release(out, version string, targets []string) (err error) {
 	}
 	var sums []byte
 	for _, target := range targets {
-		system, arch, ok := strings.Cut(target, "/")
-		if !ok {
-			return fmt.Errorf("%q is not a system; write one like linux/amd64", target)
-		}
-		members, err := build(version, system, arch)
+		files, err := filesFor(version, python, target)
 		if err != nil {
 			return err
 		}
-		folder := strings.Join([]string{"cube3d", version, system, arch}, "-")
-		extension := ".tar.gz"
-		pack := packTar
-		if system == "windows" {
-			extension, pack = ".zip", packZip
+		for _, file := range files {
+			if err := save(out, file); err != nil {
+				return err
+			}
+			sums = fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(file.data), file.name)
 		}
-		sum := sha256.New()
-		err = safefile.Write(filepath.Join(out, folder+extension), func(w io.Writer) error {
-			return pack(io.MultiWriter(w, sum), folder, members)
-		})
-		if err != nil {
-			return err
-		}
-		sums = fmt.Appendf(sums, "%x  %s\n", sum.Sum(nil), folder+extension)
-		log.Println("wrote", filepath.Join(out, folder+extension))
 	}
-	return safefile.Write(filepath.Join(out, "SHA256SUMS"), func(w io.Writer) error {
-		_, err := w.Write(sums)
-		return err
-	})
+	return save(out, member{name: "SHA256SUMS", data: sums})
 }
 
-// build returns what goes in one system's archive.
+func save(dir string, file member) error {
+	path := filepath.Join(dir, file.name)
+	err := safefile.Write(path, func(w io.Writer) error {
+		_, err := w.Write(file.data)
+		return err
+	})
+	if err == nil {
+		log.Println("wrote", path)
+	}
+	return err
+}
+
+// filesFor returns one system's archive, and its wheel.
+func filesFor(version, python, target string) ([]member, error) {
+	system, arch, ok := strings.Cut(target, "/")
+	if !ok {
+		return nil, fmt.Errorf("%q is not a system; write one like linux/amd64", target)
+	}
+	program, err := build(version, system, arch)
+	if err != nil {
+		return nil, err
+	}
+	pages, err := manual()
+	if err != nil {
+		return nil, err
+	}
+	folder := strings.Join([]string{"cube3d", version, system, arch}, "-")
+	extension, pack := ".tar.gz", packTar
+	if system == "windows" {
+		extension, pack = ".zip", packZip
+	}
+	var packed bytes.Buffer
+	err = pack(&packed, folder, slices.Concat(program, pages))
+	archive := member{name: folder + extension, data: packed.Bytes()}
+	if err != nil || python == "" {
+		return []member{archive}, err
+	}
+	wheel, err := buildWheel(python, version, target, program)
+	return []member{archive, wheel}, err
+}
+
+// build returns the command for a system, and the licences of what is linked into it.
 func build(version, system, arch string) ([]member, error) {
 	dir, err := os.MkdirTemp("", "release")
 	if err != nil {
@@ -103,8 +131,5 @@ func build(version, system, arch string) ([]member, error) {
 	}
 	program, programErr := os.ReadFile(filepath.Join(dir, name))
 	licences, licenceErr := notices(env)
-	pages, pageErr := manual()
-	return append([]member{
-		{name, 0o755, program}, {"THIRD-PARTY.txt", 0o644, licences},
-	}, pages...), errors.Join(programErr, licenceErr, pageErr)
+	return []member{{name, 0o755, program}, {"THIRD-PARTY.txt", 0o644, licences}}, errors.Join(programErr, licenceErr)
 }

@@ -126,6 +126,23 @@ func (f *File) Save(ctx context.Context, path string) error {
 	return err
 }
 
+// SaveWith is Save with one more section, which takes the place of any of that name.
+func (f *File) SaveWith(ctx context.Context, path, name string, contents []byte) error {
+	saved, err := Create(ctx, f.Format, Place{Path: path}, func(w *Writer) error {
+		for _, s := range f.table.Sections {
+			if s.Name != name {
+				Copy(w, s.Name, f, f.Text(s.Name))
+			}
+		}
+		Put(w, name, contents)
+		return Finish(w, f.table.Meta)
+	})
+	if err == nil {
+		saved.Close()
+	}
+	return err
+}
+
 func createScratch(dir string, write func(io.Writer) error) (mapping.Region, error) {
 	s, err := safefile.NewScratch(dir)
 	if err != nil {

@@ -103,7 +103,7 @@ func TestTheTopLevelHoldsNothingElse(t *testing.T) {
 	}
 	for file := range strings.Lines(string(out)) {
 		top, _, _ := strings.Cut(strings.TrimSpace(file), "/")
-		if _, known := mayImport[top]; !known && top[0] != '.' && !slices.Contains([]string{"internal", "docs", "go.mod", "go.sum", "README.md"}, top) {
+		if _, known := mayImport[top]; !known && top[0] != '.' && !slices.Contains([]string{"internal", "docs", "python", "go.mod", "go.sum", "README.md"}, top) {
 			t.Errorf("%s does not belong at the top level", top)
 		}
 	}

@@ -71,6 +71,8 @@ type Options struct {
 	Spreadsheet bool
 	// Input is set for rows that will be read again as input, and Bare for text without a header.
 	Input, Bare bool
+	// Brief keeps five digits of a fraction in text, for a person to read.
+	Brief bool
 	// Formula, if set, is told of text in CSV that a spreadsheet would run.
 	Formula func(text string)
 }

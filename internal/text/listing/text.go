@@ -3,6 +3,7 @@ package listing
 import (
 	"io"
 	"math"
+	"strconv"
 	"strings"
 
 	"github.com/cube3d/cube3d/internal/text/cell"
@@ -12,6 +13,7 @@ import (
 type textWriter struct {
 	rows    *tsv.Writer
 	input   bool
+	brief   bool
 	formula func(string)
 }
 
@@ -20,7 +22,7 @@ func newTextWriter(out io.Writer, columns []Column, style tsv.Style, opts Option
 	for i := 0; i < len(columns) && !opts.Bare; i++ {
 		header = append(header, columns[i].Name)
 	}
-	w := &textWriter{rows: style.NewWriter(out, header...), input: opts.Input}
+	w := &textWriter{rows: style.NewWriter(out, header...), input: opts.Input, brief: opts.Brief}
 	if style == tsv.InputCSV {
 		w.formula = opts.Formula
 	}
@@ -41,12 +43,24 @@ func (w *textWriter) Int(n int) Writer {
 }
 
 func (w *textWriter) Float(v float64) Writer {
-	if w.input {
+	switch {
+	case w.input:
 		w.rows.Exact(float32(v))
-	} else {
+	case w.brief:
+		w.rows.Float(Briefly(v))
+	default:
 		w.rows.Float(v)
 	}
 	return w
+}
+
+// Briefly rounds a number to five digits, but keeps all those before the point.
+func Briefly(v float64) float64 {
+	if math.Abs(v) >= 1e4 {
+		return math.Round(v)
+	}
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', 5, 64), 64) // It has just been formatted.
+	return rounded
 }
 
 func isWhole(v float64) bool { return v == math.Trunc(v) && math.Abs(v) < 1<<53 }
@@ -67,7 +81,7 @@ func (w *textWriter) Close() error { return w.rows.Flush() }
 func (w *textWriter) Prepare(fill func(Writer) error) func() error {
 	var formulas []string
 	like := func(out io.Writer) Writer {
-		part := &textWriter{rows: w.rows.Continue(out), input: w.input}
+		part := &textWriter{rows: w.rows.Continue(out), input: w.input, brief: w.brief}
 		if w.formula != nil {
 			part.formula = func(text string) { formulas = append(formulas, text) }
 		}

@@ -27,7 +27,7 @@ var ErrMissing = errors.New("missing")
 // Installed says where the peers are, and how to run them.
 type Installed struct {
 	Cmfrec, Implicit, LIBMF, Eigen, GraphBLAS, GridGraph, GAP, Polars string
-	Sklearn, Torch, MyFM, LightFM                                     string
+	Sklearn, Torch, MyFM, LightFM, Cube3d                             string
 	Python, Compiler                                                  string
 	Threads                                                           int
 	// Dir holds their inputs and outputs.

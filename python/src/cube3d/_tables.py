@@ -1,0 +1,125 @@
+"""One view of pandas, Polars and Arrow tables."""
+
+import sys
+import uuid
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ._ids import IdType
+
+
+class ArrowStream(Protocol):
+    """A table of Arrow's, Polars', DuckDB's or the like."""
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+
+
+Frame = pd.DataFrame | pd.Series | ArrowStream
+
+# A process of a cluster reads whole row groups.
+GROUP_ROWS = 1 << 18
+
+
+class Table:
+    """Converts only the columns that are asked for. Its argument is what the caller knows it as."""
+
+    def __init__(self, data: object, argument: str) -> None:
+        self.argument = argument
+        self.source = _as_frame(data, argument)
+        self.labels: list[Hashable] = list(
+            self.source.columns if isinstance(self.source, pd.DataFrame) else self.source.column_names
+        )
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def name(self, at: int) -> str:
+        label = self.labels[at]
+        unnamed = self.labels == list(range(len(self.labels))) or self.labels.count(label) > 1
+        return f"column{at + 1}" if unnamed else str(label)
+
+    def position(self, label: Hashable, argument: str) -> int:
+        if label not in self.labels:
+            raise ValueError(f"`{self.argument}` has no column {label!r}; give `{argument}` some of {self.labels[:20]}")
+        return self.labels.index(label)
+
+    def column(self, at: int, rows: int | None = None) -> pa.ChunkedArray:
+        """Has a type that the engine reads. UUIDs, and mixtures of types, become text."""
+        if isinstance(self.source, pa.Table):
+            return _readable(self.source.column(at)[:rows])
+        series = self.source.iloc[:rows, at]
+        is_text = series.dtype == object and len(series) > 0 and isinstance(series.iloc[0], str)
+        try:
+            # Being told the type spares Arrow a pass over the objects.
+            return _readable(pa.chunked_array(pa.array(series, pa.large_string() if is_text else None, from_pandas=True)))
+        except (pa.ArrowException, OverflowError, TypeError):
+            return pa.chunked_array(pa.array(series.map(str, na_action="ignore"), pa.large_string(), from_pandas=True))
+
+    def id_type(self, at: int, arrow_type: pa.DataType) -> IdType:
+        """Is given the type of the converted column."""
+        if pa.types.is_list(arrow_type) or pa.types.is_large_list(arrow_type):
+            return self._plain_id_type(at, arrow_type.value_type, None)
+        if isinstance(self.source, pa.Table):
+            if self.source.column(at).type == _UUID:
+                return IdType("uuid", "object")
+            return self._plain_id_type(at, arrow_type, None)
+        series = self.source.iloc[:, at]
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            plain = self._plain_id_type(at, arrow_type, str(series.dtype.categories.dtype))
+            return IdType(plain.kind, plain.dtype, series.dtype)
+        if len(series) > 0 and isinstance(series.iloc[0], uuid.UUID):
+            return IdType("uuid", "object")
+        return self._plain_id_type(at, arrow_type, str(series.dtype))
+
+    def _plain_id_type(self, at: int, arrow_type: pa.DataType, dtype: str | None) -> IdType:
+        if pa.types.is_dictionary(arrow_type):
+            arrow_type = arrow_type.value_type
+        if pa.types.is_string(arrow_type) or pa.types.is_large_string(arrow_type) or pa.types.is_null(arrow_type):
+            return IdType("text", dtype or "str")
+        if pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type):
+            return IdType("integer", dtype or arrow_type.to_pandas_dtype().__name__)
+        if pa.types.is_decimal(arrow_type):
+            return IdType("integer", "int64")
+        raise TypeError(
+            f"the ids in column {self.labels[at]!r} of `{self.argument}` are of type {arrow_type}; "
+            "convert them to whole numbers or text, or choose others with `columns`"
+        )
+
+    def write(self, path: Path, positions: Sequence[int], rows: int | None = None) -> pa.Schema:
+        """Does nothing that takes time to make the file small."""
+        table = pa.table([self.column(at, rows) for at in positions], [self.name(at) for at in positions])
+        pq.write_table(table, path, GROUP_ROWS, compression="none", use_dictionary=False, write_statistics=False)
+        return table.schema
+
+
+def _as_frame(data: object, argument: str) -> pd.DataFrame | pa.Table:
+    if isinstance(data, pd.Series):
+        data = data.to_frame("value" if data.name is None else data.name)
+    if isinstance(data, pd.DataFrame):
+        # An index that has a name holds data, as after groupby or pivot.
+        named = [at for at, name in enumerate(data.index.names) if name is not None and name not in data.columns]
+        return data.reset_index(named) if named else data
+    polars = sys.modules.get("polars")
+    if polars is not None and isinstance(data, polars.LazyFrame | polars.DataFrame):
+        return data.lazy().collect().to_arrow()
+    if hasattr(data, "__arrow_c_stream__"):
+        return pa.table(data)
+    raise TypeError(
+        f"`{argument}` cannot be a {type(data).__name__}; give a pandas, Polars or Arrow table, a SciPy sparse matrix or a path"
+    )
+
+
+_UUID = pa.uuid()
+
+
+def _readable(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if column.type == _UUID:
+        return pa.chunked_array([[one and str(one) for one in column.to_pylist()]], pa.large_string())
+    if pa.types.is_dictionary(column.type) and pa.types.is_string_view(column.type.value_type):
+        return column.cast(pa.dictionary(pa.int32(), pa.large_string()))
+    return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column
