@@ -17,6 +17,7 @@ linters:
       exclude-functions:
         - (*os.File).Close
         - (*github.com/cube3d/cube3d/singlecube.Engine).Close
+        - (io.ReadCloser).Close
         - os.RemoveAll
         - fmt.Fprint
         - fmt.Fprintln

@@ -1,6 +1,6 @@
 package cf
 
-// Users and items that have features but no pairs get their factors and biases from a map that is learned on the others.
+// Users and items that have features but no pairs get their factors and biases from a map learned on the others.
 
 import (
 	"cmp"
@@ -251,7 +251,8 @@ func (s *widenedSide) write(ctx context.Context, w *container.Writer) (err error
 	section(prefix+"biases", nil, func(u member, old *sideReader) []byte {
 		return cast.Bytes([]float32{s.entry(u, old).bias})
 	})
-	runningTotals([2]string{Users: "seen.offsets", Items: "item.count_sums"}[s.side], func(u member) int { return u.pairs })
+	counts := [2]string{Users: "seen.offsets", Items: "item.count_sums"}[s.side]
+	runningTotals(counts, func(u member) int { return u.pairs })
 	return err
 }
 

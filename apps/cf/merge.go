@@ -95,7 +95,9 @@ func (m *Model) mergeRows(ctx context.Context, opts UpdateOptions) (all *dataset
 	if opts.Rows != nil {
 		g.sources = append(g.sources, datasetSource(opts.Rows, settings, opts.Resources))
 	}
-	g.opts = dataset.Options{Memory: opts.Memory, Threads: opts.Threads, TempDir: opts.TempDir, Duplicates: opts.Duplicates}
+	g.opts = dataset.Options{
+		Memory: opts.Memory, Threads: opts.Threads, TempDir: opts.TempDir, Duplicates: opts.Duplicates,
+	}
 	if settings.Implicit && !settings.RatedLikes {
 		g.opts.Duplicates = cmp.Or(opts.Duplicates, dataset.Sum)
 	}

@@ -106,7 +106,8 @@ func (o Options) ranks(data dataset.Info) (rank, spectral int) {
 	return cmp.Or(earlier.solvedRank(), DefaultRank) + spectral, spectral
 }
 
-// defaultFilterRank is lower for few users or items. A filter that passes nearly everything gives back only what was seen.
+// defaultFilterRank is lower for few users or items. A filter that passes nearly everything gives back
+// only what was seen.
 func defaultFilterRank(data dataset.Info) int {
 	const idsPerFactor = 8
 	fewer := min(data.Vertices[Users], data.Vertices[Items])

@@ -113,7 +113,8 @@ func (s *Server) similar(ctx context.Context, q *question) (answer list, err err
 	}
 	err = s.compute(ctx, func(m *cf.Model) (err error) {
 		if q.User != "" {
-			return m.SimilarUsers(ctx, q.Top, []string{string(q.User)}, s.opts.Resources, func(_ string, others []cf.Scored) error {
+			users := []string{string(q.User)}
+			return m.SimilarUsers(ctx, q.Top, users, s.opts.Resources, func(_ string, others []cf.Scored) error {
 				answer = userList(others)
 				return nil
 			})

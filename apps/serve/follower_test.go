@@ -95,17 +95,17 @@ func TestARequestUnderWayTakesAPlaceAndFinishes(t *testing.T) {
 	stopped := make(chan error, 1)
 	go func() { stopped <- server.Serve(ctx, listener) }()
 	slow := sure(new(net.Dialer).DialContext(t.Context(), "tcp", listener.Addr().String()))
-	defer slow.Close()
+	defer func() { _ = slow.Close() }()
 	const body = `{"user": "1"}`
-	fmt.Fprintf(slow, "POST /v1/recommend HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n", len(body))
+	sure(fmt.Fprintf(slow, "POST /v1/recommend HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n", len(body)))
 	s.awaitMetric(t, "cube_requests_in_flight 1")
 	if status, text := s.ask("/v1/recommend?user=1", ""); status != http.StatusServiceUnavailable {
 		t.Errorf("one too many got %d %s", status, text)
 	}
 	stop()
 	select {
-	case <-stopped:
-		t.Fatal("the server did not wait")
+	case err := <-stopped:
+		t.Fatalf("the server did not wait (%v)", err)
 	case <-time.After(100 * time.Millisecond):
 	}
 	fmt.Fprint(slow, body)

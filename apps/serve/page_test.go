@@ -21,11 +21,17 @@ func shown(t *testing.T, address string) string {
 	if err != nil && os.Getenv("CUBE3D_REQUIRE_DATA") == "" || testing.Short() {
 		t.Skip("needs chromium, and takes too long for -short")
 	}
-	profile := sure(os.MkdirTemp("", "chromium")) // Its helpers may outlive it, which t.TempDir would take amiss.
+	profile := sure(os.MkdirTemp("", "chromium")) //nolint:usetesting // Its helpers may outlive it, and still write there.
 	defer os.RemoveAll(profile)
-	page := string(sure(exec.CommandContext(t.Context(), browser, "--headless", "--no-sandbox", "--disable-gpu",
+	flags := []string{
+		"--headless", "--disable-gpu",
 		"--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-		"--user-data-dir="+profile, "--virtual-time-budget=20000", "--dump-dom", address).Output()))
+		"--user-data-dir=" + profile, "--virtual-time-budget=20000", "--dump-dom",
+	}
+	if os.Geteuid() == 0 {
+		flags = append(flags, "--no-sandbox") // It does not start as root otherwise.
+	}
+	page := string(sure(exec.CommandContext(t.Context(), browser, append(flags, address)...).Output()))
 	page, _, _ = strings.Cut(page, "<script>")
 	return page
 }

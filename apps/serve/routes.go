@@ -91,7 +91,8 @@ func digestOf(html []byte, element string) string {
 func route[Answer any](
 	s *Server, mux *http.ServeMux, path string, answer func(context.Context, *question) (Answer, error), fields ...string,
 ) {
-	tooLong := refuse(http.StatusServiceUnavailable, "there was no answer within %v; ask for less, or try again", s.opts.Timeout)
+	tooLong := refuse(http.StatusServiceUnavailable,
+		"there was no answer within %v; ask for less, or try again", s.opts.Timeout)
 	ask := func(w http.ResponseWriter, r *http.Request) (none Answer, _ error) {
 		if err := s.admit(r); err != nil {
 			return none, err

@@ -166,7 +166,9 @@ func (a *app) read(ctx context.Context, f *inputFlags, opts ingest.Options, path
 }
 
 // readWeighted has each process that a launcher started read all the rows.
-func (a *app) readWeighted(ctx context.Context, f *inputFlags, opts ingest.Options, paths []string) (*dataset.Dataset, error) {
+func (a *app) readWeighted(
+	ctx context.Context, f *inputFlags, opts ingest.Options, paths []string,
+) (*dataset.Dataset, error) {
 	if a.cluster != nil && opts.Dataset.Path != "" {
 		return nil, usagef("one process imports rows with weights; leave out --workers and --cluster")
 	}

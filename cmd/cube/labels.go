@@ -22,7 +22,8 @@ func (f *labelFlag) register(flags *pflag.FlagSet) {
 
 // tableOptions are for a file beside the input, to which the input's flags do not apply.
 func (a *app) tableOptions() ingest.Options {
-	return ingest.Options{Log: a.logger(), Dataset: dataset.Options{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}}
+	build := dataset.Options{Memory: a.memory, Threads: a.threads, TempDir: a.tempDir}
+	return ingest.Options{Log: a.logger(), Dataset: build}
 }
 
 // loadLabels returns nil without a file.
@@ -65,7 +66,8 @@ func (a *app) listLabelled(
 		return fill(listing.Labelled(t, ids.column, labelOf))
 	})
 	if err == nil && missed.Load() && !found.Load() {
-		a.notef("warning: %s has none of the listed ids; check that it is about the column %s", o.labels, columns[ids.column].Name)
+		a.notef("warning: %s has none of the listed ids; check that it is about the column %s",
+			o.labels, columns[ids.column].Name)
 	}
 	return err
 }

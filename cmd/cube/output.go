@@ -87,7 +87,8 @@ func record[T any](o *output, asJSON bool, value T) error {
 }
 
 func (o *output) cellOf(value json.RawMessage) string {
-	if number, err := strconv.ParseFloat(string(value), 64); err == nil && bytes.ContainsRune(value, '.') && o.onTerminal() {
+	number, err := strconv.ParseFloat(string(value), 64)
+	if err == nil && bytes.ContainsRune(value, '.') && o.onTerminal() {
 		return fmt.Sprint(listing.Briefly(number))
 	}
 	return string(bytes.Trim(value, `"`))

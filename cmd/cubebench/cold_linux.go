@@ -58,7 +58,8 @@ func (t *track) coldStart(ctx context.Context) error {
 		if errors.Is(s.err, peer.ErrMissing) {
 			return nil
 		}
-		printRow(map[bool]string{true: "LightFM", false: "LightFM, features alone"}[withIDs], "", "", ndcg("cold"), ndcg("known"))
+		name := map[bool]string{true: "LightFM", false: "LightFM, features alone"}[withIDs]
+		printRow(name, "", "", ndcg("cold"), ndcg("known"))
 	}
 	return s.err
 }
@@ -77,7 +78,8 @@ func (t *track) holdOutItems(ctx context.Context) (map[string]heldOut, error) {
 	defer features.Close()
 	err = t.writeText("features.tsv", func(out *bufio.Writer) {
 		eachEdge(features, func(item, feature int, value float32) {
-			fmt.Fprintf(out, "%s\t%d\t%g\n", features.IDs(layout.U).At(item), feature, value)
+			// Flushing reports the error.
+			_, _ = fmt.Fprintf(out, "%s\t%d\t%g\n", features.IDs(layout.U).At(item), feature, value)
 		})
 	})
 	tests := map[string]heldOut{"train": {}, "known": {}, "cold": {}}
@@ -87,7 +89,7 @@ func (t *track) holdOutItems(ctx context.Context) (map[string]heldOut, error) {
 			eachEdge(data, func(user, item int, value float32) {
 				if partOf(user, item) == part {
 					u, i := string(data.IDs(layout.U).At(user)), string(data.IDs(layout.V).At(item))
-					fmt.Fprintf(out, "%s\t%s\t%g\n", u, i, value)
+					_, _ = fmt.Fprintf(out, "%s\t%s\t%g\n", u, i, value)
 					pairs.add(u, i)
 				}
 			})

@@ -1,6 +1,6 @@
 package main
 
-// Requests are due at a steady rate, whether or not earlier ones have been answered. Each is timed from when it was due.
+// Requests are due at a steady rate, whether or not earlier ones are answered. Each is timed from when it was due.
 
 import (
 	"bufio"

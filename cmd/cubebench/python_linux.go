@@ -24,7 +24,8 @@ func (t *track) pythonFit(ctx context.Context) error {
 				return err
 			}
 			h.Ours = append(h.Ours, times.Fit)
-			h.Notes = fmt.Sprintf("one list takes %.2f ms, and %.2f at the 99th percentile", 1000*times.List, 1000*times.SlowList)
+			h.Notes = fmt.Sprintf("one list takes %.2f ms, and %.2f at the 99th percentile",
+				1000*times.List, 1000*times.SlowList)
 			return h.record("cube train", nil, times.Command)
 		})
 	}

@@ -54,7 +54,8 @@ type session struct {
 func (s *session) drawn(low, high float64) (file string) {
 	if s.err == nil {
 		suffix := fmt.Sprintf("-%.4f-%.4f.tsv", low, high)
-		file, s.err = s.text(suffix, "user\titem\trating\n", "\t", func(draw float64) bool { return draw >= low && draw < high })
+		inRange := func(draw float64) bool { return draw >= low && draw < high }
+		file, s.err = s.text(suffix, "user\titem\trating\n", "\t", inRange)
 	}
 	return file
 }
@@ -116,7 +117,8 @@ func (t *track) updateTime(ctx context.Context, kind string) error {
 		updating = append(updating, s.do(ctx, "update model", s.drawn(testDraws, testDraws+fewDraws), "-o once"))
 	}
 	if s.err == nil {
-		printRow(t.title, kind, training.String(), updating.String(), fmt.Sprintf("%.2f", updating.median()/training.median()))
+		share := updating.median() / training.median()
+		printRow(t.title, kind, training.String(), updating.String(), fmt.Sprintf("%.2f", share))
 	}
 	return s.err
 }

@@ -46,6 +46,8 @@ func TestLabelsAreFoundInTablesAsPeopleHaveThem(t *testing.T) {
 		"tabs":         "id\tname\turl\n1\tUp, Up (1995)\thttp://a\n2\tLéon\thttp://b\n",
 		"json lines":   `{"id": 1, "title": "Up, Up (1995)"}` + "\n" + `{"id": 2, "title": "Léon"}`,
 		"json":         `[{"title": "Up, Up (1995)", "item": "1"}, {"title": "Léon", "item": "2"}]`,
+		"titled":       "Our films,,\n,,\nmovieId,title,year\n1,\"Up, Up (1995)\",1995\n2,Léon,1994\n",
+		"sep line":     "sep=;\nitem;title\n1;Up, Up (1995)\n2;Léon\n",
 		"parquet":      asParquet.String(),
 		"blank, short": "item,title,year\n\n1,\"Up, Up (1995)\"\n2,Léon,1994\n3,,\n",
 	} {

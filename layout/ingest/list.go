@@ -1,7 +1,6 @@
 package ingest
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -78,7 +77,7 @@ func (l idList) read(ctx context.Context, opts Options, visit func(id []byte) er
 	if err != nil {
 		return err
 	}
-	in.rest = bytes.TrimPrefix(in.rest, []byte(byteOrderMark))
+	in.rest, _ = cutTitles(l.src, in.rest)
 	l.sniff(in.rest)
 	in.rest = in.rest[l.start:]
 	var count int64
@@ -133,7 +132,7 @@ func (l *idList) sniff(text []byte) {
 	}
 	samples := mapped(splitters, func(s *splitter) *sample { return newSample(s, text, 0, 1, false) })
 	for _, s := range samples {
-		if len(s.rows) > 0 && s.width > 1 && (!s.spaced() || s.even && l.vertices) && l.takeHeader(s) {
+		if len(s.rows) > 0 && (s.width > 1 || hasEmptyColumns(s)) && (!s.spaced() || s.even && l.vertices) && l.takeHeader(s) {
 			return
 		}
 	}
@@ -166,6 +165,12 @@ func (l *idList) takeHeader(s *sample) bool {
 	l.start = header.next
 	l.note = "the ids are " + columns.Title(header.cells[at], at)
 	return true
+}
+
+// hasEmptyColumns reports a header over rows that have nothing but a code.
+func hasEmptyColumns(s *sample) bool {
+	code := func(cells []string) bool { return cell.HasDigit(cells[0]) }
+	return len(s.rows) > 1 && len(s.rows[0].cells) > 1 && nearlyAll(s.rows[1:], code)
 }
 
 func startsWithCodes(s *sample) bool {

@@ -12,6 +12,9 @@ var listsOfIDs = map[string]string{
 	"Heat, The\nUp, Down\n":                    "Heat, The|Up, Down",
 	"movieId\n1\n2\n":                          "1|2",
 	"title,item\n\"Up, Down\",p1\nHeat,p2\n":   "p1|p2",
+	"Sold out,\n,\nitem,name\n1,Up\n2,Heat\n":  "1|2",
+	"sep=;\nitem;name\n1;Up\n2;Heat\n":         "1|2",
+	"item,name\n1,\n2,\n3,\n":                  "1|2|3",
 	"p1;Up\np2;Heat\n":                         "p1|p2",
 	"{\"item\":1,\"n\":\"a\"}\n{\"item\":2}\n": "1|2",
 }

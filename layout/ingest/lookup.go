@@ -38,9 +38,11 @@ func ScanTable(
 	if err != nil {
 		return err
 	}
-	in.rest = bytes.TrimPrefix(in.rest, []byte(byteOrderMark))
+	var titles int
+	in.rest, titles = cutTitles(src, in.rest)
 	t := &lookupTable{src: src, line: 1}
 	start, err := t.sniff(in.rest, side)
+	t.line += int64(titles)
 	in.rest = in.rest[start:]
 	for text := []byte(nil); err == nil; {
 		text, err = in.next(t.splitter, text)

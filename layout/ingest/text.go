@@ -230,7 +230,8 @@ func (t *tableReader) report(ctx context.Context, found tally) error {
 	}
 	if found.StrayQuotes > 0 {
 		t.warn(fmt.Sprintf("read %s as text, since the lines up to the next quote look like rows; "+
-			"if those lines are one field, write the table as Parquet or without that column", plural.Count(found.StrayQuotes, "opening quote")))
+			"if those lines are one field, write the table as Parquet or without that column",
+			plural.Count(found.StrayQuotes, "opening quote")))
 	}
 	if found.OddID != "" {
 		t.warn(fmt.Sprintf("%q was read as an id; if it stands for none, take out those rows", found.OddID))

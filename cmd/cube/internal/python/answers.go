@@ -61,7 +61,8 @@ func (a *answer) addList(_ string, list []cf.Scored) error {
 // notesSection holds, in a model that Python has saved, the types of its ids and its parameters.
 const notesSection = "python"
 
-// Answer goes on until its input ends. It first says that it is ready, by an empty answer. word gives an error's message.
+// Answer goes on until its input ends. It first says that it is ready, by an empty answer.
+// word gives an error's message.
 func Answer(
 	ctx context.Context, m *cf.Model, r cf.Resources, in io.Reader, out io.Writer, word func(error) string,
 ) error {

@@ -45,7 +45,8 @@ type Failure struct {
 }
 
 // lostRank matches what a cluster says of a process that has died or never came.
-var lostRank = regexp.MustCompile(`rank \d+ ended with|did not join|was cut off|left before the job|connection to .* broke`)
+var lostRank = regexp.MustCompile(
+	`rank \d+ ended with|did not join|was cut off|left before the job|connection to .* broke`)
 
 // FailureOf goes with the error's message for the user.
 func FailureOf(err error, message string) *Failure {

@@ -19,7 +19,8 @@ import (
 // has no pairs and no biases. opts gives its path, its rank, and the objective for fitting a new user.
 func WriteModel(ctx context.Context, factors [2]string, opts cf.Options) error {
 	info := cf.Info{Spread: 1, Settings: opts.Settings(dataset.Info{})}
-	f, err := container.Create(ctx, formats.Model, container.Place{Path: opts.Path}, func(w *container.Writer) (err error) {
+	at := container.Place{Path: opts.Path}
+	f, err := container.Create(ctx, formats.Model, at, func(w *container.Writer) (err error) {
 		info.Users, err = writeSide(w, "user.", factors[cf.Users], opts.Rank)
 		if err != nil {
 			return err

@@ -282,7 +282,8 @@ func FindListed(header []string, vertices bool) int {
 
 // FindUsers is FindListed for a list of users.
 func FindUsers(header []string) int {
-	if at := slices.IndexFunc(parseNames(header), func(n name) bool { return n.namesRole(userRole) && !n.label }); at >= 0 {
+	namesUsers := func(n name) bool { return n.namesRole(userRole) && !n.label }
+	if at := slices.IndexFunc(parseNames(header), namesUsers); at >= 0 {
 		return at
 	}
 	return FindListed(header, true)
