@@ -110,6 +110,12 @@ def test_a_second_fit_goes_on_from_the_factors(twins, plays):
     assert distances[0] < 0.1 * distances[1]
 
 
+def test_an_empty_row_or_column_has_no_factors(plays):
+    model = AlternatingLeastSquares(8, iterations=1)
+    model.fit(plays, show_progress=False)
+    assert not model.user_factors[-1].any() and not model.item_factors[-1].any()
+
+
 def test_what_cannot_be_honoured_is_an_error(twins, plays):
     for name, value in {"use_gpu": True, "dtype": np.float64, "use_native": False}.items():
         with pytest.raises(ValueError, match=f"`{name}`"):

@@ -133,6 +133,20 @@ def test_an_update_adds_forgets_and_widens(ratings):
         assert model.recommend("stranger").user[0] == "stranger"
 
 
+def test_rows_that_are_left_out_leave_the_others_their_index(ratings):
+    model = small().fit(ratings.assign(user=ratings.user.where(ratings.index != 3)), skip_bad_rows=True)
+    pairs = pd.DataFrame({"user": [1, 999, None, 2], "item": 1}, index=[7, 8, 9, 10])
+    assert model.predict(pairs, skip_bad_rows=True).index.tolist() == [7, 8, 10]
+    assert model.predict(pairs, skip_bad_rows=True, unknown="drop").index.tolist() == [7, 10]
+
+
+def test_a_model_is_saved_with_the_parameters_that_trained_it(ratings, tmp_path):
+    model = pickle.loads(pickle.dumps(small().fit(ratings).set_params(rank=50)))
+    with pytest.warns(UserWarning, match="all are now str"):
+        model.update(ratings[:1].assign(user="ann")).save(tmp_path / "model")
+    assert repr(Recommender.load(tmp_path / "model")) == repr(small())
+
+
 def test_features_and_weights(ratings):
     films = pd.DataFrame({"genre": ["war", "love"] * 31, "item": range(62)})
     timed = ratings.assign(at=pd.Timestamp("2024-01-01") + pd.to_timedelta(ratings.index, "h"), trust=2.0)
@@ -193,6 +207,8 @@ def test_a_search_returns_its_winner_and_keeps_what_is_given(ratings):
         (lambda r: small(regularization=-1).fit(r), ValueError, "`regularization` cannot be -1"),
         (lambda r: small(algorithm="bayes", regularization=1).fit(r), ValueError, "leave out `regularization`"),
         (lambda r: small(rank="many").fit(r), ValueError, "`rank`"),
+        (lambda r: small(implicit="False").fit(r), TypeError, "`implicit` must be True or False"),
+        (lambda r: small(random_state=-1).fit(r), ValueError, "`random_state`; give a whole number from 0"),
         (lambda r: small(iterations=0).fit(r), ValueError, "`iterations`"),
         (lambda r: small(memory="1MiB").fit(r), MemoryError, "`memory` 32MiB"),
         (lambda r: small().fit(r[["user", "item"]]), ValueError, "`implicit=True`"),

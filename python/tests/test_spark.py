@@ -62,6 +62,7 @@ def test_the_results_are_those_of_sparks_own_model(spark, rows, tmp_path):
         pd.testing.assert_frame_equal(got, want)
     for ask in (
         lambda model: model.recommendForAllUsers(4),
+        lambda model: model.recommendForAllItems(2),
         lambda model: model.recommendForItemSubset(pairs, 500),
     ):
         got, want = ask(ours), ask(theirs)
@@ -113,6 +114,16 @@ def test_mistakes_are_found_on_the_driver(rows):
     ):
         with pytest.raises(ValueError, match=f"`{next(iter(params))}`"):
             ALS(**params).fit(rows)
+
+
+def test_bad_rows_get_one_line(rows):
+    for bad, argument in (
+        (rows.replace(5.0, None, "rating"), "ratingCol"),
+        (rows.withColumn("item", F.lit("")), "itemCol"),
+        (rows.limit(0), "dataset"),
+    ):
+        with pytest.raises(ValueError, match=f"^`{argument}` has"):
+            ALS().fit(bad)
 
 
 def executor_of(pid):

@@ -47,7 +47,7 @@ class Event(TypedDict, total=False):
 
 @functools.cache
 def command() -> Path:
-    """The one that came with this package. Any other on the PATH could be of another version."""
+    """Finds the cube command that came with this package. Any other on the PATH could be of another version."""
     name = "cube.exe" if os.name == "nt" else "cube"
     places = [Path(__file__).parent.parent / "bin" / name]  # as pip install --target has it
     with contextlib.suppress(importlib.metadata.PackageNotFoundError):

@@ -10,7 +10,9 @@ from typing import TypedDict
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from ._engine import Engine, Scratch, file_argument
 from ._ids import IdType, SavedIdType, restore, settle
@@ -47,10 +49,12 @@ class Fitted:
         self.questions = Questions(self.stored.path)
         self.id_types = {side: settle(given, self.stored.ids(side)) for side, given in zip(SIDES, expected, strict=True)}
         self.columns = columns
+        # Those that it was trained with, if they are known.
+        self.parameters: dict[str, Parameter] = {}
 
     @classmethod
-    def load(cls, path: StrPath, engine: Engine) -> tuple["Fitted", dict[str, Parameter]]:
-        """Works on a copy, so that the file may then be replaced. It also returns any saved parameters."""
+    def load(cls, path: StrPath, engine: Engine) -> "Fitted":
+        """Works on a copy, so that the file may then be replaced."""
         scratch = Scratch(engine.temp_dir)
         shutil.copyfile(file_argument(path), model_file(scratch))
         checker = Questions(model_file(scratch))
@@ -58,24 +62,26 @@ class Fitted:
         fitted = cls(scratch, (None, None), None)
         fitted.questions = checker
         if "python" not in fitted.stored.sections:
-            return fitted, {}
+            return fitted
         notes: Notes = json.loads(fitted.stored.sections["python"].tobytes())
         fitted.id_types = {side: restore(notes["id_types"][side], fitted.stored.ids(side)) for side in SIDES}
         fitted.columns = notes["columns"]
-        return fitted, notes["parameters"]
+        fitted.parameters = notes["parameters"]
+        return fitted
 
-    def save(self, path: StrPath, engine: Engine, parameters: dict[str, Parameter]) -> None:
+    def save(self, path: StrPath, engine: Engine) -> None:
         plain = self.columns is not None and all(isinstance(label, str | int) for label in self.columns)
         notes: Notes = {
             "id_types": {side: id_type.saved() for side, id_type in self.id_types.items()},
-            "parameters": parameters,
+            "parameters": self.parameters,
             "columns": self.columns if plain else None,
         }
         # The process may have started in another working folder.
         self.questions.ask(engine, {"ask": "save", "path": str(Path(file_argument(path)).absolute()), "notes": notes})
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpickle, (self.stored.bytes.tobytes(), (self.id_types["user"], self.id_types["item"]), self.columns)
+        id_types = self.id_types["user"], self.id_types["item"]
+        return _unpickle, (self.stored.bytes.tobytes(), id_types, self.columns), {"parameters": self.parameters}
 
     def ids(self, side: Side, text: pa.Array | list[str]) -> pd.Index:
         return self.id_types[side].decode(pa.array(text, pa.large_string()) if isinstance(text, list) else text)
@@ -96,7 +102,7 @@ class Fitted:
         return whole
 
     def listing(self, answer: Answer, asked: list[str], of: Side, listed: Side) -> pd.DataFrame:
-        """Has the columns that the command's listing has."""
+        """Makes a table of an answer, with the columns that the command prints."""
         lengths = np.array(answer["lengths"], np.int64)
         starts = np.cumsum(lengths) - lengths
         columns = {
@@ -107,8 +113,14 @@ class Fitted:
         }
         return pd.DataFrame(columns, copy=False)
 
+    def knows_pairs(self, path: Path) -> NDArray[np.bool_]:
+        """Says of each row of a listing whether the model has both its user and its item."""
+        table = pq.read_table(path, columns=list(SIDES))
+        users, items = (pc.is_in(table[side].cast(pa.large_string()), self.stored.ids(side)) for side in SIDES)
+        return np.asarray(pc.and_(users, items), np.bool_)
+
     def read_listing(self, path: Path, sides: dict[str, Side]) -> pd.DataFrame:
-        """Is told which columns hold ids."""
+        """Reads what a command wrote. `sides` says which columns hold ids."""
         table = pq.read_table(path)
         columns = {
             name: self.ids(sides[name], column.cast(pa.large_string()).combine_chunks()) if name in sides else column.to_numpy()

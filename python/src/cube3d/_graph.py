@@ -1,4 +1,4 @@
-"""Graph algorithms, and what the functions on graphs and matrices share."""
+"""Graph algorithms."""
 
 from typing import Unpack
 
@@ -8,33 +8,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ._engine import Engine, Scratch
+from ._engine import Scratch
 from ._ids import Ids, settle, texts
 from ._inputs import Data, Input, Job, Reading
-from ._wording import StrPath, Value
+from ._resources import Resources, split_resources
+from ._wording import Value
 
 Edges = Data | NDArray[np.integer]
 
 # These algorithms' values are counts.
 COUNTING = ("kcore", "color", "triangles", "diameter")
-
-
-class Resources(Reading, total=False):
-    """What every function takes, as a `Recommender` and its `fit` do."""
-
-    memory: int | str | None
-    threads: int | None
-    workers: int | None
-    layers: int | None
-    temp_dir: StrPath | None
-    verbose: bool | None
-
-
-def split_resources(resources: Resources) -> tuple[Engine, dict[str, Value], Reading]:
-    """Returns the engine, the arguments of its layout, and what is left."""
-    rest = resources.copy()
-    engine = Engine(rest.pop("memory", None), rest.pop("threads", None), rest.pop("temp_dir", None), rest.pop("verbose", None))
-    return engine, {"workers": rest.pop("workers", None), "layers": rest.pop("layers", None)}, rest
 
 
 def edge_rows(job: Job, edges: Edges, reading: Reading) -> Input:

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, Union
@@ -62,14 +62,14 @@ class Job:
     extra_columns: Sequence[Hashable] | None = field(default_factory=list)
 
     def file(self, argument: str, extension: str) -> Path:
-        """Names a scratch file, which messages then call by its argument."""
+        """Returns the path of a scratch file, and has the engine's messages call that file by its argument."""
         path = self.scratch.path / (argument + extension)
         phrases = {str(path): f"`{argument}`", "; Parquet": ""}
         self.engine = replace(self.engine, wording=Wording(self.engine.wording.phrases | phrases))
         return path
 
     def rows(self, data: Data, argument: str, reading: Reading) -> Input:
-        """Is for rows of two ids and perhaps a value."""
+        """Prepares rows of two ids and perhaps a value."""
         arguments, columns = _check(reading)
         if isinstance(data, str | os.PathLike):
             arguments["columns"] = None if columns is None else _as_csv(columns)
@@ -78,8 +78,11 @@ class Job:
         if sparse is not None and sparse.issparse(data):
             if columns is not None:
                 raise ValueError("a sparse matrix has no columns to choose; leave out `columns`")
+            matrix = sparse.csr_matrix(data)
+            if matrix.dtype.kind == "c":
+                raise TypeError(f"`{argument}` is complex; give a matrix of real numbers")
             path = self.file(argument, ".npz")
-            sparse.save_npz(path, sparse.csr_matrix(data), compressed=False)
+            sparse.save_npz(path, matrix, compressed=False)
             return Input(str(path), arguments, (INTEGERS, INTEGERS))
         return self._table_rows(Table(data, argument), columns, arguments)
 
@@ -124,7 +127,7 @@ class Job:
             return None, None  # If it cannot be read at all, the engine will say why.
 
     def table(self, data: Frame | StrPath | None, argument: str, id_label: Hashable = None) -> str | None:
-        """Is for a table whose columns are all wanted. That of the ids, if it has the label, goes first."""
+        """Prepares a table with all its columns. The one that has the label of the ids goes first."""
         if data is None or isinstance(data, str | os.PathLike):
             return None if data is None else file_argument(data)
         table = Table(data, argument)
@@ -138,9 +141,13 @@ class Job:
         return self.table(pa.table({heading: pa.array(ids, pa.large_string())}), argument)
 
 
+def refuse_arguments(names: Collection[str]) -> None:
+    if names:
+        raise TypeError(f"there is no argument `{min(names)}` here")
+
+
 def _check(reading: Reading) -> tuple[dict[str, Value], Sequence[Hashable] | None]:
-    for name in reading.keys() - Reading.__annotations__.keys():
-        raise TypeError(f"there is no argument `{name}` here")
+    refuse_arguments(reading.keys() - Reading.__annotations__.keys())
     columns = reading.get("columns")
     if columns is not None and (isinstance(columns, str) or len(columns) not in (2, 3)):
         raise ValueError('`columns` must be a list of two or three, such as ["user", "item", "rating"]')

@@ -11,9 +11,10 @@ import pyarrow.csv
 from numpy.typing import ArrayLike
 
 from ._engine import Scratch, file_argument
-from ._graph import Edges, Resources, edge_rows, split_resources
+from ._graph import Edges, edge_rows
 from ._ids import Ids, IdType, settle, texts
 from ._inputs import Data, Job
+from ._resources import Resources, split_resources
 from ._stored import Floats
 from ._wording import StrPath, Value, switch
 

@@ -55,8 +55,9 @@ class Parameters:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def set_params(self, **parameters: Value) -> Self:
-        for name in parameters.keys() - self.get_params().keys():
-            raise ValueError(f"there is no parameter `{name}`; use some of {', '.join(self.get_params())}")
+        unknown = parameters.keys() - self.get_params().keys()
+        if unknown:
+            raise ValueError(f"there is no parameter `{min(unknown)}`; use some of {', '.join(self.get_params())}")
         for name, value in parameters.items():
             setattr(self, name, value)
         return self
@@ -74,7 +75,10 @@ class Parameters:
         return Engine(self.memory, self.threads, self.temp_dir, self.verbose)
 
     def _objective(self) -> dict[str, Value]:
-        """Has the arguments that a search takes too."""
+        """Returns the arguments that training and a search share."""
+        for name in ("implicit", "bias", "raw", "resume"):
+            if getattr(self, name) not in (True, False):
+                raise TypeError(f"`{name}` must be True or False")
         if not isinstance(self.random_state, int | np.integer | None):
             raise TypeError("`random_state` must be a whole number, or None")
         return {

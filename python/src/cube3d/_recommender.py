@@ -10,7 +10,7 @@ import pandas as pd
 from ._engine import Scratch
 from ._fitted import Fitted, model_file
 from ._ids import Id, Ids, texts
-from ._inputs import Data, Job, Reading
+from ._inputs import Data, Job, Reading, refuse_arguments
 from ._parameters import Parameters, parameters_of
 from ._progress import warn
 from ._questions import Question
@@ -20,7 +20,7 @@ from ._wording import StrPath, Value, switch
 
 
 class NotFittedError(ValueError, AttributeError):
-    """Is both, as scikit-learn's is."""
+    """A method needs a model, and there is none. It has the same bases as scikit-learn's error."""
 
 
 class Recommender(Parameters):
@@ -71,6 +71,8 @@ class Recommender(Parameters):
             arguments |= {"workers": self.workers, "layers": self.layers}
             arguments |= {"checkpoint": self.checkpoint, "resume": switch(self.resume)}
             self._model = Fitted(_write_model(job, ["train", rows.path], arguments), rows.id_types, rows.columns)
+        self._model.parameters = self._saved()
+        vars(self).pop("trials_", None)
         return self
 
     def update(
@@ -105,6 +107,10 @@ class Recommender(Parameters):
                 arguments |= rows.arguments
             id_types = old.id_types["user"], old.id_types["item"]
             self._model = Fitted(_write_model(job, words, arguments), id_types, old.columns)
+        self._model.parameters = old.parameters
+        for side, id_type in self._model.id_types.items():
+            if id_type.kind != old.id_types[side].kind:
+                warn(f"some new {side} ids cannot be of type {old.id_types[side].dtype}, so all are now {id_type.dtype}")
         return self
 
     def recommend(
@@ -126,7 +132,7 @@ class Recommender(Parameters):
         model = self._fitted()
         asked, allowed, denied = _texts(users, "users"), _texts(allow, "allow"), _texts(deny, "deny")
         if history is None:
-            _refuse(reading)
+            refuse_arguments(reading.keys())
         if asked is not None and history is None:
             question: Question = {"ask": "recommend", "top": _top(top), "allow": allowed, "deny": denied}
             question["keep_seen"] = bool(keep_seen)
@@ -143,7 +149,9 @@ class Recommender(Parameters):
             if history is not None:
                 rows = job.rows(history, "history", reading)
                 arguments |= rows.arguments | {"history": rows.path}
-            return self._listing(job, "recommend", [], arguments, {"user": "user", "item": "item"})
+            output = job.file("result", ".parquet")
+            job.engine.run(["recommend", str(model.stored.path)], arguments | {"output": output})
+            return model.read_listing(output, {"user": "user", "item": "item"})
 
     def recommend_users(self, items: Ids, top: int = 10, *, keep_seen: bool = False) -> pd.DataFrame:
         """Lists the users most likely to want an item, as rows of item, rank, user and score."""
@@ -169,7 +177,7 @@ class Recommender(Parameters):
         return self._ask(question, _texts(items, "items"), "item", "item")
 
     def similar_users(self, users: Ids | None = None, top: int = 10) -> pd.DataFrame:
-        """Is `similar_items` for users."""
+        """Lists the users most like a user, as rows of user, rank, other and score."""
         return self._ask({"ask": "similar_users", "top": _top(top)}, _texts(users, "users"), "user", "user")
 
     def predict(self, pairs: Data, *, unknown: str = "fallback", **reading: Unpack[Reading]) -> pd.DataFrame:
@@ -177,14 +185,19 @@ class Recommender(Parameters):
 
         A pair with an unknown id gets the mean and any known bias. `unknown` may also be "drop" or "error".
         """
+        model = self._fitted()
         with Scratch(self.temp_dir) as scratch:
-            job = Job(self._engine(), scratch, ids_only=True, usual_columns=self._fitted().columns)
-            rows = job.rows(pairs, "pairs", reading)
-            arguments = rows.arguments | {"unknown": unknown}
-            result = self._listing(job, "predict", [rows.path], arguments, {"user": "user", "item": "item"})
-        if isinstance(pairs, pd.DataFrame) and rows.columns is not None and len(result) == len(pairs):
-            result.index = pairs.index
-        return result
+            job = Job(self._engine(), scratch, ids_only=True, usual_columns=model.columns)
+            rows, output = job.rows(pairs, "pairs", reading), job.file("result", ".parquet")
+            # Rows are dropped here, and not by the engine, so that the others keep their index.
+            arguments = rows.arguments | {"unknown": "fallback" if unknown == "drop" else unknown}
+            arguments["output"] = output
+            job.engine.run(["predict", str(model.stored.path), rows.path], arguments)
+            result = model.read_listing(output, {"user": "user", "item": "item"})
+            if isinstance(pairs, pd.DataFrame) and rows.columns is not None:
+                index = _index_of_good_rows(pairs, rows.columns[:2]) if len(result) < len(pairs) else pairs.index
+                result.index = index if len(index) == len(result) else result.index
+            return result[model.knows_pairs(output)] if unknown == "drop" else result
 
     def explain(self, user: Id, item: Id, top: int | None = None) -> pd.DataFrame:
         """Lists what each of a user's own items adds to the score for an item, as rows of rank, item and share.
@@ -219,64 +232,66 @@ class Recommender(Parameters):
         return pd.DataFrame([metrics, baseline], index=["model", "baseline"])
 
     def score(self, test: Data, y: None = None) -> float:
-        """Is higher for a better model, as scikit-learn's searches need: NDCG@10, or else minus the RMSE."""
+        """Returns NDCG@10, or else minus the RMSE, so that higher is better, as scikit-learn's searches need."""
         metrics = self.evaluate(test)
         return float(metrics["ndcg"].iloc[0] if "ndcg" in metrics else -metrics["rmse"].iloc[0])
 
     def save(self, path: StrPath) -> None:
         """Writes one file, whole or not at all, which the cube command takes too."""
-        self._fitted().save(path, self._engine(), self._saved())
+        self._fitted().save(path, self._engine())
 
     @classmethod
     def load(cls, path: StrPath, **parameters: Value) -> Self:
         """Opens a model that `save` or the cube command wrote. It takes such parameters as `memory`."""
         loaded = cls().set_params(**parameters)
-        model, saved = Fitted.load(path, loaded._engine())
-        known = {name: value for name, value in saved.items() if name in loaded.get_params()}
+        model = Fitted.load(path, loaded._engine())
+        known = {name: value for name, value in model.parameters.items() if name in loaded.get_params()}
         loaded._model = model
         return loaded.set_params(**{**(known or parameters_of(model.stored.meta["settings"])), **parameters})
 
     @property
     def user_ids(self) -> pd.Index:
-        """Has the id of each row of `user_factors`."""
+        """The id of each row of `user_factors`."""
         return self._fitted().ids("user", self._fitted().stored.ids("user"))
 
     @property
     def item_ids(self) -> pd.Index:
-        """Has the id of each row of `item_factors`."""
+        """The id of each row of `item_factors`."""
         return self._fitted().ids("item", self._fitted().stored.ids("item"))
 
     @property
     def user_factors(self) -> Floats:
-        """Is mapped from the model's file, so copy it to change it."""
+        """The users' vectors, a row for each. They are mapped from the model's file, so copy them to change them."""
         return self._fitted().stored.factors("user")
 
     @property
     def item_factors(self) -> Floats:
-        """Is mapped from the model's file, so copy it to change it."""
+        """The items' vectors, a row for each. They are mapped from the model's file, so copy them to change them."""
         return self._fitted().stored.factors("item")
 
     @property
     def user_biases(self) -> Floats:
+        """What each user adds to a predicted rating. They are 0 in an implicit model."""
         return self._fitted().stored.biases("user")
 
     @property
     def item_biases(self) -> Floats:
+        """What each item adds to a predicted rating. They are 0 in an implicit model."""
         return self._fitted().stored.biases("item")
 
     @property
     def mean_(self) -> float:
-        """Is what a predicted rating has besides both biases and the product of the factors."""
+        """What a predicted rating has besides both biases and the product of the factors."""
         return float(self._fitted().stored.meta["mean"])
 
     @property
     def settings_(self) -> Settings:
-        """Has the values that training used, defaults too, under the names that `cube info` gives them."""
+        """The values that training used, defaults too, under the names that `cube info` gives them."""
         return dict(self._fitted().stored.meta["settings"])
 
     @property
     def columns_(self) -> list[Hashable] | None:
-        """Has the labels of the columns that `fit` took from a table. Later tables are read by them, if they have them."""
+        """The labels of the columns that `fit` took from a table. Later tables are read by them, if they have them."""
         return self._fitted().columns
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -292,13 +307,6 @@ class Recommender(Parameters):
         if asked is None:
             asked = model.stored.ids(of).to_pylist()
         return model.listing(model.lists(self._engine(), question, asked, of), asked, of, listed)
-
-    def _listing(
-        self, job: Job, command: str, inputs: list[str], arguments: dict[str, Value], sides: dict[str, Side]
-    ) -> pd.DataFrame:
-        model, output = self._fitted(), job.file("result", ".parquet")
-        job.engine.run([command, str(model.stored.path), *inputs], arguments | {"output": output})
-        return model.read_listing(output, sides)
 
 
 def _write_model(job: Job, words: list[str], arguments: dict[str, Value]) -> Scratch:
@@ -322,6 +330,12 @@ def _features(
     }
 
 
+def _index_of_good_rows(pairs: pd.DataFrame, labels: list[Hashable]) -> pd.Index:
+    """Leaves out the rows that the engine skips for a missing id."""
+    ids = pairs.loc[:, pairs.columns.isin(labels)]
+    return pairs.index[(ids.notna() & ~ids.isin([""])).all(axis=1)]
+
+
 def _texts(ids: Ids | None, argument: str) -> list[str] | None:
     return None if ids is None else texts(ids, argument)
 
@@ -330,8 +344,3 @@ def _top(top: int) -> int:
     if not isinstance(top, int | np.integer) or top < 1:
         raise ValueError(f"`top` cannot be {top!r}; use a whole number from 1")
     return int(top)
-
-
-def _refuse(reading: Reading) -> None:
-    for name in reading:
-        raise TypeError(f"there is no argument `{name}` here")

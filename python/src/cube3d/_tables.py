@@ -45,11 +45,13 @@ class Table:
 
     def position(self, label: Hashable, argument: str) -> int:
         if label not in self.labels:
-            raise ValueError(f"`{self.argument}` has no column {label!r}; give `{argument}` some of {self.labels[:20]}")
+            raise ValueError(
+                f"`{self.argument}` has no column {label!r}; change `{argument}`, since it has only {self.labels[:20]}"
+            )
         return self.labels.index(label)
 
     def column(self, at: int, rows: int | None = None) -> pa.ChunkedArray:
-        """Has a type that the engine reads. UUIDs, and mixtures of types, become text."""
+        """Returns a column in a type that the engine reads. UUIDs, and mixtures of types, become text."""
         if isinstance(self.source, pa.Table):
             return _readable(self.source.column(at)[:rows])
         series = self.source.iloc[:rows, at]
@@ -61,7 +63,7 @@ class Table:
             return pa.chunked_array(pa.array(series.map(str, na_action="ignore"), pa.large_string(), from_pandas=True))
 
     def id_type(self, at: int, arrow_type: pa.DataType) -> IdType:
-        """Is given the type of the converted column."""
+        """Returns the type to give a column's ids back in. `arrow_type` is that of the converted column."""
         if pa.types.is_list(arrow_type) or pa.types.is_large_list(arrow_type):
             return self._plain_id_type(at, arrow_type.value_type, None)
         if isinstance(self.source, pa.Table):
@@ -91,7 +93,7 @@ class Table:
         )
 
     def write(self, path: Path, positions: Sequence[int], rows: int | None = None) -> pa.Schema:
-        """Does nothing that takes time to make the file small."""
+        """Writes some columns as Parquet, without compression or dictionaries, which would only take time."""
         table = pa.table([self.column(at, rows) for at in positions], [self.name(at) for at in positions])
         pq.write_table(table, path, GROUP_ROWS, compression="none", use_dictionary=False, write_statistics=False)
         return table.schema

@@ -47,8 +47,9 @@ def tune(
         result = json.loads(job.engine.run(["tune", rows.path], arguments))
     best = {TRIAL_NAMES.get(name, name): value for name, value in result["best"].items()}
     model.set_params(**{name: best[name] for name in _searched(best["algorithm"], result["metric"] != "RMSE")})
+    model.fit(data, **reading)
     model.trials_ = pd.DataFrame(result["trials"]).rename(columns=TRIAL_NAMES)
-    return model.fit(data, **reading)
+    return model
 
 
 def _searched(algorithm: str, implicit: bool) -> list[str]:

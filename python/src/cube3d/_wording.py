@@ -38,7 +38,11 @@ PHRASES = {f"--{flag}": f"`{name}`" for name, flag in FLAGS.items()} | {
     "; hold rows out with cube split": "; hold them out of training",
     "; --basis marks them": "",
     " (--unknown fallback)": "",
+    "each line should hold": "each row should hold",
 }
+
+# What each of Go's parsers takes.
+NUMBERS = {"ParseInt": "a whole number", "ParseUint": "a whole number from 0", "ParseBool": "True or False"}
 
 
 def flags(arguments: Arguments) -> list[str]:
@@ -62,7 +66,7 @@ def _text(value: Value) -> str:
 
 
 def switch(on: bool) -> bool | None:
-    """Is for a flag that must be left out unless it is on."""
+    """Returns None for False, so that the flag is left out."""
     return True if on else None
 
 
@@ -84,4 +88,5 @@ class Wording:
                 return match[0]
             return phrases.get(said, f"`{said[2:].replace('-', '_')}`")
 
-        return re.sub(r": strconv\.\w+: .*", "; give a number of the right kind", re.sub(pattern, replace, message))
+        restated = re.sub(pattern, replace, message)
+        return re.sub(r": strconv\.(Parse\w+): .*", lambda match: f"; give {NUMBERS.get(match[1], 'a number')}", restated)

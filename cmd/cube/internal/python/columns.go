@@ -3,6 +3,7 @@ package python
 import (
 	"context"
 	"log/slog"
+	"strings"
 
 	"github.com/cube3d/cube3d/layout/ingest"
 )
@@ -12,12 +13,18 @@ import (
 func Columns(ctx context.Context, opts ingest.Options, path string) ([]string, error) {
 	names := []string{}
 	opts.ColumnsChosen = func(chosen []string) { names = chosen }
+	opts.SkipBadRows = true // The job itself will find them.
 	opts.Log = slog.New(warningsOnly{opts.Log.Handler()})
 	err := ingest.Scan(ctx, opts, path, func(ingest.Row) error { return nil })
 	return names, err
 }
 
-// warningsOnly leaves out the count of rows, which is only the sample's.
+// warningsOnly leaves out the counts of rows, which are only the sample's.
 type warningsOnly struct{ slog.Handler }
 
-func (warningsOnly) Enabled(_ context.Context, level slog.Level) bool { return level >= slog.LevelWarn }
+func (h warningsOnly) Handle(ctx context.Context, r slog.Record) error {
+	if !strings.HasPrefix(r.Message, "warning: ") {
+		return nil
+	}
+	return h.Handler.Handle(ctx, r)
+}

@@ -81,7 +81,7 @@ class AlternatingLeastSquares:
 
     @property
     def user_factors(self) -> Floats | None:
-        """Cannot be changed in place, but another array can be assigned."""
+        """A row for each id. They cannot be changed in place, but another array can be assigned."""
         return self._factors.get("user")
 
     @user_factors.setter
@@ -90,7 +90,7 @@ class AlternatingLeastSquares:
 
     @property
     def item_factors(self) -> Floats | None:
-        """Cannot be changed in place, but another array can be assigned."""
+        """A row for each id. They cannot be changed in place, but another array can be assigned."""
         return self._factors.get("item")
 
     @item_factors.setter
@@ -122,6 +122,8 @@ class AlternatingLeastSquares:
         arguments |= {"solver": "cg" if self.use_cg else "cholesky", "random_state": self._seed()}
         if self._factors:
             arguments["init"] = self._model("item").stored.path
+            if (len(self._factors["user"]), len(self._factors["item"])) != matrix.shape:
+                raise ValueError("`user_items` has another shape than the present factors; make a new model for it")
         with Scratch(self.temp_dir) as scratch:
             job = Job(replace(self._engine(), verbose=show_progress), scratch)
             rows = job.rows(matrix, "user_items", {})
@@ -129,8 +131,9 @@ class AlternatingLeastSquares:
             stored = StoredModel(model_file(scratch))
             if (stored.meta["users"], stored.meta["items"]) != matrix.shape:
                 raise ValueError("nearly all the rows or columns of `user_items` are empty; number its users and items from 0")
-            self.user_factors = stored.factors("user")
-            self.item_factors = stored.factors("item")
+            # The solver only comes near 0 for an empty row, and a cosine would make much of what is left.
+            self.user_factors = stored.factors("user") * (matrix.getnnz(axis=1) > 0)[:, None]
+            self.item_factors = stored.factors("item") * (matrix.getnnz(axis=0) > 0)[:, None]
 
     def recommend(
         self,

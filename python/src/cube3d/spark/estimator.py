@@ -21,7 +21,7 @@ from .._engine import Engine, Scratch
 from .._progress import log, warn
 from .._wording import Value, Wording, switch
 from ._params import ModelParams, checked_ids, id_type_of, type_of
-from ._ranks import RESULT_SCHEMA, Training
+from ._ranks import NO_ROWS, RESULT_SCHEMA, Training
 from .model import ALSModel
 
 ParamValue = bool | int | float | str | None
@@ -142,8 +142,12 @@ class ALS(Estimator[ALSModel], ModelParams, _ALSParams, DefaultParamsReadable["A
             # Spark restarts a barrier stage only if a shuffle follows it.
             result = rows.repartition(ranks, "user").mapInArrow(training.run, RESULT_SCHEMA, barrier=True)
             result = _persisted(result.repartition(context.defaultParallelism, "id"), self.getFinalStorageLevel())
-            said = result.where(F.col("kind").isin("note", "warning")).collect()
+            said = result.where(F.col("kind").isin("note", "warning", "error")).collect()
+        if not said:  # Spark starts no task for a table that it knows to be empty.
+            raise ValueError(NO_ROWS)
         for row in said:
+            if row["kind"] == "error":
+                raise ValueError(row["id"])
             (warn if row["kind"] == "warning" else log.info)(row["id"])
         users = self._factors(result, "user", dataset)
         model = ALSModel(self.getRank(), users, self._factors(result, "item", dataset))
@@ -202,7 +206,7 @@ class ALS(Estimator[ALSModel], ModelParams, _ALSParams, DefaultParamsReadable["A
 
     @contextlib.contextmanager
     def _checkpoint_folder(self, context: SparkContext) -> Iterator[str | None]:
-        """Is one that every executor can open by its path, or None."""
+        """Gives a folder that every executor can open by its path, or None."""
         place = urlsplit(context.getCheckpointDir() or "")
         if self.getCheckpointInterval() == -1:
             yield None

@@ -66,7 +66,7 @@ class ALSModel(Model, ModelParams, MLWritable, MLReadable["ALSModel"]):
         return _Reader()
 
     def _ids(self, dataset: DataFrame, side: str) -> Column:
-        """Can be compared with the model's."""
+        """Returns a table's users or items, in a type that can be compared with the model's."""
         param = f"{side}Col"
         name, factors = self.getOrDefault(param), self.userFactors if side == "user" else self.itemFactors
         if isinstance(factors.schema["id"].dataType, StringType):
