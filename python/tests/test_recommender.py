@@ -114,6 +114,14 @@ def test_ids_come_back_as_they_came_in(kind, ratings, tmp_path):
         assert model.similar_items(data.item[0]).other.dtype == data.item.dtype
 
 
+def test_pythons_strings_are_written_a_group_at_a_time(ratings, monkeypatch):
+    want = small().fit(ratings)
+    monkeypatch.setattr("cube3d._tables.GROUP_ROWS", 700)
+    mixed = ratings.user.astype(str).astype(object)
+    mixed[1500] = int(mixed[1500])
+    np.testing.assert_array_equal(small().fit(ratings.assign(user=mixed)).user_factors, want.user_factors)
+
+
 def test_a_parquet_file_keeps_text_and_a_text_file_gets_numbers(ratings, tmp_path):
     ratings.astype({"user": str}).to_parquet(tmp_path / "r.parquet")
     ratings.to_csv(tmp_path / "r.csv", index=False)

@@ -3,9 +3,11 @@
 import sys
 import uuid
 from collections.abc import Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -23,6 +25,7 @@ Frame = pd.DataFrame | pd.Series | ArrowStream
 
 # A process of a cluster reads whole row groups.
 GROUP_ROWS = 1 << 18
+ALL_ROWS = slice(None)
 
 
 class Table:
@@ -50,17 +53,22 @@ class Table:
             )
         return self.labels.index(label)
 
-    def column(self, at: int, rows: int | None = None) -> pa.ChunkedArray:
+    def column(self, at: int, rows: slice = ALL_ROWS) -> pa.ChunkedArray:
         """Returns a column in a type that the engine reads. UUIDs, and mixtures of types, become text."""
         if isinstance(self.source, pa.Table):
-            return _readable(self.source.column(at)[:rows])
-        series = self.source.iloc[:rows, at]
-        is_text = series.dtype == object and len(series) > 0 and isinstance(series.iloc[0], str)
+            return _readable(self.source.column(at)[rows])
+        series = self.source.iloc[rows, at]
+        known_type = pa.large_string() if self._holds_strings(at) else None
         try:
-            # Being told the type spares Arrow a pass over the objects.
-            return _readable(pa.chunked_array(pa.array(series, pa.large_string() if is_text else None, from_pandas=True)))
+            return _readable(pa.chunked_array(pa.array(series, known_type, from_pandas=True)))
         except (pa.ArrowException, OverflowError, TypeError):
             return pa.chunked_array(pa.array(series.map(str, na_action="ignore"), pa.large_string(), from_pandas=True))
+
+    def _holds_strings(self, at: int) -> bool:
+        """Reports that a column is of Python's own strings, which are slow to convert."""
+        if not isinstance(self.source, pd.DataFrame) or len(self) == 0:
+            return False
+        return self.source.dtypes.iloc[at] == np.dtype(object) and isinstance(self.source.iat[0, at], str)
 
     def id_type(self, at: int, arrow_type: pa.DataType) -> IdType:
         """Returns the type to give a column's ids back in. `arrow_type` is that of the converted column."""
@@ -93,10 +101,29 @@ class Table:
         )
 
     def write(self, path: Path, positions: Sequence[int], rows: int | None = None) -> pa.Schema:
-        """Writes some columns as Parquet, without compression or dictionaries, which would only take time."""
-        table = pa.table([self.column(at, rows) for at in positions], [self.name(at) for at in positions])
-        pq.write_table(table, path, GROUP_ROWS, compression="none", use_dictionary=False, write_statistics=False)
-        return table.schema
+        """Writes some columns as Parquet, and perhaps only their first rows."""
+        count = len(self) if rows is None else min(rows, len(self))
+        converted = {at: self.column(at, slice(count)) for at in positions if not self._holds_strings(at)}
+
+        def group(first: int) -> pa.Table:
+            some = slice(first, min(first + GROUP_ROWS, count))
+            columns = [converted[at][some] if at in converted else self.column(at, some) for at in positions]
+            return pa.table(columns, [self.name(at) for at in positions])
+
+        first_group = group(0)
+        with open_writer(path, first_group.schema) as writer, ThreadPoolExecutor(1) as background:
+            writing = background.submit(writer.write_table, first_group)
+            for first in range(GROUP_ROWS, count, GROUP_ROWS):
+                following = group(first)  # Its strings are converted while the one before is written.
+                writing.result()
+                writing = background.submit(writer.write_table, following)
+            writing.result()
+        return first_group.schema
+
+
+def open_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    """Writes without compression or dictionaries, which would only take time."""
+    return pq.ParquetWriter(path, schema, compression="none", use_dictionary=False, write_statistics=False)
 
 
 def _as_frame(data: object, argument: str) -> pd.DataFrame | pa.Table:

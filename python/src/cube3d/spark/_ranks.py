@@ -12,14 +12,13 @@ from typing import TypedDict
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from pyspark import BarrierTaskContext
 
 from .._engine import Engine, Event, Scratch
 from .._fitted import SIDES, model_file
 from .._inputs import Job
 from .._stored import StoredModel
-from .._tables import GROUP_ROWS
+from .._tables import GROUP_ROWS, open_writer
 from .._wording import Value
 
 # Rank 0 gives rows of the kinds "user" and "item". Those of "note", "warning" and "error" have their text for an id.
@@ -115,10 +114,10 @@ def _write_rows(batches: Iterable[pa.RecordBatch], path: Path) -> Greeting:
         found["rows"] += len(batch)
         found["fault"] = found["fault"] or _fault_in(batch)
         if writer is None:
-            writer = pq.ParquetWriter(path, batch.schema, compression="none", use_dictionary=False, write_statistics=False)
+            writer = open_writer(path, batch.schema)
         writer.write_batch(batch, GROUP_ROWS)
     if writer is None:
-        writer = pq.ParquetWriter(path, pa.schema({"user": pa.int64(), "item": pa.int64(), "rating": pa.float32()}))
+        writer = open_writer(path, pa.schema({"user": pa.int64(), "item": pa.int64(), "rating": pa.float32()}))
     writer.close()
     return found
 
