@@ -132,7 +132,8 @@ func (l *idList) sniff(text []byte) {
 	}
 	samples := mapped(splitters, func(s *splitter) *sample { return newSample(s, text, 0, 1, false) })
 	for _, s := range samples {
-		if len(s.rows) > 0 && (s.width > 1 || hasEmptyColumns(s)) && (!s.spaced() || s.even && l.vertices) && l.takeHeader(s) {
+		isTable := len(s.rows) > 0 && (s.width > 1 || hasEmptyColumns(s))
+		if isTable && (!s.spaced() || s.even && l.vertices) && l.takeHeader(s) {
 			return
 		}
 	}
