@@ -169,7 +169,7 @@ func (s *widenedSide) learn(ctx context.Context, opts FeatureOptions) (err error
 		if u.isCold() {
 			fit.Cold++
 		} else if u.row != unknown && u.pairs > 0 {
-			r.add(u.row, old.entry(u.vertex), s.weightOf(u))
+			r.add(u.row, old.entry(u.vertex), u.weight())
 			fit.Known++
 		}
 		return nil
@@ -190,8 +190,8 @@ func (s *widenedSide) learn(ctx context.Context, opts FeatureOptions) (err error
 	return err
 }
 
-// weightOf trusts the factors of an id with more pairs more.
-func (s *widenedSide) weightOf(u member) float64 { return math.Sqrt(float64(u.pairs)) }
+// weight trusts the factors of an id with more pairs more.
+func (u member) weight() float64 { return math.Sqrt(float64(u.pairs)) }
 
 func setOf(ids []string) map[string]bool {
 	set := make(map[string]bool, len(ids))

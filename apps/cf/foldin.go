@@ -53,7 +53,7 @@ func (m *Model) known(items *sideReader, ratings []Rating) history {
 		switch last := len(merged) - 1; {
 		case last < 0 || merged[last].item != c.item:
 			merged = append(merged, c)
-		case m.info.Settings.Implicit && !m.info.Settings.RatedLikes:
+		case m.info.Settings.countsUse():
 			merged[last].score += c.score
 		default:
 			merged[last] = c

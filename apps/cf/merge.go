@@ -98,7 +98,7 @@ func (m *Model) mergeRows(ctx context.Context, opts UpdateOptions) (all *dataset
 	g.opts = dataset.Options{
 		Memory: opts.Memory, Threads: opts.Threads, TempDir: opts.TempDir, Duplicates: opts.Duplicates,
 	}
-	if settings.Implicit && !settings.RatedLikes {
+	if settings.countsUse() {
 		g.opts.Duplicates = cmp.Or(opts.Duplicates, dataset.Sum)
 	}
 	build := g.buildPlain

@@ -144,7 +144,7 @@ type Iteration struct {
 	Seconds float64 `json:"seconds"`
 	// Loss is the objective at the end of the iteration. SGD takes each error as
 	// it was when its rating came up. For Bayes it is one sample's squared errors, which do not keep
-	// falling. For Spectral it is the SVD's largest residual when that was last measured, or 1.
+	// falling. For Spectral it is the SVD's largest residual, or 0 in an iteration that did not measure it.
 	Loss float64 `json:"loss"`
 	// TestError is what Options.Test returned, if it is set.
 	TestError *float64 `json:"test_error,omitempty"`

@@ -161,6 +161,9 @@ func rounded(v float64) float64 {
 // lambdaFor is λ·nᵛ.
 func (s Settings) lambdaFor(n float64) float64 { return s.Lambda * math.Pow(n, s.LambdaExponent) }
 
+// countsUse reports that values are amounts of use, so those of a repeated pair add up.
+func (s Settings) countsUse() bool { return s.Implicit && !s.RatedLikes }
+
 // observed is the value that training sees for one in the data.
 func (s Settings) observed(value float32) float32 {
 	switch {

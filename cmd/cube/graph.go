@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sort"
 	"strings"
 	"time"
 
@@ -15,8 +14,6 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/apps/graph"
 	"github.com/cube3d/cube3d/internal/host/budget"
-	"github.com/cube3d/cube3d/internal/store/container"
-	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/text/plural"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/cost"
@@ -178,20 +175,6 @@ func (a *app) loadGraph(ctx context.Context, f *graphFlags, algo algorithm, inpu
 		a.notef("the edges have no weights, so each row counts as 1; --columns names a column of them")
 	}
 	return data, nil
-}
-
-// idsOf reads a side's ids without keeping them resident.
-func idsOf(data *dataset.Dataset, side layout.Side, step int) mapping.Strings {
-	ids := data.IDs(side)
-	return mapping.NewStrings(container.FileOf(data).Region(), ids.Offsets, ids.Text, step)
-}
-
-// vertexFinder looks a graph's ids up without keeping them resident.
-func vertexFinder(data *dataset.Dataset) func(id []byte) (vertex int, found bool) {
-	ids := idsOf(data, layout.U, 256)
-	return func(id []byte) (int, bool) {
-		return sort.Find(data.IDs(layout.U).Len(), func(i int) int { return dataset.CompareIDs(id, ids.At(i)) })
-	}
 }
 
 func findSources(data *dataset.Dataset, names []string) (sources []int, _ error) {

@@ -48,7 +48,6 @@ func (a *app) columnsCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "columns FILE", Args: arguments("FILE"), RunE: a.action(choose)}
 	cmd.Flags().BoolVar(&input.Dataset.Graph, "graph", false, "both id columns name the same vertices")
 	cmd.Flags().BoolVar(&input.IgnoreValues, "ids-only", false, "choose no column of values")
-	input.register(cmd.Flags())
 	return cmd
 }
 

@@ -57,7 +57,6 @@ chance would. With -o, the winner is then trained on all the rows.`,
 		return a.tune(ctx, &f, args)
 	})
 	flags.SortFlags = false
-	f.engine.grid = 1
 	flags.StringVarP(&f.Path, "output", "o", "", "`file` to write the best model to")
 	flags.DurationVar(&f.search.Time, "time", 20*time.Minute, "the most time to take, such as 90s or 2h; 0 has no limit")
 	flags.StringVar(&f.html.path, "html", "", "plot the search in `file`, a web page")
@@ -120,7 +119,7 @@ func (a *app) tune(ctx context.Context, f *tuneFlags, inputs []string) error {
 	}
 	result := tuneResult{Tuning: tuning, Command: a.trainingCommand(f, inputs, tuning.Best)}
 	if f.Path != "" {
-		m, _, err := a.fit(ctx, data, tuning.Best.Apply(f.Options), &f.engine)
+		m, err := a.trainer()(ctx, data, tuning.Best.Apply(f.Options))
 		if err != nil {
 			return err
 		}
@@ -145,10 +144,6 @@ func (a *app) tune(ctx context.Context, f *tuneFlags, inputs []string) error {
 func (a *app) search(ctx context.Context, f *tuneFlags, data *dataset.Dataset, spent time.Duration) (cf.Tuning, error) {
 	silent := *a
 	silent.quiet = true
-	train := func(ctx context.Context, data *dataset.Dataset, opts cf.Options) (*cf.Model, error) {
-		m, _, err := silent.fit(ctx, data, opts, &f.engine)
-		return m, err
-	}
 	f.search.SearchAll = f.search.Ranks == nil || f.search.Lambdas == nil
 	opts := f.search
 	opts.Training = f.Options
@@ -163,7 +158,7 @@ func (a *app) search(ctx context.Context, f *tuneFlags, data *dataset.Dataset, s
 		}
 		a.notef("%s: %s %.4f%s", trialText(t), f.TestMetric(), t.Error, ending)
 	}
-	return cf.Tune(ctx, data, train, opts)
+	return cf.Tune(ctx, data, silent.trainer(), opts)
 }
 
 func (a *app) noteTuning(result tuneResult) {

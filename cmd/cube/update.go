@@ -7,7 +7,6 @@ import (
 	"math"
 	"runtime"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,7 +14,6 @@ import (
 	"github.com/cube3d/cube3d/apps/cf"
 	"github.com/cube3d/cube3d/internal/store/container"
 	"github.com/cube3d/cube3d/internal/store/formats"
-	"github.com/cube3d/cube3d/internal/store/mapping"
 	"github.com/cube3d/cube3d/internal/text/listing"
 	"github.com/cube3d/cube3d/layout"
 	"github.com/cube3d/cube3d/layout/dataset"
@@ -134,24 +132,18 @@ func looksExchanged(rows *dataset.Dataset, m *cf.Model) bool {
 	var straight, crossed int
 	for _, side := range []layout.Side{cf.Users, cf.Items} {
 		ids, count := idsOf(rows, side, 256), rows.IDs(side).Len()
+		onOwnSide := idFinder(container.FileOf(m), m.IDs(side))
+		onOtherSide := idFinder(container.FileOf(m), m.IDs(side.Other()))
 		for i := 0; i < count; i += count/samples + 1 {
-			if knows(m, side, ids.At(i)) {
+			if _, known := onOwnSide(ids.At(i)); known {
 				straight++
 			}
-			if knows(m, side.Other(), ids.At(i)) {
+			if _, known := onOtherSide(ids.At(i)); known {
 				crossed++
 			}
 		}
 	}
 	return crossed >= least && crossed > straight*3/2
-}
-
-// knows keeps none of the model resident.
-func knows(m *cf.Model, side layout.Side, id []byte) bool {
-	all := m.IDs(side)
-	ids := mapping.NewStrings(container.FileOf(m).Region(), all.Offsets, all.Text, 256)
-	_, found := sort.Find(all.Len(), func(i int) int { return dataset.CompareIDs(id, ids.At(i)) })
-	return found
 }
 
 func closeDataset(d *dataset.Dataset) {

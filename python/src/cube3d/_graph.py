@@ -12,7 +12,7 @@ from ._engine import Scratch
 from ._ids import Ids, settle, texts
 from ._inputs import Data, Input, Job, Reading
 from ._resources import Resources, split_resources
-from ._wording import Value
+from ._wording import Value, switch
 
 Edges = Data | NDArray[np.integer]
 
@@ -55,7 +55,7 @@ def graph(
         job = Job(engine, scratch, graph=True)
         rows, output = edge_rows(job, edges, reading), job.file("result", ".parquet")
         arguments: dict[str, Value] = {"iterations": iterations, "tolerance": tolerance, "damping": damping, "mode": mode}
-        arguments |= {"undirected": undirected or None, "weighted": weighted or None, "output": output}
+        arguments |= {"undirected": switch(undirected), "weighted": switch(weighted), "output": output}
         if source is not None:
             arguments["source"] = texts(source, "source")
         if vertices is not None:

@@ -43,7 +43,7 @@ type answer struct {
 	Lengths []int     `json:"lengths"`
 	IDs     []string  `json:"ids"`
 	Scores  []float32 `json:"scores"`
-	// Unknown counts the users who got the popular items, or the pairs that have an unknown id.
+	// Unknown counts the users who got the popular items.
 	Unknown  int      `json:"unknown"`
 	Baseline float32  `json:"baseline"`
 	Failure  *Failure `json:"failure,omitempty"`
@@ -99,8 +99,6 @@ func (q *question) answer(ctx context.Context, m *cf.Model, r cf.Resources, a *a
 		return m.SimilarEach(ctx, q.Top, opts, a.addList)
 	case "similar_users":
 		return m.SimilarUsers(ctx, q.Top, q.Users, r, a.addList)
-	case "predict":
-		return q.predict(m, r, a)
 	case "explain":
 		e, err := m.Explain(q.Users[0], q.Items[0])
 		a.Baseline = float32(e.Baseline)
@@ -154,21 +152,4 @@ func (q *question) request(m *cf.Model, user int, filter *cf.Filter) (_ cf.Reque
 		}
 	}
 	return request, err
-}
-
-func (q *question) predict(m *cf.Model, r cf.Resources, a *answer) error {
-	p := cf.NewPredictor(m, r, func(_ cf.Pair, p cf.Prediction) error {
-		if !p.KnownUser || !p.KnownItem {
-			a.Unknown++
-		}
-		a.Scores = append(a.Scores, float32(p.Score))
-		return nil
-	})
-	defer p.Close()
-	for k, user := range q.Users {
-		if err := p.Add(cf.Pair{User: []byte(user), Item: []byte(q.Items[k])}); err != nil {
-			return err
-		}
-	}
-	return p.Flush()
 }
